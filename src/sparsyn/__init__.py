@@ -1,0 +1,48 @@
+"""Design distributed controllers, with certificates that anyone can check."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sparsyn.analysis.certificate import Certificate as Certificate
+    from sparsyn.design import Design as Design
+    from sparsyn.design import Status as Status
+    from sparsyn.model.errors import InputError as InputError
+    from sparsyn.model.errors import NotSolvedError as NotSolvedError
+    from sparsyn.model.errors import SparsynError as SparsynError
+    from sparsyn.model.plant import Plant as Plant
+    from sparsyn.model.polytope import Polytope as Polytope
+    from sparsyn.model.structure import Structure as Structure
+    from sparsyn.synthesis import analyze as analyze
+    from sparsyn.synthesis import synthesize as synthesize
+
+# Names load on first use, so that `sparsyn --help` does not wait for SciPy.
+_HOMES = {
+    "Certificate": "analysis.certificate",
+    "Design": "design",
+    "InputError": "model.errors",
+    "NotSolvedError": "model.errors",
+    "Plant": "model.plant",
+    "Polytope": "model.polytope",
+    "SparsynError": "model.errors",
+    "Status": "design",
+    "Structure": "model.structure",
+    "analyze": "synthesis",
+    "synthesize": "synthesis",
+}
+_MODULES = ("methods",)
+
+__version__ = "0.1.0"
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"sparsyn.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"sparsyn.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'sparsyn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES]

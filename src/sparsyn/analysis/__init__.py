@@ -1,0 +1,1 @@
+"""Norms, fixed modes, certificates and their check."""

@@ -1,0 +1,28 @@
+"""The evidence that comes with a design."""
+
+from dataclasses import dataclass
+
+from sparsyn.model.matrices import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A Lyapunov matrix P, positive definite, for the closed loop (A, B, C, D).
+
+    In continuous time, with ``He(X) = X + X'``:
+
+    - stabilize: ``He(P A) < 0``, and `bound` is None.
+    - H2: ``He(P A) + C'C < 0`` and ``tr(B'P B) <= bound**2``.
+    - H-infinity: ``[He(P A), P B, C'; B'P, -bound I, D'; C, D, -bound I] < 0``.
+
+    In discrete time ``A'P A - P`` stands for ``He(P A)``; docs/certificates.md has every form.
+    `sparse` says that P has the sparsity of the structure's graph. `P_decay`, if set, proves the
+    decay rate in place of P. On a polytope one P serves every plant, unless `slack` is set: then
+    P stacks one matrix for each corner, and `slack` ties them together.
+    """
+
+    P: Matrix
+    bound: float | None = None
+    sparse: bool = False
+    P_decay: Matrix | None = None
+    slack: Matrix | None = None

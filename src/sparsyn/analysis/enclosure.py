@@ -1,0 +1,68 @@
+"""Floating-point matrices that carry a bound on their own rounding error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.model.matrices import Matrix, zeros
+
+# Twice the unit roundoff. The spare factor covers the rounding of the error bounds themselves.
+EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """The exact matrix lies within `error` of `value`, entry by entry."""
+
+    value: Matrix
+    error: Matrix
+
+    @classmethod
+    def exact(cls, matrix: Matrix) -> "Enclosure":
+        return cls(matrix, zeros(matrix.shape, sparse.issparse(matrix)))
+
+    @property
+    def T(self) -> "Enclosure":
+        return Enclosure(self.value.T, self.error.T)
+
+    def __neg__(self) -> "Enclosure":
+        return Enclosure(-self.value, self.error)
+
+    def __add__(self, other: "Enclosure") -> "Enclosure":
+        value = self.value + other.value
+        return Enclosure(value, self.error + other.error + EPSILON * abs(value))
+
+    def __sub__(self, other: "Enclosure") -> "Enclosure":
+        return self + -other
+
+    def __rmul__(self, factor: float) -> "Enclosure":
+        value = factor * self.value
+        return Enclosure(value, abs(factor) * self.error + EPSILON * abs(value))
+
+    def __matmul__(self, other: "Enclosure") -> "Enclosure":
+        left, right = abs(self.value), abs(other.value)
+        # Only the nonzero products of a sum can be rounded.
+        terms = min(_most_nonzeros(left, axis=1), _most_nonzeros(right, axis=0))
+        error = left @ (terms * EPSILON * right + other.error) + self.error @ (right + other.error)
+        return Enclosure(self.value @ other.value, error)
+
+    def he(self) -> "Enclosure":
+        return self + self.T
+
+
+def _most_nonzeros(matrix: Matrix, axis: int) -> int:
+    return int(np.max((matrix != 0).sum(axis=axis), initial=0))
+
+
+def from_blocks(rows: Sequence[Sequence[Enclosure]]) -> Enclosure:
+    def joined(blocks: list[list[Matrix]]) -> Matrix:
+        if sparse.issparse(blocks[0][0]):
+            return sparse.block_array(blocks, format="csr")
+        return np.block(blocks)
+
+    return Enclosure(
+        joined([[block.value for block in row] for row in rows]),
+        joined([[block.error for block in row] for row in rows]),
+    )

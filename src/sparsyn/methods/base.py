@@ -1,0 +1,75 @@
+"""What a method is given and what it hands back."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from sparsyn.analysis.certificate import Certificate
+from sparsyn.model.matrices import Matrix
+from sparsyn.model.problem import Problem
+
+# A tenfold larger gain, or tenfold slower pole, must buy at least this share of the norm.
+WORTHWHILE = 1e-3
+
+
+@dataclass(frozen=True)
+class Run:
+    """How to work on a problem. `deadline` is on the clock of `time.monotonic`."""
+
+    deadline: float = math.inf
+    seed: int = 0
+    solver: str = "auto"
+    progress: Callable[[str], object] | None = None
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    def part(self, share: float) -> "Run":
+        """The same run, allowed only a share of the time that remains."""
+        return replace(self, deadline=time.monotonic() + share * self.remaining)
+
+    def report(self, message: str) -> None:
+        if self.progress is not None:
+            self.progress(message)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """An unchecked gain. `note` is a sentence for the design's reason, should this one pass.
+
+    A certificate with no P offers the bound alone, and the check's side finds a P for it.
+    """
+
+    K: Matrix
+    certificate: Certificate | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """Candidates, best first; the first that passes the check is taken.
+
+    `failure` is a sentence for when none does. `infeasible` needs a dual certificate.
+    """
+
+    candidates: Iterable[Candidate] = ()
+    failure: str = ""
+    infeasible: bool = False
+
+
+class Method(ABC):
+    """A way to propose gains. Its fields are its options."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def propose(self, problem: Problem, run: Run) -> Proposal:
+        """`problem` is scaled, and dense unless it is `large`."""

@@ -1,0 +1,1 @@
+"""Plants, structures and the problem that they pose together."""

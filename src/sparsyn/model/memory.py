@@ -1,0 +1,35 @@
+"""Refuse a request that cannot fit in memory before anything is allocated."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from sparsyn.model.errors import TooLargeError
+
+_GIB = 2**30
+_ASSUMED_WHEN_UNKNOWN = 16 * _GIB
+
+
+@cache
+def memory_limit() -> int:
+    """The bytes that this machine, or the container on it, has."""
+    limit = _ASSUMED_WHEN_UNKNOWN
+    with suppress(AttributeError, ValueError, OSError):
+        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(ValueError, OSError):
+        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limit = min(limit, address_space)
+    return limit
+
+
+def require_memory(needed: float, what: str, advice: str) -> None:
+    if needed > memory_limit():
+        raise TooLargeError(
+            f"{what} needs about {needed / _GIB:,.1f} GiB of memory; "
+            f"this machine has {memory_limit() / _GIB:,.1f} GiB. {advice}"
+        )

@@ -1,0 +1,176 @@
+"""What is asked for: a plant, a structure and a goal, checked against each other."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array, Matrix, as_number, dense, identity, is_zero
+from sparsyn.model.memory import require_memory
+from sparsyn.model.network import Network, network_of
+from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
+from sparsyn.model.structure import Structure
+
+Objective: TypeAlias = Literal["stabilize", "h2", "hinf"]
+OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
+
+# Past this many states a sparse plant is never made dense: no eigenvalues, norms or descent.
+MOST_DENSE_STATES = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining."""
+
+    plant: Plant | Polytope
+    structure: Structure
+    objective: Objective = "stabilize"
+    gamma: float | None = None
+    decay: float = 0.0
+    gain_limits: Array | None = None
+    starts: tuple[Matrix, ...] = ()
+
+    @property
+    def vertices(self) -> tuple[Plant, ...]:
+        return self.plant.vertices if isinstance(self.plant, Polytope) else (self.plant,)
+
+    @property
+    def corners(self) -> tuple[Plant, ...]:
+        """The plants at which a certificate must hold."""
+        return self.plant.corners if isinstance(self.plant, Polytope) else (self.plant,)
+
+    @property
+    def first(self) -> Plant:
+        """One vertex, for the sizes and the time domain that all of them share."""
+        return self.vertices[0]
+
+    @property
+    def uncertain(self) -> bool:
+        return len(self.vertices) > 1
+
+    @property
+    def large(self) -> bool:
+        """Whether no dense n-by-n array may be formed."""
+        return self.first.sparse and self.first.n_states > MOST_DENSE_STATES
+
+    @property
+    def stability_limit(self) -> float:
+        """The spectral abscissa, or in discrete time the radius, must stay below this."""
+        return math.exp(-self.decay * self.first.dt) if self.first.discrete else -self.decay
+
+    @cached_property
+    def network(self) -> Network:
+        return network_of(self.structure, self.vertices)
+
+    def shifted(self, plant: Plant) -> Plant:
+        """The plant that a gain stabilizes exactly when it gives `plant` the required decay."""
+        if not self.decay:
+            return plant
+        if plant.discrete:
+            return plant.replace(A=plant.A / self.stability_limit, B=plant.B / self.stability_limit)
+        return plant.replace(A=plant.A + self.decay * identity(plant.n_states, plant.sparse))
+
+    def with_vertices(self, vertices: list[Plant]) -> "Problem":
+        return replace(self, plant=Polytope(vertices) if len(vertices) > 1 else vertices[0])
+
+    def densified(self) -> "Problem":
+        if not self.first.sparse:
+            return self
+        problem = self.with_vertices([plant.replace(A=dense(plant.A)) for plant in self.vertices])
+        return replace(problem, starts=tuple(map(dense, self.starts)))
+
+    def stabilization(self) -> "Problem":
+        """The same problem with its norm left out."""
+        return replace(self, objective="stabilize", gamma=None)
+
+    def unstructured(self) -> "Problem":
+        """The same plant and objective with every gain allowed."""
+        return Problem(self.plant, full_structure(self.first), self.objective)
+
+
+def full_structure(plant: Plant) -> Structure:
+    shape = (plant.n_inputs, plant.n_measurements)
+    require_memory(
+        200 * shape[0] * shape[1], "A gain with no structure", "Pass a structure with few links."
+    )
+    return Structure(sparse.csr_array(np.ones(shape, dtype=bool)))
+
+
+def pose(
+    plant: object,
+    structure: object = None,
+    objective: object = "stabilize",
+    gamma: object = None,
+    decay: object = 0,
+    max_gain: object = None,
+) -> Problem:
+    """Check a user's arguments and gather them."""
+    if not isinstance(plant, Plant | Polytope):
+        raise InputError(
+            f"plant is a {type(plant).__name__}; expected a Plant or a Polytope, "
+            "such as Plant(A, B) or Plant.from_statespace(system, nmeas, ncon)."
+        )
+    first = plant.vertices[0] if isinstance(plant, Polytope) else plant
+    if not isinstance(objective, str) or objective not in OBJECTIVES:
+        raise InputError(f"objective is {objective!r}; expected one of {', '.join(OBJECTIVES)}.")
+    if gamma is not None and objective == "stabilize":
+        raise InputError(
+            f"gamma is {gamma!r} but the objective is 'stabilize', which has no norm; "
+            "expected objective 'h2' or 'hinf' with it."
+        )
+    fitted = full_structure(first) if structure is None else _fitted(structure, first)
+    limit = None if max_gain is None else as_number("max_gain", max_gain)
+    problem = Problem(
+        plant,
+        fitted,
+        objective,
+        None if gamma is None else as_number("gamma", gamma),
+        as_number("decay", decay, zero_allowed=True),
+        None if limit is None else np.full(fitted.pattern.nnz, limit),
+    )
+    if first.discrete and problem.stability_limit < 1e-30:
+        raise InputError(f"decay is {decay!r}; expected decay * dt of at most 69.")
+    if objective == "h2" and not first.discrete:
+        _require_finite_h2(problem)
+    return problem
+
+
+def _fitted(structure: object, plant: Plant) -> Structure:
+    if not isinstance(structure, Structure):
+        raise InputError(
+            f"structure is a {type(structure).__name__}; expected a Structure, "
+            "such as Structure.from_graph(graph) or Structure.from_mask(mask)."
+        )
+    wanted = (plant.n_inputs, plant.n_measurements)
+    if (agents := structure.agents) is not None:
+        for name, sizes, total, source in (
+            ("states", agents.states, plant.n_states, "rows of A"),
+            ("inputs", agents.inputs, plant.n_inputs, "columns of B"),
+            ("outputs", agents.outputs, plant.n_measurements, "rows of Cy"),
+        ):
+            if sum(sizes) != total:
+                raise InputError(
+                    f"structure has a graph of {len(sizes)} nodes with {sum(sizes)} {name} in all; "
+                    f"expected the plant's {total} ({source}). Check the graph's size and `{name}`."
+                )
+    elif structure.shape != wanted:
+        raise InputError(
+            f"structure is for a gain of {structure.shape[0]} by {structure.shape[1]}; expected "
+            f"{wanted[0]} by {wanted[1]} (the plant's inputs by its measurements)."
+        )
+    return structure
+
+
+def _require_finite_h2(problem: Problem) -> None:
+    for plant in problem.vertices:
+        if not is_zero(plant.Dzw) and (is_zero(plant.Dzu) or is_zero(plant.Dyw)):
+            raise InputError(
+                "Dzw is not zero and no gain can cancel it, so white noise passes straight from w "
+                "to z and the continuous-time H2 norm is infinite; expected Dzw = 0. "
+                "Filter the disturbance, or use objective 'hinf'."
+            )

@@ -1,0 +1,151 @@
+"""Units in which a problem's numbers are of order one.
+
+Only diagonal changes are made, so every pattern is kept. The log-factors s minimise the sum, over
+the nonzero entries, of ``exp(2v)/2 - v``, where v is the log of the scaled entry. That is convex,
+is least at entries of size one, lets no tiny entry outweigh a large one, and gives the same scaled
+problem whatever units the user chose.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from sparsyn.model.matrices import Array, Matrix, frozen, identity, largest_entry, rescaled
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+
+# A pull toward the user's units. Along a chain whose couplings lean one way, pure balancing would
+# compound the factors node by node, and the certificate would span hundreds of decades. Weights
+# on the states normally prevent that; stabilization has none.
+_PULL_WITHOUT_WEIGHTS = 0.3
+_PULL = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Each user's signal is its factor times the scaled one. Scaled time runs `rate` times faster."""
+
+    states: Array
+    inputs: Array
+    measurements: Array
+    disturbance: float
+    output: float
+    rate: float
+
+    def problem(self, problem: Problem) -> Problem:
+        structure = problem.structure
+        rows, columns = structure.entries
+        per_entry = self.measurements[columns] / self.inputs[rows]
+        if structure.basis is not None:
+            basis = structure.basis * per_entry[:, None]
+            structure = replace(structure, basis=frozen(basis / np.abs(basis).max(axis=0)))
+        return replace(
+            problem.with_vertices([self._plant(plant) for plant in problem.vertices]),
+            structure=structure,
+            gamma=None if problem.gamma is None else problem.gamma / self.norm_unit(problem),
+            decay=problem.decay / self.rate,
+            gain_limits=None if problem.gain_limits is None else problem.gain_limits * per_entry,
+            starts=tuple(rescaled(K, 1 / self.inputs, self.measurements) for K in problem.starts),
+        )
+
+    def _plant(self, plant: Plant) -> Plant:
+        flow, z, y = 1 / (self.states * self.rate), 1 / self.output, 1 / self.measurements
+        return Plant(
+            rescaled(plant.A, flow, self.states),
+            rescaled(plant.B, flow, self.inputs),
+            Bw=rescaled(plant.Bw, flow, self.disturbance),
+            Cz=rescaled(plant.Cz, z, self.states),
+            Dzu=rescaled(plant.Dzu, z, self.inputs),
+            Dzw=rescaled(plant.Dzw, z, self.disturbance),
+            Cy=plant.Cy if self.measurements is self.states else rescaled(plant.Cy, y, self.states),
+            Dyw=rescaled(plant.Dyw, y, self.disturbance),
+            dt=plant.dt,
+        )
+
+    def norm_unit(self, problem: Problem) -> float:
+        """The user's norm over the scaled one."""
+        clock = np.sqrt(self.rate) if problem.objective == "h2" else 1.0
+        return float(clock * self.output / self.disturbance)
+
+    def restore_gain(self, K: Matrix) -> Matrix:
+        return rescaled(K, self.inputs, 1 / self.measurements)
+
+    def restore_lyapunov(self, P: Matrix, problem: Problem) -> Matrix:
+        """The user's P, for the inequality of the problem's objective."""
+        unit = {"stabilize": 1.0, "h2": self.output**2, "hinf": self.output * self.disturbance}
+        return rescaled(P, 1 / self.states, 1 / self.states) * (unit[problem.objective] / self.rate)
+
+
+def balance(problem: Problem) -> Scaling:
+    first = problem.first
+    n, m, p = first.n_states, first.n_inputs, first.n_measurements
+    x, u = np.arange(n), n + np.arange(m)
+    reads_states = all(plant.state_feedback for plant in problem.vertices)
+    y = x if reads_states else n + m + np.arange(p)
+    w_index, z_index, clock = n + m + p + np.arange(3)
+    w, z = np.full(first.Bw.shape[1], w_index), np.full(first.Cz.shape[0], z_index)
+
+    # A sampled plant moves by A - I in each step.
+    still = identity(n, first.sparse) * first.discrete
+    blocks = [("A", x, x), ("B", x, u)] + ([] if reads_states else [("Cy", y, x)])
+    if problem.objective != "stabilize":
+        blocks += [("Bw", x, w), ("Cz", z, x), ("Dzu", z, u), ("Dzw", z, w), ("Dyw", y, w)]
+    targets, sources, timed, sizes = [], [], [], []
+    for name, rows, columns in blocks:
+        matrices = [getattr(plant, name) for plant in problem.vertices]
+        size = sum(abs(matrix - still if name == "A" else matrix) for matrix in matrices)
+        entries = sparse.coo_array(size / len(matrices))
+        entries.eliminate_zeros()
+        targets.append(rows[entries.row])
+        sources.append(columns[entries.col])
+        timed.append(np.full(entries.nnz, float(name in ("A", "B", "Bw"))))
+        sizes.append(entries.data)
+    logs = np.log(np.concatenate(sizes))
+    signs = np.concatenate([np.ones(logs.size), -np.ones(logs.size), -np.concatenate(timed)])
+    factors = np.concatenate([*sources, *targets, np.full(logs.size, clock)])
+    effects = sparse.csr_array(
+        (signs, (np.tile(np.arange(logs.size), 3), factors)), shape=(logs.size, clock + 1)
+    )
+    pull = np.full(clock + 1, _PULL)
+    if problem.objective == "stabilize":
+        pull[:n] = _PULL_WITHOUT_WEIGHTS
+    s = np.exp(np.clip(_minimise(logs, effects, pull), -80, 80))
+
+    states = s[x]
+    scaling = Scaling(states, s[u], states if reads_states else s[y], s[w_index], s[z_index], 1.0)
+    if first.discrete:
+        return scaling
+    # Entries of size one on average could leave a stiff plant's fastest ones far above it.
+    fastest = max(largest_entry(rescaled(v.A, 1 / states, states)) for v in problem.vertices)
+    return replace(scaling, rate=float(max(s[clock], problem.decay, fastest / 10)))
+
+
+def _minimise(logs: Array, effects: sparse.csr_array, pull: Array) -> Array:
+    """Newton's method, from the least-squares fit of the logs."""
+    transposed = effects.T.tocsr()
+    # Small systems are quicker dense: SciPy's sparse solve costs a millisecond to enter.
+    small = effects.shape[1] < 300
+
+    def solve(weights: Array, right: Array) -> Array:
+        curvature = transposed @ effects.multiply(weights[:, None]).tocsr()
+        if small:
+            return np.linalg.solve(curvature.toarray() + np.diag(pull), right)
+        return spsolve((curvature + sparse.diags_array(pull)).tocsc(), right)
+
+    def cost(s: Array) -> float:
+        v = logs + effects @ s
+        return float(np.sum(np.exp(np.minimum(2 * v, 600)) / 2 - v) + pull @ s**2 / 2)
+
+    s = solve(np.full(logs.size, 2.0), -2 * (transposed @ logs))
+    for _ in range(100):
+        squares = np.exp(np.minimum(2 * (logs + effects @ s), 600))
+        gradient = transposed @ (squares - 1) + pull * s
+        floor = 1e-6 + 1e-10 * squares.max(initial=0.0)
+        step = -solve(np.maximum(2 * squares, floor), gradient)
+        if np.abs(effects @ step).max(initial=0.0) < 1e-2:
+            return s + step
+        # Far from the minimum, Newton's step on an exponential is much too short or too long.
+        s = min((s + length * step for length in (8, 3, 1.5, 1, 0.5, 0.1, 1e-2, 1e-4, 0)), key=cost)
+    return s
