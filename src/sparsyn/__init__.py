@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sparsyn.analysis.certificate import Certificate as Certificate
+    from sparsyn.comparison import compare as compare
     from sparsyn.design import Design as Design
     from sparsyn.design import Status as Status
     from sparsyn.model.errors import InputError as InputError
@@ -28,9 +29,16 @@ _HOMES = {
     "Status": "design",
     "Structure": "model.structure",
     "analyze": "synthesis",
+    "batch": "io.batches",
+    "compare": "comparison",
+    "link_curve": "links",
+    "load": "io.saved",
+    "save": "io.saved",
+    "simulate": "simulation",
     "synthesize": "synthesis",
+    "write_report": "report.page",
 }
-_MODULES = ("methods",)
+_MODULES = ("examples", "io", "methods", "paper", "report")
 
 __version__ = "0.1.0"
 __all__ = sorted(_HOMES)

@@ -8,6 +8,7 @@ Otherwise two nodes are linked when some input reads both.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -61,7 +62,7 @@ def network_of(structure: Structure, plants: Sequence[Plant]) -> Network:
             as_pattern(agents.reads + agents.reads.T),
         )
     state_nodes, output_nodes, reads = _nodes_of_mask(structure.pattern, plants)
-    input_groups, leaders = _equal_rows(reads)
+    input_groups, leaders = equal_rows(reads)
     paired = reads[leaders]
     if len(leaders) == reads.shape[1] and paired.diagonal().all() and is_zero(paired != paired.T):
         return Network(state_nodes, input_groups, output_nodes, reads, paired)
@@ -86,7 +87,7 @@ def _nodes_of_mask(
         unmeasured = sparse.csr_array((sizes == 0)[:, None])
         readers = readers + unmeasured @ sparse.csr_array(np.ones((1, pattern.shape[0]), bool))
     readers = as_pattern(readers)
-    nodes, leaders = _equal_rows(readers)
+    nodes, leaders = equal_rows(readers)
     return nodes[parts[:n]], nodes[parts[n:]], as_pattern(readers[leaders].T)
 
 
@@ -99,10 +100,10 @@ def membership(labels: Array, count: int) -> sparse.csr_array:
 def rows_of(pattern: sparse.csr_array) -> list[Array]:
     """The columns of each row's entries."""
     ends = pattern.indptr.tolist()
-    return [pattern.indices[start:end] for start, end in zip(ends[:-1], ends[1:], strict=True)]
+    return [pattern.indices[start:end] for start, end in pairwise(ends)]
 
 
-def _equal_rows(pattern: sparse.csr_array) -> tuple[Array, Array]:
+def equal_rows(pattern: sparse.csr_array) -> tuple[Array, Array]:
     """Each row's group, numbered by first appearance, and the first row of each group."""
     seen: dict[bytes, int] = {}
     groups = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows_of(pattern)])

@@ -25,7 +25,10 @@ MOST_DENSE_STATES = 600
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining."""
+    """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining.
+
+    `clock` is the number of this problem's units of time in one of the user's.
+    """
 
     plant: Plant | Polytope
     structure: Structure
@@ -34,6 +37,7 @@ class Problem:
     decay: float = 0.0
     gain_limits: Array | None = None
     starts: tuple[Matrix, ...] = ()
+    clock: float = 1.0
 
     @property
     def vertices(self) -> tuple[Plant, ...]:

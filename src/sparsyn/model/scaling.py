@@ -41,11 +41,13 @@ class Scaling:
         if structure.basis is not None:
             basis = structure.basis * per_entry[:, None]
             structure = replace(structure, basis=frozen(basis / np.abs(basis).max(axis=0)))
+        problem = problem if problem.large else problem.densified()
         return replace(
             problem.with_vertices([self._plant(plant) for plant in problem.vertices]),
             structure=structure,
             gamma=None if problem.gamma is None else problem.gamma / self.norm_unit(problem),
             decay=problem.decay / self.rate,
+            clock=self.rate,
             gain_limits=None if problem.gain_limits is None else problem.gain_limits * per_entry,
             starts=tuple(rescaled(K, 1 / self.inputs, self.measurements) for K in problem.starts),
         )
@@ -114,7 +116,9 @@ def balance(problem: Problem) -> Scaling:
     s = np.exp(np.clip(_minimise(logs, effects, pull), -80, 80))
 
     states = s[x]
-    scaling = Scaling(states, s[u], states if reads_states else s[y], s[w_index], s[z_index], 1.0)
+    scaling = Scaling(
+        states, s[u], states if reads_states else s[y], float(s[w_index]), float(s[z_index]), 1.0
+    )
     if first.discrete:
         return scaling
     # Entries of size one on average could leave a stiff plant's fastest ones far above it.

@@ -1,0 +1,80 @@
+"""Run one method: scale, propose, undo the scaling, check."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsyn.analysis.certificate import Certificate
+from sparsyn.analysis.check import Measured, Passed, Rejected, measure
+from sparsyn.certify import certificates, restored
+from sparsyn.methods.base import Candidate, Method, Run
+from sparsyn.model.matrices import Matrix, stored_as
+from sparsyn.model.problem import Problem
+from sparsyn.model.scaling import Scaling, balance
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """`note` adds to the reason if a gain passed, and is the reason if none did."""
+
+    method: str
+    passed: Passed | None
+    note: str
+    infeasible: bool = False
+
+
+def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
+    scaling = balance(problem)
+    proposal = method.propose(scaling.problem(problem), run)
+    rejection: Rejected | None = None
+    unproven: Attempt | None = None
+    for candidate in proposal.candidates:
+        measured = measure(problem, _restored_gain(candidate.K, problem, scaling))
+        if isinstance(measured, Rejected):
+            rejection = rejection or measured
+            continue
+        for certificate in _certificates(candidate, measured, scaling, run):
+            verdict = measured.judged(certificate)
+            if isinstance(verdict, Passed):
+                return Attempt(method.name, verdict, candidate.note)
+            rejection = rejection or verdict
+        if unproven is None and (candidate.certificate is None or candidate.certificate.P is None):
+            verdict = measured.judged(None)
+            if isinstance(verdict, Passed):
+                unproven = Attempt(method.name, verdict, candidate.note)
+            else:
+                rejection = rejection or verdict
+        if run.remaining < -0.3:
+            break
+    if unproven is not None:
+        return unproven
+    failed = "" if rejection is None else f"The gain failed the check: {rejection.reason}. "
+    return Attempt(method.name, None, (failed + proposal.failure).strip(), proposal.infeasible)
+
+
+def _restored_gain(K: Matrix, problem: Problem, scaling: Scaling) -> Matrix:
+    """The gain in the user's units, with its ties and limits exact again after rounding."""
+    structure = problem.structure
+    K = scaling.restore_gain(K)
+    if structure.basis is not None and np.isfinite(structure.values(K)).all():
+        nearest = structure.nearest(K)
+        if abs(nearest - K).max() <= 1e-8 * abs(K).max():
+            K = nearest
+    if problem.gain_limits is not None:
+        excess = np.max(np.abs(structure.values(K)) / problem.gain_limits, initial=0.0)
+        if 1 < excess < 1 + 1e-12:
+            K = K * ((1 - 1e-15) / excess)
+    return stored_as(K, problem.first.sparse)
+
+
+def _certificates(
+    candidate: Candidate, measured: Measured, scaling: Scaling, run: Run
+) -> Iterator[Certificate]:
+    """The method's own certificate where it has one, and otherwise any that can be found."""
+    problem, own = measured.problem, candidate.certificate
+    if own is not None and own.P is not None:
+        yield restored(own, problem, scaling)
+        return
+    bound = None if own is None or own.bound is None else own.bound * scaling.norm_unit(problem)
+    yield from certificates(measured, run, bound=bound)

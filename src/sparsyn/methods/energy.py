@@ -1,0 +1,62 @@
+"""The convex cost ``tr(W' Q^-1 W)``, as one small inequality for each diagonal block of Q."""
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.model.cover import same_label
+from sparsyn.model.matrices import Array, dense
+from sparsyn.model.network import membership, rows_of
+from sparsyn.sdp.coefficients import coefficients_of, diagonal_blocks
+from sparsyn.sdp.expression import Expression, symmetric_blocks
+from sparsyn.sdp.program import Program
+
+
+def weighted_energy(program: Program, W: Expression, Q: Expression) -> Expression:
+    """``tr(X)`` for a new unknown X above ``W' Q^-1 W``."""
+    listed = coefficients_of(Q)
+    labels = diagonal_blocks(listed.rows, listed.columns, Q.shape[0])
+    blocks = rows_of(membership(labels, labels.max() + 1).T.tocsr())
+    if W.is_constant:
+        return _of_constant(program, sparse.csr_array(W.constant), Q, blocks)
+    total = Expression(program.zeros(1, 1))
+    touched = _pattern(W)
+    for rows in blocks:
+        columns = np.flatnonzero(touched[rows].sum(axis=0))
+        if columns.size:
+            pick_rows = program.constant(membership(rows, W.shape[0]))
+            pick_columns = program.constant(membership(columns, W.shape[1]))
+            X = program.symmetric(np.ones((columns.size, columns.size)))
+            part, weight = pick_rows @ W @ pick_columns.T, pick_rows @ Q @ pick_rows.T
+            program.require_positive(symmetric_blocks([[X], [part, weight]]))
+            total = total + X.trace()
+    return total
+
+
+def _pattern(matrix: Expression) -> sparse.csr_array:
+    total = abs(sparse.csr_array(matrix.constant))
+    for term in matrix.terms:
+        X = term.unknown
+        inner = sparse.csr_array((np.ones(X.rows.size), (X.rows, X.columns)), shape=X.shape)
+        if term.second is not None:
+            inner = sparse.csr_array(np.ones((X.shape[0], term.second.shape[1])))
+        total = total + sparse.csr_array(abs(term.left) @ inner @ abs(term.right).T)
+    return total
+
+
+def _of_constant(
+    program: Program, W: sparse.csr_array, Q: Expression, blocks: list[Array]
+) -> Expression:
+    """Only each block's own ``W W'`` matters, so a thin factor of that stands in for W."""
+    factors = []
+    for rows in blocks:
+        part = W[rows]
+        sizes, vectors = np.linalg.eigh(dense(part @ part.T))
+        kept = sizes > 1e-15 * sizes[-1]
+        factors.append(vectors[:, kept] * np.sqrt(sizes[kept]))
+    widths = [factor.shape[1] for factor in factors]
+    if not sum(widths):
+        return Expression(program.zeros(1, 1))
+    thin = sparse.block_diag(factors, format="csr")[np.argsort(np.concatenate(blocks))]
+    X = program.symmetric(same_label(np.repeat(np.arange(len(widths)), widths)))
+    program.require_positive(symmetric_blocks([[X], [program.constant(thin), Q]]))
+    return X.trace()

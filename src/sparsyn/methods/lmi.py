@@ -1,0 +1,115 @@
+"""What the LMI methods share: from a parametrisation to candidates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sparsyn.analysis.certificate import Certificate
+from sparsyn.methods.backoff import backed_off
+from sparsyn.methods.base import Candidate, Proposal, Run
+from sparsyn.methods.objectives import Form, Level, impose
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.memory import require_memory
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+from sparsyn.sdp.program import Goal, Outcome, Program, Solution
+from sparsyn.sdp.solve import memory_needed, solve
+
+# H2 must match Riccati's six digits. H-infinity optima are singular, and are backed off from.
+TOLERANCE = {"stabilize": 1e-6, "h2": 1e-8, "hinf": 1e-6}
+# The share of gamma that is kept clear, so that undoing the scaling cannot round past it.
+_CLEARANCE = 1e-9
+
+
+class Parametrisation(ABC):
+    """A method's unknowns: how they make up a closed loop, and how K and P come back."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.program = Program(problem.large)
+        self.level: Level | None = None
+
+    @abstractmethod
+    def form(self, plant: Plant) -> Form: ...
+
+    @abstractmethod
+    def gain(self, point: Array) -> Matrix: ...
+
+    @abstractmethod
+    def lyapunov(self, point: Array) -> Matrix | None:
+        """None where the unknowns give no P of the certificate's form."""
+
+    def impose_objective(self) -> None:
+        self.level = impose(self.program, self.problem, self.form)
+
+    def target(self) -> float:
+        """The cost below which gamma is met."""
+        if self.level is None or self.problem.gamma is None:
+            return -np.inf
+        return self.level.cost_of(self.problem.gamma * (1 - _CLEARANCE))
+
+    def solve(self, run: Run) -> Solution:
+        """Minimise the bound, or with gamma find a central point below it."""
+        self.impose_objective()
+        program = self.program
+        if self.level is not None and self.problem.gamma is None:
+            program.cost = self.level.cost
+        elif self.level is not None:
+            program.require_positive(program.eye(1) - (1 / self.target()) * self.level.cost)
+        return solve_program(program, Goal(TOLERANCE[self.problem.objective]), run)
+
+    def candidate(self, point: Array) -> Candidate:
+        P, bound = self.lyapunov(point), None
+        if self.level is not None:
+            # A cost that is a plain trace has no slack of its own to absorb rounding.
+            bound = self.level.bound(point) * (1 + _CLEARANCE / 10) or 1e-12
+            P = None if P is None else P * bound**self.level.power
+        return Candidate(self.gain(point), Certificate(P, bound))
+
+    def candidates(self, points: Sequence[Array]) -> Iterator[Candidate]:
+        if self.level is not None:
+            points = sorted(points, key=self.level.bound)
+        else:
+            points = points[::-1]
+        return backed_off(self.problem, self._recovered(points))
+
+    def _recovered(self, points: Sequence[Array]) -> Iterator[Candidate]:
+        for point in points:
+            try:
+                yield self.candidate(point)
+            except np.linalg.LinAlgError:
+                continue
+
+    def proposal(self, run: Run, lmi: str, advice: str) -> Proposal:
+        solution = self.solve(run)
+        candidates = self.candidates(solution.points)
+        if solution.outcome is Outcome.OUT_OF_TIME:
+            candidates = (replace(each, note="The time limit cut it short.") for each in candidates)
+        return Proposal(
+            candidates, failure_of(solution, lmi, advice), solution.outcome is Outcome.INFEASIBLE
+        )
+
+
+def solve_program(program: Program, goal: Goal, run: Run) -> Solution:
+    require_memory(
+        memory_needed(program, run.solver),
+        f"An LMI in {program.size} unknowns",
+        "Pass sparse matrices and a sparser graph with solver='auto', or use method 'descent'.",
+    )
+    if run.expired:
+        return Solution(Outcome.OUT_OF_TIME)
+    return solve(program, replace(goal, deadline=run.deadline), run.solver)
+
+
+def failure_of(solution: Solution, lmi: str, advice: str) -> str:
+    if solution.outcome is Outcome.INFEASIBLE:
+        return f"{lmi} has no solution, as a dual certificate shows. {advice}"
+    if solution.outcome is Outcome.OUT_OF_TIME:
+        return "The time limit ran out. Allow more time."
+    if not solution.points:
+        return (
+            f"The solver stalled on {lmi[0].lower()}{lmi[1:]}, with no proof either way. {advice}"
+        )
+    return advice

@@ -1,0 +1,1 @@
+"""Linear matrix inequalities and their solvers. Nothing here knows any control theory."""

@@ -1,0 +1,141 @@
+"""Our primal-dual interior-point solver, for dense programs with low-rank coefficients.
+
+A first phase finds a strictly feasible point, or the dual certificate that there is none. A second
+minimises the cost from there.
+"""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from sparsyn.sdp.coefficients import equality_matrix, slopes_of
+from sparsyn.sdp.compile import compile_cones
+from sparsyn.sdp.cones import Cone, LowRank, Scalars
+from sparsyn.sdp.newton import Freedom, NewtonSystem, Pair
+from sparsyn.sdp.path import follow_path, gram_of
+from sparsyn.sdp.program import Goal, Outcome, Program, Solution
+from sparsyn.sdp.refutation import LOOSEST, SHARP, refutation_error
+from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
+
+
+def solve_interior_point(program: Program, goal: Goal) -> Solution:
+    cones = compile_cones(program.inequalities, program.size)
+    basis = _null_space(program)
+    if goal.start is not None and basis is None and is_interior(cones, goal.start):
+        found = Solution(Outcome.FEASIBLE, [goal.start])
+    else:
+        found = _find_interior(cones, program.size, basis, goal.deadline)
+    if program.cost is None or not found.points:
+        return found
+    freedom = Freedom(FIRST_FREE, None if basis is None else basis[:, FIRST_FREE:])
+    cost = slopes_of(program.cost, program.size)
+    best = _minimise(cones, cost, freedom, found.points[-1], goal)
+    return replace(best, iterations=found.iterations + best.iterations)
+
+
+def is_interior(cones: Sequence[Cone], point: Array) -> bool:
+    try:
+        return all(np.isfinite(np.linalg.cholesky(cone.value(point))).all() for cone in cones)
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _null_space(program: Program) -> Array | None:
+    """An orthonormal basis of the points that meet the equalities, reserved scalars first."""
+    if not program.equalities:
+        return None
+    matrix = equality_matrix(program).toarray()[:, FIRST_FREE:]
+    if len(matrix) > matrix.shape[1]:
+        matrix = np.linalg.qr(matrix, mode="r")
+    free = linalg.null_space(matrix, rcond=1e-11) if len(matrix) else np.eye(matrix.shape[1])
+    return linalg.block_diag(np.eye(FIRST_FREE), free)
+
+
+def _find_interior(cones: list[Cone], size: int, basis: Array | None, deadline: float) -> Solution:
+    """Minimise t subject to ``tau F0 + A(y) + t I > 0``, ``tau + t > 0`` and a budget on the trace.
+
+    That has a known interior, in the primal and in the dual. A negative t gives the solution
+    y / tau. Otherwise t tends to zero, and the dual to a proof that there is none.
+    """
+    point, weight = np.zeros(size), np.zeros(size)
+    point[SHIFT] = weight[CONSTANT] = weight[SHIFT] = 1.0
+    identities = [cone.value(point) for cone in cones]
+    trace = weight + sum(cone.adjoint(I) for cone, I in zip(cones, identities, strict=True))
+    order, trace[SHIFT] = trace[SHIFT], 0.0
+    extra = Scalars(np.array([weight, -trace]))
+    pairs = [Pair.centred(slack, 1 / order) for slack in (*identities, np.ones((2, 1, 1)))]
+
+    feasible: list[Array] = []
+    lengths, least_error, count = None, np.inf, 0
+    path = follow_path([*cones, extra], point, Freedom(0, basis), point, pairs)
+    for count, iterate in enumerate(path, 1):
+        margin = -iterate.point[SHIFT]
+        if margin > 0:
+            candidate = iterate.point / iterate.point[CONSTANT]
+            candidate[SHIFT] = 0.0
+            # Within a small factor of the best margin is central enough.
+            if is_interior(cones, candidate):
+                feasible = [candidate]
+                if iterate.gap < 3 * margin:
+                    break
+        elif iterate.gap < 1e3 * LOOSEST and not feasible:
+            if lengths is None:
+                lengths = np.sqrt(np.abs(gram_of(cones, size).diagonal()))
+            products = sum(c.adjoint(p.dual) for c, p in zip(cones, iterate.pairs, strict=False))
+            products[SHIFT] += iterate.pairs[-1].dual[0, 0, 0]
+            products[CONSTANT] += iterate.pairs[-1].dual[0, 0, 0]
+            if basis is not None:
+                products = basis @ (products @ basis)
+            least_error = min(least_error, refutation_error(products, lengths))
+            if max(least_error, iterate.gap) < SHARP:
+                break
+        if time.monotonic() > deadline and not feasible:
+            return Solution(Outcome.OUT_OF_TIME, [], count)
+    if feasible:
+        return Solution(Outcome.FEASIBLE, feasible, count)
+    return Solution(Outcome.INFEASIBLE if least_error < LOOSEST else Outcome.STALLED, [], count)
+
+
+def _minimise(
+    cones: list[Cone], cost: Array, freedom: Freedom, point: Array, goal: Goal
+) -> Solution:
+    slacks = [cone.value(point) for cone in cones]
+    cones = [cone.moving_part() if isinstance(cone, LowRank) else cone for cone in cones]
+    points, outcome = [point], Outcome.STALLED
+    try:
+        pairs = _first_pairs(cones, slacks, cost, freedom)
+    except np.linalg.LinAlgError:
+        return Solution(outcome, points)
+    if pairs is None:
+        return Solution(Outcome.OPTIMAL, points)
+    # An optimum of zero has no size of its own to be accurate against.
+    floor = 1e-7 * min(abs(cost @ point), 1.0)
+    for iterate in follow_path(cones, cost, freedom, point, pairs):
+        points.append(iterate.point)
+        value = cost @ iterate.point
+        if value < goal.target and iterate.gap < 5 * (goal.target - value):
+            outcome = Outcome.FEASIBLE
+        elif iterate.infeasibility < 1e-6 and iterate.gap < goal.tolerance * (abs(value) + floor):
+            outcome = Outcome.OPTIMAL
+        elif time.monotonic() > goal.deadline:
+            outcome = Outcome.OUT_OF_TIME
+        else:
+            continue
+        break
+    return Solution(outcome, points, len(points) - 1)
+
+
+def _first_pairs(
+    cones: Sequence[Cone], slacks: Sequence[Array], cost: Array, freedom: Freedom
+) -> list[Pair] | None:
+    """Centred duals, as large as the cost is in the barrier's own norm. None if the cost is flat."""
+    units = [Pair.centred(slack, 1.0) for slack in slacks]
+    scaled = [cone.scaled(unit.R) for cone, unit in zip(cones, units, strict=True)]
+    size = cost @ NewtonSystem(gram_of(scaled, cost.size), freedom).solve(cost)
+    if not size > 0:
+        return None
+    root = size**0.25
+    return [Pair(unit.R * np.sqrt(root), unit.roots * root) for unit in units]

@@ -1,0 +1,155 @@
+"""`synthesize` and `analyze`."""
+
+import time
+from collections.abc import Callable
+from itertools import chain
+from numbers import Integral
+from typing import Any
+
+from sparsyn import methods
+from sparsyn.analysis.check import Passed, Rejected, measure
+from sparsyn.analysis.fixed_modes import fixed_mode
+from sparsyn.attempt import attempt
+from sparsyn.auto import choose
+from sparsyn.certify import certificates, sparse_certificates
+from sparsyn.design import Design, Status, Unsolved
+from sparsyn.methods.base import Method, Run
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import as_matrix, as_number, require_shape
+from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
+from sparsyn.model.problem import Problem, pose
+from sparsyn.model.structure import Structure
+from sparsyn.sdp.solve import SOLVERS
+from sparsyn.threads import blas_threads
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (getattr(methods, name) for name in methods.__all__)
+}
+
+
+def synthesize(
+    plant: Plant | Polytope,
+    structure: Structure | None = None,
+    *,
+    objective: str = "stabilize",
+    method: str | Method = "auto",
+    gamma: float | None = None,
+    decay: float = 0,
+    max_gain: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    solver: str = "auto",
+    progress: Callable[[str], object] | None = None,
+) -> Design:
+    """Design ``u = K y``, with K in `structure`, that stabilizes or minimises the norm from w to z.
+
+    objective: "stabilize", "h2" or "hinf".
+    method: "auto", a method's name, or an object from `sparsyn.methods`.
+    gamma: meet this level of the norm instead of minimising it.
+    decay: the least decay rate: poles left of ``-decay``, or within ``exp(-decay * dt)``.
+    max_gain: a limit on the size of each entry of K.
+    time_limit: seconds after which the best checked design so far is returned.
+    seed: fixes the random starts. Without a time limit, the same call gives the same gain.
+    solver: "auto", "interior-point" or "clarabel", for the methods that solve LMIs.
+    progress: called now and then with a line of text.
+    """
+    started = time.monotonic()
+    problem = pose(plant, structure, objective, gamma, decay, max_gain)
+    return solve(problem, method_of(method), run_of(time_limit, seed, solver, progress), started)
+
+
+def method_of(method: object) -> Method | None:
+    """The method object, or None for "auto"."""
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, str) and (method == "auto" or method in METHODS):
+        return METHODS[method]() if method in METHODS else None
+    raise InputError(
+        f"method is {method!r}; expected one of auto, {', '.join(METHODS)}, "
+        "or an object such as sparsyn.methods.Clique()."
+    )
+
+
+def run_of(
+    time_limit: object = None, seed: object = 0, solver: Any = "auto", progress: Any = None
+) -> Run:
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed is {seed!r}; expected a whole number, zero or more.")
+    if not isinstance(solver, str) or solver not in SOLVERS:
+        raise InputError(f"solver is {solver!r}; expected one of {', '.join(SOLVERS)}.")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {progress!r}; expected a function of one string, or None.")
+    allowed = float("inf") if time_limit is None else as_number("time_limit", time_limit)
+    return Run(time.monotonic() + allowed, int(seed), solver, progress)
+
+
+def solve(
+    problem: Problem, method: Method | None, run: Run, started: float | None = None
+) -> Design:
+    """`synthesize`, for arguments that are already checked."""
+    started = time.monotonic() if started is None else started
+    with blas_threads(problem):
+        result = choose(problem, run) if method is None else attempt(problem, method, run)
+        verdict: Passed | Unsolved
+        if result.passed is not None:
+            verdict, reason = result.passed, f"{_proven(problem, result.passed)} {result.note}"
+        elif (mode := fixed_mode(problem)) is not None:
+            verdict, reason = Unsolved(Status.IMPOSSIBLE, mode.pole), mode.reason
+        else:
+            verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
+            reason = result.note
+    return Design(problem, verdict, result.method, reason.strip(), time.monotonic() - started)
+
+
+def analyze(
+    plant: Plant | Polytope,
+    K: Any,
+    structure: Structure | None = None,
+    *,
+    objective: str = "stabilize",
+) -> Design:
+    """Check anyone's gain for ``u = K y``: its stability, its true norm, and a certificate.
+
+    With a structure, K must lie in it, and the certificate has the graph's sparsity if one of that
+    kind exists. A gain that fails gives a design that is not solved, with the reason.
+    """
+    started = time.monotonic()
+    gain = as_matrix("K", K, vector_is_row=True)
+    problem = pose(plant, structure, objective)
+    require_shape("K", gain, problem.structure.shape, "the plant's inputs by its measurements")
+    with blas_threads(problem):
+        verdict = _analysed(problem, gain, seek_sparse=structure is not None)
+    seconds = time.monotonic() - started
+    if isinstance(verdict, Rejected):
+        unsolved = Unsolved(Status.NOT_FOUND, achieved=verdict.achieved)
+        reason = f"The gain failed the check: {verdict.reason}. The law is u = K y, not -K y."
+        return Design(problem, unsolved, "analyze", reason, seconds)
+    return Design(problem, verdict, "analyze", _proven(problem, verdict), seconds)
+
+
+def _analysed(problem: Problem, K: Any, seek_sparse: bool) -> Passed | Rejected:
+    measured = measure(problem, K)
+    if isinstance(measured, Rejected):
+        return measured
+    found = certificates(measured, Run())
+    if seek_sparse and not problem.large and problem.network.lyapunov_pattern.nnz < K.shape[1] ** 2:
+        found = chain(sparse_certificates(measured, Run()), found)
+    verdicts = map(measured.judged, found)
+    return next((each for each in verdicts if isinstance(each, Passed)), None) or measured.judged(
+        None
+    )
+
+
+def _proven(problem: Problem, passed: Passed) -> str:
+    certificate = passed.certificate
+    if certificate is None:
+        return (
+            "The poles are stable beyond their rounding error, but rounding defeated every "
+            "candidate certificate. A max_gain or a decay should give a design that has one."
+        )
+    kind = "with the graph's sparsity" if certificate.sparse else "that is dense"
+    subject = "A Lyapunov matrix" + ("" if problem.structure.unrestricted else f" {kind}")
+    claim = "stability" if certificate.bound is None else f"a norm below {certificate.bound:.6g}"
+    scope = " for every plant of the polytope" if problem.uncertain else ""
+    return f"{subject} proves {claim}{scope}."
