@@ -1,0 +1,7 @@
+"""Generated plants with physical parameters. Each function returns ``(plant, structure)``."""
+
+from sparsyn.examples.microgrid import dc_microgrid
+from sparsyn.examples.oscillators import demo_network, mass_spring, swing_grid
+from sparsyn.examples.vehicles import platoon
+
+__all__ = ["dc_microgrid", "demo_network", "mass_spring", "platoon", "swing_grid"]
