@@ -1,0 +1,5 @@
+"""``python -m sparsyn``."""
+
+from sparsyn.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,18 @@
+"""The command line. Its modules import NumPy and SciPy inside functions, to keep --help quick."""
+
+import sys
+from collections.abc import Sequence
+
+from sparsyn.cli.guard import guarded
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 solved, 1 no controller, 2 bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+
+    def run() -> int:
+        from sparsyn.cli.app import app
+
+        return app(words or ["--help"], prog_name="sparsyn", standalone_mode=False) or 0
+
+    return guarded(run, as_json="--json" in words)

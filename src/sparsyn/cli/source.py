@@ -1,0 +1,121 @@
+"""The options that turn files into a plant and a structure."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from sparsyn.cli.options import option, switch
+from sparsyn.cli.output import note
+from sparsyn.model.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsyn import Plant, Polytope, Structure
+
+_READING = ("c_is", "nmeas", "ncon", "dt", "disturbance", "state_feedback")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A command takes ``plant: PlantFile, source: Source`` and calls ``source.read(plant)``."""
+
+    graph: Annotated[
+        str | None,
+        option(
+            "NAME|FILE",
+            "Who reads whom: ring, wheel, path, star, complete, none (no links), or an edge list, "
+            "adjacency matrix or GraphML file. With no graph or mask, every gain is allowed.",
+        ),
+    ] = None
+    mask: Annotated[
+        str | None,
+        option("FILE|VARIABLE", "The free entries of K: a file, or a variable in the plant's."),
+    ] = None
+    states: Annotated[
+        str | None,
+        option("SIZES", "Each node's states: one number, a list such as 2,1,2, or a file."),
+    ] = None
+    inputs: Annotated[str | None, option("SIZES", "Each node's inputs; 0 is allowed.")] = None
+    outputs: Annotated[str | None, option("SIZES", "Each node's measurements.")] = None
+    directed: Annotated[
+        bool, switch("--directed", "In an edge list, `j i` lets only i read j.")
+    ] = False
+    encoding: Annotated[
+        str | None, option("NAME", "The code page of the graph's file, such as cp1251.")
+    ] = None
+    c_is: Annotated[
+        str | None,
+        option("ROLE", "What a lone C is: measurement (y = C x) or performance (z = C x + D u)."),
+    ] = None
+    nmeas: Annotated[
+        int | None, option("N", "Split A B C D as hinfsyn does: the last N outputs are y...")
+    ] = None
+    ncon: Annotated[int | None, option("N", "...and the last N inputs are u.")] = None
+    dt: Annotated[
+        float | None, option("SECONDS", "The sampling period, if not the file's; 0 is continuous.")
+    ] = None
+    disturbance: Annotated[
+        str | None,
+        option("WHERE", "Where w enters if the file has no Bw: states (Bw = I), inputs (Bw = B)."),
+    ] = None
+    state_feedback: Annotated[
+        bool, switch("--state-feedback", "Measure every state, whatever the file's Cy is.")
+    ] = False
+    polytope: Annotated[
+        bool, switch("--polytope", "Take the file's plants as the vertices of one polytope.")
+    ] = False
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The arguments that say how to read a plant's variables."""
+        return {name: getattr(self, name) for name in _READING}
+
+    def read(self, path: str) -> tuple["Plant | Polytope", "Structure | None"]:
+        """The plant and its structure. How they were read goes to standard error."""
+        from sparsyn.io.plants import read_plant
+
+        self.require_consistent()
+        plant = read_plant(path, polytope=self.polytope, explain=note, **self.reading)
+        return plant, self.structure(path, plant, note)
+
+    def require_consistent(self) -> None:
+        if self.graph is not None and self.mask is not None:
+            raise InputError("--graph and --mask were both given; expected one of them.")
+        for name in ("states", "inputs", "outputs", "directed"):
+            if self.graph is None and getattr(self, name):
+                raise InputError(f"--{name} describes a graph; expected --graph with it.")
+
+    def structure(
+        self, path: str, plant: "Plant | Polytope", explain: Callable[[str], object]
+    ) -> "Structure | None":
+        from sparsyn import Polytope, Structure
+        from sparsyn.cli.nodes import graph_structure
+
+        first = plant.vertices[0] if isinstance(plant, Polytope) else plant
+        if self.graph is not None:
+            return graph_structure(self, path, first, explain)
+        if self.mask is None:
+            explain("No --graph or --mask: every input may read every measurement.")
+            return None
+        return Structure.from_mask(gain_shaped(beside(path, self.mask), "mask", first))
+
+
+def beside(plant_path: str, name: str) -> str:
+    """`name` if it is a file, and otherwise that variable of the plant's file."""
+    from sparsyn.io.files import split_selector
+
+    if os.path.exists(name) or not name.isidentifier():
+        return name
+    return f"{split_selector(plant_path)[0]}:{name}"
+
+
+def gain_shaped(path: str, name: str, plant: "Plant") -> Any:
+    """The matrix in `path`, which must have the shape of K. Among several, the one called `name`."""
+    from sparsyn.io.files import matrix_in
+    from sparsyn.io.tables import without_numbering
+    from sparsyn.model.matrices import require_shape
+
+    shape = (plant.n_inputs, plant.n_measurements)
+    matrix = without_numbering(matrix_in(path, (name, f"K_{name}"), shape[0] == 1), shape[0])
+    require_shape(f"{path}: {name}", matrix, shape, "the plant's inputs by its measurements")
+    return matrix
