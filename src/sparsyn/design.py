@@ -1,18 +1,25 @@
 """The result of `synthesize` and `analyze`."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from typing import Any
 
 from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.check import Passed
+from sparsyn.laws import Law, laws_of
 from sparsyn.methods.centralized import centralized_optimum
-from sparsyn.model.errors import NotSolvedError
+from sparsyn.model.errors import InputError, NotSolvedError
 from sparsyn.model.matrices import Matrix, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem
 from sparsyn.model.structure import Structure
+from sparsyn.nominal import plant_to_close
+from sparsyn.statespace import closed_loop_system, controller_system
+
+NORM_NAMES = {"h2": "H2 norm", "hinf": "H-infinity norm"}
 
 
 class Status(StrEnum):
@@ -103,15 +110,28 @@ class Design:
     def objective(self) -> str:
         return self._problem.objective
 
+    def laws(self) -> dict[Hashable, Law]:
+        """The law of each node that has an input, under the graph's node names.
+
+        With no graph each input, "u0", "u1", ..., is an agent that reads some of "y0", "y1", ...
+        """
+        return laws_of(self.structure, self.K)
+
+    def closed_loop(self, plant: Plant | None = None) -> Any:
+        """The loop from w to z, as a python-control `StateSpace`.
+
+        It is closed on `plant` if one is given. A polytope's default is the mean of its vertices.
+        """
+        return closed_loop_system(plant_to_close(self.plant, plant), self.K)
+
+    def controller(self) -> Any:
+        """``u = K y`` as a python-control system, for ``lft`` or ``feedback(..., sign=1)``."""
+        return controller_system(self.K, self._problem.first.dt)
+
     def __repr__(self) -> str:
-        measure = {
-            "stabilize": "spectral radius" if self._problem.first.discrete else "spectral abscissa",
-            "h2": "H2 norm",
-            "hinf": "H-infinity norm",
-        }[self.objective]
         rows = []
         if self.achieved is not None:
-            rows.append((measure, f"{self.achieved:.6g}"))
+            rows.append((measure_name(self), f"{self.achieved:.6g}"))
         if (certificate := self.certificate) is not None:
             proves = "stability" if certificate.bound is None else f"{certificate.bound:.6g}"
             kind = "sparse" if certificate.sparse else "dense"
@@ -123,3 +143,18 @@ class Design:
         return "\n".join(
             [title, *(f"  {name:<18}{text}" for name, text in rows), f"  {self.reason}"]
         )
+
+
+def measure_name(design: Design) -> str:
+    """What `Design.achieved` measures."""
+    if design.objective == "stabilize":
+        return "spectral radius" if design._problem.first.discrete else "spectral abscissa"
+    return NORM_NAMES[design.objective]
+
+
+def as_design(design: object) -> Design:
+    if not isinstance(design, Design):
+        raise InputError(
+            f"design is a {type(design).__name__}; expected a Design, from synthesize or analyze."
+        )
+    return design

@@ -1,0 +1,85 @@
+"""A gain, split into the law that each agent runs."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.model.agents import Agents
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array, Matrix, as_matrix, dense, frozen, require_shape
+from sparsyn.model.network import rows_of
+from sparsyn.model.structure import Structure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Law:
+    """``u[inputs] = sum(gains[j] @ y[measurements[j]])`` over the nodes j that the agent reads.
+
+    `inputs` and `measurements` are the rows and columns of K. Call the law with a dict of those
+    nodes' measurements to get the agent's inputs.
+    """
+
+    agent: Hashable
+    inputs: range
+    gains: dict[Hashable, Array]
+    measurements: dict[Hashable, range]
+
+    @property
+    def reads(self) -> tuple[Hashable, ...]:
+        """The nodes whose measurements the agent needs, its own included."""
+        return tuple(self.gains)
+
+    def __call__(self, readings: Mapping[Any, Any]) -> Array:
+        u = np.zeros(len(self.inputs))
+        for node, gain in self.gains.items():
+            if not isinstance(readings, Mapping) or node not in readings:
+                raise InputError(
+                    f"readings has no entry {node!r}; expected a dict with the keys {self.reads}."
+                )
+            name = f"readings[{node!r}]"
+            y = dense(as_matrix(name, readings[node]))
+            require_shape(name, y, (gain.shape[1], 1), "that node's measurements")
+            u += gain @ y[:, 0]
+        return u
+
+    def __repr__(self) -> str:
+        def text(gain: Array) -> str:
+            return "; ".join(" ".join(f"{entry:.6g}" for entry in row) for row in gain)
+
+        terms = [f"[{text(gain)}] y({node})" for node, gain in self.gains.items()]
+        return f"u({self.agent}) = {' + '.join(terms) or '0'}"
+
+
+def laws_of(structure: Structure, K: Matrix) -> dict[Hashable, Law]:
+    """A law for each node that has an input. With no graph, each input is an agent."""
+    agents = structure.agents or signal_agents(structure)
+    inputs, outputs = _ranges(agents.inputs), _ranges(agents.outputs)
+    values, starts = structure.values(K), structure.pattern.indptr
+    laws = {}
+    for name, rows, read in zip(agents.names, inputs, rows_of(agents.reads), strict=True):
+        if not rows:
+            continue
+        # The rows of one agent share a pattern, so their values form a rectangle.
+        own = values[starts[rows.start] : starts[rows.stop]].reshape(len(rows), -1)
+        columns = {agents.names[node]: outputs[node] for node in read if outputs[node]}
+        places = _ranges(tuple(map(len, columns.values())))
+        gains = {node: frozen(own[:, place]) for node, place in zip(columns, places, strict=True)}
+        laws[name] = Law(name, rows, gains, columns)
+    return laws
+
+
+def signal_agents(structure: Structure) -> Agents:
+    """A mask as a graph: the inputs "u0", "u1", ... read the measurements "y0", "y1", ..."""
+    m, p = structure.shape
+    names = (*(f"u{row}" for row in range(m)), *(f"y{column}" for column in range(p)))
+    rows, columns = structure.entries
+    reads = sparse.csr_array((np.ones(rows.size, bool), (rows, m + columns)), shape=(m + p, m + p))
+    return Agents(names, reads, (0,) * (m + p), (1,) * m + (0,) * p, (0,) * m + (1,) * p)
+
+
+def _ranges(sizes: tuple[int, ...]) -> list[range]:
+    return [range(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
