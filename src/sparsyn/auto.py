@@ -3,20 +3,49 @@
 from dataclasses import replace
 
 from sparsyn.attempt import Attempt, attempt
+from sparsyn.certify import common_pattern
 from sparsyn.methods import Clique, Descent
-from sparsyn.methods.base import Run
+from sparsyn.methods.base import Method, Proposal, Run
+from sparsyn.methods.clique import search
+from sparsyn.methods.one_shot import require_pattern
+from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
 from sparsyn.model.problem import Problem
+from sparsyn.model.sensing import layout_of
+
+# A failed descent is followed by the LMI search only if P has at most this many entries.
+_MOST_ENTRIES_FOR_SECOND_TRY = 1000
+
+
+class _Robust(Method):
+    """The search of `Clique`, for any structure and with as dense a P as can be afforded."""
+
+    name = "auto"
+
+    def propose(self, problem: Problem, run: Run) -> Proposal:
+        cover: Cover | None = None
+        try:
+            require_pattern(problem, self.name)
+            layout = layout_of(problem.stabilization(), problem.network)
+            cover = clique_cover(layout, problem.network.cliques)
+        except UnsuitableMethodError:
+            pass
+        return Proposal(search(problem, common_pattern(problem), cover, run))
 
 
 def choose(problem: Problem, run: Run) -> Attempt:
+    """Descent reaches the best true norms, but it needs dense matrices and proves no polytope."""
     if problem.large:
         return attempt(problem, Clique(), run)
-    first = attempt(problem, Descent(), run)
-    if first.passed is not None or run.expired:
-        return first
+    first, second = (_Robust(), Descent()) if problem.uncertain else (Descent(), Clique())
+    result = attempt(problem, first, run)
+    if result.passed is not None:
+        return result
+    entries = problem.network.lyapunov_pattern.nnz
+    if not problem.uncertain and (run.expired or entries > _MOST_ENTRIES_FOR_SECOND_TRY):
+        return result
     try:
-        second = attempt(problem, Clique(), run)
+        other = attempt(problem, second, run)
     except (UnsuitableMethodError, TooLargeError):
-        return first
-    return second if second.passed else replace(first, infeasible=False)
+        return result
+    return other if other.passed or problem.uncertain else replace(result, infeasible=False)

@@ -1,18 +1,24 @@
 """Find certificates for a gain that came without one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from heapq import merge
 
 import numpy as np
 
 from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.check import Measured
 from sparsyn.analysis.lyapunov import dense_certificates
-from sparsyn.methods.base import Run
+from sparsyn.methods.base import WORTHWHILE, Run
 from sparsyn.methods.joint import Analysis
+from sparsyn.methods.lmi import Parametrisation
+from sparsyn.methods.vertex_analysis import VertexAnalysis
 from sparsyn.model.matrices import Matrix, rescaled
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
+
+_MOST_WORK_FOR_FULL = 4e6
+_MOST_UNKNOWNS_FOR_VARYING = 3000
 
 
 def certificates(measured: Measured, run: Run, bound: float | None = None) -> Iterator[Certificate]:
@@ -21,20 +27,44 @@ def certificates(measured: Measured, run: Run, bound: float | None = None) -> It
     if problem.large:
         yield from sparse_certificates(measured, run)
     elif problem.uncertain:
-        yield from _from_lmi(measured, np.ones((problem.first.n_states,) * 2), run)
+        yield from _for_polytope(measured, run, bound)
     elif measured.achieved is not None:
         yield from dense_certificates(problem, measured.K, measured.achieved, bound)
 
 
 def sparse_certificates(measured: Measured, run: Run) -> Iterator[Certificate]:
-    return _from_lmi(measured, measured.problem.network.lyapunov_pattern, run)
+    pattern = measured.problem.network.lyapunov_pattern
+    return _from_lmi(measured, lambda scaled, K: Analysis(scaled, pattern, K), run)
 
 
-def _from_lmi(measured: Measured, pattern: Matrix, run: Run) -> Iterator[Certificate]:
+def common_pattern(problem: Problem) -> Matrix:
+    """The pattern of one P for a whole polytope: full, unless that is too dear."""
+    n = problem.first.n_states
+    affordable = n**4 * len(problem.corners) <= _MOST_WORK_FOR_FULL
+    return np.ones((n, n)) if affordable else problem.network.lyapunov_pattern
+
+
+def _for_polytope(measured: Measured, run: Run, bound: float | None) -> Iterator[Certificate]:
+    """One P is easier to check than many, so it comes first unless it proves less than `bound`."""
+    pattern, weaker = common_pattern(measured.problem), []
+    for certificate in _from_lmi(measured, lambda scaled, K: Analysis(scaled, pattern, K), run):
+        if bound is None or (certificate.bound or 0.0) <= bound * (1 + WORTHWHILE):
+            yield certificate
+        else:
+            weaker.append(certificate)
+    varying: Iterable[Certificate] = ()
+    if VertexAnalysis.unknown_count(measured.problem) <= _MOST_UNKNOWNS_FOR_VARYING:
+        varying = _from_lmi(measured, VertexAnalysis, run)
+    yield from merge(weaker, varying, key=lambda certificate: certificate.bound or 0.0)
+
+
+def _from_lmi(
+    measured: Measured, formulate: Callable[[Problem, Matrix], Parametrisation], run: Run
+) -> Iterator[Certificate]:
     problem = measured.problem
     scaling = balance(problem)
     scaled = scaling.problem(replace(problem, starts=(measured.K,)))
-    analysis = Analysis(scaled, pattern, scaled.starts[0])
+    analysis = formulate(scaled, scaled.starts[0])
     for candidate in analysis.candidates(analysis.solve(run).points):
         assert candidate.certificate is not None
         yield restored(candidate.certificate, problem, scaling)

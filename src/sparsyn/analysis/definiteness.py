@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from sparsyn.analysis.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix, rescaled, stored
@@ -37,16 +37,21 @@ def _exceeds(value: Array, shift: Array) -> bool:
         return False
 
 
+def symmetric_factors(matrix: Matrix) -> SuperLU:
+    """``L D L'`` in a fill-reducing order, with D on the diagonal of U. RuntimeError if singular."""
+    return splu(
+        sparse.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    )
+
+
 def _sparse_exceeds(value: Matrix, shift: Array) -> bool:
     """Factorise a little below the shift, then bound what the factor leaves unexplained."""
     for room in (1e-13, 1e-11, 1e-9):
         try:
-            factors = splu(
-                sparse.csc_array(value - sparse.diags_array(shift + room)),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.0,
-                options={"SymmetricMode": True},
-            )
+            factors = symmetric_factors(value - sparse.diags_array(shift + room))
         except RuntimeError:
             return False
         pivots = factors.U.diagonal()

@@ -10,7 +10,7 @@ from sparsyn.methods.base import WORTHWHILE, Candidate
 from sparsyn.model.matrices import largest_entry
 from sparsyn.model.problem import Problem
 
-_UNBOUNDED = (
+UNBOUNDED = (
     "The optimum needs an unbounded gain, so the search stopped where a tenfold larger gain buys "
     f"less than {WORTHWHILE:.1%}."
 )
@@ -44,7 +44,7 @@ def backed_off(problem: Problem, ascending: Iterator[Candidate]) -> Iterator[Can
 
 def _excess(problem: Problem, best: Candidate, tame: Candidate) -> str | None:
     if largest_entry(best.K) > 10 * largest_entry(tame.K):
-        return _UNBOUNDED
+        return UNBOUNDED
     if problem.large:
         return None
 

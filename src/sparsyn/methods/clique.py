@@ -1,23 +1,31 @@
 """The paper's exact condition: a gain with a Lyapunov matrix of the graph's sparsity."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from heapq import merge
+from itertools import islice
 
+from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Method, Proposal, Run
-from sparsyn.methods.block_diagonal import BlockDiagonal
-from sparsyn.methods.joint import sought
-from sparsyn.methods.one_shot import require_pattern
+from sparsyn.methods.descent import Descent
+from sparsyn.methods.lifted import Lifted
+from sparsyn.methods.one_shot import require_pattern, within_limits
 from sparsyn.methods.options import UserCliques, node_cliques
-from sparsyn.methods.relaxation3 import Gathered
-from sparsyn.methods.tangent import stabilized
-from sparsyn.model.cover import Cover, clique_cover
+from sparsyn.methods.refinement import optimised, stabilizing
+from sparsyn.methods.tangent import by_tangent_steps
+from sparsyn.model.cover import Cover, clique_cover, node_cover
+from sparsyn.model.errors import UnsuitableMethodError
+from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
-from sparsyn.model.sensing import Layout, layout_of
+from sparsyn.model.sensing import layout_of
 
+_ADVICE = "Try method 'descent' or 'auto', which need no sparse Lyapunov matrix, or add links."
 _FAILURE = (
     "No gain with a Lyapunov matrix of the graph's sparsity was found; the search is local, so one "
-    "may exist. Try method 'descent' or 'auto', which need none, or add links."
+    f"may exist. {_ADVICE}"
 )
+# Past this many unknowns in Q, copies cost more than they give, and P is sought directly.
+_MOST_LIFTED_ENTRIES = 3000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,34 +43,82 @@ class Clique(Method):
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
         require_pattern(problem, self.name)
+        if problem.large:
+            from sparsyn.methods.large import propose_large
+
+            return propose_large(problem, self.cliques, run)
         layout = layout_of(problem.stabilization(), problem.network)
         cover = clique_cover(layout, node_cliques(layout, self.cliques))
-        if problem.objective == "stabilize":
-            return Proposal(_stabilizing(problem, layout, cover, run), _FAILURE)
-        return Proposal(_optimal(problem, layout, cover, run), _FAILURE)
+        if not cover.overlaps and all(plant.state_feedback for plant in problem.vertices):
+            # M = 0, and the exact condition is itself an LMI.
+            lifted = Lifted(layout_of(problem, problem.network), cover)
+            return within_limits(problem, lifted.proposal(run, "The clique LMI", _ADVICE), run)
+        return Proposal(search(problem, problem.network.lyapunov_pattern, cover, run), _FAILURE)
 
 
-def _by_tangent_steps(layout: Layout, cover: Cover, run: Run) -> tuple[Candidate | None, bool]:
-    relaxed = Gathered(layout, cover)
-    if points := relaxed.solve(run).points:
-        Q0, Y0 = relaxed.Q.at(points[-1]), relaxed.shares(points[-1])
-    else:
-        Q0, Y0 = (
-            relaxed.program.eye(cover.states.size),
-            relaxed.program.zeros(*cover.readable.shape),
-        )
-    return stabilized(layout, cover, Q0, Y0, run)
+def search(problem: Problem, pattern: Matrix, cover: Cover | None, run: Run) -> Iterator[Candidate]:
+    """Gains with one Lyapunov matrix within `pattern`. A cover adds tangent steps."""
+    if cover is not None and cover.block_pattern.nnz > _MOST_LIFTED_ENTRIES:
+        cover = None
+    if problem.objective == "stabilize":
+        return _stabilizing(problem, pattern, cover, run)
+    diagonal = list(_block_diagonal(problem, run))
+    allowed = [candidate for candidate in diagonal if problem.allows(candidate.K)]
+    if allowed and problem.gamma is not None:
+        return iter(allowed)
+    found = optimised(problem, pattern, _starts(problem, cover, diagonal, run), run)
+    return merge(allowed, found, key=bound_of)
 
 
-def _stabilizing(problem: Problem, layout: Layout, cover: Cover, run: Run) -> Iterator[Candidate]:
-    reached, feasible = _by_tangent_steps(layout, cover, run)
+def _stabilizing(
+    problem: Problem, pattern: Matrix, cover: Cover | None, run: Run
+) -> Iterator[Candidate]:
+    reached, feasible = _tangent(problem, cover, run)
     if reached is not None and feasible:
         yield reached
-    yield from BlockDiagonal().propose(layout.problem, run).candidates
-    if reached is not None and not problem.large:
-        if found := sought(problem, problem.network.lyapunov_pattern, reached.K, run):
-            yield found
+    if cover is not None:
+        yield from _block_diagonal(problem, run)
+    for K in _descended(problem, run):
+        yield from stabilizing(problem, pattern, K, run)
+    if reached is not None:
+        yield from stabilizing(problem, pattern, reached.K, run)
+    if cover is None:
+        yield from _block_diagonal(problem, run)
 
 
-def _optimal(problem: Problem, layout: Layout, cover: Cover, run: Run) -> Iterator[Candidate]:
-    yield from ()
+def _starts(
+    problem: Problem, cover: Cover | None, diagonal: list[Candidate], run: Run
+) -> Iterator[Matrix]:
+    yield from problem.starts
+    if (reached := _tangent(problem, cover, run)[0]) is not None:
+        yield reached.K
+    # The block-diagonal optimum is often a corner of high gain, from which nothing moves.
+    tame = (each.K for each in diagonal if bound_of(each) > 1.1 * bound_of(diagonal[0]))
+    yield from islice(tame, 1)
+    if problem.objective == "hinf":
+        noise_free = [plant.replace(Dzw=None, Dyw=None) for plant in problem.vertices]
+        smooth = replace(problem.with_vertices(noise_free), objective="h2")
+        yield from _descended(smooth, run)
+    yield from _descended(problem, run)
+
+
+def _tangent(problem: Problem, cover: Cover | None, run: Run) -> tuple[Candidate | None, bool]:
+    if cover is None:
+        return None, False
+    return by_tangent_steps(layout_of(problem.stabilization(), problem.network), cover, run)
+
+
+def _block_diagonal(problem: Problem, run: Run) -> Iterator[Candidate]:
+    try:
+        require_pattern(problem, "block-diagonal")
+        layout = layout_of(problem, problem.network)
+    except UnsuitableMethodError:
+        return
+    lifted = Lifted(layout, node_cover(layout))
+    yield from lifted.candidates(lifted.solve(run).points)
+
+
+def _descended(problem: Problem, run: Run) -> Iterator[Matrix]:
+    if not run.expired:
+        proposal = Descent().propose(replace(problem, gamma=None), run.part(0.3))
+        yield from (candidate.K for candidate in islice(proposal.candidates, 1))

@@ -1,7 +1,7 @@
 """The extended LMI, in which a slack G carries the structure and the Lyapunov matrix is dense."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from heapq import merge
 from itertools import chain
@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Proposal, Run
+from sparsyn.methods.block_diagonal import BlockDiagonal
 from sparsyn.methods.lmi import Parametrisation, solve_program
 from sparsyn.methods.objectives import Form
 from sparsyn.methods.one_shot import LmiMethod
@@ -23,7 +24,7 @@ from sparsyn.sdp.program import Goal, Outcome
 
 _ADVICE = "Try method 'clique' or 'auto'."
 # Alpha is a time, here in units of the plant's own.
-_ALPHAS = (1.0, 0.1, 10.0, 1e-2, 1e-3, 1e-5)
+_ALPHAS = (1.0, 0.1, 10.0, 1e-2, 1e-3, 0.0)
 _REFINEMENTS = (10**0.5, 10**0.25)
 
 
@@ -45,6 +46,8 @@ class Slack(Parametrisation):
         self.G = self.program.matrix(spaces.G, spaces.G_basis)
         self.Z = self.program.matrix(spaces.Z, spaces.Z_basis)
         self.Qs: list[Expression] = []
+        # The printed form has P = G^-T Q G^-1, in which the H2 cost is not convex.
+        self.dual = self.problem.first.discrete or self.problem.objective == "h2"
 
     def moved(self, plant: Plant) -> Expression:
         return plant.A @ self.G + plant.B @ self.Z
@@ -61,8 +64,7 @@ class Slack(Parametrisation):
             D=Expression(plant.Dzw),
             G=self.G,
             alpha=self.alpha,
-            # With P = G^-T Q G^-1 only this form of the H2 cost is convex.
-            controllability=not plant.discrete,
+            dual=self.dual,
         )
 
     def gain(self, point: Array) -> Array:
@@ -70,11 +72,10 @@ class Slack(Parametrisation):
         return self.problem.structure.nearest(K @ self.layout.from_measurements)
 
     def lyapunov(self, point: Array) -> Array | None:
-        discrete = self.problem.first.discrete
-        if len(self.Qs) > 1 or (self.problem.objective == "h2" and not discrete):
+        if len(self.Qs) > 1:
             return None
         Q, inverse = self.Qs[0].at(point), np.linalg.inv(self.G.at(point))
-        return self.layout.unrotated(np.linalg.inv(Q) if discrete else inverse.T @ Q @ inverse)
+        return self.layout.unrotated(np.linalg.inv(Q) if self.dual else inverse.T @ Q @ inverse)
 
     def fails_for_every_alpha(self, run: Run) -> bool:
         """Whether the diagonal blocks, ``He(F) < 0`` and ``He(G) > 0``, have no solution."""
@@ -118,26 +119,33 @@ class SlackMethod(LmiMethod):
         if self.alpha is not None:
             return at(self.alpha * problem.clock)
         failure = f"{lmi} gave no gain for any alpha that was tried. {_ADVICE}"
-        if problem.objective == "stabilize" or problem.gamma is not None:
-            return Proposal(chain.from_iterable(at(alpha).candidates for alpha in _ALPHAS), failure)
-        return Proposal(_best_first(at, problem.clock), failure)
+        met_by_any = problem.objective == "stabilize" or problem.gamma is not None
+
+        def gains(alpha: float) -> Iterable[Candidate]:
+            if alpha > 0:
+                return at(alpha).candidates
+            # The limit, which no solver reaches: G = Q, and the inequality is the plain one.
+            tied = problem.structure.basis is not None
+            return () if tied else BlockDiagonal().solve(layout, run).candidates
+
+        if met_by_any:
+            return Proposal(chain.from_iterable(map(gains, _ALPHAS)), failure)
+        return Proposal(_best_first(gains, problem.clock), failure)
 
 
-def _best_first(at: Callable[[float], Proposal], clock: float) -> list[Candidate]:
+def _best_first(gains: Callable[[float], Iterable[Candidate]], clock: float) -> list[Candidate]:
     """Try a coarse grid of alpha, then closer values around the best."""
     found: dict[float, list[Candidate]] = {}
 
     def sample(*alphas: float) -> None:
         for alpha in alphas:
             said = f"The best alpha tried was {alpha / clock:.3g}."
-            found[alpha] = [
-                replace(c, note=f"{said} {c.note}".strip()) for c in at(alpha).candidates
-            ]
+            found[alpha] = [replace(c, note=f"{said} {c.note}".strip()) for c in gains(alpha)]
 
     sample(*_ALPHAS)
     for factor in _REFINEMENTS if any(found.values()) else ():
         best = min(found, key=lambda alpha: bound_of(found[alpha][0]) if found[alpha] else np.inf)
-        sample(best * factor, best / factor)
+        sample(*({best * factor, best / factor} - set(found)))
     return list(merge(*found.values(), key=bound_of))
 
 

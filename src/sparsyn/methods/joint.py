@@ -4,7 +4,6 @@ For a fixed K they are LMIs in P, the paper's analysis lemmas. With K free they 
 limits on the gain, tied entries and any Cy and Dyw come at no cost.
 """
 
-from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 
@@ -22,8 +21,10 @@ from sparsyn.sdp.local import minimise_locally
 from sparsyn.sdp.program import Goal
 
 # Where nothing else bounds P and K, the barrier would push them outward for ever.
-_ROOM = 1e4
-_MOST_STEPS = 400
+_GAIN_ROOM, _LYAPUNOV_ROOM = 10.0, 100.0
+# The share of the cost that the first stage may give up to become central.
+_START_GAP = 0.3
+_SEEKING_STEPS = 300
 
 
 class Analysis(Parametrisation):
@@ -63,14 +64,18 @@ class Joint(Analysis):
     def __init__(self, problem: Problem, pattern: Matrix, K: Matrix) -> None:
         super().__init__(problem, pattern, K)
         structure, program = problem.structure, self.program
-        self.start = K
         self.K = program.matrix(structure.pattern, _basis_without_feedthrough(problem))
-        limits = np.full(structure.pattern.nnz, _ROOM * max(largest_entry(K), 1.0))
+        limits = np.full(structure.pattern.nnz, _GAIN_ROOM * max(largest_entry(K), 1.0))
         if problem.gain_limits is not None:
             limits = np.minimum(limits, problem.gain_limits)
         shares = np.diag(1 / limits) @ program.diagonal_of_entries(self.K)
         for sign in (1.0, -1.0):
             program.require_positive(program.eye(limits.size) + sign * shares)
+
+    def afford(self, steps: int) -> int:
+        """Fewer steps where each is dear."""
+        work = self.program.size**2 * len(self.problem.corners)
+        return int(steps * np.clip(np.sqrt(4e4 / work), 0.25, 1.0))
 
     def limit_size(self, P: Matrix, factor: float) -> None:
         """Keep the unknown P's diagonal, on average, within `factor` times that of this P."""
@@ -94,7 +99,7 @@ def _basis_without_feedthrough(problem: Problem) -> Array | None:
     return structure.basis[:, ~structure.basis[passing].any(axis=0)]
 
 
-def refined(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Iterator[Candidate]:
+def refined(problem: Problem, pattern: Matrix, K: Matrix, run: Run, steps: int) -> list[Candidate]:
     """Improve a gain that has a Lyapunov matrix of this pattern, together with that matrix."""
     joint = Joint(problem, pattern, K)
     joint.impose_objective()
@@ -110,16 +115,15 @@ def refined(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Iterator[
         joint.K.assign(point, K)
     if points and joint.level.cost.at(points[-1])[0, 0] >= joint.target():
         start = points[-1]
-        joint.limit_size(joint.P.at(start), _ROOM)
+        joint.limit_size(joint.P.at(start), _LYAPUNOV_ROOM)
         goal = Goal(10 * TOLERANCE[problem.objective], joint.target(), run.deadline)
         gap = _START_GAP * joint.level.cost.at(start)[0, 0]
-        walk = minimise_locally(joint.program, joint.level.cost, start, goal, gap, _MOST_STEPS)
+        walk = minimise_locally(
+            joint.program, joint.level.cost, start, goal, gap, joint.afford(steps)
+        )
         run.report(f"refined P and K in {walk.iterations} steps")
         points = points + walk.points
-    return joint.candidates(points)
-
-
-_START_GAP = 0.1
+    return list(joint.candidates(points))
 
 
 class _Seeking(Joint):
@@ -149,12 +153,14 @@ def sought(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Candidate 
         seeking.K.assign(start, structure.gain(values * (shrink.min() if tied else shrink)))
     seeking.P.assign(start, np.eye(n))
     seeking.limit_size(np.eye(n), 2.0)
-    program.require_positive(seeking.P - program.eye(n) / _ROOM**2)
+    program.require_positive(seeking.P - program.eye(n) * 1e-8)
     loops = [seeking.form(problem.shifted(plant)).F.at(start) for plant in problem.corners]
     size = max(np.linalg.norm(A, 2) for A in loops) + 1e-3
     first = 2 * size**2 if problem.first.discrete else 3 * size
     seeking.shortfall.assign(start, first * np.eye(n))
     cost = (1 / n) * seeking.shortfall.trace()
     goal = Goal(1e-4, -1e-2, run.deadline)
-    point = minimise_locally(program, cost, start, goal, first, _MOST_STEPS).points[-1]
+    point = minimise_locally(
+        program, cost, start, goal, first, seeking.afford(_SEEKING_STEPS)
+    ).points[-1]
     return seeking.candidate(point) if cost.at(point)[0, 0] < 0 else None

@@ -28,7 +28,7 @@ class Parametrisation(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.program = Program(problem.large)
+        self.program = Program(problem.first.sparse)
         self.level: Level | None = None
 
     @abstractmethod
@@ -60,20 +60,21 @@ class Parametrisation(ABC):
             program.require_positive(program.eye(1) - (1 / self.target()) * self.level.cost)
         return solve_program(program, Goal(TOLERANCE[self.problem.objective]), run)
 
+    def bound_and_scale(self, point: Array) -> tuple[float | None, float]:
+        """The bound, and the factor that turns the program's P into the certificate's."""
+        if self.level is None:
+            return None, 1.0
+        # A cost that is a plain trace has no slack of its own to absorb rounding.
+        bound = self.level.bound(point) * (1 + _CLEARANCE / 10) or 1e-12
+        return bound, bound**self.level.power
+
     def candidate(self, point: Array) -> Candidate:
-        P, bound = self.lyapunov(point), None
-        if self.level is not None:
-            # A cost that is a plain trace has no slack of its own to absorb rounding.
-            bound = self.level.bound(point) * (1 + _CLEARANCE / 10) or 1e-12
-            P = None if P is None else P * bound**self.level.power
-        return Candidate(self.gain(point), Certificate(P, bound))
+        P, (bound, scale) = self.lyapunov(point), self.bound_and_scale(point)
+        return Candidate(self.gain(point), Certificate(None if P is None else scale * P, bound))
 
     def candidates(self, points: Sequence[Array]) -> Iterator[Candidate]:
-        if self.level is not None:
-            points = sorted(points, key=self.level.bound)
-        else:
-            points = points[::-1]
-        return backed_off(self.problem, self._recovered(points))
+        ascending = points[::-1] if self.level is None else sorted(points, key=self.level.bound)
+        return backed_off(self.problem, self._recovered(ascending))
 
     def _recovered(self, points: Sequence[Array]) -> Iterator[Candidate]:
         for point in points:

@@ -8,7 +8,8 @@ disturbance enters:
     continuous, extended   Phi = [He(F), *; Q + alpha F - G, -alpha He(G)]   J = [I; alpha I]
     discrete, extended     Phi = [Q - He(G), F'; F, -Q]                      J = [0; I]
 
-With H acting on Phi's first block of columns, the objectives are
+H acts on Phi's first block of columns. The continuous extended form has a dual, with F' for F in
+its corner, ``J = [I; 0]`` and ``[H, alpha H]`` for H. The objectives are
 
     stabilize              Phi < 0
     H-infinity < g         [Phi, *, *; (J W)', -g I, *; H, D, -g I] < 0
@@ -36,6 +37,7 @@ class Form:
     In synthesis ``F = A Q``, ``W = B`` and ``H = C Q``, with the slack G in place of Q in F and H
     if there is one. In analysis Q is the Lyapunov matrix, ``F = Q A``, ``W = Q B`` and ``H = C``.
     `energy` gives the H2 cost where a method has a better way to write it than from Q and W.
+    `phi` replaces Phi, with W for ``J W``.
     """
 
     Q: Expression
@@ -46,6 +48,8 @@ class Form:
     T: Expression | None = None
     G: Expression | None = None
     alpha: float = 1.0
+    dual: bool = False
+    phi: Expression | None = None
     controllability: bool = False
     energy: Callable[[], Expression] | None = None
 
@@ -88,11 +92,16 @@ def _core(
     Q, F, W, H, G, alpha = form.Q, form.F, form.W, form.H, form.G, form.alpha
     first = (-Q if G is None else Q - G.he()) if discrete else F.he()
     first = first if form.T is None else first - form.T
-    if discrete:
+    if form.phi is not None:
+        phi, entering = form.phi, W
+    elif discrete:
         phi = symmetric_blocks([[first], [F, -Q]])
         entering = W.placed((phi.shape[0], W.shape[1]), first.shape[0], 0)
     elif G is None:
         return first, W, H
+    elif form.dual:
+        phi = symmetric_blocks([[first], [Q + alpha * F.T - G, -alpha * G.he()]])
+        return phi, W.placed((phi.shape[0], W.shape[1]), 0, 0), from_blocks([[H, alpha * H]])
     else:
         phi = symmetric_blocks([[first], [Q + alpha * F - G, -alpha * G.he()]])
         entering = from_blocks([[W], [alpha * W]])

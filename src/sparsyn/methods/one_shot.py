@@ -3,13 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from heapq import merge
 
 import numpy as np
 
+from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Method, Proposal, Run
-from sparsyn.methods.joint import refined, sought
+from sparsyn.methods.refinement import optimised, stabilizing
 from sparsyn.model.errors import UnsuitableMethodError
-from sparsyn.model.matrices import Matrix, as_pattern
+from sparsyn.model.matrices import as_pattern
 from sparsyn.model.network import Network
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import Layout, layout_of
@@ -30,9 +32,7 @@ class LmiMethod(Method):
         if not self.honours_basis:
             require_pattern(problem, self.name)
         proposal = self.solve(layout_of(problem, self.network(problem)), run)
-        if problem.gain_limits is None or problem.large:
-            return proposal
-        return replace(proposal, candidates=_limited(problem, iter(proposal.candidates), run))
+        return within_limits(problem, proposal, run)
 
 
 def require_pattern(problem: Problem, method: str) -> None:
@@ -44,9 +44,10 @@ def require_pattern(problem: Problem, method: str) -> None:
         )
 
 
-def within_limits(problem: Problem, K: Matrix) -> bool:
-    limits = problem.gain_limits
-    return limits is None or bool((np.abs(problem.structure.values(K)) <= limits).all())
+def within_limits(problem: Problem, proposal: Proposal, run: Run) -> Proposal:
+    if problem.gain_limits is None or problem.large:
+        return proposal
+    return replace(proposal, candidates=_limited(problem, iter(proposal.candidates), run))
 
 
 def _limited(problem: Problem, candidates: Iterator[Candidate], run: Run) -> Iterator[Candidate]:
@@ -57,11 +58,15 @@ def _limited(problem: Problem, candidates: Iterator[Candidate], run: Run) -> Ite
     best = next(candidates, None)
     if best is None:
         return
-    if not within_limits(problem, best.K):
+    if not problem.allows(best.K):
         P = None if best.certificate is None else best.certificate.P
         pattern = np.ones((problem.first.n_states,) * 2) if P is None else as_pattern(P)
-        if (found := sought(problem, pattern, best.K, run)) is not None:
-            stabilize = problem.objective == "stabilize"
-            yield from [found] if stabilize else refined(problem, pattern, found.K, run)
+        if problem.objective == "stabilize":
+            yield from stabilizing(problem, pattern, best.K, run)
+        else:
+            others = list(candidates)
+            allowed = [each for each in others if problem.allows(each.K)]
+            found = optimised(problem, pattern, [*(each.K for each in allowed[:1]), best.K], run)
+            yield from merge(allowed, found, key=bound_of)
     yield best
     yield from candidates

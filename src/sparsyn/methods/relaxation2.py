@@ -64,7 +64,7 @@ class Yuan(LmiMethod):
     def solve(self, layout: Layout, run: Run) -> Proposal:
         if layout.problem.objective != "h2":
             raise UnsuitableMethodError(
-                f"method 'yuan' is an H2 program, and the objective is {layout.problem.objective!r};"
-                " expected 'h2', or method 'relaxation2'."
+                f"method 'yuan' is an H2 program, not one for {layout.problem.objective!r}; "
+                "expected objective 'h2', or method 'relaxation2'."
             )
         return _solve(layout, self.cliques, True, run)

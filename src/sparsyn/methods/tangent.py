@@ -15,6 +15,7 @@ from sparsyn.methods.base import Candidate, Run
 from sparsyn.methods.lifted import Lifted
 from sparsyn.methods.lmi import solve_program
 from sparsyn.methods.objectives import Form
+from sparsyn.methods.relaxation3 import Gathered
 from sparsyn.model.cover import Cover
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
@@ -66,10 +67,19 @@ def _norm_bound(matrix: Matrix) -> float:
     return float(np.sqrt(abs(matrix).sum(axis=0).max() * abs(matrix).sum(axis=1).max()))
 
 
+def by_tangent_steps(layout: Layout, cover: Cover, run: Run) -> tuple[Candidate | None, bool]:
+    """Start from relaxation3's Q, or from I where its LMI has no solution."""
+    relaxed = Gathered(layout, cover)
+    if points := relaxed.solve(run).points:
+        return stabilized(layout, cover, relaxed.Q.at(points[-1]), relaxed.shares(points[-1]), run)
+    Q0, Y0 = relaxed.program.eye(cover.states.size), relaxed.program.zeros(*cover.readable.shape)
+    return stabilized(layout, cover, Q0, Y0, run)
+
+
 def stabilized(
     layout: Layout, cover: Cover, Q0: Matrix, Y0: Matrix, run: Run
 ) -> tuple[Candidate | None, bool]:
-    """Step from (Q0, Y0) until the exact condition holds. Return the last gain and whether it does."""
+    """Step until the exact condition holds. Return the last gain, and whether it does."""
     problem = layout.problem
     rate = max(_norm_bound(problem.shifted(plant).A) for plant in problem.corners) or 1.0
     r, before, reached = _FIRST_WEIGHT * rate, np.inf, None

@@ -71,6 +71,11 @@ class Problem:
     def network(self) -> Network:
         return network_of(self.structure, self.vertices)
 
+    def allows(self, K: Matrix) -> bool:
+        """Whether K's entries are within their limits."""
+        limits = self.gain_limits
+        return limits is None or bool((np.abs(self.structure.values(K)) <= limits).all())
+
     def shifted(self, plant: Plant) -> Plant:
         """The plant that a gain stabilizes exactly when it gives `plant` the required decay."""
         if not self.decay:
@@ -87,6 +92,13 @@ class Problem:
             return self
         problem = self.with_vertices([plant.replace(A=dense(plant.A)) for plant in self.vertices])
         return replace(problem, starts=tuple(map(dense, self.starts)))
+
+    def sparsified(self) -> "Problem":
+        if self.first.sparse:
+            return self
+        vertices = [plant.replace(A=sparse.csr_array(plant.A)) for plant in self.vertices]
+        starts = tuple(map(sparse.csr_array, self.starts))
+        return replace(self.with_vertices(vertices), starts=starts)
 
     def stabilization(self) -> "Problem":
         """The same problem with its norm left out."""

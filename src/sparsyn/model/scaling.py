@@ -25,7 +25,7 @@ _PULL = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Each user's signal is its factor times the scaled one. Scaled time runs `rate` times faster."""
+    """A user's signal is its factor times the scaled one; scaled time is `rate` times theirs."""
 
     states: Array
     inputs: Array

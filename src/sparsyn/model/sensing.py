@@ -64,7 +64,7 @@ def layout_of(problem: Problem, network: Network) -> Layout:
 
 
 def _split(C: Array) -> tuple[Array, Array, int]:
-    """An orthogonal U whose first columns span C's rows, the pseudo-inverse of C U, and its rank."""
+    """An orthogonal U whose first columns span C's rows; the pseudo-inverse of C U; the rank."""
     seen = C.any(axis=0)
     left, sizes, right = np.linalg.svd(C)
     rank = int(np.count_nonzero(sizes > 1e-11 * sizes.max(initial=0.0)))

@@ -148,7 +148,7 @@ class Expression:
         return total
 
     def linearised(self, point: Array, fixed: Unknown | None = None) -> "Expression":
-        """The dense tangent at `point`. With `fixed`, that unknown becomes the constant it is there."""
+        """The dense tangent at `point`. The unknown `fixed` becomes the constant it is there."""
 
         def moves(unknown: Unknown) -> bool:
             return (unknown.transpose_of or unknown) is not fixed

@@ -63,7 +63,7 @@ def _find_interior(cones: list[Cone], size: int, basis: Array | None, deadline: 
     point, weight = np.zeros(size), np.zeros(size)
     point[SHIFT] = weight[CONSTANT] = weight[SHIFT] = 1.0
     identities = [cone.value(point) for cone in cones]
-    trace = weight + sum(cone.adjoint(I) for cone, I in zip(cones, identities, strict=True))
+    trace = weight + sum(cone.adjoint(eye) for cone, eye in zip(cones, identities, strict=True))
     order, trace[SHIFT] = trace[SHIFT], 0.0
     extra = Scalars(np.array([weight, -trace]))
     pairs = [Pair.centred(slack, 1 / order) for slack in (*identities, np.ones((2, 1, 1)))]
@@ -131,7 +131,7 @@ def _minimise(
 def _first_pairs(
     cones: Sequence[Cone], slacks: Sequence[Array], cost: Array, freedom: Freedom
 ) -> list[Pair] | None:
-    """Centred duals, as large as the cost is in the barrier's own norm. None if the cost is flat."""
+    """Centred duals, as large as the cost is in the barrier's norm. None if the cost is flat."""
     units = [Pair.centred(slack, 1.0) for slack in slacks]
     scaled = [cone.scaled(unit.R) for cone, unit in zip(cones, units, strict=True)]
     size = cost @ NewtonSystem(gram_of(scaled, cost.size), freedom).solve(cost)

@@ -21,7 +21,7 @@ from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 from sparsyn.sdp.unknown import FIRST_FREE, Array
 
 _SHRINK = 0.2
-_MOST_STEPS_A_STAGE = 40
+_MOST_STEPS_A_STAGE = 80
 _CENTRED = 0.5
 
 
@@ -112,12 +112,12 @@ class _Walk:
         """Cholesky's factor of the Hessian, damped until it is positive definite."""
         curvature = self.inequalities.curvature([pair.dual for pair in self.pairs])
         hessian = (gram + curvature)[FIRST_FREE:, FIRST_FREE:]
-        sizes = np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0)
+        sizes = np.where(gram.diagonal() > 0, gram.diagonal(), 1.0)[FIRST_FREE:]
         while self.damping < 1e6:
-            factor, failed = dpotrf(hessian + np.diag((self.damping + 1e-14) * sizes), lower=True)
-            if not failed:
-                return factor
-            self.damping = max(4 * self.damping, 1e-11)
+            # Only just definite would send the step far along the flattest direction.
+            if not dpotrf(hessian + np.diag((self.damping / 2 + 1e-14) * sizes), lower=True)[1]:
+                return dpotrf(hessian + np.diag((self.damping + 1e-14) * sizes), lower=True)[0]
+            self.damping = max(3 * self.damping, 1e-10)
         raise np.linalg.LinAlgError("No damping makes the Hessian positive definite.")
 
     def _search(self, direction: Array, bend: Array, length: float, expected: float) -> float:

@@ -19,7 +19,7 @@ _MOST_SHORT_STEPS = 5
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """`gap` is ``tr(S Z)``. `infeasibility` is the share of the first dual residual that is left."""
+    """`gap` is ``tr(S Z)``. `infeasibility` is the share left of the first dual residual."""
 
     point: Array
     pairs: list[Pair]

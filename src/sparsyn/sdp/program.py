@@ -73,7 +73,7 @@ class Program:
         return Expression(self.zeros(rows, columns), (term,))
 
     def require_positive(self, matrix: Expression) -> None:
-        """The symmetric `matrix` must be positive definite. Diagonal blocks become separate cones."""
+        """The symmetric `matrix` must be positive definite. Each diagonal block becomes a cone."""
         if matrix.shape[0]:
             self.inequalities.append(matrix)
 
