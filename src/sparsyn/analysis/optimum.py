@@ -5,6 +5,7 @@ what comes out is still a lower bound.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,8 +73,8 @@ class Game:
         met = np.linalg.eigvalsh(on_w)[-1] < 0 and Schur(u.A + u.B @ gain, u.discrete).stable
         return gain if met else None
 
-    def hinf_levels(self) -> tuple[float, float] | None:
-        """A level that cannot be met and one just above it that can. None if none can."""
+    def hinf_levels(self, stop: Callable[[], bool] = lambda: False) -> tuple[float, float] | None:
+        """A level that cannot be met and one that can, close together unless `stop` says so."""
         if (design := self.h2_design()) is None:
             return None
         start = design[1] or 1.0
@@ -82,7 +83,7 @@ class Game:
             low, high = high, 8 * high
             if high > 1e12 * start:
                 return None
-        while high > low * (1 + _LEVEL_ACCURACY):
+        while high > low * (1 + _LEVEL_ACCURACY) and not stop():
             middle = math.sqrt(low * high) if low else high / 8
             if middle < 1e-6 * start:
                 return 0.0, high

@@ -1,6 +1,7 @@
 """Lyapunov equations of one matrix, all solved from a single real Schur form."""
 
 import math
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -23,31 +24,43 @@ class Schur:
 
     def __init__(self, A: Array, discrete: bool) -> None:
         self.A, self.discrete = A, discrete
+        self.T = self.U = A
         self.poles: Array = np.full(len(A), complex(math.inf))
         if np.isfinite(A).all():
-            self._T, _, real, imaginary, self._U, _, failed = lapack.dgees(
-                lambda *_: 0, A, lwork=64 * len(A)
-            )
+            T, _, real, imaginary, U, _, failed = lapack.dgees(lambda *_: 0, A, lwork=64 * len(A))
             if not failed:
-                self.poles = real + 1j * imaginary
+                self.T, self.U, self.poles = T, U, real + 1j * imaginary
 
     @property
     def stable(self) -> bool:
         return outermost(self.poles, self.discrete) < self.discrete
+
+    def relative_to(self, limit: float) -> "Schur":
+        """The form of the matrix that is stable exactly when A's poles are within `limit`."""
+        if limit == self.discrete:
+            return self
+        moved = copy(self)
+        vars(moved).pop("_continuous", None)
+        if self.discrete:
+            moved.A, moved.T, moved.poles = self.A / limit, self.T / limit, self.poles / limit
+        else:
+            shift = limit * np.eye(len(self.A))
+            moved.A, moved.T, moved.poles = self.A - shift, self.T - shift, self.poles - limit
+        return moved
 
     def observability(self, Q: Array) -> Array:
         """The P with ``A'P + P A + Q = 0``, or ``A'P A - P + Q = 0``. A must be stable."""
         T, V = self._continuous
         # Reversing the order of the states makes the transpose upper triangular again.
         flipped = _lyapunov(T.T[::-1, ::-1], -(V.T @ Q @ V)[::-1, ::-1])
-        return self._U @ np.ascontiguousarray(flipped[::-1, ::-1]) @ self._U.T
+        return self.U @ np.ascontiguousarray(flipped[::-1, ::-1]) @ self.U.T
 
     def controllability(self, Q: Array) -> Array:
         """The same for the transpose of A."""
         T, V = self._continuous
         if self.discrete:
-            V = self._U @ V.T @ self._U
-        return self._U @ _lyapunov(T, -(V.T @ Q @ V)) @ self._U.T
+            V = self.U @ V.T @ self.U
+        return self.U @ _lyapunov(T, -(V.T @ Q @ V)) @ self.U.T
 
     def change(self, P: Array) -> Array:
         """``A'P + P A``, or ``A'P A - P``."""
@@ -58,10 +71,10 @@ class Schur:
     def _continuous(self) -> tuple[Array, Array]:
         """T and U of a continuous-time equation with the same solution, by Cayley's transform."""
         if not self.discrete:
-            return self._T, self._U
+            return self.T, self.U
         eye = np.eye(len(self.A))
-        inverse = lapack.dgesv(self._T + eye, eye)[2]
-        return (self._T - eye) @ inverse, math.sqrt(2) * self._U @ inverse
+        inverse = lapack.dgesv(self.T + eye, eye)[2]
+        return (self.T - eye) @ inverse, math.sqrt(2) * self.U @ inverse
 
 
 def _lyapunov(T: Array, C: Array) -> Array:

@@ -5,13 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from sparsyn.analysis.optimum import Game, least_norm
-from sparsyn.methods.base import WORTHWHILE, Candidate, Method, Proposal, Run
+from sparsyn.analysis.optimum import least_norm
+from sparsyn.methods.base import Method, Proposal, Run
+from sparsyn.methods.block_diagonal import BlockDiagonal
 from sparsyn.methods.descent import Descent
-from sparsyn.methods.descent.restraint import SLOW_POLE, UNBOUNDED_GAIN
+from sparsyn.methods.regulator import riccati_candidates
 from sparsyn.model.errors import UnsuitableMethodError
-from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem, full_structure
 from sparsyn.model.scaling import balance
 
@@ -70,49 +69,6 @@ def _freed(problem: Problem) -> Problem:
 def _propose(problem: Problem, run: Run) -> Proposal:
     if not all(plant.state_feedback for plant in problem.vertices):
         return Descent().propose(problem, run)
-    constrained = problem.gain_limits is not None or (
-        problem.decay and problem.objective != "stabilize"
-    )
-    if not problem.uncertain and not constrained:
-        with np.errstate(all="ignore"):
-            if (proposal := _by_riccati(problem)) is not None:
-                return proposal
-    from sparsyn.methods.block_diagonal import BlockDiagonal
-
+    if candidates := riccati_candidates(problem, run):
+        return Proposal(candidates, "" if problem.gamma is None else "Try a larger gamma.")
     return BlockDiagonal().propose(problem, run)
-
-
-def _by_riccati(problem: Problem) -> Proposal | None:
-    plant = problem.first
-    if problem.objective == "stabilize":
-        shifted = problem.shifted(plant)
-        plant = Plant(shifted.A, shifted.B, dt=plant.dt)
-    game = Game.of(plant)
-    advice = "" if problem.gamma is None else "No gain at all meets gamma; raise it."
-    if problem.objective != "hinf":
-        design = game.h2_design()
-        return None if design is None else Proposal([Candidate(design[0])], advice)
-    if (levels := game.hinf_levels()) is None:
-        return None
-    least = levels[1]
-    if problem.gamma is not None:
-        middle = min((least + problem.gamma) / 2, 2 * least)
-        gains = [game.hinf_gain(level) for level in (middle, least)]
-        return Proposal([Candidate(K) for K in gains if K is not None], advice)
-    slacks = (1e-6, WORTHWHILE / 2, 1e-2, 1e-1, 1.0)
-    found = [K for slack in slacks if (K := game.hinf_gain(least * (1 + slack))) is not None]
-    if len(found) > 1 and (note := _runaway(plant, found[0], found[1])):
-        return Proposal([Candidate(K, note=note) for K in found[1:]])
-    return Proposal([Candidate(K) for K in found])
-
-
-def _runaway(plant: Plant, optimal: Array, near: Array) -> str:
-    """Why the last of the norm is not worth having, if it is not."""
-
-    def room(K: Array) -> float:
-        poles = np.linalg.eigvals(plant.A + plant.B @ K)
-        return float((1 - np.abs(poles) if plant.discrete else -poles.real).min())
-
-    if np.abs(optimal).max() > 10 * np.abs(near).max():
-        return UNBOUNDED_GAIN
-    return SLOW_POLE if room(optimal) < room(near) / 10 else ""

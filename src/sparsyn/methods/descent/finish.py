@@ -1,0 +1,72 @@
+"""Turn the leading walk into candidates: its best gain, and tamer ones to fall back on."""
+
+import numpy as np
+
+from sparsyn.methods import restraint
+from sparsyn.methods.base import WORTHWHILE, Candidate
+from sparsyn.methods.descent.cost import Point
+from sparsyn.methods.descent.search import Search
+from sparsyn.methods.descent.walk import Walk
+from sparsyn.model.matrices import Array
+
+_RELAXATION = 30
+_TOLERANCE = {"h2": 1e-7, "hinf": 3e-6}
+TAMER = "A gain with a lower norm could not be certified, so this is a tamer one."
+
+
+def finished(search: Search, walk: Walk) -> list[Candidate]:
+    """Best first. A warm start that is better still comes before all."""
+    best, note = _polished(search, walk)
+    if _size(best.x) > restraint.LARGEST_GAIN / 10:
+        note = restraint.EXHAUSTED_GAIN
+    if search.budget.expired:
+        note = "The time limit stopped the search; a longer one may lower the norm."
+    gain = search.space.gain
+    warm = [point for x in search.warm if (point := walk.cost.confirmed(x)) is not None]
+    better = sorted((each for each in warm if each.norm < best.norm), key=lambda each: each.norm)
+    return [
+        *(Candidate(gain(point.x)) for point in better),
+        Candidate(gain(best.x), note=note),
+        *(Candidate(gain(x), note=TAMER) for x in _tamer(walk, best)),
+    ]
+
+
+def _polished(search: Search, walk: Walk) -> tuple[Point, str]:
+    """Relax the penalties. If the gain or a pole then runs away for little, they were right."""
+    problem, budget = search.problem, search.budget
+    end = budget.spent + budget.for_finishing
+    if walk.settled:
+        walk.restart()
+    search.pursue(walk, 0.6 * budget.for_finishing)
+    held = walk.point
+    if search.done(walk):
+        return held, ""
+    walk.reweigh(restraint.WEIGHT / _RELAXATION)
+    search.pursue(walk, end - budget.spent, tolerance=_TOLERANCE[problem.objective])
+    freed = walk.point
+    note = _runaway(held, freed, decay_asked=bool(problem.decay))
+    needed = problem.gamma is not None and problem.gamma < held.norm * (1 + WORTHWHILE)
+    if note and not needed and freed.norm > held.norm * (1 - 2 * WORTHWHILE):
+        return held, note
+    return min(freed, held, key=lambda point: point.norm), "" if needed else note
+
+
+def _size(x: Array) -> float:
+    return float(np.sqrt(1 + x @ x))
+
+
+def _runaway(held: Point, freed: Point, decay_asked: bool) -> str:
+    notes = [restraint.UNBOUNDED_GAIN] if _size(freed.x) > 2 * _size(held.x) else []
+    if freed.room < held.room / 2 and not decay_asked:
+        notes.append(restraint.SLOW_POLE)
+    return " ".join(notes)
+
+
+def _tamer(walk: Walk, best: Point) -> list[Array]:
+    """Earlier gains of the walk, each much smaller or much better damped than the one before."""
+    chosen, size, room = [], _size(best.x), best.room
+    for each in reversed(walk.trail):
+        if each.norm > best.norm and (_size(each.x) < size / 4 or each.room > 4 * room):
+            chosen.append(each.x)
+            size, room = min(size, _size(each.x)), max(room, each.room)
+    return chosen

@@ -1,0 +1,95 @@
+"""The method that users name "descent"."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from sparsyn.analysis.proof import FEEDTHROUGH
+from sparsyn.methods.base import Candidate, Method, Proposal, Run
+from sparsyn.methods.descent.finish import TAMER, finished
+from sparsyn.methods.descent.search import RICCATI_PRICE, Search
+from sparsyn.methods.descent.space import gain_space
+from sparsyn.methods.regulator import riccati_candidates
+from sparsyn.model.errors import UnsuitableMethodError
+from sparsyn.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Descent(Method):
+    """Minimise the closed loop's true norm over the free entries of K.
+
+    No Lyapunov matrix restricts the gain, so this reaches gains that no LMI can, for any Cy and
+    Dyw. It finds a local minimum, from several starts, and a failure proves nothing. On a polytope
+    it minimises the worst vertex. Where the optimum needs an unbounded gain or a pole on the
+    stability boundary, it stops once a factor of ten buys less than 0.1%.
+    """
+
+    name: ClassVar[str] = "descent"
+
+    def propose(self, problem: Problem, run: Run) -> Proposal:
+        if problem.large:
+            raise UnsuitableMethodError(
+                f"method 'descent' needs dense matrices, and the plant has "
+                f"{problem.first.n_states} states; use 'clique', which keeps them sparse."
+            )
+        if (space := gain_space(problem)) is None:
+            return Proposal(
+                failure=f"Under every allowed gain {FEEDTHROUGH}. "
+                "Filter the disturbance, or use objective 'hinf'."
+            )
+        search = Search(problem, space, run)
+        with np.errstate(all="ignore"):
+            if exact := _exact(search):
+                return Proposal(_exact_then_searched(exact, search), _failure(search))
+            return Proposal(_searched(search), _failure(search))
+
+
+def _exact(search: Search) -> list[Candidate]:
+    """With nothing to restrict the gain, the optimum needs no search."""
+    if search.warm or not search.budget.affords(RICCATI_PRICE):
+        return []
+    return riccati_candidates(search.problem, search.budget.run.part(0.5))
+
+
+def _exact_then_searched(exact: list[Candidate], search: Search) -> Iterator[Candidate]:
+    yield from exact
+    with np.errstate(all="ignore"):
+        searched = _searched(search)
+    yield from searched
+
+
+def _searched(search: Search) -> list[Candidate]:
+    if (stable := search.stable_gain()) is None:
+        return []
+    stabilizer, gain = search.stabilizer, search.space.gain
+    if search.problem.objective == "stabilize":
+        found = [stabilizer.centred(stable, 25)]
+        if search.warm:
+            found = sorted([*found, *search.warm], key=stabilizer.excess)
+        return [Candidate(gain(x)) for x in [*found, stable]]
+    centred = stabilizer.centred(stable, 10)
+    if (walk := search.best_walk([*search.warm, centred, stable])) is None:
+        note = "The gain stabilizes, but its norm could not be lowered in the time allowed."
+        starts = [*search.warm, centred]
+        return [Candidate(gain(x), note=note if search.budget.expired else "") for x in starts]
+    return [*finished(search, walk), Candidate(gain(centred), note=TAMER)]
+
+
+def _failure(search: Search) -> str:
+    problem = search.problem
+    if search.budget.expired:
+        return "Descent ran out of time. Try a longer time_limit."
+    eased = {
+        "a larger gamma": problem.gamma is not None,
+        "a lower decay": bool(problem.decay),
+        "a larger max_gain": problem.gain_limits is not None,
+        "more links": not problem.structure.unrestricted,
+        "more sensors": not problem.first.state_feedback,
+    }
+    advice = [words for words, applies in eased.items() if applies]
+    return (
+        "Descent found no gain that meets the problem, though its search is local and one may "
+        f"exist. Try {', '.join([*advice, 'another seed'])}."
+    )

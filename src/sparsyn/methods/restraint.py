@@ -1,0 +1,49 @@
+"""Keep gains usable where the optimum is not attained.
+
+Descent minimises ``log(norm) + weight * (log(size of K) + log(slowness))``. At a minimum, a
+tenfold larger gain or a tenfold slower pole would buy about ``weight * log(10)`` of the norm.
+Slowness is the trace of a Gramian, which is smooth and grows without bound as a pole nears the
+limit, so it is also the barrier that enforces `decay`.
+"""
+
+import math
+
+import numpy as np
+
+from sparsyn.analysis.schur import Schur
+from sparsyn.methods.base import WORTHWHILE
+from sparsyn.model.matrices import Array
+from sparsyn.model.plant import Plant
+
+WEIGHT = 0.6 * WORTHWHILE / math.log(10)
+# Where the norm falls to zero, every larger gain is worthwhile. Past this, none can be certified.
+LARGEST_GAIN = 1e7
+
+UNBOUNDED_GAIN = (
+    "The optimum seems to need an unbounded gain, so the search stopped where a tenfold larger "
+    "one buys less than 0.1%."
+)
+EXHAUSTED_GAIN = (
+    "The optimum seems to need an unbounded gain, so the search stopped before rounding took "
+    "over. Weight the inputs or set max_gain for a smaller one."
+)
+SLOW_POLE = (
+    "The optimum seems to need a pole on the stability boundary, so the search stopped where a "
+    "tenfold slower one buys less than 0.1%."
+)
+
+
+def size_penalty(entries: Array, weight: float) -> tuple[float, Array]:
+    """The penalty on the gain's size, and its gradient in the entries."""
+    square = 1 + float(entries @ entries)
+    penalty = weight * math.log(square) / 2 + square / LARGEST_GAIN**2
+    return penalty, (weight / square + 2 / LARGEST_GAIN**2) * entries
+
+
+def slowness(plant: Plant, schur: Schur, limit: float) -> tuple[float, Array]:
+    """The mean energy of the free responses, measured against `limit`, and its gradient in K."""
+    schur, eye = schur.relative_to(limit), np.eye(plant.n_states)
+    P, X = schur.observability(eye), schur.controllability(eye / len(eye))
+    BP = plant.B.T @ P
+    gradient = 2 * (BP @ schur.A / limit if plant.discrete else BP) @ X @ plant.Cy.T
+    return float(X.trace()), gradient
