@@ -11,8 +11,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
 
     def run() -> int:
-        from sparsyn.cli.app import app
+        from sparsyn.cli.app import app, print_help
 
-        return app(words or ["--help"], prog_name="sparsyn", standalone_mode=False) or 0
+        if len(words) <= 2 and words[-1:] in ([], ["--help"], ["-h"]) and print_help(words[:-1]):
+            return 0
+        return app(words, prog_name="sparsyn", standalone_mode=False) or 0
 
     return guarded(run, as_json="--json" in words)

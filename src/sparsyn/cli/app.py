@@ -1,12 +1,17 @@
 """The list of commands."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from sparsyn import __version__
+from sparsyn.cli.batch import batch
+from sparsyn.cli.compare import compare, demo
+from sparsyn.cli.design import check, design
+from sparsyn.cli.links import links
 from sparsyn.cli.options import expanded
 from sparsyn.cli.output import say
+from sparsyn.cli.reproduce import reproduce
 
 app = typer.Typer(
     add_completion=False,
@@ -40,5 +45,20 @@ def sparsyn(
     """
 
 
-for command in ():
+for command in (demo, design, check, compare, batch, links, reproduce):
     app.command()(expanded(command))
+
+
+def print_help(names: list[str]) -> bool:
+    """The help of the named command, or of all. False if there is no such command.
+
+    To parse even a lone --help, Typer would load its validation library, which doubles the wait.
+    """
+    group: Any = typer.main.get_command(app)
+    context = group.context_class(group, info_name="sparsyn", **group.context_settings)
+    for name in names:
+        if name not in group.commands:
+            return False
+        context = group.context_class(group.commands[name], context, name)
+    say(context.get_help())
+    return True

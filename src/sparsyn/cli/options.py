@@ -65,7 +65,7 @@ def listed(values: list[str] | None) -> list[str]:
 def expanded(command: Callable[..., Any]) -> Callable[..., Any]:
     """The command with each dataclass among its parameters replaced by that class's fields."""
     groups: dict[str, Any] = {}
-    parameters = []
+    parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
         if is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation

@@ -78,6 +78,10 @@ class Source:
         plant = read_plant(path, polytope=self.polytope, explain=note, **self.reading)
         return plant, self.structure(path, plant, note)
 
+    def inputs_with(self, *plants: str) -> list[str | None]:
+        """All that may name a file which the command reads."""
+        return [*plants, self.graph, self.mask, self.states, self.inputs, self.outputs]
+
     def require_consistent(self) -> None:
         if self.graph is not None and self.mask is not None:
             raise InputError("--graph and --mask were both given; expected one of them.")
@@ -88,16 +92,22 @@ class Source:
     def structure(
         self, path: str, plant: "Plant | Polytope", explain: Callable[[str], object]
     ) -> "Structure | None":
-        from sparsyn import Polytope, Structure
+        from sparsyn import Structure
         from sparsyn.cli.nodes import graph_structure
 
-        first = plant.vertices[0] if isinstance(plant, Polytope) else plant
+        first = first_vertex(plant)
         if self.graph is not None:
             return graph_structure(self, path, first, explain)
         if self.mask is None:
             explain("No --graph or --mask: every input may read every measurement.")
             return None
         return Structure.from_mask(gain_shaped(beside(path, self.mask), "mask", first))
+
+
+def first_vertex(plant: "Plant | Polytope") -> "Plant":
+    from sparsyn import Polytope
+
+    return plant.vertices[0] if isinstance(plant, Polytope) else plant
 
 
 def beside(plant_path: str, name: str) -> str:
@@ -110,7 +120,7 @@ def beside(plant_path: str, name: str) -> str:
 
 
 def gain_shaped(path: str, name: str, plant: "Plant") -> Any:
-    """The matrix in `path`, which must have the shape of K. Among several, the one called `name`."""
+    """The matrix in `path`, in the shape of K. Among several, the one called `name`."""
     from sparsyn.io.files import matrix_in
     from sparsyn.io.tables import without_numbering
     from sparsyn.model.matrices import require_shape

@@ -1,0 +1,113 @@
+"""``sparsyn batch``."""
+
+from collections import Counter
+from contextlib import closing, nullcontext
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sparsyn.cli.guard import BAD_INPUT, NO_CONTROLLER, SOLVED
+from sparsyn.cli.options import AsJson, Goal, Methods, listed, option
+from sparsyn.cli.output import note, print_json, say
+from sparsyn.cli.progress import progress_display
+from sparsyn.cli.results import design_record, require_apart
+from sparsyn.cli.source import Source
+from sparsyn.io.atomic import write_atomically
+from sparsyn.model.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsyn.io.batches import Outcome
+
+_COLUMNS = ("name", "status", "method", "achieved", "bound", "seconds", "file", "reason")
+
+
+def batch(
+    plants: Annotated[
+        list[str],
+        typer.Argument(metavar="PLANT...", help="Files of one plant or many, or folders of them."),
+    ],
+    source: Source,
+    goal: Goal,
+    methods: Methods = None,
+    out: Annotated[
+        str, option("FOLDER", "Where each design, and summary.csv, is written.")
+    ] = "sparsyn-results",
+    jobs: Annotated[
+        int | None, option("N", "Local worker processes; by default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, option("ADDRESS", "Run on this Dask cluster, such as tcp://127.0.0.1:8786.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Design for many plants, structures or methods in parallel.
+
+    \b
+    Example:
+      sparsyn batch models/*.mat --objective hinf --jobs 4 --out results
+      sparsyn batch plants.mat --graph ring,wheel --method block-diagonal,clique
+
+    --graph, --mask and --method take lists here. Each design is saved as it arrives, and a rerun
+    skips those that are done. The exit status is 0 if all are solved, 2 if any had an error, and
+    otherwise 1.
+    """
+    from sparsyn.cli.cluster import dask_client
+    from sparsyn.cli.gather import gathered
+    from sparsyn.io.batches import arrivals, require_jobs, results_folder
+    from sparsyn.io.spreadsheets import csv_bytes
+
+    if jobs is not None and scheduler is not None:
+        raise InputError("--jobs and --scheduler were both given; expected one of them.")
+    require_jobs(jobs)
+    with progress_display("batch") as progress:
+        problems = gathered(plants, source, listed(methods) or ["auto"], goal, progress)
+        with nullcontext() if scheduler is None else dask_client(scheduler) as client:
+            summary = results_folder(out) / "summary.csv"
+            require_apart([str(summary)], source.inputs_with(*plants))
+            records: dict[str, dict[str, Any]] = {}
+            try:
+                with closing(arrivals(problems, out, jobs, client, asdict(goal))) as arriving:
+                    for outcome in arriving:
+                        records[outcome.name] = record = _record(outcome)
+                        progress(f"{len(records)} of {len(problems)} done")
+                        (note if as_json else say)(_line(record))
+            finally:
+                ordered = [records[name] for name in problems if name in records]
+                if ordered:
+                    rows = ([record.get(column) for column in _COLUMNS] for record in ordered)
+                    write_atomically(summary, csv_bytes([_COLUMNS, *rows]))
+    _conclude(ordered, str(summary), as_json)
+
+
+def _record(outcome: "Outcome") -> dict[str, Any]:
+    record: dict[str, Any] = {"name": outcome.name, "achieved": None}
+    if outcome.design is not None:
+        record |= design_record(outcome.design, with_gain=False)
+    if outcome.error is not None:
+        record |= {"status": "error", "reason": outcome.error}
+    return record | {"file": outcome.file and str(outcome.file), "reused": outcome.reused}
+
+
+def _line(record: dict[str, Any]) -> str:
+    line = f"{record['name']}: {record['status']}"
+    if record["status"] == "error":
+        return f"{line}: {record['reason']}"
+    figures = [
+        f"{key} {record[key]:.6g}" for key in ("achieved", "bound") if record[key] is not None
+    ]
+    return ", ".join([line, *figures]) + (" (done earlier)" if record["reused"] else "")
+
+
+def _conclude(records: list[dict[str, Any]], summary: str, as_json: bool) -> None:
+    counts = Counter(record["status"] for record in records)
+    reused = sum(record["reused"] for record in records)
+    all_solved = counts["solved"] == len(records)
+    status = "error" if counts["error"] else "solved" if all_solved else "not_found"
+    if as_json:
+        whole = {"status": status, "achieved": None, "K": None, "counts": counts}
+        print_json(whole | {"summary": summary, "results": records})
+    else:
+        tally = ", ".join(f"{count} {name}" for name, count in counts.most_common())
+        say(f"{tally}{f'; {reused} done earlier' if reused else ''}. See {summary}.")
+    raise typer.Exit({"error": BAD_INPUT, "solved": SOLVED}.get(status, NO_CONTROLLER))
