@@ -21,7 +21,7 @@ from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES
 from sparsyn.nominal import plant_to_close
 
-_DEFAULT_STEPS = 1000
+_DEFAULT_STEPS, _DEFAULT_SPARSE_STEPS = 1000, 200
 _TIME_CONSTANTS = 6
 _MOST_DEFAULT_SAMPLES = 5000
 # A function is sampled at least this often, however few the times at which states are wanted.
@@ -107,7 +107,8 @@ def _times(t: object, plant: Plant, loop: Loop) -> Array:
     if times.size == 1:
         duration = as_number("t", times)
         if not loop.discrete:
-            return np.linspace(0, duration, _DEFAULT_STEPS + 1)
+            steps = _DEFAULT_SPARSE_STEPS if sparse.issparse(loop.A) else _DEFAULT_STEPS
+            return np.linspace(0, duration, steps + 1)
         _require_room(duration / period, plant)
         return period * np.arange(max(1, math.floor(duration / period + 1e-9)) + 1)
     if 1 not in matrix.shape or not times.size or (np.diff(times) <= 0).any():

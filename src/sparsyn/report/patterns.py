@@ -1,0 +1,69 @@
+"""Which entries of K and P are in use, and how large they are."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.ticker import MaxNLocator
+from scipy import sparse
+
+from sparsyn.design import Design, as_design
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.report.canvas import axes_for
+
+_MOST_CELLS = 150
+_DECADES = 6
+_ALLOWED = ListedColormap(["#d5dae0"])
+
+
+def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
+    """The sizes of K's entries. Grey ones are allowed but zero, as all are if it is unsolved."""
+    allowed = as_design(design).structure.pattern
+    ax = _draw(axes_for(ax), design.K if design.solved else 0 * allowed, allowed, "|K|")
+    ax.set(xlabel="measurement", ylabel="input")
+    return ax
+
+
+def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
+    """The sizes of the certificate's entries. Grey ones are zero, though the graph allows them.
+
+    Where a polytope's certificate has a P for each corner, the largest of each entry is shown.
+    """
+    if (certificate := as_design(design).certificate) is None:
+        raise InputError(f"design has no certificate; expected one that has. {design.reason}")
+    P = certificate.P if certificate.P.ndim == 2 else np.abs(certificate.P).max(axis=0)
+    ax = _draw(axes_for(ax), P, design._problem.network.lyapunov_pattern, "|P|")
+    ax.set(xlabel="state", ylabel="state")
+    return ax
+
+
+def _draw(ax: Axes, matrix: Matrix, allowed: Matrix, label: str) -> Axes:
+    rows, columns = matrix.shape
+    extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
+    aspect: Literal["equal", "auto"]
+    aspect = "equal" if abs(math.log(rows / columns)) < math.log(4) else "auto"
+    ax.imshow(_cells(allowed), _ALLOWED, aspect=aspect, interpolation="none", extent=extent)
+    if (sizes := _cells(matrix)).count():
+        top = sizes.max()
+        scale = LogNorm(np.clip(sizes.min(), top / 10**_DECADES, top / 10), top)
+        image = ax.imshow(
+            sizes, "viridis_r", scale, aspect=aspect, interpolation="none", extent=extent
+        )
+        ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    return ax
+
+
+def _cells(matrix: Matrix) -> np.ma.MaskedArray:
+    """A large matrix is gathered into cells, each showing its largest entry. Zeros are masked."""
+    entries = sparse.coo_array(matrix)
+    shape = tuple(min(side, _MOST_CELLS) for side in matrix.shape)
+    places = zip(entries.coords, shape, matrix.shape, strict=True)
+    cells: Array = np.zeros(shape)
+    indices = tuple(index.astype(np.int64) * count // side for index, count, side in places)
+    np.maximum.at(cells, indices, np.abs(entries.data))
+    return np.ma.masked_equal(cells, 0)

@@ -1,0 +1,135 @@
+"""Poles, and the frequency response's largest singular value."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sparsyn.analysis.loop import Loop, close_loop
+from sparsyn.analysis.response import boundary_points, continuous_poles, gains
+from sparsyn.design import Design, as_design
+from sparsyn.model.errors import TooLargeError
+from sparsyn.model.matrices import Array, dense, largest_entry
+from sparsyn.model.plant import Plant
+from sparsyn.report.canvas import BLUE, GREY, MOST_VECTOR_MARKS, ORANGE, Style, axes_for
+from sparsyn.simulation import slowest_rate
+
+_MOST_STATES_FOR_POLES = 2000
+_MOST_VERTICES = 64
+# Sweeps are thinned on large loops, to about this many multiplications.
+_WORK = 2e10
+_KRYLOV_STEPS = 16
+
+
+def plot_poles(design: Design, ax: Axes | None = None) -> Axes:
+    """The open and the closed loop's poles, with the boundary that they must stay within.
+
+    A polytope shows up to 64 vertices. An unsolved design shows the open loop and any fixed mode.
+    """
+    problem, plants = as_design(design)._problem, _vertices(design)
+    if (n := problem.first.n_states) > _MOST_STATES_FOR_POLES:
+        raise TooLargeError(
+            f"The plant has {n:,} states, and poles are computed up to {_MOST_STATES_FOR_POLES:,}."
+        )
+    ax = axes_for(ax)
+    layers = [("open loop", [plant.A for plant in plants], "o", GREY)]
+    if design.solved:
+        layers.append(("closed loop", [close_loop(v, design.K).A for v in plants], "x", BLUE))
+    many = n * len(plants) > MOST_VECTOR_MARKS / 4
+    for label, matrices, marker, colour in layers:
+        poles = np.concatenate([np.linalg.eigvals(dense(A)) for A in matrices])
+        style: Style = {"color": colour, "mfc": "none", "ms": 3 if many else 6, "rasterized": many}
+        ax.plot(poles.real, poles.imag, marker, label=label, **style)
+    if (mode := design.mode) is not None:
+        ax.plot(mode.real, mode.imag, "*", color=ORANGE, ms=12, label="fixed mode")
+    limit: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--", "label": "limit"}
+    if problem.first.discrete:
+        circle = problem.stability_limit * np.exp(1j * np.linspace(0, 2 * math.pi, 200))
+        ax.plot(circle.real, circle.imag, **limit)
+        ax.set_aspect("equal", adjustable="datalim")
+    else:
+        ax.axvline(problem.stability_limit, **limit)
+        _spread_decades(ax, poles)
+    ax.set(xlabel="real part", ylabel="imaginary part")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _spread_decades(ax: Axes, poles: Array) -> None:
+    """On a linear axis, one fast pole would press all the others against the boundary."""
+    fastest = np.abs(poles.real).max()
+    typical = max(np.quantile(np.abs(poles.real), 0.25), 1e-9 * fastest)
+    if fastest > 100 * typical:
+        ax.set_xscale("symlog", linthresh=10.0 ** math.floor(math.log10(typical)))
+        ax.xaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+        ax.autoscale_view()
+
+
+def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
+    """The largest singular value from w to z, against an H-infinity design's certified bound.
+
+    A polytope shows the highest of up to 64 vertices. A large sparse loop's is an estimate.
+    """
+    problem, K = as_design(design)._problem, design.K
+    ax, loops = axes_for(ax), [close_loop(plant, K) for plant in _vertices(design)]
+    if problem.large:
+        frequencies, label = _sparse_grid(loops[0]), "closed loop (estimate)"
+        values = np.max([[_sparse_gain(loop, w) for w in frequencies] for loop in loops], axis=0)
+    else:
+        loops = [loop.densified() for loop in loops]
+        frequencies, label = _grid(loops), "highest vertex" if problem.uncertain else "closed loop"
+        values = np.max([gains(loop, frequencies) for loop in loops], axis=0)
+    dt = problem.first.dt
+    ax.semilogx(2 * np.arctan(frequencies) / dt if dt else frequencies, values, BLUE, label=label)
+    if design.objective == "hinf" and (certificate := design.certificate) and certificate.bound:
+        bound = f"certified bound {certificate.bound:.5g}"
+        ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    ax.set_xlabel(f"frequency (rad/{'sample' if dt is True else 's'})")
+    ax.set_ylabel("largest singular value")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _vertices(design: Design) -> list[Plant]:
+    vertices = design._problem.vertices
+    spread = np.linspace(0, len(vertices) - 1, min(len(vertices), _MOST_VERTICES))
+    return [vertices[round(index)] for index in spread]
+
+
+def _grid(loops: list[Loop]) -> Array:
+    """Past both ends of the poles, and through the sharpest resonances."""
+    eigenvalues = np.concatenate([np.linalg.eigvals(loop.A) for loop in loops])
+    poles = continuous_poles(eigenvalues, loops[0].discrete)
+    size = len(loops[0].A) + max(loops[0].D.shape)
+    count = int(np.clip(_WORK / (len(loops) * size**3), 40, 400))
+    ringing = poles[poles.imag > -poles.real]
+    sharpest = ringing[np.argsort(-ringing.real / ringing.imag)[: count // 4]]
+    low, high = np.abs(poles).min() / 30, np.abs(poles).max() * 30
+    return np.union1d(np.geomspace(low, high, count), sharpest.imag)
+
+
+def _sparse_grid(loop: Loop) -> Array:
+    slowest = slowest_rate(loop)
+    fastest = max(largest_entry(loop.A), 1.0 * loop.discrete)
+    return np.geomspace((slowest or 1e-6 * fastest) / 30, 30 * fastest, 40)
+
+
+def _sparse_gain(loop: Loop, frequency: float) -> float:
+    """The response's largest singular value on a Krylov subspace, which is a little low."""
+    point = boundary_points(np.array(frequency), loop.discrete)
+    factors = splu((point * sparse.eye_array(loop.A.shape[0]) - loop.A).tocsc())
+    w = np.random.default_rng(0).standard_normal(loop.B.shape[1]).astype(complex)
+    basis, images = np.zeros((0, w.size), dtype=complex), []
+    for _ in range(min(_KRYLOV_STEPS, w.size)):
+        length = np.linalg.norm(w)
+        for _ in range(2):
+            w = w - (basis.conj() @ w) @ basis
+        if np.linalg.norm(w) <= 1e-10 * length:
+            break
+        basis = np.vstack([basis, w := w / np.linalg.norm(w)])
+        images.append(z := loop.C @ factors.solve(loop.B @ w) + loop.D @ w)
+        w = loop.B.T @ factors.solve(loop.C.T @ z, trans="H") + loop.D.T @ z
+    return float(np.linalg.norm(images, 2))
