@@ -92,7 +92,8 @@ def _starts(
     yield from problem.starts
     if (reached := _tangent(problem, cover, run)[0]) is not None:
         yield reached.K
-    # The block-diagonal optimum is often a corner of high gain, from which nothing moves.
+    yield from (each.K for each in diagonal[:1])
+    # That optimum is often a corner of high gain, from which nothing moves.
     tame = (each.K for each in diagonal if bound_of(each) > 1.1 * bound_of(diagonal[0]))
     yield from islice(tame, 1)
     if problem.objective == "hinf":

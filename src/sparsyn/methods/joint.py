@@ -6,6 +6,7 @@ limits on the gain, tied entries and any Cy and Dyw come at no cost.
 
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,10 +21,8 @@ from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.local import minimise_locally
 from sparsyn.sdp.program import Goal
 
-# Where nothing else bounds P and K, the barrier would push them outward for ever.
-_GAIN_ROOM, _LYAPUNOV_ROOM = 10.0, 100.0
-# The share of the cost that the first stage may give up to become central.
-_START_GAP = 0.3
+# Where nothing else bounds P, the barrier would push it outward for ever.
+_LYAPUNOV_ROOM = 100.0
 _SEEKING_STEPS = 300
 
 
@@ -59,13 +58,13 @@ class Analysis(Parametrisation):
 
 
 class Joint(Analysis):
-    """P and K both free, K within the structure and its limits."""
+    """P and K both free, K within the structure and its limits, and no entry above `largest`."""
 
-    def __init__(self, problem: Problem, pattern: Matrix, K: Matrix) -> None:
+    def __init__(self, problem: Problem, pattern: Matrix, K: Matrix, largest: float) -> None:
         super().__init__(problem, pattern, K)
         structure, program = problem.structure, self.program
         self.K = program.matrix(structure.pattern, _basis_without_feedthrough(problem))
-        limits = np.full(structure.pattern.nnz, _GAIN_ROOM * max(largest_entry(K), 1.0))
+        limits = np.full(structure.pattern.nnz, largest)
         if problem.gain_limits is not None:
             limits = np.minimum(limits, problem.gain_limits)
         shares = np.diag(1 / limits) @ program.diagonal_of_entries(self.K)
@@ -99,9 +98,18 @@ def _basis_without_feedthrough(problem: Problem) -> Array | None:
     return structure.basis[:, ~structure.basis[passing].any(axis=0)]
 
 
-def refined(problem: Problem, pattern: Matrix, K: Matrix, run: Run, steps: int) -> list[Candidate]:
+class Effort(NamedTuple):
+    """`gap` is the share of the cost that a refinement may first give up to become central."""
+
+    gap: float
+    steps: int
+
+
+def refined(
+    problem: Problem, pattern: Matrix, K: Matrix, largest: float, effort: Effort, run: Run
+) -> list[Candidate]:
     """Improve a gain that has a Lyapunov matrix of this pattern, together with that matrix."""
-    joint = Joint(problem, pattern, K)
+    joint = Joint(problem, pattern, K, largest)
     joint.impose_objective()
     assert joint.level is not None
     held = joint.program.origin()
@@ -110,16 +118,16 @@ def refined(problem: Problem, pattern: Matrix, K: Matrix, run: Run, steps: int) 
     unknown = joint.K.terms[0].unknown
     fixed.inequalities = [each.linearised(held, unknown) for each in fixed.inequalities]
     fixed.cost = joint.level.cost
-    points = solve_program(fixed, Goal(_START_GAP, joint.target()), run).points
+    points = solve_program(fixed, Goal(effort.gap, joint.target()), run).points
     for point in points:
         joint.K.assign(point, K)
     if points and joint.level.cost.at(points[-1])[0, 0] >= joint.target():
         start = points[-1]
         joint.limit_size(joint.P.at(start), _LYAPUNOV_ROOM)
         goal = Goal(10 * TOLERANCE[problem.objective], joint.target(), run.deadline)
-        gap = _START_GAP * joint.level.cost.at(start)[0, 0]
+        gap = effort.gap * joint.level.cost.at(start)[0, 0]
         walk = minimise_locally(
-            joint.program, joint.level.cost, start, goal, gap, joint.afford(steps)
+            joint.program, joint.level.cost, start, goal, gap, joint.afford(effort.steps)
         )
         run.report(f"refined P and K in {walk.iterations} steps")
         points = points + walk.points
@@ -130,7 +138,7 @@ class _Seeking(Joint):
     """The Lyapunov inequality with ``T = t P``, so that t measures what is missing."""
 
     def __init__(self, problem: Problem, pattern: Matrix, K: Matrix) -> None:
-        super().__init__(problem, pattern, K)
+        super().__init__(problem, pattern, K, 100 * max(largest_entry(K), 1.0))
         n = problem.first.n_states
         self.shortfall = self.program.matrix(as_pattern(sparse.eye_array(n)), np.ones((n, 1)))
 

@@ -50,15 +50,18 @@ class Parametrisation(ABC):
             return -np.inf
         return self.level.cost_of(self.problem.gamma * (1 - _CLEARANCE))
 
-    def solve(self, run: Run) -> Solution:
-        """Minimise the bound, or with gamma find a central point below it."""
+    def formulate(self) -> None:
+        """Ask for the least bound, or with gamma for a central point below it."""
         self.impose_objective()
         program = self.program
         if self.level is not None and self.problem.gamma is None:
             program.cost = self.level.cost
         elif self.level is not None:
             program.require_positive(program.eye(1) - (1 / self.target()) * self.level.cost)
-        return solve_program(program, Goal(TOLERANCE[self.problem.objective]), run)
+
+    def solve(self, run: Run) -> Solution:
+        self.formulate()
+        return solve_program(self.program, Goal(TOLERANCE[self.problem.objective]), run)
 
     def bound_and_scale(self, point: Array) -> tuple[float | None, float]:
         """The bound, and the factor that turns the program's P into the certificate's."""

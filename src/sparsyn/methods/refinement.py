@@ -6,11 +6,15 @@ from heapq import merge
 
 from sparsyn.methods.backoff import UNBOUNDED, bound_of
 from sparsyn.methods.base import WORTHWHILE, Candidate, Run
-from sparsyn.methods.joint import Analysis, refined, sought
+from sparsyn.methods.joint import Analysis, Effort, refined, sought
 from sparsyn.model.matrices import Matrix, largest_entry
 from sparsyn.model.problem import Problem
 
-_TRIAL_STEPS, _ROUND_STEPS, _MOST_ROUNDS = 80, 160, 6
+_TRIAL = Effort(gap=0.3, steps=80)
+# Far from the boundary the steps are long, so a wide gap travels and a narrow one arrives.
+_TRAVEL, _ARRIVE = Effort(gap=0.7, steps=200), Effort(gap=0.03, steps=200)
+_FIRST_ROOM = 3.0
+_MOST_ROUNDS = 6
 
 
 def stabilizing(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Iterator[Candidate]:
@@ -25,42 +29,62 @@ def stabilizing(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Itera
 def optimised(
     problem: Problem, pattern: Matrix, starts: Iterable[Matrix], run: Run
 ) -> Iterator[Candidate]:
-    """Try each start briefly, then go on from the best. Stop as soon as gamma is met.
-
-    Each round allows a tenfold larger gain, and is kept only if it buys enough.
-    """
+    """Try each start briefly, then go on from the best. Stop as soon as gamma is met."""
     trials: list[list[Candidate]] = []
     uncertified = []
 
-    def met() -> bool:
-        best = min((bound_of(trial[0]) for trial in trials), default=float("inf"))
-        return problem.gamma is not None and best <= problem.gamma
+    def tried(K: Matrix) -> bool:
+        trial = refined(problem, pattern, K, _FIRST_ROOM * _size(K), _TRIAL, run)
+        trials.extend([trial] if trial else [])
+        return bool(trial)
+
+    def done() -> bool:
+        return run.expired or any(_meets_gamma(problem, trial) for trial in trials)
 
     for K in starts:
-        if problem.allows(K) and (trial := refined(problem, pattern, K, run, _TRIAL_STEPS)):
-            trials.append(trial)
-        else:
+        if not (problem.allows(K) and tried(K)):
             uncertified.append(K)
-        if met() or run.expired:
+        if done():
             break
     # A gain past its limits is often the best start there is, once it is pulled back.
     for K in uncertified:
-        if met() or run.expired or (trials and problem.allows(K)):
-            continue
-        if (found := sought(problem, pattern, K, run)) is not None:
-            trials.extend(filter(None, [refined(problem, pattern, found.K, run, _TRIAL_STEPS)]))
-
+        if not done() and not (trials and problem.allows(K)):
+            if (found := sought(problem, pattern, K, run)) is not None:
+                tried(found.K)
     trials.sort(key=lambda trial: bound_of(trial[0]))
-    for _ in range(_MOST_ROUNDS):
-        if not trials or met() or run.expired:
+    if trials:
+        trials.append(_finished(problem, pattern, trials[0], run))
+    return merge(*reversed(trials), key=bound_of)
+
+
+def _finished(
+    problem: Problem, pattern: Matrix, best: list[Candidate], run: Run
+) -> list[Candidate]:
+    """Converge under a limit on the gain, and raise that tenfold only while it is worthwhile."""
+    largest, raised, effort = 1.5 * _size(best[0].K), False, _TRAVEL
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        if run.expired or _meets_gamma(problem, best):
             break
-        best = trials[0][0]
-        trial = refined(problem, pattern, best.K, run, _ROUND_STEPS)
-        gained = 1 - bound_of(trial[0]) / bound_of(best) if trial else 0.0
-        if gained < WORTHWHILE and trial and largest_entry(trial[0].K) > 3 * largest_entry(best.K):
-            trials[0] = [replace(each, note=UNBOUNDED) for each in trials[0]]
-        elif gained > 0:
-            trials.insert(0, trial)
-        if gained < WORTHWHILE:
+        trial = refined(problem, pattern, best[0].K, largest, effort, run)
+        gained = 1 - bound_of(trial[0]) / bound_of(best[0]) if trial else 0.0
+        if raised and gained < WORTHWHILE:
+            grew = trial and largest_entry(trial[0].K) > 0.3 * largest
+            return [replace(each, note=UNBOUNDED) for each in best] if grew else best
+        if gained > 0:
+            best = trial
+        slow = gained < 20 * WORTHWHILE
+        if effort is _TRAVEL:
+            effort = _ARRIVE if slow or rounds_left <= 2 else _TRAVEL
+        elif raised := slow and largest_entry(best[0].K) > 0.7 * largest:
+            largest *= 10
+        elif gained < WORTHWHILE:
             break
-    return merge(*trials, key=bound_of)
+    return best
+
+
+def _size(K: Matrix) -> float:
+    return max(largest_entry(K), 1.0)
+
+
+def _meets_gamma(problem: Problem, trial: list[Candidate]) -> bool:
+    return problem.gamma is not None and bound_of(trial[0]) <= problem.gamma

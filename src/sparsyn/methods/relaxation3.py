@@ -1,20 +1,25 @@
 """The paper's proposed method 3."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
+from scipy import sparse
 
 from sparsyn.analysis.check import Measured, measure
 from sparsyn.methods.base import Candidate, Proposal, Run
+from sparsyn.methods.lmi import solve_program
 from sparsyn.methods.one_shot import LmiMethod
 from sparsyn.methods.options import UserCliques, node_cliques
 from sparsyn.methods.restricted import Restricted
-from sparsyn.model.cover import clique_cover
+from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
+from sparsyn.model.network import rows_of
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
+from sparsyn.sdp.program import Goal
 
 
 class Gathered(Restricted):
@@ -37,12 +42,32 @@ class Gathered(Restricted):
     def gain(self, point: Array) -> Matrix:
         return self.gain_from(self.shares(point), point)
 
+    def fitted_gain(self, point: Array) -> Matrix:
+        """The gain whose shares bring it nearest to the centralized ``Y E^' X^-1``.
+
+        That gain is the one the LMI stabilizes, and X gives the norm in which its margin counts.
+        """
+        X = self.average @ self.Q.at(point) @ self.average.T
+        root = np.linalg.cholesky(X)
+        Y, effect = self.shares(point), self.inverse(point) @ self.E @ root
+        missing = np.linalg.solve(root, self._total.at(point).T).T - Y @ effect
+        for row, copies in enumerate(rows_of(self.cover.readable)):
+            # Moving a share between two copies of one state leaves the LMI as it is.
+            states = self.cover.states[copies]
+            moves = (states[:, None] == states) / np.bincount(states)[states] - np.eye(states.size)
+            if moves.any():
+                Y[row, copies] += (
+                    moves @ np.linalg.lstsq(effect[copies].T @ moves, missing[row], 1e-9)[0]
+                )
+        return self.gain_from(Y, point)
+
     def candidates(self, points: Sequence[Array]) -> Iterator[Candidate]:
         if not self.cover.overlaps:
             return super().candidates(points)
-        gains = [self.gain(point) for point in points]
-        if len(gains) > 1:
-            gains.sort(key=self._true_norm)
+        recoveries = [self.gain] if self.program.is_sparse else [self.gain, self.fitted_gain]
+        gains: Iterable[Matrix] = (recover(point) for point in points for recover in recoveries)
+        if self.level is not None and self.problem.gamma is None:
+            gains = sorted(gains, key=self._true_norm)
         return map(Candidate, gains)
 
     def _true_norm(self, K: Matrix) -> float:
@@ -56,13 +81,36 @@ class Relaxation3(LmiMethod):
 
     By Finsler's lemma rho drops out, leaving the centralized LMI in ``E^ Q E^'`` and ``Y E^'``.
     It guarantees nothing: its level is not a bound, and its gain counts only if it passes the
-    check. Of the solver's iterates, the one with the least true norm is offered first.
+    check. So several solutions and shares of Y are tried, the least true norm first.
     """
 
     name = "relaxation3"
     cliques: UserCliques = None
 
     def solve(self, layout: Layout, run: Run) -> Proposal:
-        gathered = Gathered(layout, clique_cover(layout, node_cliques(layout, self.cliques)))
+        cover = clique_cover(layout, node_cliques(layout, self.cliques))
         advice = "This method guarantees nothing; try 'clique' or 'auto'."
-        return gathered.proposal(run, "The LMI of relaxation3", advice)
+        proposal = Gathered(layout, cover).proposal(run, "The LMI of relaxation3", advice)
+        if proposal.infeasible or not cover.overlaps:
+            return proposal
+        return replace(
+            proposal, candidates=chain(proposal.candidates, _rounder(layout, cover, run))
+        )
+
+
+def _rounder(layout: Layout, cover: Cover, run: Run) -> Iterator[Candidate]:
+    """More solutions of the LMI, with Q ever nearer a diagonal matrix, where it would be exact."""
+    if layout.problem.gamma is None:
+        layout = replace(layout, problem=layout.problem.stabilization())
+    for weights in (np.ones(cover.states.size), cover.copies[cover.states]):
+        gathered = Gathered(layout, cover)
+        gathered.formulate()
+        program = gathered.program
+        diagonal = program.constant(sparse.diags_array(weights, dtype=float))
+        most = program.scalar()
+        # Without a level the inequality is homogeneous, and Q needs a size.
+        least = Expression(program.eye(1)) if gathered.level is None else program.scalar()
+        program.require_positive(gathered.Q - least.times(diagonal))
+        program.require_positive(most.times(diagonal) - gathered.Q)
+        program.cost = most - least
+        yield from gathered.candidates(solve_program(program, Goal(1e-2), run).points)

@@ -71,7 +71,7 @@ def by_tangent_steps(layout: Layout, cover: Cover, run: Run) -> tuple[Candidate 
     """Start from relaxation3's Q, or from I where its LMI has no solution."""
     relaxed = Gathered(layout, cover)
     if points := relaxed.solve(run).points:
-        return stabilized(layout, cover, relaxed.Q.at(points[-1]), relaxed.shares(points[-1]), run)
+        return stabilized(layout, cover, relaxed.Q.at(points[0]), relaxed.shares(points[0]), run)
     Q0, Y0 = relaxed.program.eye(cover.states.size), relaxed.program.zeros(*cover.readable.shape)
     return stabilized(layout, cover, Q0, Y0, run)
 

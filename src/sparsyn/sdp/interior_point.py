@@ -78,7 +78,7 @@ def _find_interior(cones: list[Cone], size: int, basis: Array | None, deadline: 
             candidate[SHIFT] = 0.0
             # Within a small factor of the best margin is central enough.
             if is_interior(cones, candidate):
-                feasible = [candidate]
+                feasible.append(candidate)
                 if iterate.gap < 3 * margin:
                     break
         elif iterate.gap < 1e3 * LOOSEST and not feasible:

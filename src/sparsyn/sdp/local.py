@@ -21,7 +21,8 @@ from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 from sparsyn.sdp.unknown import FIRST_FREE, Array
 
 _SHRINK = 0.2
-_MOST_STEPS_A_STAGE = 80
+# A stage may use this share of the steps, so that a short run still gets near the boundary.
+_STAGE_SHARE = 0.3
 _CENTRED = 0.5
 
 
@@ -152,7 +153,7 @@ def minimise_locally(
             walk = _Walk(_Inequalities(program), slopes, start, gap)
             while steps < most_steps:
                 points.append(walk.point)
-                for _ in range(min(_MOST_STEPS_A_STAGE, most_steps - steps)):
+                for _ in range(min(int(_STAGE_SHARE * most_steps) + 1, most_steps - steps)):
                     expected, steps = walk.step(), steps + 1
                     points[-1] = walk.point
                     if slopes @ walk.point < goal.target:
