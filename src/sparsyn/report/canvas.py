@@ -26,7 +26,7 @@ def axes_for(ax: object) -> Axes:
 
 def blank_axes() -> Axes:
     """On a figure that pyplot does not know, so that it opens no window and needs no closing."""
-    return Figure(figsize=(5.2, 3.9), layout="constrained").add_subplot()
+    return Figure(figsize=(4.8, 3.7), layout="constrained").add_subplot()
 
 
 def printable(name: object) -> str:

@@ -114,7 +114,7 @@ def _wanted_plots(design: Design) -> Iterator[tuple[str, str, Callable[[Axes], o
         caption = "It has the graph's sparsity." if certificate.sparse else "It is dense."
         yield "The Lyapunov matrix P", caption, partial(plot_lyapunov, design)
     side = "inside" if problem.first.discrete else "left of"
-    yield "Poles", f"The closed loop's must lie {side} the dashes.", partial(plot_poles, design)
+    yield "Poles", f"Closed-loop poles must lie {side} the dashes.", partial(plot_poles, design)
     if not design.solved:
         return
     caption = "The most by which a disturbance of each frequency is amplified."
@@ -160,7 +160,7 @@ def _laws(design: Design) -> Iterator[str]:
 def _law(law: Law) -> str:
     cells = [
         f"<td>{_text(node)}</td><td>"
-        + "\n".join(" ".join(f"{entry:10.6g}" for entry in row) for row in gain)
+        + "\n".join(" ".join(f"{entry:12.6g}" for entry in row) for row in gain)
         + "</td>"
         for node, gain in law.gains.items()
     ] or ["<td>nothing</td><td>0</td>"]

@@ -1,8 +1,5 @@
 """Which entries of K and P are in use, and how large they are."""
 
-import math
-from typing import Literal
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
@@ -43,16 +40,14 @@ def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
 def _draw(ax: Axes, matrix: Matrix, allowed: Matrix, label: str) -> Axes:
     rows, columns = matrix.shape
     extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
-    aspect: Literal["equal", "auto"]
-    aspect = "equal" if abs(math.log(rows / columns)) < math.log(4) else "auto"
-    ax.imshow(_cells(allowed), _ALLOWED, aspect=aspect, interpolation="none", extent=extent)
+    ax.imshow(_cells(allowed), _ALLOWED, aspect="auto", interpolation="none", extent=extent)
     if (sizes := _cells(matrix)).count():
         top = sizes.max()
-        scale = LogNorm(np.clip(sizes.min(), top / 10**_DECADES, top / 10), top)
+        scale = LogNorm(np.clip(sizes.min(), top / 10**_DECADES, top / 100), top)
         image = ax.imshow(
-            sizes, "viridis_r", scale, aspect=aspect, interpolation="none", extent=extent
+            sizes, "viridis_r", scale, aspect="auto", interpolation="none", extent=extent
         )
-        ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+        ax.figure.colorbar(image, ax=ax, label=label, format="%g").minorticks_off()
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return ax

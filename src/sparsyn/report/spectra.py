@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -16,7 +17,7 @@ from sparsyn.model.plant import Plant
 from sparsyn.report.canvas import BLUE, GREY, MOST_VECTOR_MARKS, ORANGE, Style, axes_for
 from sparsyn.simulation import slowest_rate
 
-_MOST_STATES_FOR_POLES = 2000
+_MOST_STATES_FOR_POLES = 1200
 _MOST_VERTICES = 64
 # Sweeps are thinned on large loops, to about this many multiplications.
 _WORK = 2e10
@@ -62,8 +63,10 @@ def _spread_decades(ax: Axes, poles: Array) -> None:
     fastest = np.abs(poles.real).max()
     typical = max(np.quantile(np.abs(poles.real), 0.25), 1e-9 * fastest)
     if fastest > 100 * typical:
-        ax.set_xscale("symlog", linthresh=10.0 ** math.floor(math.log10(typical)))
-        ax.xaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+        low, high = math.floor(math.log10(typical)), math.ceil(math.log10(fastest))
+        ticks = 10.0 ** np.arange(low, high, math.ceil((high - low) / 4))
+        ax.set_xscale("symlog", linthresh=ticks[0], linscale=(high - low) / 5)
+        ax.xaxis.set_major_locator(FixedLocator([*-ticks, 0, *ticks]))
         ax.autoscale_view()
 
 
@@ -84,8 +87,9 @@ def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
     dt = problem.first.dt
     ax.semilogx(2 * np.arctan(frequencies) / dt if dt else frequencies, values, BLUE, label=label)
     if design.objective == "hinf" and (certificate := design.certificate) and certificate.bound:
-        bound = f"certified bound {certificate.bound:.5g}"
+        bound = f"certified bound {certificate.bound:.6g}"
         ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)
+    ax.minorticks_off()
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.set_xlabel(f"frequency (rad/{'sample' if dt is True else 's'})")
     ax.set_ylabel("largest singular value")

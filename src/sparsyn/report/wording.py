@@ -40,6 +40,8 @@ def verdict(design: Design) -> str:
 
 def price(design: Design) -> str:
     """What the structure has cost at most, against a controller that reads everything."""
+    if design.status is Status.IMPOSSIBLE:
+        return "There is no design to put a price on."
     if design.objective == "stabilize":
         return "Stabilization has no norm to compare. Design for h2 or hinf to see the price."
     if (optimum := design.lower_bound) is None:
@@ -71,7 +73,9 @@ def figures(design: Design) -> dict[str, str]:
     plant, (rows, columns) = problem.first, structure.shape
     period = "" if plant.dt is True else f", every {plant.dt:g} s"
     facts = {
-        "Plant": f"{plant.n_states:,} states, {rows:,} inputs, {columns:,} measurements",
+        "States": f"{plant.n_states:,}",
+        "Inputs": f"{rows:,}",
+        "Measurements": f"{columns:,}",
         "Time": f"discrete{period}" if plant.discrete else "continuous",
         "Free entries of K": f"{structure.pattern.nnz:,} of {rows * columns:,}",
     }
