@@ -14,7 +14,7 @@ from sparsyn.analysis.schur import Schur, outermost
 from sparsyn.methods.descent.h2 import H2
 from sparsyn.methods.descent.peaks import Peaks
 from sparsyn.methods.descent.space import GainSpace
-from sparsyn.methods.restraint import size_penalty, slowness
+from sparsyn.methods.restraint import size_penalty, slowness_penalty
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
@@ -88,14 +88,9 @@ class Cost:
             if not measures[-1].norm < highest:
                 return None
         if self.weight:
-            energies, slopes = zip(
-                *(slowness(each.plant, each.schur, self.limit) for each in loops), strict=True
-            )
-            if not min(energies) > 0:
-                return None
-            total = len(loops) + sum(energies)
-            penalty += self.weight * math.log(total / len(loops))
-            pull = pull + self.weight / total * np.sum(slopes, axis=0)[space.rows, space.columns]
+            schurs = [each.schur for each in loops]
+            extra, slope = slowness_penalty(self.plants, schurs, self.limit, self.weight)
+            penalty, pull = penalty + extra, pull + slope[space.rows, space.columns]
         norms = [each.norm for each in measures]
         norm = max(norms)
         value = math.log(max(norm, NEGLIGIBLE_NORM)) + penalty

@@ -59,9 +59,12 @@ def _multipliers(gram: Array, gaps: Array, count: int) -> Array | None:
     is_piece = np.arange(len(gaps)) < count
     top = gaps[:count].argmin()
     price = 10 * gram[top, top] * is_piece
-    hessian = gram + price[:, None] * is_piece
-    hessian.flat[:: len(gaps) + 1] *= 1 + 1e-14 * len(gaps)
-    factor, failed = lapack.dpotrf(hessian)
+    hessian = (gram + gram.T) / 2 + price[:, None] * is_piece
+    # Nearby frequencies have nearly dependent gradients, so rounding can make this indefinite.
+    for ridge in (1e-13, 1e-11, 1e-9, 1e-7, 1e-5):
+        factor, failed = lapack.dpotrf(hessian + np.diag(ridge * hessian.diagonal()))
+        if not failed:
+            break
     if failed or not np.isfinite(factor).all():
         return None
     try:

@@ -46,7 +46,7 @@ def _polished(search: Search, walk: Walk) -> tuple[Point, str]:
     freed = walk.point
     note = _runaway(held, freed, decay_asked=bool(problem.decay))
     needed = problem.gamma is not None and problem.gamma < held.norm * (1 + WORTHWHILE)
-    if note and not needed and freed.norm > held.norm * (1 - 2 * WORTHWHILE):
+    if note and not needed and freed.norm > held.norm * (1 - 0.6 * WORTHWHILE):
         return held, note
     return min(freed, held, key=lambda point: point.norm), "" if needed else note
 

@@ -94,7 +94,7 @@ class Search:
     def _raced(self, leader: Walk, end: float) -> Walk:
         budget, losses = self.budget, 0
         for turn in count():
-            if budget.spent >= end or losses >= _MOST_LOSSES[self.problem.objective]:
+            if budget.spent + _BURST > end or losses >= _MOST_LOSSES[self.problem.objective]:
                 break
             if self.done(leader):
                 break

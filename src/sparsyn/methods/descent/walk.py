@@ -81,22 +81,23 @@ class Walk:
         old = self.point
         metric = self._metric = self._metric or metric_at(self.cost, old)
         way = direction(old, metric, self.cost.space)
-        if way is None or not way.slope < -1e-3 * tolerance:
-            return False
-        if (new := self._line_search(way)) is None:
+        if way is None or (new := self._line_search(way, 1e-3 * tolerance)) is None:
             return False
         metric.learn(new.x - old.x, _gradient_change(way, old, new, metric), new)
         self.point = new
         return True
 
-    def _line_search(self, way: Direction) -> Point | None:
+    def _line_search(self, way: Direction, least: float) -> Point | None:
+        """No step is tried that promises less than `least`."""
+        if not way.slope < -least:
+            return None
         start, best = self.point, None
         # A step that more than doubles the gain tends to land on a high-gain plateau.
         doubling = math.sqrt((1 + start.x @ start.x) / (way.step @ way.step))
         longest = min(doubling, self.cost.space.longest_step(start.x, way.step))
         short, long, length = 0.0, math.inf, min(1.0, longest)
         for _ in range(_MOST_TRIALS):
-            if self._budget.expired or not length > 0:
+            if self._budget.expired or not length * way.slope < -least:
                 break
             self._budget.spent += 1
             ceiling = start.value + _DECREASE * length * way.slope

@@ -1,0 +1,142 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from sparsyn import Plant, Polytope, Structure, synthesize
+from sparsyn.methods.centralized import centralized_optimum
+from sparsyn.model.problem import pose
+from tests.data import needs_data, table2_case
+from tests.loops import in_other_units, random_plant, regulator
+
+both_times = pytest.mark.parametrize("dt", [0, 1])
+both_norms = pytest.mark.parametrize("objective", ["h2", "hinf"])
+
+
+def optimum(plant, objective):
+    return centralized_optimum(pose(plant, None, objective))
+
+
+def lmi_optimum(plant):
+    """The least H-infinity norm by state feedback, from CVXPY."""
+    (n, m), (nz, nw) = plant.B.shape, plant.Dzw.shape
+    Q, Z, g = cp.Variable((n, n), PSD=True), cp.Variable((m, n)), cp.Variable()
+    F, H, W, D = plant.A @ Q + plant.B @ Z, plant.Cz @ Q + plant.Dzu @ Z, plant.Bw, plant.Dzw
+    on_w, on_z = g * np.eye(nw), g * np.eye(nz)
+    if plant.discrete:
+        rows = [
+            [Q, np.zeros((n, nw)), F.T, H.T],
+            [np.zeros((nw, n)), on_w, W.T, D.T],
+            [F, W, Q, np.zeros((n, nz))],
+            [H, D, np.zeros((nz, n)), on_z],
+        ]
+    else:
+        rows = [[-F - F.T, W, H.T], [W.T, on_w, -D.T], [H, -D, on_z]]
+    return cp.Problem(cp.Minimize(g), [cp.bmat(rows) >> 0]).solve(solver="CLARABEL")
+
+
+@both_times
+def test_h2_is_the_regulator(dt):
+    plant = random_plant(0, 7, 2, dt)
+    K, norm = regulator(plant)
+    design = synthesize(plant, objective="h2", method="centralized")
+    assert (design.achieved, design.lower_bound) == pytest.approx((norm, norm), rel=1e-9)
+    assert np.allclose(design.K, K, rtol=1e-7)
+
+
+@both_times
+@pytest.mark.parametrize("feedthrough", [0.0, 1.0, 10.0])
+def test_hinf_agrees_with_the_lmi(dt, feedthrough):
+    Dzw = feedthrough * np.random.default_rng(0).standard_normal((6, 4))
+    plant = random_plant(1, 4, 2, dt).replace(Dzw=Dzw)
+    design = synthesize(plant, objective="hinf", method="centralized")
+    assert design.lower_bound == pytest.approx(lmi_optimum(plant), rel=2e-6)
+    assert design.lower_bound <= design.achieved <= 1.001 * design.lower_bound
+
+
+@both_times
+@both_norms
+def test_units_do_not_matter(objective, dt):
+    plant, clock = random_plant(2, 5, 2, dt), 1.0 if dt else 1e3
+    other = in_other_units(plant, 0, clock)[0]
+    expected = optimum(plant, objective) * (clock**0.5 if objective == "h2" else 1)
+    assert optimum(other, objective) == pytest.approx(expected, rel=1e-6)
+    design = synthesize(other, objective=objective, method="centralized")
+    assert design.achieved == pytest.approx(expected, rel=1e-3)
+
+
+@both_norms
+def test_gamma_is_met_exactly_when_it_can_be(objective):
+    plant = random_plant(3, 4, 2)
+    least = optimum(plant, objective)
+    for share, solved in ((1.001, True), (0.999, False)):
+        design = synthesize(plant, objective=objective, method="centralized", gamma=share * least)
+        assert design.solved == solved
+
+
+@both_times
+def test_stabilization_honours_decay(dt):
+    design = synthesize(random_plant(0, 5, 2, dt), method="centralized", decay=1.0)
+    assert design.achieved < (np.exp(-1) if dt else -1)
+    assert design.lower_bound is None
+
+
+def test_an_unbounded_optimum_is_approached_and_named():
+    # The norm is sqrt(1 + k^2) / (k - 1), which falls to one.
+    design = synthesize(Plant([[1.0]], [1]), objective="hinf", method="centralized")
+    assert 1 < design.achieved < 1.001
+    assert abs(design.K[0, 0]) < 1e4
+    assert "unbounded gain" in design.reason
+
+
+def test_free_inputs_still_give_a_sharp_bound():
+    # The input sets the second state at will, which leaves x1' = x1 + v + w with z = [x1; v].
+    plant = Plant([[1, 1], [0, 0]], [0, 1], Bw=[1, 1], Cz=np.eye(2))
+    assert optimum(plant, "h2") == pytest.approx(np.sqrt(1 + np.sqrt(2)), rel=1e-9)
+    assert 1 - 1e-6 < optimum(plant, "hinf") <= 1
+    design = synthesize(plant, objective="h2", method="centralized")
+    assert design.achieved == pytest.approx(design.lower_bound, rel=1e-2)
+
+
+def test_a_free_input_in_discrete_time_is_deadbeat():
+    plant = Plant([[2.0]], [[1.0, 3.0]], Cz=[[1.0]], dt=1)
+    assert optimum(plant, "h2") == pytest.approx(1, rel=1e-9)
+    assert optimum(plant, "hinf") == pytest.approx(1, rel=1e-6)
+
+
+def test_an_unweighted_integrator_costs_nothing():
+    plant = Plant(
+        np.diag([0.0, 1.0]), np.eye(2), Cz=np.diag([0, 1, 0, 0])[:, :2], Dzu=np.eye(4, 2, -2)
+    )
+    exact = np.sqrt(1 + np.sqrt(2))
+    assert exact * (1 - 1e-6) < optimum(plant, "h2") <= exact * (1 + 1e-12)
+
+
+@both_norms
+def test_the_bound_allows_for_measurements_that_reveal_the_disturbance(objective):
+    # With y = w, the gain -1 cancels the disturbance at once. No gain on x can.
+    plant = Plant([[0.5]], [1], Cz=[[1], [0]], Dzu=[[0], [0.1]], Cy=[0], Dyw=[[1]], dt=1)
+    design = synthesize(plant, objective=objective, method="centralized")
+    assert 0.09 < design.lower_bound <= design.achieved <= 0.1
+
+
+def test_a_polytope_is_bounded_by_its_worst_vertex():
+    plants = [Plant([[a]], [1]) for a in (1.0, 2.0)]
+    design = synthesize(Polytope(plants), objective="h2", method="centralized")
+    assert design.lower_bound == pytest.approx(regulator(plants[1])[1], rel=1e-9)
+    assert design.achieved == pytest.approx(design.lower_bound, rel=1e-3)
+
+
+def test_no_bound_for_a_plant_that_cannot_be_stabilized():
+    assert optimum(Plant([[1.0]], [0]), "h2") is None
+
+
+def test_a_structure_is_ignored_and_the_reason_says_so():
+    design = synthesize(random_plant(0, 2, 2), Structure.from_mask(np.eye(2)), method="centralized")
+    assert design.status == "not_found"
+    assert "structure=None" in design.reason
+
+
+@needs_data
+@pytest.mark.parametrize(("name", "norm"), [("DIS1", 289.410), ("BDT1", 55.691), ("DIS3", 204.886)])
+def test_the_papers_yardsticks(name, norm):
+    assert optimum(table2_case(name)[0], "hinf") == pytest.approx(norm, abs=5e-4)
