@@ -24,7 +24,8 @@ _SHORT_HEADERS = (
     ["node", "neighbor"],
     ["node", "neighbour"],
 )
-_WHOLE = re.compile(r"[-+]?\d{1,18}(?:[.,]0*)?|\d\.\d+e\+\d\d", re.ASCII)
+_WHOLE = re.compile(r"[-+]?\d{1,18}(?:[.,]0*)?|\d(?:[.,]\d+)?[eE]\+\d\d", re.ASCII)
+_MISSING_VALUES = ("nan", "inf", "na", "none", "null")
 
 
 @dataclass
@@ -129,7 +130,8 @@ def _require_link(row: Row, place: str, mostly_numbered: bool) -> None:
             "and head a table of more columns with `source` and `target`."
         )
     for end in ends:
-        if mostly_numbered and whole_number(end) is None and not end[0].isalpha():
+        is_name = end.isidentifier() and end.lower() not in _MISSING_VALUES
+        if mostly_numbered and whole_number(end) is None and not is_name:
             raise InputError(f"{place} has the node {quoted(end)}; expected a whole number.")
 
 

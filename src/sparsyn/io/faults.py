@@ -1,6 +1,7 @@
 """Errors that say which file is at fault, where, and what to do."""
 
 import json
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
@@ -28,7 +29,9 @@ def located(place: object) -> Iterator[None]:
 def decoding(kind: str) -> Iterator[None]:
     """Around a decoder, which may raise anything at all on a damaged file."""
     try:
-        yield
+        # Their warnings are of styles and old headers, and only the values matter here.
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except InputError:
         raise
     except Exception as error:

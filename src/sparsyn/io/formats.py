@@ -99,7 +99,7 @@ def _binary_reader(data: bytes, path: Path) -> Callable[[bytes], Value] | None:
 
 def text_value(text: str, suffix: str, beside_semicolons: bool = False) -> Value:
     start = text.lstrip()[:100]
-    if start.lower().startswith(("%%matrixmarket", "%matrixmarket")):
+    if "%matrixmarket" in start.lower():
         return read_market(text)
     if VARIABLE.search(text, 0, 10_000):
         return read_octave(text)

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -97,6 +96,8 @@ def _from_value(value: Value, directed: bool, count: int | None) -> tuple[nx.Gra
         )
     if block is not None:
         values = without_numbering(block.values, block.values.shape[1])
+        if values.shape[1] <= 3 and not np.isin(values, (0, 1)).all():
+            values = block.values  # Its first row, 0,1 or 1,2, is a link.
         if _is_adjacency(values, block):
             return _from_adjacency(values, block)
     listed = edge_list(table, count)
@@ -114,7 +115,7 @@ def _block(table: Table) -> Block | None:
     try:
         return table.block()
     except InputError:
-        last = list(map(label, list(table.rows.values())[-1])) if table.rows else []
+        last = list(map(label, next(reversed(table.rows.values()), [])))
         if sum(map(bool, last)) > 3 and not any("{" in cell for cell in last):
             raise
         return None
@@ -130,11 +131,11 @@ def _is_adjacency(values: Matrix, block: Block) -> bool:
     if block.labels is not None or width == 1:
         return True
     ends = values[:, :2]
-    distinct = len({frozenset(pair) for pair in ends.tolist() if pair[0] != pair[1]}) == height
-    if not (distinct and (ends >= 0).all() and (ends == ends.round()).all()):
+    distinct = len({(a, b) for a, b in ends.tolist() if a != b}) == height
+    if np.isin(values, (0, 1)).all() or not distinct or (ends != abs(ends.round())).any():
         return True
-    if values.diagonal().any():
-        return False
+    if values.diagonal().any() or (values == values.T).all():
+        return not values.diagonal().any()
     raise InputError(
         f"its {height} rows may be an adjacency matrix or a list of links. Head a list with "
         "`source,target`, or write the matrix with zeros and ones."
@@ -152,8 +153,6 @@ def _from_adjacency(matrix: Matrix, block: Block | None) -> tuple[nx.Graph, str]
     require_at_most(int(np.count_nonzero(stored(matrix))), MOST_CELLS, "links")
     names: list[Any] = list(range(count))
     if block is not None and (given := block.labels or block.header):
-        if block.header and given != block.header and set(given) == set(block.header):
-            matrix = matrix[:, [block.header.index(name) for name in given]]
         if len(set(given)) < count:
             raise InputError(f"its labels {some(given)} repeat; expected one for each node.")
         numbers = [[str(base + index) for index in names] for base in (0, 1)]
@@ -166,8 +165,7 @@ def _from_adjacency(matrix: Matrix, block: Block | None) -> tuple[nx.Graph, str]
 def _from_graphml(text: str) -> tuple[nx.Graph, str]:
     if "<!ENTITY" in text:
         raise InputError("it defines XML entities, which are never expanded; expected GraphML.")
-    with decoding("GraphML"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with decoding("GraphML"):
         body = re.sub(r"^\s*<\?xml[^>]*>", "", text)
         found = nx.read_graphml(io.BytesIO(body.encode()))
     if not found or "None" in found:

@@ -53,7 +53,7 @@ def json_value(item: Any, depth: int = 0) -> Value:
     while isinstance(first, list) and first:
         first, dimensions = first[0], dimensions + 1
     require_shallow(depth + dimensions)
-    if isinstance(first, dict | str) or (dimensions > 2 and _differ_in_size(item)):
+    if isinstance(first, dict) or (dimensions > 2 and _differ_in_size(item)):
         return [Deferred(partial(json_value, each, depth + 1)) for each in item]
     _require_numbers(item, "", _shape(item))
     try:

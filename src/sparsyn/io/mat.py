@@ -38,7 +38,7 @@ _COMPLEX, _LOGICAL = 0x800, 0x200
 
 def read_mat4(data: bytes) -> dict[str, Value]:
     """SciPy's reader of this version is plain Python, and reads no more than the bytes given."""
-    with decoding(_KIND), np.errstate(all="ignore"):
+    with decoding(_KIND):
         variables = loadmat(io.BytesIO(data), spmatrix=False)
         return {
             name: sparse_matrix(value.shape, *sparse.find(value.tocoo()))

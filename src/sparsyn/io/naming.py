@@ -81,14 +81,19 @@ def _named(
     variables: Mapping[str, Value], key: str, role: str, found: dict[str, Named]
 ) -> Named | None:
     """None for an empty matrix, and for a namesake such as a capacitance C or a node count N."""
-    with located(key):
-        value = resolved(variables[key])
-    if isinstance(value, Foreign):
-        if len(role) == 1 and role not in "AB":
-            return None
-        raise value.refusal(key)
     other_case = key.islower() and "A" in found and found["A"].name == "A"
     optional_letter = len(key) == 1 and role not in "AB"
+    try:
+        with located(key):
+            value = resolved(variables[key])
+    except InputError:
+        if optional_letter and other_case and key not in "qr":
+            return None
+        raise
+    if isinstance(value, Foreign):
+        if optional_letter:
+            return None
+        raise value.refusal(key)
     if optional_letter and other_case and isinstance(value, str | list):
         return None
     with located(key):
@@ -125,7 +130,7 @@ def _without_numbered_headers(
 ) -> dict[str, Named]:
     """pandas heads the columns 0, 1, 2, ... Only A, which is square, shows that this is no data."""
     A = found["A"].value
-    if not (has_numbering(A) and A.shape[0] == A.shape[1] + 1):
+    if not (has_numbering(A) and A.shape[0] == A.shape[1] + 1 > 2):
         return found
     return {
         role: Named(named.name, named.value[1:])

@@ -195,7 +195,7 @@ class _Search:
         for name, items in lists.items():
             if len(items) != count:
                 raise InputError(
-                    f"{name} has {len(items)} items; expected {count}, as A has, one for each plant. "
+                    f"{name} has {len(items)} items; expected {count}, as A has: one for a plant. "
                     "If the cells are the blocks of one plant, join them with cell2mat."
                 )
         for index in range(count):

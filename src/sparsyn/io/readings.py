@@ -1,5 +1,6 @@
 """Build a plant from its variables, and say how they were read."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -152,7 +153,11 @@ def _assembled(found: dict[str, Named], reading: Reading, dt: Any) -> Plant:
             matrices |= _weighted_output(found)
         return Plant(**matrices, dt=dt)
     except InputError as error:
-        renamed = [f"{role} is {each.name}" for role, each in found.items() if each.name != role]
+        renamed = [
+            f"{role} is {each.name}"
+            for role, each in found.items()
+            if each.name != role and re.search(rf"\b{role}\b", str(error))
+        ]
         raise InputError(
             f"{error} In the file, {', '.join(renamed)}." if renamed else str(error)
         ) from None

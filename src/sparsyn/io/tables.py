@@ -1,5 +1,6 @@
 """Find the matrix in a table of cells, below its titles and beside its labels."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -7,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from sparsyn.io.faults import quoted
+from sparsyn.io.faults import quoted, some
 from sparsyn.io.limits import MOST_CELLS, require_at_most
 from sparsyn.io.numerals import decimal_mark, is_number, number
 from sparsyn.model.errors import InputError
@@ -52,6 +53,10 @@ class Table:
             labels, start = list(map(label, firsts)), start + 1
         values = self._values({line: rows[line] for line in body}, start, width)
         names = [label(cell) for cell in header or () if cell != ""][-values.shape[1] :]
+        if labels and names != labels and sorted(names) == sorted(labels) == sorted(set(labels)):
+            values, names = values[:, [names.index(name) for name in labels]], labels
+        elif header and names != labels:
+            _require_in_step(header[start:], values.shape[1])
         return Block(values, names if len(names) == values.shape[1] else None, labels)
 
     def _body(self, rows: dict[int, Row]) -> list[int]:
@@ -109,6 +114,19 @@ def _cause(row: Row, column: int, width: int, mark: str, doubtful: str | None) -
             f"is {quoted(cell)}, but other cells have {mark!r} as the decimal mark; expected one."
         )
     return f"is {quoted(cell)}; expected a finite real number."
+
+
+def _require_in_step(header: Row, width: int) -> None:
+    """A header such as x1, x2, x3 shows a column that was moved or left empty."""
+    parts = [re.fullmatch(r"([^\d\s]{1,8})(\d{1,6})", label(cell)) for cell in header]
+    numbers = [int(part[2]) for part in parts if part and parts[0] and part[1] == parts[0][1]]
+    ascending = sorted(numbers)
+    if len(numbers) == len(header) and _counts_up(ascending):
+        if numbers != ascending or len(numbers) > width:
+            raise InputError(
+                f"its header is {some(header)}, above {width} columns of numbers; expected as "
+                "many, in order. To have the columns taken as they stand, remove the header."
+            )
 
 
 def trimmed(row: Row) -> Row:

@@ -70,7 +70,7 @@ def table_in(text: str, beside_semicolons: bool = False) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0])
     for index, line in enumerate(lines):
         # A spreadsheet's #DIV/0! or #N/A is a faulty cell, and no comment.
-        if line.startswith(("#", "%", "//")) and not re.match(r"#[A-Z/0]+(!|\?|/A)", line):
+        if line.startswith(("#", "%", "//", "```")) and not re.match(r"#[A-Z/0]+(!|\?|/A)", line):
             lines[index] = ""
     if declared:
         lines[0] = ""

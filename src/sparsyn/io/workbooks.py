@@ -1,10 +1,7 @@
 """Excel workbooks, with a sheet for each matrix."""
 
 import io
-import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -13,6 +10,7 @@ from sparsyn.io.limits import MOST_CELLS, MOST_TEXT_BYTES, require_at_most
 from sparsyn.io.tables import Table
 from sparsyn.io.values import Deferred, Value
 
+_KIND = "an xlsx workbook"
 _ROWS_OF_A_SHEET = 2**20
 
 
@@ -22,22 +20,14 @@ def read_workbook(archive: zipfile.ZipFile, data: bytes) -> dict[str, Value]:
 
     size = sum(member.file_size for member in archive.infolist())
     require_at_most(size, MOST_TEXT_BYTES, "bytes when unpacked", "Save it as MAT or npz.")
-    with _quietly():
+    with decoding(_KIND):
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         return {sheet.title.strip(): Deferred(partial(_table, sheet)) for sheet in book.worksheets}
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """openpyxl warns of styles and extensions that it drops, and only values matter here."""
-    with decoding("an xlsx workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
-
-
 def _table(sheet: Any) -> Table:
     rows, count = {}, 0
-    with _quietly():
+    with decoding(_KIND):
         sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             count += len(row)

@@ -1,0 +1,194 @@
+"""Damage files of every format, and require that each failure is one of our own errors.
+
+``python -m benchmarks.fuzz --cases 50000 --seed 0``. It caps its own memory and each case's time,
+so it needs POSIX. The file of a failing case is kept, and that of a crash is the one left behind.
+"""
+
+import argparse
+import faulthandler
+import io
+import json
+import random
+import re
+import resource
+import shutil
+import signal
+import sys
+import tempfile
+import traceback
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.io import mmwrite, savemat
+
+import sparsyn
+from sparsyn.io import read_graph, read_matrix, read_plants
+from tests.io.builders import SAMPLES, A, B, write_mat73, write_workbook
+
+MOST_BYTES, MOST_SECONDS = 3 * 2**30, 30
+
+_TOKENS = [
+    *(
+        b"",
+        b"0",
+        b"-1",
+        b"1e999",
+        b"nan",
+        b"999999999",
+        b"9" * 400,
+        b"1.5",
+        b"1,5",
+        b"null",
+        b"true",
+    ),
+    *(b'"', b'"x"', b"[]", b"[[]]", b"{}", b"[" * 50, b",", b";", b"\t", b"\n", b"\r", b" ", b"\0"),
+    *(b"\xff\xfe", b"\xe2\x88\x92", b"\xc2\xb2", b"#", b"sep=", b"<", b"&", b"A", b"source"),
+]
+_WORDS = [0, 1, 2, 5, 14, 15, 17, 255, 2**16, 10**6, 2**31 - 1, 2**32 - 1]
+_JSON_VALUES = [None, 0, -1, 0.5, 1e308, "", "x", [], [[]], {}, [1], [[1]], [[[1]]], [{}], 10**7]
+_OUT_OF_MEMORY = re.compile("fit in memory|MemoryError|Unable to allocate")
+
+
+class TooSlow(BaseException):
+    """No `Exception`, so that a reader cannot report it as a damaged file."""
+
+
+def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
+    """Write sound files, and give the reader of each."""
+    plant = {"A": sparse.csc_array(A), "B": B.astype("i2"), "Q": np.eye(3), "R": np.eye(2), "Ts": 0}
+    cells = np.array([plant, plant], dtype=object)
+    savemat(folder / "loose.mat", plant | {"note": "text"})
+    savemat(folder / "cells.mat", {"plants": cells})
+    savemat(folder / "four.mat", plant, format="4")
+    np.savez(folder / "stack.npz", A=[A, A], B=B, C1=A, D12=B)
+    write_workbook(folder / "book.xlsx", {"A": [["x1", "x2", "x3"], *A], "B": B})
+    write_mat73(folder / "hdf5.mat", {"plants": [plant]})
+    (folder / "list.json").write_text(json.dumps([{"A": A.tolist(), "B": B.tolist(), "dt": 1}]))
+    for name in ("octave.txt", "octave.mat", "octave-plants.txt", "design-1.json"):
+        shutil.copy(SAMPLES / name, folder)
+    readers = dict.fromkeys(sorted(file.name for file in folder.iterdir()), read_plants)
+    polytope = sparsyn.Polytope([sparsyn.Plant(-np.eye(2) * k, np.eye(2)) for k in (1, 2)])
+    tied = sparsyn.analyze(polytope, -np.eye(2), sparsyn.Structure.from_basis([np.eye(2)]))
+    for name in ("tied.json", "tied.npz"):
+        sparsyn.save(tied, folder / name)
+    readers |= dict.fromkeys(("design-1.json", "tied.json", "tied.npz"), sparsyn.load)
+    mmwrite(folder / "sparse.mtx", sparse.coo_array(A + A.T))
+    mmwrite(folder / "dense.mtx", A)
+    sparse.save_npz(folder / "sparse.npz", sparse.csr_array(A))
+    (folder / "table.csv").write_text("Title\n;x1;x2\nx1;1,5;-2\nx2;0;1.234,5\n")
+    readers |= dict.fromkeys(("sparse.mtx", "dense.mtx", "sparse.npz", "table.csv"), read_matrix)
+    nx.write_graphml(nx.path_graph("abc"), folder / "graph.graphml")
+    graphs = {
+        "named.csv": "Links\nsource,target,weight\na,b,1\nb,c,2\n",
+        "numbered.txt": "0 1\n1 2\n2 4\n",
+        "adjacency.csv": ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n",
+        "nodes.json": json.dumps(nx.node_link_data(nx.path_graph(3), edges="links")),
+    }
+    for name, text in graphs.items():
+        (folder / name).write_text(text)
+    return readers | dict.fromkeys(("graph.graphml", *graphs), read_graph)
+
+
+def damaged(data: bytes, chance: random.Random) -> bytes:
+    # A checksum or a syntax error would stop nearly all damage at the door.
+    if data.startswith(b"PK") and chance.random() < 0.8:
+        return _with_damaged_member(data, chance)
+    if data.startswith((b"{", b"[")) and chance.random() < 0.6:
+        return json.dumps(_with_changed_value(json.loads(data), chance)).encode()
+    result = bytearray(data)
+    for _ in range(chance.choice((1, 1, 2, 4))):
+        at, kind = chance.randrange(len(result) + 1), chance.randrange(6)
+        if kind == 0:
+            result[at : at + 1] = bytes([chance.randrange(256)])
+        elif kind == 1:
+            result[at - at % 4 : at - at % 4 + 4] = chance.choice(_WORDS).to_bytes(4, "little")
+        elif kind == 2:
+            del result[at : at + chance.choice((1, 8, 40, len(result)))]
+        elif kind == 3:
+            result[at:at] = result[max(0, at - chance.randrange(60)) : at] * chance.choice((1, 50))
+        elif kind == 4 and (words := list(re.finditer(rb"[\w.]+", bytes(result)))):
+            word = chance.choice(words)
+            result[word.start() : word.end()] = chance.choice(_TOKENS)
+        else:
+            result[at:at] = chance.choice(_TOKENS)
+    return bytes(result)
+
+
+def _with_damaged_member(data: bytes, chance: random.Random) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(buffer, "w") as new:
+        victim = chance.choice(old.namelist())
+        for name in old.namelist():
+            new.writestr(
+                name, damaged(old.read(name), chance) if name == victim else old.read(name)
+            )
+    return buffer.getvalue()
+
+
+def _with_changed_value(value: object, chance: random.Random, depth: int = 0) -> object:
+    if not isinstance(value, dict | list) or not value or (depth and chance.random() < 0.4):
+        return chance.choice(_JSON_VALUES)
+    key = chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    value[key] = _with_changed_value(value[key], chance, depth + 1)
+    return value
+
+
+def outcome(read: Callable[[Path], object], file: Path) -> str:
+    """One of "read" and "refused", or what went wrong."""
+    signal.alarm(MOST_SECONDS)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            read(file)
+    except sparsyn.InputError as error:
+        sound = str(file) in str(error) and not _OUT_OF_MEMORY.search(str(error))
+        return "refused" if sound else str(error)
+    except (Exception, TooSlow):
+        return traceback.format_exc(limit=-3)
+    finally:
+        signal.alarm(0)
+    return "read"
+
+
+def _too_slow(*_: object) -> None:
+    raise TooSlow
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=20_000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args(arguments or [])
+    folder = Path(tempfile.mkdtemp(prefix="sparsyn-fuzz-"))
+    readers = samples(folder)
+    # Each HDF5 case starts a process, which takes as long as a thousand of the others.
+    weights = [0.02 if name == "hdf5.mat" else 1 for name in readers]
+    faulthandler.enable()
+    signal.signal(signal.SIGALRM, _too_slow)
+    resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, resource.getrlimit(resource.RLIMIT_AS)[1]))
+    counts: Counter[str] = Counter()
+    for case in range(options.cases):
+        chance = random.Random(f"{options.seed} {case}")
+        name = chance.choices(list(readers), weights)[0]
+        file = folder / f"{case}-{name}"
+        file.write_bytes(damaged((folder / name).read_bytes(), chance))
+        if (result := outcome(readers[name], file)) in ("read", "refused"):
+            file.unlink()
+        else:
+            print(f"{file}: {result}", flush=True)
+            result = "failed"
+        counts[result] += 1
+    print(", ".join(f"{counts[name]} {name}" for name in ("read", "refused", "failed")))
+    if not counts["failed"]:
+        shutil.rmtree(folder)
+    return int(counts["failed"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
