@@ -11,7 +11,7 @@ from sparsyn.methods.backoff import backed_off
 from sparsyn.methods.base import Candidate, Proposal, Run
 from sparsyn.methods.objectives import Form, Level, impose
 from sparsyn.model.matrices import Array, Matrix
-from sparsyn.model.memory import require_memory
+from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
@@ -98,7 +98,7 @@ class Parametrisation(ABC):
 
 def solve_program(program: Program, goal: Goal, run: Run) -> Solution:
     require_memory(
-        memory_needed(program, run.solver),
+        memory_needed(program, run.solver, memory_limit()),
         f"An LMI in {program.size} unknowns",
         "Pass sparse matrices and a sparser graph with solver='auto', or use method 'descent'.",
     )

@@ -1,6 +1,9 @@
 """The choice of a back end, and what it will need."""
 
+import math
+
 from sparsyn.sdp.clarabel_backend import solve_clarabel
+from sparsyn.sdp.conic_memory import estimates
 from sparsyn.sdp.interior_point import solve_interior_point
 from sparsyn.sdp.program import Goal, Program, Solution
 
@@ -18,10 +21,14 @@ def solve(program: Program, goal: Goal, solver: str = "auto") -> Solution:
     return BACK_ENDS[back_end(program, solver)](program, goal)
 
 
-def memory_needed(program: Program, solver: str) -> float:
-    """Roughly the bytes that solving will take."""
+def memory_needed(program: Program, solver: str, limit: float = math.inf) -> float:
+    """Roughly the bytes that solving will take. An estimate past `limit` is not refined."""
     if back_end(program, solver) == "clarabel":
-        return 0.0
+        for needed in estimates(program):
+            if needed > limit:
+                break
+        return needed
+    # The Schur complement and its factor, the products of one cone's atoms, and dense slacks.
     entries = max(
         (sum(t.unknown.rows.size for t in each.terms) for each in program.inequalities), default=0
     )

@@ -1,0 +1,140 @@
+"""The order in which starts, mending and improvement are tried."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.analysis.certificate import Certificate
+from sparsyn.methods.backoff import bound_of
+from sparsyn.methods.base import Candidate, Proposal, Run
+from sparsyn.methods.joint import Analysis
+from sparsyn.methods.large.improve import improved
+from sparsyn.methods.large.links import Links
+from sparsyn.methods.large.repair import repaired
+from sparsyn.methods.large.start import limited, relaxed_start
+from sparsyn.methods.large.step import Iterate
+from sparsyn.methods.lifted import Lifted
+from sparsyn.methods.options import UserCliques, node_cliques
+from sparsyn.model.cliques import NodeCliques, default_cliques
+from sparsyn.model.cover import node_cover
+from sparsyn.model.matrices import as_pattern
+from sparsyn.model.memory import require_memory
+from sparsyn.model.problem import Problem
+from sparsyn.model.sensing import layout_of
+
+_FAILURE = (
+    "No gain with a Lyapunov matrix of the graph's sparsity was found; the search is local, so one "
+    "may exist. Add links or actuators, or ask for less (decay, max_gain, gamma)."
+)
+# Steps on a norm: as many as this many entries of P afford, within a range. A count, and not a
+# time, keeps the result the same on every machine.
+_ENTRIES_IN_ALL_STEPS = 80_000
+_FEWEST_STEPS, _MOST_STEPS = 2, 10
+# A start this far above the block-diagonal optimum has a tame gain, and room to move.
+_TAME = 1.02
+_CHECK_BYTES_FOR_AN_ENTRY = 400.0
+
+
+def propose_large(problem: Problem, cliques: UserCliques, run: Run) -> Proposal:
+    """`problem` is scaled. The candidates are sparse, whether or not the plant is."""
+    search = _Search(problem.sparsified(), cliques, run)
+    return Proposal(
+        search.stabilizing() if problem.objective == "stabilize" else search.optimal(), _FAILURE
+    )
+
+
+class _Search:
+    def __init__(self, problem: Problem, cliques: UserCliques, run: Run) -> None:
+        _require_checkable(problem)
+        self.problem, self.run = problem, run
+        self.layout = layout_of(problem, problem.network)
+        self.links = Links(problem)
+        self.cliques = None if cliques is None else node_cliques(self.layout, cliques)
+
+    def stabilizing(self) -> Iterator[Candidate]:
+        for P, K in self._mended(self._stabilization_starts()):
+            yield Candidate(K, Certificate(P))
+        yield from self._block_diagonal()
+
+    def optimal(self) -> Iterator[Candidate]:
+        problem, pattern = self.problem, self.links.pattern(self.links.affordable)
+        diagonal = self._block_diagonal()
+        found = [each for each in diagonal if problem.allows(each.K)]
+        if problem.gamma is not None:
+            yield from found
+        steps = int(np.clip(_ENTRIES_IN_ALL_STEPS // pattern.nnz, _FEWEST_STEPS, _MOST_STEPS))
+        for start in self._norm_starts(found):
+            found += [start]
+            for candidate in improved(problem, pattern, Iterate.of(start), steps, self.run):
+                found += [candidate]
+                gained = 1 - bound_of(candidate) / bound_of(start)
+                self.run.report(f"stepped in P and K: the bound is {gained:.1%} below its start")
+            # A second start is for networks small enough to afford every step.
+            met = min(map(bound_of, found)) < (problem.gamma or 0.0)
+            if met or (steps < _MOST_STEPS and problem.gamma is None):
+                break
+        note = "The time limit cut it short." if self.run.expired else ""
+        for candidate in sorted(found, key=bound_of):
+            yield replace(candidate, note=note or candidate.note)
+
+    def _block_diagonal(self) -> list[Candidate]:
+        if self.links.rule_out_block_diagonal or self.run.expired:
+            return []
+        self.run.report("solving the block-diagonal LMI")
+        lifted = Lifted(self.layout, node_cover(self.layout))
+        return list(lifted.candidates(lifted.solve(self.run).points))
+
+    def _covers(self, *graphs: sparse.csr_array) -> Iterator[NodeCliques]:
+        if self.cliques is not None:
+            yield self.cliques
+        else:
+            yield from map(default_cliques, {graph.nnz: graph for graph in graphs}.values())
+
+    def _stabilization_starts(self) -> Iterator[Iterate | None]:
+        layout = replace(self.layout, problem=self.layout.problem.stabilization())
+        for cliques in self._covers(self.links.needed, self.links.affordable):
+            yield relaxed_start(layout, cliques, self.run)
+        eye = sparse.eye_array(self.problem.first.n_states, format="csr")
+        yield limited(layout, Iterate(eye, sparse.csr_array(self.problem.structure.shape)))
+
+    def _mended(self, starts: Iterator[Iterate | None]) -> Iterator[Iterate]:
+        for start in starts:
+            if start is not None:
+                if (iterate := repaired(self.problem, self.links, start, self.run)) is not None:
+                    yield iterate
+            if self.run.expired:
+                return
+
+    def _norm_starts(self, diagonal: list[Candidate]) -> Iterator[Candidate]:
+        """Certified points. H2 leads the way for H-infinity too, whose optimal gains are wild."""
+        if diagonal:
+            tame = (each for each in diagonal if bound_of(each) > _TAME * bound_of(diagonal[0]))
+            yield next(tame, diagonal[-1])
+        pattern = self.links.pattern(self.links.affordable)
+        for iterate in self._mended(self._h2_starts(thorough=not diagonal)):
+            self.run.report("bounding the norm of a stabilizing gain")
+            analysis = Analysis(replace(self.problem, gamma=None), pattern, iterate.K)
+            if points := analysis.solve(self.run).points:
+                yield analysis.candidate(points[-1])
+                return
+
+    def _h2_starts(self, thorough: bool) -> Iterator[Iterate | None]:
+        h2 = replace(self.layout.problem, objective="h2", gamma=None)
+        for cliques in self._covers(self.links.affordable):
+            yield relaxed_start(replace(self.layout, problem=h2), cliques, self.run)
+        if thorough:
+            yield from self._stabilization_starts()
+
+
+def _require_checkable(problem: Problem) -> None:
+    """In discrete time the check forms ``A'P A``, which joins all the neighbours of a hub."""
+    if problem.first.discrete:
+        plant, pattern = problem.first, problem.structure.pattern
+        reach = as_pattern(plant.A).sum(axis=1) + as_pattern(plant.B) @ pattern.sum(axis=1)
+        require_memory(
+            _CHECK_BYTES_FOR_AN_ENTRY * np.sum(np.minimum(reach, plant.n_states) ** 2.0),
+            "The check of a sampled network with such a hub",
+            "Give each node fewer neighbours, or design in continuous time.",
+        )
