@@ -38,7 +38,7 @@ def _exceeds(value: Array, shift: Array) -> bool:
 
 
 def symmetric_factors(matrix: Matrix) -> SuperLU:
-    """``L D L'`` in a fill-reducing order, with D on the diagonal of U. RuntimeError if singular."""
+    """``L D L'`` in a fill-reducing order, with D on U's diagonal. RuntimeError if singular."""
     return splu(
         sparse.csc_array(matrix),
         permc_spec="MMD_AT_PLUS_A",

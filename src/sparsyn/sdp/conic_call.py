@@ -91,9 +91,6 @@ def _settings(task: Task) -> Any:
     settings.tol_infeas_rel = SHARP
     # The cones are split already, and the dual must keep their rows.
     settings.chordal_decomposition_enable = settings.presolve_enable = False
-
-        k, v = kv.split("=")
-        setattr(settings, k, eval(v))
     return settings
 
 

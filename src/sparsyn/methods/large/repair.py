@@ -111,7 +111,7 @@ def _failing(problem: Problem, iterate: Iterate, near: Matrix, margin: float) ->
 
 
 def _negative_directions(matrix: Matrix) -> Array:
-    """The sum of ``L^-T e`` over the pivots e that are not positive. Each term is 1 at its pivot."""
+    """The sum of ``L^-T e`` over the pivots e that are negative. Each term is 1 at its pivot."""
     try:
         factors = symmetric_factors(matrix)
     except RuntimeError:

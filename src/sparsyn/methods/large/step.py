@@ -53,10 +53,8 @@ class Step(Analysis):
         self.start, self.window = start, window
         self.units = start.P.diagonal() ** -0.5
         sizes = diagonal(1 / self.units)
-        self.dP, self.dK = (
-            sizes @ self.program.symmetric(pattern) @ sizes,
-            self.program.matrix(free),
-        )
+        self.dP = sizes @ self.program.symmetric(pattern) @ sizes
+        self.dK = self.program.matrix(free)
         self.P, self.K = self.dP + start.P, self.dK + start.K
 
     def reached(self, point: Array) -> Iterate:
