@@ -60,4 +60,4 @@ def test_wrong_readings_are_named():
 
 def test_an_unsolved_design_has_no_laws():
     with pytest.raises(NotSolvedError):
-        synthesize(Plant([[1]], [[0]])).laws()
+        synthesize(Plant([[1]], [[0]]), method="block-diagonal").laws()

@@ -1,6 +1,7 @@
 """Link curves, against a planted answer and an exhaustive greedy step."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, pairwise
 
 import control
@@ -92,16 +93,22 @@ def test_only_candidates_change():
 def test_links_are_added_until_there_is_a_design_and_removed_while_there_is():
     plant = Plant([[-1, 0, 0], [0, -1, 0], [1, 0, 1]], np.eye(3)[:, :2])
     apart = Structure.from_graph(nx.empty_graph(3), inputs=[1, 1, 0])
-    assert link_curve(plant, apart, trials=1)[0].changed == ((0, 2),)
+    curve = partial(link_curve, plant, trials=1, method="descent")
+    assert curve(apart)[0].changed == ((0, 2),)
     with pytest.raises(NotSolvedError, match="No structure"):
-        link_curve(plant, apart, steps=0)
+        curve(apart, steps=0)
     linked = Structure.from_graph(nx.path_graph([1, 0, 2]), inputs=[1, 1, 0])
-    assert [point.links for point in link_curve(plant, linked, remove=True, trials=1)] == [2, 1]
+    assert [point.links for point in curve(linked, remove=True)] == [2, 1]
 
 
 def test_a_polytope_and_a_gain_limit_hold_at_every_point():
     curve = link_curve(
-        Polytope([planted(), planted(pull=2)]), APART, steps=1, trials=1, max_gain=0.5
+        Polytope([planted(), planted(pull=2)]),
+        APART,
+        steps=1,
+        trials=1,
+        max_gain=0.5,
+        method="descent",
     )
     assert curve[1].changed == (("a", "c"),)
     for point in curve:

@@ -88,6 +88,6 @@ def test_bad_arguments_are_named(lag, arguments, message):
 
 def test_only_a_solved_design_runs():
     with pytest.raises(NotSolvedError):
-        simulate(synthesize(Plant([[1]], [[0]])), x0=1)
+        simulate(synthesize(Plant([[1]], [[0]]), method="block-diagonal"), x0=1)
     with pytest.raises(InputError, match="expected a Design"):
         simulate(Plant([[1]], [[1]]), x0=1)

@@ -177,14 +177,14 @@ class _Search:
         links = [k for k in wiring.links(remove) if self.allowed is None or k in self.allowed]
         model = Model.about(self._posed(wiring.structure), K)
         estimate = model.removing if remove else model.adding
-        links.sort(key=lambda link: estimate(wiring.entries(link))[0])
+        links.sort(key=lambda link: estimate(wiring.entries(link)).change)
         count, solved = len(wiring.links(True)), 0
         for link in links[: self.trials + remove * _MOST_FAILED_REMOVALS]:
             if solved == self.trials or self.run.expired:
                 return
             self.run.report(f"{count} links, trying {wiring.named(link)}")
             structure = wiring.switched(link).structure
-            starts = estimate(wiring.entries(link))[1], structure.nearest(dense(K))
+            starts = model.gain(estimate(wiring.entries(link))), structure.nearest(dense(K))
             design = self._designed(structure, starts)
             solved += design.solved
             yield link, design

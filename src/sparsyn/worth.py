@@ -9,6 +9,7 @@ just above the norm (the entropy), which weighs every peak by its height.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,15 @@ from sparsyn.model.scaling import balance
 
 _LEVEL_ABOVE_NORM = 1.02
 _RIDGE = 1e-8
+
+
+class Move(NamedTuple):
+    """The cost changes by `change` if the free entries take `step` and `entries` take `values`."""
+
+    change: float
+    step: Array
+    entries: Array
+    values: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +62,28 @@ class Model:
             kept, G + R @ (kept - gain) @ Y, R, Y, np.flatnonzero(inside), scaling.restore_gain
         )
 
-    def adding(self, entries: Array) -> tuple[float, Array]:
-        """The cost's change once these entries are free too, and the model's best gain."""
+    def adding(self, entries: Array) -> Move:
+        """The model's minimum once these entries are free too."""
         across = self._curvature(self.free, entries)
         response = self._inverse @ across
         slope = self.G.flat[entries] + across.T @ self._step
         values = -np.linalg.solve(self._curvature(entries, entries) - across.T @ response, slope)
-        return float(slope @ values), self._moved(self._step - response @ values, entries, values)
+        return Move(float(slope @ values), self._step - response @ values, entries, values)
 
-    def removing(self, entries: Array) -> tuple[float, Array]:
-        """The same once these entries are zero, and the others have made up for it."""
+    def removing(self, entries: Array) -> Move:
+        """The model's minimum once these entries are zero."""
         places = np.searchsorted(self.free, entries)
         lost = self.K.flat[entries] + self._step[places]
         force = np.linalg.solve(self._inverse[np.ix_(places, places)], lost)
         step = self._step - self._inverse[:, places] @ force
-        return float(lost @ force), self._moved(step, entries, np.zeros(entries.size))
+        return Move(float(lost @ force), step, entries, np.zeros(entries.size))
+
+    def gain(self, move: Move) -> Array:
+        """In the user's units."""
+        K = self.K.copy()
+        K.flat[self.free] += move.step
+        K.flat[move.entries] = move.values
+        return self.restore(K)
 
     def _curvature(self, first: Array, second: Array) -> Array:
         (a, b), (c, d) = (np.divmod(places, self.K.shape[1]) for places in (first, second))
@@ -80,12 +97,6 @@ class Model:
     def _step(self) -> Array:
         """To the model's minimum within the present structure."""
         return -self._inverse @ self.G.flat[self.free]
-
-    def _moved(self, step: Array, entries: Array, values: Array) -> Array:
-        K = self.K.copy()
-        K.flat[self.free] += step
-        K.flat[entries] = values
-        return self.restore(K)
 
 
 def _terms(plant: Plant, K: Array, level: float | None) -> tuple[Array, Array, Array]:

@@ -54,7 +54,9 @@ def test_a_solved_design_has_every_part_and_names_stay_text(tmp_path):
 
 def test_an_impossible_mask_shows_its_mode_and_no_law(tmp_path):
     plant = Plant(np.diag([2, 0.5]), [[1], [1]], dt=0.1)
-    page = Page(sparsyn.synthesize(plant, Structure.from_mask([[0, 1]])), tmp_path)
+    page = Page(
+        sparsyn.synthesize(plant, Structure.from_mask([[0, 1]]), method="relaxation1"), tmp_path
+    )
     assert "Impossible" in page.text and "Solved" not in page.text
     assert "fixed mode" in page.images["Poles"] and "table" not in page.tags
 

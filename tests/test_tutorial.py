@@ -1,0 +1,28 @@
+"""The code in the manual runs as it stands, and its own assertions hold."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+from sparsyn.cli import main
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+@pytest.mark.parametrize("page", ["tutorial", "from-matlab", "results", "paper"])
+def test_the_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
+    blocks, names = re.findall(r"^```(python|console)\n(.*?)^```", text, re.S | re.M), {}
+    assert blocks
+    for language, code in blocks:
+        if language == "python":
+            exec(code, names)
+        else:
+            for command in code.splitlines():
+                assert main(shlex.split(command.removeprefix("$ sparsyn"))) == 0
+    pyplot.close("all")
