@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from heapq import merge
 
 import numpy as np
@@ -11,9 +12,10 @@ from sparsyn.analysis.check import Measured
 from sparsyn.analysis.lyapunov import dense_certificates
 from sparsyn.methods.base import WORTHWHILE, Run
 from sparsyn.methods.joint import Analysis
-from sparsyn.methods.lmi import Parametrisation
+from sparsyn.methods.large.links import Links
+from sparsyn.methods.lmi import Parametrisation, takes_sparse_path
 from sparsyn.methods.vertex_analysis import VertexAnalysis
-from sparsyn.model.matrices import Matrix, rescaled
+from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
 
@@ -33,8 +35,14 @@ def certificates(measured: Measured, run: Run, bound: float | None = None) -> It
 
 
 def sparse_certificates(measured: Measured, run: Run) -> Iterator[Certificate]:
-    pattern = measured.problem.network.lyapunov_pattern
-    return _from_lmi(measured, lambda scaled, K: Analysis(scaled, pattern, K), run)
+    def formulate(scaled: Problem, K: Matrix) -> Analysis:
+        if takes_sparse_path(scaled, run):
+            scaled = scaled.sparsified()
+            links = Links(scaled)
+            return Analysis(scaled, links.pattern(links.affordable), K)
+        return Analysis(scaled, scaled.network.lyapunov_pattern, K)
+
+    return _from_lmi(measured, formulate, run)
 
 
 def common_pattern(problem: Problem) -> Matrix:
@@ -73,13 +81,10 @@ def _from_lmi(
 def restored(certificate: Certificate, problem: Problem, scaling: Scaling) -> Certificate:
     """A scaled problem's certificate in the user's units."""
     bound = None if certificate.bound is None else certificate.bound * scaling.norm_unit(problem)
-    P = scaling.restore_lyapunov(certificate.P, problem)
-    P_decay, slack = certificate.P_decay, certificate.slack
-    if P_decay is not None:
-        P_decay = scaling.restore_lyapunov(P_decay, problem)
-    if slack is not None:
-        halves = (scaling.restore_lyapunov(half, problem) for half in np.split(slack, 2))
-        slack = rescaled(
-            np.vstack(list(halves)), np.repeat([1, 1 / scaling.rate], len(slack) // 2), 1.0
-        )
-    return Certificate(P, bound, P_decay=P_decay, slack=slack)
+    undone = partial(scaling.restore_lyapunov, problem=problem)
+    if certificate.slack is None:
+        P_decay = None if certificate.P_decay is None else undone(certificate.P_decay)
+        return Certificate(undone(certificate.P), bound, P_decay=P_decay)
+    on_state, on_rate = map(undone, np.split(certificate.slack, 2))
+    slack = np.vstack([on_state, on_rate / scaling.rate])
+    return Certificate(np.array(list(map(undone, certificate.P))), bound, slack=slack)

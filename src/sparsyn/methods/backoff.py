@@ -45,7 +45,7 @@ def backed_off(problem: Problem, ascending: Iterator[Candidate]) -> Iterator[Can
 def _excess(problem: Problem, best: Candidate, tame: Candidate) -> str | None:
     if largest_entry(best.K) > 10 * largest_entry(tame.K):
         return UNBOUNDED
-    if problem.large:
+    if problem.first.sparse:
         return None
 
     def margin(candidate: Candidate) -> float:

@@ -8,7 +8,9 @@ from itertools import islice
 from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Method, Proposal, Run
 from sparsyn.methods.descent import Descent
+from sparsyn.methods.large import propose_large
 from sparsyn.methods.lifted import Lifted
+from sparsyn.methods.lmi import takes_sparse_path
 from sparsyn.methods.one_shot import require_pattern, within_limits
 from sparsyn.methods.options import UserCliques, node_cliques
 from sparsyn.methods.refinement import optimised, stabilizing
@@ -43,9 +45,7 @@ class Clique(Method):
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
         require_pattern(problem, self.name)
-        if problem.large:
-            from sparsyn.methods.large import propose_large
-
+        if takes_sparse_path(problem, run):
             return propose_large(problem, self.cliques, run)
         layout = layout_of(problem.stabilization(), problem.network)
         cover = clique_cover(layout, node_cliques(layout, self.cliques))

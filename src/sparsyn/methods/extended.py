@@ -90,6 +90,7 @@ class SlackMethod(LmiMethod):
     """`alpha` is searched over unless it is given. Discrete time has none."""
 
     alpha: float | None = None
+    has_sparse_form = False
 
     def __post_init__(self) -> None:
         if self.alpha is not None:

@@ -96,6 +96,10 @@ class Parametrisation(ABC):
         )
 
 
+def takes_sparse_path(problem: Problem, run: Run) -> bool:
+    return problem.large or (problem.sparse_lmi and run.solver != "interior-point")
+
+
 def solve_program(program: Program, goal: Goal, run: Run) -> Solution:
     require_memory(
         memory_needed(program, run.solver, memory_limit()),

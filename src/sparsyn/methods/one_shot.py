@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Method, Proposal, Run
+from sparsyn.methods.lmi import takes_sparse_path
 from sparsyn.methods.refinement import optimised, stabilizing
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import as_pattern
@@ -21,6 +22,7 @@ class LmiMethod(Method):
     """A subclass gets state feedback from a layout; measurements and `max_gain` are met here."""
 
     honours_basis = False
+    has_sparse_form = True
 
     @abstractmethod
     def solve(self, layout: Layout, run: Run) -> Proposal: ...
@@ -31,6 +33,8 @@ class LmiMethod(Method):
     def propose(self, problem: Problem, run: Run) -> Proposal:
         if not self.honours_basis:
             require_pattern(problem, self.name)
+        if self.has_sparse_form and takes_sparse_path(problem, run):
+            problem = problem.sparsified()
         proposal = self.solve(layout_of(problem, self.network(problem)), run)
         return within_limits(problem, proposal, run)
 
@@ -45,7 +49,7 @@ def require_pattern(problem: Problem, method: str) -> None:
 
 
 def within_limits(problem: Problem, proposal: Proposal, run: Run) -> Proposal:
-    if problem.gain_limits is None or problem.large:
+    if problem.gain_limits is None or problem.first.sparse:
         return proposal
     return replace(proposal, candidates=_limited(problem, iter(proposal.candidates), run))
 

@@ -10,10 +10,12 @@ from sparsyn.model.cliques import NodeCliques
 from sparsyn.model.cover import incidence
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import as_matrix, as_pattern, first_outside, require_shape
+from sparsyn.model.memory import require_memory
 from sparsyn.model.network import Network, network_of
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import Layout
 from sparsyn.model.structure import Structure
+from sparsyn.sdp.conic_memory import cone_memory
 
 Gramian: TypeAlias = Literal["observability", "controllability"]
 UserCliques: TypeAlias = Sequence[Iterable[Hashable]] | None
@@ -29,6 +31,12 @@ def node_cliques(layout: Layout, cliques: UserCliques) -> NodeCliques:
     """The user's cover, by the graph's node names, as node numbers; or the default one."""
     network = layout.network
     if cliques is None:
+        if layout.problem.first.sparse:
+            require_memory(
+                cone_memory(int(network.lyapunov_pattern.sum(axis=1).max())),
+                "An LMI that joins all the neighbours of this graph's busiest node",
+                "Use method 'clique', 'block-diagonal' or 'auto', or give that node fewer links.",
+            )
         return network.cliques
     names = layout.problem.structure.nodes or range(network.size)
     numbers = {name: number for number, name in enumerate(names)}

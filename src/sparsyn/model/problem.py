@@ -12,7 +12,7 @@ from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix, as_number, dense, identity, is_zero
 from sparsyn.model.memory import require_memory
 from sparsyn.model.network import Network, network_of
-from sparsyn.model.plant import Plant
+from sparsyn.model.plant import MATRIX_NAMES, Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.structure import Structure
 
@@ -21,6 +21,8 @@ OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
 # Past this many states a sparse plant is never made dense: no eigenvalues, norms or descent.
 MOST_DENSE_STATES = 600
+_LEAST_STATES_FOR_SPARSE_LMI = 200
+_MOST_ENTRIES_FOR_A_STATE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,16 @@ class Problem:
     def large(self) -> bool:
         """Whether no dense n-by-n array may be formed."""
         return self.first.sparse and self.first.n_states > MOST_DENSE_STATES
+
+    @cached_property
+    def sparse_lmi(self) -> bool:
+        """Whether LMIs are better posed with sparse matrices, however the plant is stored."""
+        n = self.first.n_states
+        if self.large or n < _LEAST_STATES_FOR_SPARSE_LMI:
+            return self.large
+        matrices = [getattr(plant, name) for plant in self.vertices for name in MATRIX_NAMES]
+        matrices += [self.structure.pattern, self.network.lyapunov_pattern]
+        return all((matrix != 0).sum() <= _MOST_ENTRIES_FOR_A_STATE * n for matrix in matrices)
 
     @property
     def stability_limit(self) -> float:
@@ -138,6 +150,12 @@ def pose(
         raise InputError(
             f"gamma is {gamma!r} but the objective is 'stabilize', which has no norm; "
             "expected objective 'h2' or 'hinf' with it."
+        )
+    if structure is None and first.sparse and first.n_states > MOST_DENSE_STATES:
+        require_memory(
+            8 * (first.n_states**2 / 2) ** 2,
+            "With no structure the Lyapunov matrix is dense, and the Newton matrix of its LMI",
+            "Pass a structure with few links, or dense matrices for the Riccati equations.",
         )
     fitted = full_structure(first) if structure is None else _fitted(structure, first)
     limit = None if max_gain is None else as_number("max_gain", max_gain)

@@ -14,7 +14,7 @@ Cliques: TypeAlias = list[list[int]]
 def cone_work(size: int) -> float:
     """About the microseconds that one cone adds to an iteration of Clarabel."""
     entries = size * (size + 1) / 2
-    return 20 + entries**2 / 40 + entries**3 / 5000
+    return 15 + size**3 / 20 + entries**3 / 10000
 
 
 def total_work(cliques: Iterable[list[int]]) -> float:

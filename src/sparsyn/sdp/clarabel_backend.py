@@ -16,7 +16,9 @@ from sparsyn.sdp.refutation import LOOSEST, refutation_error
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
 
 # From this tolerance up, a single call with a margin serves.
-ROUGH = 1e-4
+_ROUGH = 1e-4
+# As shares of the optimal cost: where to re-centre, and how near counts as optimal.
+_BACK_OFF, _ACCURACY = 1e-2, 1e-4
 
 
 def solve_clarabel(program: Program, goal: Goal) -> Solution:
@@ -71,54 +73,46 @@ def _refutes(form: ConicForm, weight: Array, dual: Array) -> bool:
 def _minimise(form: ConicForm, cost: Array, goal: Goal) -> Solution:
     origin, shift = _unit(form, CONSTANT), _unit(form, SHIFT)
     task = Task(cost, origin, np.arange(FIRST_FREE, cost.size), origin, goal.tolerance)
-    if goal.tolerance >= ROUGH:
+    if goal.tolerance >= _ROUGH:
         margin = goal.tolerance / 1000
-        behind = task._replace(base=origin - margin * shift, residual=margin / 100)
-        answer = call(form, behind, goal.deadline)
-        if form.is_interior(point := answer.point * (1 - shift)):
-            outcome = Outcome.FEASIBLE if cost @ point < goal.target else answer.outcome
-            return Solution(outcome, [point], answer.iterations)
-    found = _find_interior(form, goal.deadline)
-    if not found.points:
-        return found
+        task = task._replace(base=origin - margin * shift, residual=min(margin / 100, 1e-7))
     answer = call(form, task, goal.deadline)
-    optimum, points = answer.point, found.points
-    if not np.isfinite(optimum).all():
-        return Solution(_failure(answer), points, found.iterations)
+    optimum, converged = answer.point * (1 - shift), answer.outcome is Outcome.OPTIMAL
+    if goal.tolerance >= _ROUGH and form.is_interior(optimum):
+        outcome = Outcome.FEASIBLE if cost @ optimum < goal.target else answer.outcome
+        return Solution(outcome, [optimum], answer.iterations)
 
-    def is_near(tolerance: float) -> bool:
-        return cost @ (points[-1] - optimum) <= tolerance * abs(cost @ optimum)
-
-    accuracy = max(100 * goal.tolerance, 1e-6)
-    points += _approach(form, cost, points[-1], optimum, goal.target)
-    if not (cost @ points[-1] < goal.target or is_near(accuracy)):
-        if form.is_interior(centre := _recentred(form, cost, optimum, goal)):
-            points += [centre, *_approach(form, cost, centre, optimum, goal.target)]
-            points.sort(key=lambda point: -cost @ point)
+    if not (converged and form.is_interior(anchor := _recentred(form, cost, optimum, goal))):
+        found = _find_interior(form, goal.deadline)
+        if not found.points:
+            return found
+        anchor = found.points[0]
+    points = _approach(form, cost, anchor, optimum, goal.target)
+    accuracy = max(goal.tolerance, _ACCURACY) * abs(cost @ optimum)
     if cost @ points[-1] < goal.target:
         outcome = Outcome.FEASIBLE
     else:
-        outcome = answer.outcome if is_near(10 * accuracy) else _failure(answer)
-    return Solution(outcome, points, found.iterations + answer.iterations)
+        outcome = answer.outcome if cost @ (points[-1] - optimum) <= accuracy else _failure(answer)
+    return Solution(outcome, points, answer.iterations)
 
 
 def _approach(
     form: ConicForm, cost: Array, anchor: Array, optimum: Array, target: float
 ) -> list[Array]:
-    """Interior points ever nearer to the optimum, until one is below the target."""
+    """The anchor and points ever nearer to the optimum, until one is below the target."""
     points = [anchor]
     for share in 10.0 ** -np.arange(1, 13):
         point = optimum + share * (anchor - optimum)
-        if cost @ points[-1] < target or not form.is_interior(point):
+        if not (target <= cost @ points[-1] > cost @ point and form.is_interior(point)):
             break
         points.append(point)
-    return points[1:]
+    return points
 
 
 def _recentred(form: ConicForm, cost: Array, optimum: Array, goal: Goal) -> Array:
     """The point with the largest margin at a cost a little above the optimum."""
     origin, shift, least = _unit(form, CONSTANT), _unit(form, SHIFT), cost @ optimum
-    level = max(least + 1e-3 * abs(least), (least + goal.target) / 2)
+    level = max(least + _BACK_OFF * abs(least), (least + goal.target) / 2)
     below_level = level * origin - cost + abs(level) * shift
     task = Task(shift, origin, np.arange(SHIFT, cost.size), below_level)
     return call(form, task, goal.deadline).point * (1 - shift)

@@ -130,7 +130,10 @@ class Expression:
         one = sparse.csr_array([[1.0]]) if self.is_sparse else np.ones((1, 1))
         terms = []
         for weight, left, X, right, _, _ in self.terms:
-            slopes = X.weights * np.asarray((left.T @ right)[X.rows, X.columns]).ravel()
+            if self.is_sparse:  # The whole product is dense if one signal reaches every row.
+                slopes = X.weights * (left.T.tocsr()[X.rows] * right.T.tocsr()[X.columns]).sum(1)
+            else:
+                slopes = X.weights * (left.T @ right)[X.rows, X.columns]
             corner = np.zeros_like(X.rows)
             terms.append(Term(weight, one, Unknown((1, 1), corner, corner, X.scalars, slopes), one))
         multiples = tuple((scalar, matrix.trace() * one) for scalar, matrix in self.multiples)

@@ -5,30 +5,37 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsyn.methods.backoff import bound_of
-from sparsyn.methods.base import WORTHWHILE, Candidate, Run
+from sparsyn.methods.base import Candidate, Run
 from sparsyn.methods.large.step import Iterate, Step
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.program import Goal
 
 _GAP = 1e-3
+_LEAST_PROGRESS = 2e-3
 # Far from the H-infinity peak nothing holds P, and it would drift until the solver stalls.
 _SHRINK, _GROW = 0.05, 3.0
 
 
 def improved(
-    problem: Problem, pattern: Matrix, start: Iterate, steps: int, run: Run
+    problem: Problem, pattern: Matrix, best: Candidate, steps: int, run: Run
 ) -> Iterator[Candidate]:
-    """Each candidate has a lower bound than the one before. The start need not be feasible."""
-    before = np.inf
-    for _ in range(steps):
-        if run.expired or (found := _stepped(problem, pattern, start, run)) is None:
+    """`best` itself, and then candidates with ever lower bounds."""
+    yield best
+    first = bound_of(best)
+    for count in range(1, steps + 1):
+        before = bound_of(best)
+        if run.expired or before < (problem.gamma or 0.0):
             return
-        if (bound := bound_of(found)) < before:
-            yield found
-        if bound > before * (1 - WORTHWHILE) or bound < (problem.gamma or 0.0):
+        found = _stepped(problem, pattern, Iterate.of(best), run)
+        if found is None or bound_of(found) >= before:
             return
-        start, before = Iterate.of(found), bound
+        yield (best := found)
+        run.report(
+            f"step {count} in P and K: the bound has fallen {1 - bound_of(best) / first:.1%}"
+        )
+        if bound_of(best) > before * (1 - _LEAST_PROGRESS):
+            return
 
 
 def _stepped(problem: Problem, pattern: Matrix, start: Iterate, run: Run) -> Candidate | None:

@@ -29,11 +29,12 @@ _FAILURE = (
     "may exist. Add links or actuators, or ask for less (decay, max_gain, gamma)."
 )
 # Steps on a norm: as many as this many entries of P afford, within a range. A count, and not a
-# time, keeps the result the same on every machine.
-_ENTRIES_IN_ALL_STEPS = 80_000
+# time, keeps the result the same on every machine. Twice the most steps buy a second start, and
+# a gamma that is not yet met gets both.
+_ENTRIES_IN_ALL_STEPS = 60_000
 _FEWEST_STEPS, _MOST_STEPS = 2, 10
 # A start this far above the block-diagonal optimum has a tame gain, and room to move.
-_TAME = 1.02
+_TAME = 1.003
 _CHECK_BYTES_FOR_AN_ENTRY = 400.0
 
 
@@ -60,20 +61,14 @@ class _Search:
 
     def optimal(self) -> Iterator[Candidate]:
         problem, pattern = self.problem, self.links.pattern(self.links.affordable)
-        diagonal = self._block_diagonal()
-        found = [each for each in diagonal if problem.allows(each.K)]
+        found = [each for each in self._block_diagonal() if problem.allows(each.K)]
         if problem.gamma is not None:
             yield from found
-        steps = int(np.clip(_ENTRIES_IN_ALL_STEPS // pattern.nnz, _FEWEST_STEPS, _MOST_STEPS))
-        for start in self._norm_starts(found):
-            found += [start]
-            for candidate in improved(problem, pattern, Iterate.of(start), steps, self.run):
-                found += [candidate]
-                gained = 1 - bound_of(candidate) / bound_of(start)
-                self.run.report(f"stepped in P and K: the bound is {gained:.1%} below its start")
-            # A second start is for networks small enough to afford every step.
-            met = min(map(bound_of, found)) < (problem.gamma or 0.0)
-            if met or (steps < _MOST_STEPS and problem.gamma is None):
+        budget = _ENTRIES_IN_ALL_STEPS // pattern.nnz if problem.gamma is None else 2 * _MOST_STEPS
+        steps = int(np.clip(budget, _FEWEST_STEPS, _MOST_STEPS))
+        for start in self._norm_starts(found[:]):
+            found += improved(problem, pattern, start, steps, self.run)
+            if budget < 2 * _MOST_STEPS or min(map(bound_of, found)) < (problem.gamma or 0.0):
                 break
         note = "The time limit cut it short." if self.run.expired else ""
         for candidate in sorted(found, key=bound_of):
