@@ -4,11 +4,10 @@ import time
 
 import networkx as nx
 import numpy as np
-from scipy.io import loadmat
 
-from sparsyn import Plant, Structure, link_curve
-from sparsyn.model.matrices import dense
+from sparsyn import Structure, link_curve
 from tests.data import DATA
+from tests.models import grid_case
 
 WITHIN = 0.002
 
@@ -27,8 +26,8 @@ def main():
     if not path.is_file():
         print(f"links: skipped, there is no {path}; set SPARSYN_DATA")
         return
-    A, B, Q, R, mask = (dense(loadmat(path)[name]) for name in ("A", "B", "Q", "R", "K_mask"))
-    plant, structure = Plant.from_weights(A, B, Q, R, Bw=B), generators(mask != 0)
+    plant, decentralized = grid_case("pst_nedorfler")
+    structure = generators(decentralized.mask)
     for kind, directed in (("one-way", True), ("two-way", False)):
         started = time.monotonic()
         curve = link_curve(plant, structure, within=WITHIN, directed=directed)

@@ -91,9 +91,10 @@ def test_only_candidates_change():
 
 
 def test_links_are_added_until_there_is_a_design_and_removed_while_there_is():
+    """The first state's input can steady the third state, but only if it reads that."""
     plant = Plant([[-1, 0, 0], [0, -1, 0], [1, 0, 1]], np.eye(3)[:, :2])
     apart = Structure.from_graph(nx.empty_graph(3), inputs=[1, 1, 0])
-    curve = partial(link_curve, plant, trials=1, method="descent")
+    curve = partial(link_curve, plant, trials=1)
     assert curve(apart)[0].changed == ((0, 2),)
     with pytest.raises(NotSolvedError, match="No structure"):
         curve(apart, steps=0)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, ClassVar
 
-from sparsyn.design import Design
+from sparsyn.analysis.fixed_modes import fixed_mode
+from sparsyn.design import Design, Status, Unsolved
 from sparsyn.methods.base import WORTHWHILE, Candidate, Method, Proposal, Run
 from sparsyn.methods.centralized import centralized_optimum
 from sparsyn.model.counts import as_count
@@ -22,6 +23,8 @@ from sparsyn.tables import text_table
 from sparsyn.wiring import Link, Wiring
 from sparsyn.worth import Model
 
+# The model ranks links less surely where the norm has kinks.
+_TRIALS = {"h2": 2, "hinf": 3}
 # Removal ends once this many of the cheapest links have each left no design.
 _MOST_FAILED_REMOVALS = 6
 
@@ -61,7 +64,7 @@ def link_curve(
     within: float | None = None,
     candidates: Iterable[tuple[Hashable, Hashable]] | None = None,
     directed: bool = False,
-    trials: int = 2,
+    trials: int | None = None,
     method: str | Method = "auto",
     decay: float = 0,
     max_gain: float | None = None,
@@ -81,13 +84,15 @@ def link_curve(
     within: a share above the centralized optimum. Adding stops on reaching it, by default at
         0.001; removing stops before leaving it, by default when no design is left.
     candidates: the only (source, reader) pairs that may change.
-    trials: at each step, design for this many of the links that the gradient ranks first.
+    trials: at each step, design for this many of the links that the gradient ranks first; by
+        default 2 for H2 and 3 for H-infinity.
     time_limit: seconds for the whole curve. The other arguments are those of `synthesize`.
     """
     problem = pose(plant, structure, objective, None, decay, max_gain)
     run, wiring = run_of(time_limit, seed, solver, progress), _wiring(problem, directed)
     allowed = None if candidates is None else wiring.numbered(candidates)
-    search = _Search(problem, max_gain, method_of(method), run, as_count("trials", trials), allowed)
+    trials = _TRIALS[objective] if trials is None else as_count("trials", trials)
+    search = _Search(problem, max_gain, method_of(method), run, trials, allowed)
     most = None if steps is None else as_count("steps", steps, least=0) + 1
     optimum = centralized_optimum(problem)
     share = math.inf if remove else WORTHWHILE
@@ -209,4 +214,8 @@ class _Search:
         return replace(posed, starts=starts)
 
     def _designed(self, structure: Structure | None, starts: tuple[Matrix, ...] = ()) -> Design:
-        return solve(self._posed(structure, *starts), self.method, replace(self.run, progress=None))
+        problem = self._posed(structure, *starts)
+        # Sparse structures are often impossible, and a method takes long to give up on those.
+        if (mode := fixed_mode(problem)) is not None:
+            return Design(problem, Unsolved(Status.IMPOSSIBLE, mode.pole), "", mode.reason, 0.0)
+        return solve(problem, self.method, replace(self.run, progress=None))

@@ -22,7 +22,7 @@ from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import balance
 
-_LEVEL_ABOVE_NORM = 1.02
+_LEVEL_ABOVE_NORM = 1.005
 _RIDGE = 1e-8
 
 

@@ -83,6 +83,7 @@ def test_the_graph_shows_cliques_arrows_and_names_as_they_are():
     [
         nx.empty_graph(1),
         nx.star_graph(6),
+        nx.wheel_graph(32),
         nx.complete_graph(5),
         nx.cycle_graph(300),
         nx.grid_2d_graph(12, 12),

@@ -24,7 +24,10 @@ def links(
             "optimum: 0.002 is 0.2%. Adding stops at 0.001 by default.",
         ),
     ] = None,
-    trials: Annotated[int, option("N", "Design for the N likeliest links at each step.")] = 2,
+    trials: Annotated[
+        int | None,
+        option("N", "Design for the N likeliest links at each step: 2 for h2, 3 for hinf."),
+    ] = None,
     method: Annotated[str, option("NAME", "The method that designs each point.")] = "auto",
     decay: Annotated[float, option("RATE", "The least decay rate of the closed loop.")] = 0.0,
     max_gain: Annotated[float | None, option("SIZE", "A limit on each entry of K.")] = None,

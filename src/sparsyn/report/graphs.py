@@ -46,8 +46,9 @@ def plot_graph(design: Design | Structure, ax: Axes | None = None) -> Axes:
     ax.scatter(points[:, 0], points[:, 1], s=dot**2, c=faces, **style)
     if network.size <= _MOST_LABELS:
         _label(ax, points, structure.nodes or group_names("x", network.state_nodes), dot)
-    ax.set(xlim=(points[:, 0].min() - 0.5, points[:, 0].max() + 0.5), aspect="equal")
-    ax.set(ylim=(points[:, 1].min() - 0.4, points[:, 1].max() + 0.4))
+    margin = 0.4 + 0.04 * np.ptp(points, axis=0).max()
+    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
     return ax
 

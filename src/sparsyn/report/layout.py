@@ -35,6 +35,11 @@ def _connected(links: sparse.csr_array) -> Array:
     degrees = np.bincount(np.concatenate(edges.coords))
     if edges.nnz == count - 1 and degrees.max() <= 2:
         return _serpentine(csgraph.shortest_path(links, unweighted=True, indices=degrees.argmin()))
+    if count > 4 and degrees.max() == count - 1 and np.sum(degrees == 3) == count - 1:
+        # In a wheel all nodes are two steps apart at most, so the rim is laid out alone.
+        rim = np.flatnonzero(degrees == 3)
+        points = positions(links[rim][:, rim])
+        return np.insert(points, degrees.argmax(), points.mean(axis=0), axis=0)
     points = _by_distances(links)
     if count <= _MOST_SPRUNG_NODES:
         # The jitter parts nodes that are equally far from all the others.
