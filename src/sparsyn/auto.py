@@ -6,6 +6,7 @@ from sparsyn.attempt import Attempt, attempt
 from sparsyn.certify import common_pattern
 from sparsyn.methods import Clique, Descent
 from sparsyn.methods.base import Method, Proposal, Run
+from sparsyn.methods.centralized import centralized_optimum
 from sparsyn.methods.clique import search
 from sparsyn.methods.one_shot import require_pattern
 from sparsyn.model.cover import Cover, clique_cover
@@ -15,6 +16,8 @@ from sparsyn.model.sensing import layout_of
 
 # A failed descent is followed by the LMI search only if P has at most this many entries.
 _MOST_ENTRIES_FOR_SECOND_TRY = 1000
+# Up to this size, ruling gamma out by Riccati equations is quicker than failing to meet it.
+_MOST_STATES_FOR_FLOOR = 60
 
 
 class _Robust(Method):
@@ -37,6 +40,11 @@ def choose(problem: Problem, run: Run) -> Attempt:
     """Descent reaches the best true norms, but it needs dense matrices and proves no polytope."""
     if problem.large:
         return attempt(problem, Clique(), run)
+    if problem.gamma is not None and problem.first.n_states <= _MOST_STATES_FOR_FLOOR:
+        floor = centralized_optimum(problem) or 0.0
+        if floor > problem.gamma * (1 + 1e-6):
+            reason = f"No gain meets gamma: even with no structure the least norm is {floor:.6g}."
+            return Attempt("auto", None, f"{reason} Raise gamma.")
     first, second = (_Robust(), Descent()) if problem.uncertain else (Descent(), Clique())
     result = attempt(problem, first, run)
     if result.passed is not None:

@@ -116,7 +116,7 @@ def refined(
     joint.K.assign(held, K)
     fixed = copy(joint.program)
     unknown = joint.K.terms[0].unknown
-    fixed.inequalities = [each.linearised(held, unknown) for each in fixed.inequalities]
+    fixed.inequalities = [each.holding(unknown, held) for each in fixed.inequalities]
     fixed.cost = joint.level.cost
     points = solve_program(fixed, Goal(effort.gap, joint.target()), run).points
     for point in points:

@@ -5,11 +5,11 @@ disturbance enters:
 
     continuous             Phi = He(F) - T                                   J = I
     discrete               Phi = [-Q - T, F'; F, -Q]                         J = [0; I]
-    continuous, extended   Phi = [He(F), *; Q + alpha F - G, -alpha He(G)]   J = [I; alpha I]
+    continuous, extended   Phi = [He(F), *; Q + alpha F - G', -alpha He(G)]  J = [I; alpha I]
     discrete, extended     Phi = [Q - He(G), F'; F, -Q]                      J = [0; I]
 
-H acts on Phi's first block of columns. The continuous extended form has a dual, with F' for F in
-its corner, ``J = [I; 0]`` and ``[H, alpha H]`` for H. The objectives are
+H acts on Phi's first block of columns. The continuous extended form has a dual, with its corner's
+F and G transposed, ``J = [I; 0]`` and ``[H, alpha H]`` for H. The objectives are
 
     stabilize              Phi < 0
     H-infinity < g         [Phi, *, *; (J W)', -g I, *; H, D, -g I] < 0
@@ -103,7 +103,7 @@ def _core(
         phi = symmetric_blocks([[first], [Q + alpha * F.T - G, -alpha * G.he()]])
         return phi, W.placed((phi.shape[0], W.shape[1]), 0, 0), from_blocks([[H, alpha * H]])
     else:
-        phi = symmetric_blocks([[first], [Q + alpha * F - G, -alpha * G.he()]])
+        phi = symmetric_blocks([[first], [Q + alpha * F - G.T, -alpha * G.he()]])
         entering = from_blocks([[W], [alpha * W]])
     return phi, entering, H.placed((H.shape[0], phi.shape[0]), 0, 0)
 

@@ -1,6 +1,7 @@
 """The paper's proposed method 3."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -42,8 +43,8 @@ class Gathered(Restricted):
     def gain(self, point: Array) -> Matrix:
         return self.gain_from(self.shares(point), point)
 
-    def fitted_gain(self, point: Array) -> Matrix:
-        """The gain whose shares bring it nearest to the centralized ``Y E^' X^-1``.
+    def fitted_shares(self, point: Array) -> Matrix:
+        """The Y whose shares bring the gain nearest to the centralized ``Y E^' X^-1``.
 
         That gain is the one the LMI stabilizes, and X gives the norm in which its margin counts.
         """
@@ -55,20 +56,26 @@ class Gathered(Restricted):
             # Moving a share between two copies of one state leaves the LMI as it is.
             states = self.cover.states[copies]
             moves = (states[:, None] == states) / np.bincount(states)[states] - np.eye(states.size)
-            if moves.any():
-                Y[row, copies] += (
-                    moves @ np.linalg.lstsq(effect[copies].T @ moves, missing[row], 1e-9)[0]
-                )
-        return self.gain_from(Y, point)
+            moved = moves @ effect[copies]
+            # The ridge stops large moves that change next to nothing.
+            ridge = 1e-6 * np.sum(effect[copies] ** 2) * np.eye(states.size)
+            Y[row, copies] += moves @ np.linalg.solve(moved @ moved.T + ridge, moved @ missing[row])
+        return Y
 
     def candidates(self, points: Sequence[Array]) -> Iterator[Candidate]:
         if not self.cover.overlaps:
             return super().candidates(points)
-        recoveries = [self.gain] if self.program.is_sparse else [self.gain, self.fitted_gain]
-        gains: Iterable[Matrix] = (recover(point) for point in points for recover in recoveries)
+        gains: Iterable[Matrix] = self._gains(points)
         if self.level is not None and self.problem.gamma is None:
             gains = sorted(gains, key=self._true_norm)
         return map(Candidate, gains)
+
+    def _gains(self, points: Sequence[Array]) -> Iterator[Matrix]:
+        for point in points:
+            with suppress(np.linalg.LinAlgError):
+                yield self.gain(point)
+                if not self.program.is_sparse:
+                    yield self.gain_from(self.fitted_shares(point), point)
 
     def _true_norm(self, K: Matrix) -> float:
         measured = measure(self.problem, K)

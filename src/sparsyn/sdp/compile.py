@@ -47,7 +47,11 @@ def merged(matrix: Expression) -> Expression:
     for term in matrix.terms:
         term = term._replace(left=dense(term.left), right=dense(term.right))
         if term.second is not None:
-            terms.append(term)
+            twin = next((i for i, other in enumerate(terms) if _mirrors(term, other)), None)
+            if twin is None:
+                terms.append(term)
+            else:
+                terms[twin] = terms[twin]._replace(weight=terms[twin].weight + term.weight)
             continue
         term = term.T if term.unknown.transpose_of else term
         for index, other in enumerate(terms):
@@ -75,6 +79,12 @@ def _sum_of(first: Term, second: Term) -> Term | None:
         if np.array_equal(a.left, b.left):
             return Term(1.0, a.left, a.unknown, a.weight * a.right + b.weight * b.right)
     return None
+
+
+def _mirrors(product: Term, other: Term) -> bool:
+    return all(
+        a is b or np.array_equal(a, b) for a, b in zip(product.T[1:], other[1:], strict=True)
+    )
 
 
 def _orientations(term: Term) -> tuple[Term, ...]:

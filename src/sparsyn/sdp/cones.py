@@ -103,12 +103,16 @@ class LowRank:
     matrices: Array
     scalars: Array
 
+    @property
+    def _flat(self) -> Array:
+        return self.matrices.reshape(len(self.scalars), len(self.left) ** 2)
+
     def value(self, point: Array) -> Array:
         atoms = self.atoms
         X = np.zeros((self.left.shape[1], self.right.shape[1]))
         X[atoms.a, atoms.b] = atoms.spread @ point[atoms.used]
         half = self.left @ X @ self.right.T
-        return (half + half.T + np.tensordot(point[self.scalars], self.matrices, 1))[None]
+        return (half + half.T + (point[self.scalars] @ self._flat).reshape(half.shape))[None]
 
     def adjoint(self, stack: Array) -> Array:
         atoms = self.atoms
@@ -116,7 +120,7 @@ class LowRank:
         result[atoms.used] = atoms.gather @ (
             2 * (self.left.T @ stack[0] @ self.right)[atoms.a, atoms.b]
         )
-        result[self.scalars] += np.tensordot(self.matrices, stack[0], 2)
+        result[self.scalars] += self._flat @ stack.ravel()
         return result
 
     def moving_part(self) -> "LowRank":

@@ -150,25 +150,23 @@ class Expression:
             total = total + point[scalar] * matrix
         return total
 
-    def linearised(self, point: Array, fixed: Unknown | None = None) -> "Expression":
-        """The dense tangent at `point`. The unknown `fixed` becomes the constant it is there."""
+    def holding(self, fixed: Unknown, point: Array) -> "Expression":
+        """This dense expression with one unknown held at its value in `point`."""
 
-        def moves(unknown: Unknown) -> bool:
-            return (unknown.transpose_of or unknown) is not fixed
+        def is_fixed(unknown: Unknown | None) -> bool:
+            return unknown is not None and (unknown.transpose_of or unknown) is fixed
 
         constant, terms = self.constant, []
         for term in self.terms:
             weight, left, X, right, middle, Y = term
-            if Y is None or middle is None:
-                parts = [term]
+            if Y is not None and is_fixed(Y):
+                terms.append(Term(weight, left, X, right @ (middle @ Y.at(point)).T))
+            elif not is_fixed(X):
+                terms.append(term)
+            elif Y is None:
+                constant = constant + weight * left @ X.at(point) @ right.T
             else:
-                before, after = left @ X.at(point) @ middle, right @ (middle @ Y.at(point)).T
-                parts = [Term(weight, left, X, after), Term(weight, before, Y, right)]
-            moving = [part for part in parts if moves(part.unknown)]
-            terms.extend(moving)
-            if len(moving) != 1:
-                value = weight * parts[0].left @ X.at(point) @ parts[0].right.T
-                constant = constant + (1 - len(moving)) * value
+                terms.append(Term(weight, left @ X.at(point) @ middle, Y, right))
         return Expression(constant, tuple(terms), self.multiples)
 
     def assign(self, point: Array, value: Any) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from sparsyn.sdp.coefficients import slopes_of
-from sparsyn.sdp.compile import compile_cones, low_rank, merged
+from sparsyn.sdp.compile import compile_cones
 from sparsyn.sdp.cones import Cone
+from sparsyn.sdp.curved import Curved
 from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.newton import Pair, diagonals
 from sparsyn.sdp.path import gram_of, longest_step
@@ -24,35 +25,28 @@ _SHRINK = 0.2
 # A stage may use this share of the steps, so that a short run still gets near the boundary.
 _STAGE_SHARE = 0.3
 _CENTRED = 0.5
+# A fall of the barrier that is too small for the line search to see.
+_ROUNDING = 1e-6
 
 
 class _Inequalities:
     def __init__(self, program: Program) -> None:
         self.size = program.size
-        self._curved = [merged(each) for each in program.inequalities if not each.is_affine]
-        flat = [each for each in program.inequalities if each.is_affine]
-        self._flat = compile_cones(flat, self.size)
+        inequalities = program.inequalities
+        self._curved = [Curved(each, self.size) for each in inequalities if not each.is_affine]
+        self._flat = compile_cones([each for each in inequalities if each.is_affine], self.size)
 
     def values(self, point: Array) -> list[Array]:
-        curved = [each.at(point) for each in self._curved]
-        return [(S + S.T)[None] / 2 for S in curved] + [cone.value(point) for cone in self._flat]
+        return [each.value(point) for each in (*self._curved, *self._flat)]
 
     def tangents(self, point: Array) -> list[Cone]:
-        curved = (merged(each.linearised(point)) for each in self._curved)
-        return [*(low_rank(each, self.size).moving_part() for each in curved), *self._flat]
+        return [*(each.tangent(point) for each in self._curved), *self._flat]
 
-    def curvature(self, duals: Sequence[Array]) -> Array:
-        """The Hessian of ``-<Z, S(y)>``."""
-        half = np.zeros(self.size * self.size)
-        for inequality, dual in zip(self._curved, duals, strict=False):
-            for weight, left, X, right, middle, Y in inequality.terms:
-                if Y is not None and middle is not None:
-                    products = middle[np.ix_(X.columns, Y.rows)] * np.outer(X.weights, Y.weights)
-                    products *= (-weight * left.T @ dual[0] @ right)[np.ix_(X.rows, Y.columns)]
-                    places = X.scalars[:, None] * self.size + Y.scalars
-                    np.add.at(half, places.ravel(), products.ravel())
-        square = half.reshape(self.size, self.size)
-        return square + square.T
+    def curvature(self, pairs: Sequence[Pair]) -> Array:
+        half = np.zeros((self.size, self.size))
+        for inequality, pair in zip(self._curved, pairs, strict=False):
+            inequality.add_curvature(pair.dual[0], half)
+        return half + half.T
 
 
 def _log_determinant(slacks: Sequence[Array]) -> float:
@@ -101,6 +95,8 @@ class _Walk:
             )
         ]
         expected = descent @ direction / self.weight
+        if expected < _ROUNDING:
+            return expected
         longest = min(1.0, 0.9 * longest_step(pairs, changes))
         length = self._search(direction, -solved(pulled_back(bends)), longest, expected)
         self.damping = self.damping / 5 if length == longest else max(self.damping, 1e-9) * 3
@@ -111,7 +107,7 @@ class _Walk:
 
     def _factor(self, gram: Array) -> Array:
         """Cholesky's factor of the Hessian, damped until it is positive definite."""
-        curvature = self.inequalities.curvature([pair.dual for pair in self.pairs])
+        curvature = self.inequalities.curvature(self.pairs)
         hessian = (gram + curvature)[FIRST_FREE:, FIRST_FREE:]
         sizes = np.where(gram.diagonal() > 0, gram.diagonal(), 1.0)[FIRST_FREE:]
         while self.damping < 1e6:

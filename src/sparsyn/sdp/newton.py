@@ -39,6 +39,8 @@ class Pair:
 
     def moved(self, slack: Array, dual: Array) -> "Pair":
         """The pair at a new slack and dual, both given in the present scaled coordinates."""
+        if slack.shape[1] == 1:
+            return Pair(self.R * (dual / slack) ** 0.25, np.sqrt(slack * dual)[:, 0])
         factor = np.linalg.cholesky(dual)
         squares, vectors = np.linalg.eigh(factor.swapaxes(1, 2) @ slack @ factor)
         if not squares.min() > 0:
