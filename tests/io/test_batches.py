@@ -1,8 +1,10 @@
 from concurrent.futures import Future, ThreadPoolExecutor
+from types import SimpleNamespace
 
+import dask
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 
 import sparsyn
 from sparsyn import InputError, Plant, Structure, batch, synthesize
@@ -10,6 +12,7 @@ from sparsyn.cli import main
 from tests.io.builders import A, B
 from tests.io.fatal import Fatal, Faulty
 
+ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None}
 MASK = Structure.from_mask([[1, 1, 0], [0, 1, 1]])
 PROBLEMS = {f"plant/{k}": (Plant(A + k * np.eye(3) / 10, B), MASK) for k in range(3)}
 
@@ -48,10 +51,13 @@ def test_killed_local_workers_lose_no_other_result(tmp_path):
 
 
 def test_killed_dask_workers_lose_no_other_result(tmp_path, capsys):
-    on_loopback = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     problems = with_faults(tmp_path)
     del problems["always"]
-    with LocalCluster(n_workers=1, threads_per_worker=1, **on_loopback) as cluster:
+    with (
+        # On a busy machine, the cluster would close a worker that is slow to start again.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **ON_LOOPBACK) as cluster,
+    ):
         with Client(cluster) as client:
             once, raises, *others = batch(problems, tmp_path, executor=client, objective="h2")
         np.savez(tmp_path / "plants.npz", A=[A, 2 * A], B=B)
@@ -67,6 +73,31 @@ def test_killed_dask_workers_lose_no_other_result(tmp_path, capsys):
     assert once.status == "solved" and (tmp_path / "killed").exists()
     assert raises.error == "ZeroDivisionError: planted"
     assert_equal_to_serial(others)
+
+
+def test_a_cluster_without_workers_is_given_up(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("sparsyn.cli.cluster.SECONDS_FOR_A_WORKER", 0.3)
+    np.savez(tmp_path / "p.npz", A=A, B=B)
+    with LocalCluster(n_workers=0, **ON_LOOPBACK) as cluster:
+        words = [tmp_path / "p.npz", "--out", tmp_path, "--scheduler", cluster.scheduler_address]
+        assert main(["batch", *map(str, words)]) == 2
+    assert "no worker" in capsys.readouterr().err
+
+
+def test_tasks_that_dask_blames_with_another_run_again_alone():
+    class Blaming(Serial):
+        calls = 0
+
+        def submit(self, function, job):
+            self.calls += 1
+            if self.calls > len(PROBLEMS) and job.name != "plant/1":
+                return super().submit(function, job)
+            future = Future()
+            future.set_exception(KilledWorker(job.name, SimpleNamespace(address="here"), 3))
+            return future
+
+    outcomes = batch(PROBLEMS, executor=Blaming())
+    assert [each.status for each in outcomes] == ["solved", "error", "solved"]
 
 
 def test_a_rerun_skips_only_what_is_done_for_the_same_problem_and_options(tmp_path):

@@ -62,6 +62,7 @@ def batch(
     require_jobs(jobs)
     with progress_display("batch") as progress:
         problems = gathered(plants, source, listed(methods) or ["auto"], goal, progress)
+        progress(f"0 of {len(problems)} done")
         with nullcontext() if scheduler is None else dask_client(scheduler) as client:
             summary = results_folder(out) / "summary.csv"
             require_apart([str(summary)], source.inputs_with(*plants))

@@ -1,15 +1,18 @@
 """Connect to a Dask cluster."""
 
 import logging
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from sparsyn.cli.output import note
 from sparsyn.io.faults import require_extra
 from sparsyn.model.errors import InputError
 
-SECONDS_TO_CONNECT = 8
-SECONDS_FOR_A_WORKER = 60
+_SECONDS_TO_CONNECT = 8
+SECONDS_FOR_A_WORKER = 60.0
 
 
 @contextmanager
@@ -25,17 +28,28 @@ def dask_client(address: str) -> Iterator[Any]:
     logging.disable(logging.CRITICAL)
     try:
         try:
-            client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+            client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"--scheduler is {address!r}: {error}; {expected}.") from None
+        finished = threading.Event()
         with client:
+            threading.Thread(target=_watch, args=(client, finished), daemon=True).start()
             try:
-                client.wait_for_workers(1, timeout=SECONDS_FOR_A_WORKER)
-            except TimeoutError:
-                raise InputError(
-                    f"the cluster at {address} has had no worker for {SECONDS_FOR_A_WORKER} s; "
-                    f"start one with `dask worker {address}`, where sparsyn is installed."
-                ) from None
-            yield client
+                yield client
+            finally:
+                finished.set()
     finally:
         logging.disable(logging.NOTSET)
+
+
+def _watch(client: Any, finished: threading.Event) -> None:
+    """Dask would wait for a worker for ever. Closing the client ends the tasks that are left."""
+    seen = time.monotonic()
+    while not finished.wait(SECONDS_FOR_A_WORKER / 30):
+        with suppress(Exception):  # A lost scheduler has no workers either.
+            if client.nthreads():
+                seen = time.monotonic()
+        if time.monotonic() - seen > SECONDS_FOR_A_WORKER:
+            note(f"The cluster has had no worker for {SECONDS_FOR_A_WORKER:g} s. Giving up.")
+            client.close()
+            return

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -93,23 +93,66 @@ def arrivals(
 ) -> Generator[Outcome, None, None]:
     """Each outcome as it arrives, already saved. Closing this cancels the rest."""
     require_known(options)
-    pending: dict[Future[Design], Job] = {}
     with ExitStack() as stack:
         executor = _executor(jobs, executor, stack)
-        stack.callback(lambda: [future.cancel() for future in pending])
-        target = None if folder is None else results_folder(folder)
+        queue = _Queue(executor, None if folder is None else results_folder(folder))
+        stack.callback(queue.cancel)
         for name, problem in problems.items():
             try:
                 job = job_of(name, problem, options)
-                if target is not None and (design := job.finished_in(target)) is not None:
-                    yield Outcome(name, design, file=job.file_in(target), reused=True)
-                else:
-                    pending[executor.submit(Job.run, job)] = job
-            except Exception as error:
-                yield Outcome(name, error=_described(error))
-            yield from _collected(pending, target, 0)
-        while pending:
-            yield from _collected(pending, target, _SECONDS_OF_A_WAIT)
+            except InputError as error:
+                yield Outcome(name, error=str(error))
+            else:
+                yield from queue.add(job)
+        yield from queue.drain()
+
+
+@dataclass
+class _Queue:
+    """The jobs under way. Each step yields the outcomes that have arrived meanwhile.
+
+    When a worker dies, Dask blames every task that it had been given, started or not. Those
+    `suspects` run again at the end, each alone.
+    """
+
+    executor: Executor
+    folder: Path | None
+    pending: dict[Future[Design], Job] = field(default_factory=dict)
+    suspects: list[Job] = field(default_factory=list)
+
+    def add(self, job: Job) -> Iterator[Outcome]:
+        if self.folder is not None and (design := job.finished_in(self.folder)) is not None:
+            yield Outcome(job.name, design, file=job.file_in(self.folder), reused=True)
+            return
+        try:
+            self.pending[self.executor.submit(Job.run, job)] = job
+        except Exception as error:  # The executor is broken, or the job cannot be sent.
+            yield Outcome(job.name, error=_described(error))
+        yield from self._arrived(0)
+
+    def drain(self) -> Iterator[Outcome]:
+        while self.pending:
+            yield from self._arrived(_SECONDS_OF_A_WAIT)
+        for job in self.suspects:
+            yield from self.add(job)
+            while self.pending:
+                yield from self._arrived(_SECONDS_OF_A_WAIT)
+
+    def cancel(self) -> None:
+        for future in self.pending:
+            future.cancel()
+
+    def _arrived(self, seconds: float) -> list[Outcome]:
+        """All are saved before any is handed on, in case the caller stops."""
+        outcomes = []
+        for future in wait(self.pending, seconds, FIRST_COMPLETED).done:
+            job = self.pending.pop(future)
+            blamed = not future.cancelled() and type(future.exception()).__name__ == "KilledWorker"
+            if blamed and job not in self.suspects:
+                self.suspects.append(job)
+            else:
+                outcomes.append(_outcome(job, future, self.folder))
+        return outcomes
 
 
 def _executor(jobs: int | None, executor: Any, stack: ExitStack) -> Executor:
@@ -145,17 +188,9 @@ def results_folder(folder: PathLike) -> Path:
     return target
 
 
-def _collected(
-    pending: dict[Future[Design], Job], folder: Path | None, seconds: float
-) -> Iterator[Outcome]:
-    done = wait(pending, seconds, FIRST_COMPLETED).done
-    # All are saved before any is handed on, in case the caller stops.
-    yield from [_outcome(pending.pop(future), future, folder) for future in done]
-
-
 def _outcome(job: Job, future: Future[Design], folder: Path | None) -> Outcome:
     if future.cancelled():
-        return Outcome(job.name, error="It was cancelled, or the scheduler was lost.")
+        return Outcome(job.name, error="It was cancelled, or the cluster was lost. Run it again.")
     if (error := future.exception()) is not None:
         return Outcome(job.name, error=_described(error))
     design = future.result()
