@@ -81,13 +81,15 @@ def _minimise(form: ConicForm, cost: Array, goal: Goal) -> Solution:
     if goal.tolerance >= _ROUGH and form.is_interior(optimum):
         outcome = Outcome.FEASIBLE if cost @ optimum < goal.target else answer.outcome
         return Solution(outcome, [optimum], answer.iterations)
+    if not (converged or goal.retry):
+        return Solution(answer.outcome, [], answer.iterations)
 
     if not (converged and form.is_interior(anchor := _recentred(form, cost, optimum, goal))):
         found = _find_interior(form, goal.deadline)
         if not found.points:
             return found
         anchor = found.points[0]
-    points = _approach(form, cost, anchor, optimum, goal.target)
+    points = _approach(form, cost, anchor, optimum, goal)
     accuracy = max(goal.tolerance, _ACCURACY) * abs(cost @ optimum)
     if cost @ points[-1] < goal.target:
         outcome = Outcome.FEASIBLE
@@ -97,13 +99,14 @@ def _minimise(form: ConicForm, cost: Array, goal: Goal) -> Solution:
 
 
 def _approach(
-    form: ConicForm, cost: Array, anchor: Array, optimum: Array, target: float
+    form: ConicForm, cost: Array, anchor: Array, optimum: Array, goal: Goal
 ) -> list[Array]:
-    """The anchor and points ever nearer to the optimum, until one is below the target."""
-    points = [anchor]
+    """The anchor and points ever nearer to the optimum, until one meets the goal."""
+    points, least = [anchor], cost @ optimum
+    enough = max(goal.target, least + goal.tolerance * abs(least))
     for share in 10.0 ** -np.arange(1, 13):
         point = optimum + share * (anchor - optimum)
-        if not (target <= cost @ points[-1] > cost @ point and form.is_interior(point)):
+        if cost @ points[-1] < enough or not form.is_interior(point):
             break
         points.append(point)
     return points

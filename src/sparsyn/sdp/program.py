@@ -124,10 +124,12 @@ class Solution:
 class Goal:
     """When to stop: at a relative `tolerance`, at a cost well below `target`, or at the `deadline`.
 
-    `start` saves the search for a first point if it is strictly feasible.
+    `start` saves the search for a first point if it is strictly feasible. Without `retry`, a back
+    end whose first run does not converge gives up.
     """
 
     tolerance: float = 1e-8
     target: float = -np.inf
     deadline: float = np.inf
     start: Array | None = None
+    retry: bool = True

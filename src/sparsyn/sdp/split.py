@@ -18,7 +18,7 @@ from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.unknown import Array, Matrix
 
 # A diagonal block is split exactly if the work is within these, or a multiple of the patches' work.
-_WORK_ALWAYS_ALLOWED = 3e5
+_WORK_ALWAYS_ALLOWED = 1e5
 _WORK_FOR_EACH_ROW = 100.0
 _PRICE_OF_EXACTNESS = 4.0
 

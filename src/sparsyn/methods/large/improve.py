@@ -44,5 +44,5 @@ def _stepped(problem: Problem, pattern: Matrix, start: Iterate, run: Run) -> Can
     step.impose_objective()
     step.limit_change(_SHRINK, _GROW)
     assert step.level is not None
-    points = step.minimise(step.level.cost, Goal(_GAP), run).points
+    points = step.minimise(step.level.cost, Goal(_GAP, retry=False), run).points
     return step.candidate(points[-1]) if points else None

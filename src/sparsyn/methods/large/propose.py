@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ from sparsyn.methods.lifted import Lifted
 from sparsyn.methods.options import UserCliques, node_cliques
 from sparsyn.model.cliques import NodeCliques, default_cliques
 from sparsyn.model.cover import node_cover
-from sparsyn.model.matrices import as_pattern
+from sparsyn.model.matrices import as_pattern, largest_entry
 from sparsyn.model.memory import require_memory
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
@@ -28,22 +29,23 @@ _FAILURE = (
     "No gain with a Lyapunov matrix of the graph's sparsity was found; the search is local, so one "
     "may exist. Add links or actuators, or ask for less (decay, max_gain, gamma)."
 )
+_OUT_OF_TIME = "The time limit ran out before a certificate was found. Allow more time."
 # Steps on a norm: as many as this many entries of P afford, within a range. A count, and not a
 # time, keeps the result the same on every machine. Twice the most steps buy a second start, and
 # a gamma that is not yet met gets both.
-_ENTRIES_IN_ALL_STEPS = 60_000
-_FEWEST_STEPS, _MOST_STEPS = 2, 10
-# A start this far above the block-diagonal optimum has a tame gain, and room to move.
-_TAME = 1.003
+_ENTRIES_IN_ALL_STEPS = 50_000
+_FEWEST_STEPS, _MOST_STEPS = 1, 10
+# Of the block-diagonal designs this near the best, the least gain has the most room to move.
+_NEAR = 1.02
 _CHECK_BYTES_FOR_AN_ENTRY = 400.0
 
 
 def propose_large(problem: Problem, cliques: UserCliques, run: Run) -> Proposal:
     """`problem` is scaled. The candidates are sparse, whether or not the plant is."""
     search = _Search(problem.sparsified(), cliques, run)
-    return Proposal(
-        search.stabilizing() if problem.objective == "stabilize" else search.optimal(), _FAILURE
-    )
+    found = search.stabilizing() if problem.objective == "stabilize" else search.optimal()
+    first = list(islice(found, 1))
+    return Proposal(chain(first, found), _OUT_OF_TIME if run.expired else _FAILURE)
 
 
 class _Search:
@@ -105,8 +107,8 @@ class _Search:
     def _norm_starts(self, diagonal: list[Candidate]) -> Iterator[Candidate]:
         """Certified points. H2 leads the way for H-infinity too, whose optimal gains are wild."""
         if diagonal:
-            tame = (each for each in diagonal if bound_of(each) > _TAME * bound_of(diagonal[0]))
-            yield next(tame, diagonal[-1])
+            near = (each for each in diagonal if bound_of(each) <= _NEAR * bound_of(diagonal[0]))
+            yield min(near, key=lambda each: largest_entry(each.K))
         pattern = self.links.pattern(self.links.affordable)
         for iterate in self._mended(self._h2_starts(thorough=not diagonal)):
             self.run.report("bounding the norm of a stabilizing gain")

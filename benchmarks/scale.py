@@ -1,0 +1,158 @@
+"""Time and peak memory of method "clique" on large networks: ``python -m benchmarks.scale``.
+
+Each case runs in a fresh process, so that the peak is its own. The time covers `synthesize`, from
+the plant to the checked certificate.
+"""
+
+import argparse
+import resource
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+
+import networkx as nx
+
+import sparsyn
+from benchmarks.networks import lattice, unstable_network
+from sparsyn.examples import platoon
+from sparsyn.methods.base import Method, Proposal, Run
+from sparsyn.methods.large import propose_large
+from sparsyn.model.problem import Problem
+
+PLOT = Path(__file__).parents[1] / "docs" / "scale.svg"
+NETWORKS = {
+    "chain": lambda nodes: unstable_network(nx.path_graph(nodes)),
+    "lattice": lambda nodes: unstable_network(lattice(round(nodes**0.5))),
+    "tree": lambda nodes: unstable_network(nx.random_labeled_tree(nodes, seed=0)),
+    "ring": lambda nodes: unstable_network(nx.cycle_graph(nodes)),
+    "platoon": platoon,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    network: str
+    nodes: int
+    objective: str = "stabilize"
+    method: str = "clique"
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str
+    bound: float | None
+    seconds: float
+    cpu_seconds: float
+    peak_mib: float
+
+
+CASES = (
+    Case("chain", 1_000),
+    Case("chain", 10_000),
+    Case("chain", 10_000, method="block-diagonal"),
+    Case("lattice", 2_500),
+    Case("tree", 5_000),
+    Case("ring", 2_000),
+    Case("platoon", 1_000, "h2"),
+    Case("platoon", 1_000, "hinf"),
+)
+CURVES = {
+    "chain": (1_000, 2_000, 5_000, 10_000),
+    "tree": (1_000, 2_000, 5_000, 10_000),
+    "lattice": (900, 1_600, 2_500, 4_900),
+}
+
+
+class SparsePath(Method):
+    """What "clique" does for a large plant, at any size."""
+
+    name = "clique"
+
+    def propose(self, problem: Problem, run: Run) -> Proposal:
+        return propose_large(problem, None, run)
+
+
+def measured(case: Case) -> Result:
+    plant, structure = NETWORKS[case.network](case.nodes)
+    started = time.process_time()
+    design = sparsyn.synthesize(plant, structure, objective=case.objective, method=case.method)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Result(
+        design.status.value,
+        design.certificate and design.certificate.bound,
+        design.seconds,
+        time.process_time() - started,
+        peak / (2**20 if sys.platform == "darwin" else 2**10),
+    )
+
+
+def run_cases(cases: Sequence[Case]) -> dict[Case, Result]:
+    print("| Network | Nodes | Objective | Method | Status | Bound | Time (s) | CPU (s) | MiB |")
+    print("|---" * 9 + "|")
+    results = {}
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        for case in cases:
+            result = results[case] = pool.submit(measured, case).result()
+            bound = "" if result.bound is None else f"{result.bound:.5g}"
+            print(
+                f"| {case.network} | {case.nodes:,} | {case.objective} | {case.method} "
+                f"| {result.status} | {bound} | {result.seconds:.1f} | {result.cpu_seconds:.1f} "
+                f"| {result.peak_mib:.0f} |",
+                flush=True,
+            )
+    return results
+
+
+def compare_with_descent(vehicles: int) -> None:
+    print(f"\nA platoon of {vehicles} vehicles on the sparse path:\n")
+    print("| Objective | Bound | Its gain's true norm | Descent's true norm | Bound over descent |")
+    print("|---" * 5 + "|")
+    for objective in ("h2", "hinf"):
+        certified, descended = (
+            sparsyn.synthesize(*platoon(vehicles), objective=objective, method=method)
+            for method in (SparsePath(), "descent")
+        )
+        bound = certified.certificate.bound
+        print(
+            f"| {objective} | {bound:.5g} | {certified.achieved:.5g} | {descended.achieved:.5g} "
+            f"| {bound / descended.achieved:.3f} |",
+            flush=True,
+        )
+
+
+def plot(results: dict[Case, Result], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    for network, sizes in CURVES.items():
+        seconds = [results[Case(network, nodes)].seconds for nodes in sizes]
+        axes.loglog(sizes, seconds, "o-", label=network)
+    first, *_, last = CURVES["chain"]
+    start = results[Case("chain", first)].seconds
+    axes.loglog([first, last], [start, start * last / first], "k:", label="linear growth")
+    axes.set(xlabel="Nodes", ylabel="Seconds to a checked certificate")
+    axes.grid(which="both", alpha=0.3)
+    axes.legend()
+    figure.savefig(path, metadata={"Date": None})
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", action="store_true", help="run more sizes; write docs/scale.svg")
+    options = parser.parse_args(arguments)
+    curves = [Case(network, nodes) for network, sizes in CURVES.items() for nodes in sizes]
+    results = run_cases(list(dict.fromkeys([*CASES, *(curves if options.plot else ())])))
+    ratio = results[Case("chain", 10_000)].seconds / results[Case("chain", 1_000)].seconds
+    print(f"\nTen times the chain takes {ratio:.1f} times as long.")
+    if options.plot:
+        plot(results, PLOT)
+    compare_with_descent(50)
+
+
+if __name__ == "__main__":
+    main()
