@@ -15,7 +15,7 @@ from sparsyn.methods.joint import Analysis
 from sparsyn.methods.large.links import Links
 from sparsyn.methods.lmi import Parametrisation, takes_sparse_path
 from sparsyn.methods.vertex_analysis import VertexAnalysis
-from sparsyn.model.matrices import Matrix
+from sparsyn.model.matrices import Matrix, dense
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
 
@@ -84,7 +84,8 @@ def restored(certificate: Certificate, problem: Problem, scaling: Scaling) -> Ce
     undone = partial(scaling.restore_lyapunov, problem=problem)
     if certificate.slack is None:
         P_decay = None if certificate.P_decay is None else undone(certificate.P_decay)
-        return Certificate(undone(certificate.P), bound, P_decay=P_decay)
+        P = undone(certificate.P if problem.first.sparse else dense(certificate.P))
+        return Certificate(P, bound, P_decay=P_decay)
     on_state, on_rate = map(undone, np.split(certificate.slack, 2))
     slack = np.vstack([on_state, on_rate / scaling.rate])
     return Certificate(np.array(list(map(undone, certificate.P))), bound, slack=slack)
