@@ -1,6 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import linalg
 
 from sparsyn import Plant, Polytope, Structure, synthesize
 from sparsyn.methods.centralized import centralized_optimum
@@ -109,6 +110,24 @@ def test_an_unweighted_integrator_costs_nothing():
     )
     exact = np.sqrt(1 + np.sqrt(2))
     assert exact * (1 - 1e-6) < optimum(plant, "h2") <= exact * (1 + 1e-12)
+
+
+@both_times
+@pytest.mark.parametrize("seed", range(4))
+def test_hidden_chains_of_integrators_leave_the_bound_valid(dt, seed):
+    # Rounding scatters their poles, and the Riccati equation then seems solved when it is not.
+    T = linalg.qr(np.random.default_rng(seed).standard_normal((4, 4)))[0]
+    A = linalg.block_diag(np.eye(3, k=1) + dt * np.eye(3), 2)
+    Cz = np.outer([1, 0, 0], T[-1])
+    plant = Plant(T.T @ A @ T, T.T[:, 2:], Cz=Cz, Dzu=np.eye(3, 2, -1), dt=dt)
+    assert 0.95 < optimum(plant, "h2") / np.sqrt(2 + np.sqrt(5)) <= 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_spare_free_inputs_never_give_a_false_bound(seed):
+    # Three free inputs can zero two outputs from the first sample on, whatever the level.
+    plant = random_plant(seed, 4, 3, dt=1).replace(Cz=np.eye(2, 4), Dzu=np.eye(2, 3), Dzw=0)
+    assert (optimum(plant, "hinf") or 0.0) <= 1e-6
 
 
 @both_norms

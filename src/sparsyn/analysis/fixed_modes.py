@@ -20,6 +20,7 @@ from sparsyn.model.scaling import balance
 
 _ROUNDING = 1e-13
 _MOST_SUSPECTS = 12
+_MOST_WORK = 20_000_000
 
 _UNSTABILIZABLE = "is unstabilizable: no input reaches it. Add an actuator that acts on it"
 _UNDETECTABLE = "is undetectable: no measurement sees it. Add a sensor that sees it"
@@ -109,10 +110,12 @@ def _cancelled_modes(problem: Problem) -> Iterator[tuple[complex, str]]:
     size = max(np.abs(closed).max(), np.abs(A).max())
     before, after = np.linalg.eigvals(A), np.linalg.eigvals(closed)
     distances = np.abs(before[:, None] - after)
-    kept = np.argsort(distances.min(axis=1))[: np.sum(distances.min(axis=1) <= 1e-4 * size)]
+    # Each suspect costs several decompositions, and chance meetings grow as the square of the size.
+    nearest = distances.min(axis=1)
+    kept = np.argsort(nearest)[: np.sum(nearest <= size * min(1e-4, 1e-2 / A.size))]
     # Either estimate may be the accurate one.
     estimates = np.column_stack([after[distances[kept].argmin(axis=1)], before[kept]]).ravel()
-    for pole in _suspects(problem, estimates, size):
+    for pole in _suspects(problem, estimates, size)[: 2 + _MOST_WORK // len(A) ** 3]:
         M, sizes = _shifted(A, pole)
         if _null_vectors(np.vstack([M.T, B.T]), np.vstack([sizes.T, np.abs(B.T)])):
             yield pole * scaling.rate, _UNSTABILIZABLE

@@ -44,7 +44,7 @@ def _hinf_candidates(problem: Problem, run: Run) -> list[Candidate]:
         wanted = [max(least, min((least + gamma) / 2, 2 * least))]
     else:
         wanted = [least * (1 + slack) for slack in _SLACKS[: 1 if run.expired else None]]
-    gains = [K for level in wanted if (K := game.hinf_gain(level)) is not None]
+    gains = [pair[0] for level in wanted if (pair := game.hinf_gains(level)) is not None]
     note = _runaway(problem.first, *gains[:2]) if len(gains) > 1 else ""
     return [Candidate(K, note=note) for K in gains[bool(note) :]]
 

@@ -51,7 +51,7 @@ def slowness_penalty(
     energies, gradients = zip(*map(partial(_slowness, limit), plants, schurs), strict=True)
     # An energy that is not positive comes from a pole within rounding of the limit.
     total = _ORDINARY + sum(energies) / len(plants) if min(energies) > 0 else math.inf
-    return weight * math.log(total / _ORDINARY), weight / total / len(plants) * sum(gradients)
+    return weight * math.log(total / _ORDINARY), weight / total * np.mean(gradients, axis=0)
 
 
 def _slowness(limit: float, plant: Plant, schur: Schur) -> tuple[float, Array]:

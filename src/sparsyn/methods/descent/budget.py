@@ -6,10 +6,12 @@ from sparsyn.methods.base import Run
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
-# Prices are in evaluations of the smallest H-infinity problem, which take about a millisecond.
+# Prices are estimates from the sizes alone, in units of about a millisecond.
 _MOST_WORK = 180_000
-# What the check costs, in evaluations. That much time is left before a deadline.
-_RESERVE = {"stabilize": 4, "h2": 6, "hinf": 20}
+# What the check costs, in evaluations of the norm.
+_CHECK = {"stabilize": 4, "h2": 6, "hinf": 8}
+# The check may run this many seconds past a deadline.
+_GRACE = 0.5
 
 
 class Budget:
@@ -18,33 +20,44 @@ class Budget:
     def __init__(self, problem: Problem, run: Run) -> None:
         self.run, self.spent = run, 0
         count, hinf = len(problem.vertices), problem.objective == "hinf"
-        gramians = count * _gramian_price(problem.first)
-        self._price = gramians + hinf * count * _peak_price(problem.first)
-        self._reserve = _RESERVE[problem.objective]
-        self._began = time.monotonic()
+        self._gramians = count * _gramian_price(problem.first)
+        self._price = self._gramians + hinf * count * _peak_price(problem.first)
+        self._check = _CHECK[problem.objective] * self._price
+        self._began, self._work = time.monotonic(), 0.0
 
-        self.for_stabilizing = 1200 * gramians**-0.5
-        whole = max(30.0, min(900 * self._price**-0.17, _MOST_WORK / self._price))
+        self.for_stabilizing = 1200 * self._gramians**-0.5
+        wanted = max(280.0, 900 * self._price**-0.3)
+        whole = max(30.0, min(wanted, _MOST_WORK / self._price))
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
+        self.overtime = 500 / self._price
         # The H2 norm has few local minima, so other starts are tried only where they are cheap.
-        self.for_rivals = self.for_searching if hinf else min(self.for_searching, 200 / gramians)
+        self.for_rivals = self.for_searching if hinf else 200 / self._price
+
+    def spend(self, gramians_only: bool) -> None:
+        """Count one evaluation."""
+        self.spent += 1
+        self._work += self._gramians if gramians_only else self._price
 
     @property
     def expired(self) -> bool:
-        return not self.affords(0)
+        return not self.affords(1)
 
-    def affords(self, evaluations: float) -> bool:
-        """Whether this much uninterrupted work, and then the check, would end by the deadline."""
-        pace = (time.monotonic() - self._began + self._price / 1000) / (self.spent + 1)
-        return self.run.remaining > (evaluations + self._reserve) * pace
+    def affords(self, gramians: float) -> bool:
+        """Whether work worth this many H2 evaluations, and then the check, would end in time."""
+        # The guess of a millisecond counts for less as measurements come in.
+        guessed = 3 * self._gramians + 100
+        pace = (time.monotonic() - self._began + guessed / 1000) / (self._work + guessed)
+        for_check = max(0.0, self._check * pace - _GRACE)
+        return self.run.remaining > gramians * self._gramians * pace + for_check
 
 
 def _gramian_price(plant: Plant) -> float:
     n = plant.n_states
-    return 0.35 + (n / 40) ** 2 + (n / 90) ** 3
+    return 0.35 + (n / 40) ** 2 + (n / 70) ** 3
 
 
 def _peak_price(plant: Plant) -> float:
     n, (nz, nw) = plant.n_states, plant.Dzw.shape
-    return 0.5 + (n / 60) ** 2 + nz * nw * (n + min(nz, nw)) / 60_000 + min(nz, nw) ** 2 / 400
+    samples = nz * nw * (n + min(nz, nw)) / 150_000 + min(nz, nw) ** 2 / 400
+    return 0.5 + (n / 25) ** 2 + (n / 75) ** 3 + samples

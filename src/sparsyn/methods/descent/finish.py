@@ -34,21 +34,32 @@ def finished(search: Search, walk: Walk) -> list[Candidate]:
 def _polished(search: Search, walk: Walk) -> tuple[Point, str]:
     """Relax the penalties. If the gain or a pole then runs away for little, they were right."""
     problem, budget = search.problem, search.budget
-    end = budget.spent + budget.for_finishing
-    if walk.settled:
-        walk.restart()
-    search.pursue(walk, 0.6 * budget.for_finishing)
+    _converge(search, walk)
     held = walk.point
     if search.done(walk):
         return held, ""
     walk.reweigh(restraint.WEIGHT / _RELAXATION)
-    search.pursue(walk, end - budget.spent, tolerance=_TOLERANCE[problem.objective])
+    search.pursue(walk, 0.4 * budget.for_finishing, tolerance=_TOLERANCE[problem.objective])
     freed = walk.point
-    note = _runaway(held, freed, decay_asked=bool(problem.decay))
+    bought = 1 - freed.norm / held.norm
     needed = problem.gamma is not None and problem.gamma < held.norm * (1 + WORTHWHILE)
-    if note and not needed and freed.norm > held.norm * (1 - 0.6 * WORTHWHILE):
-        return held, note
-    return min(freed, held, key=lambda point: point.norm), "" if needed else note
+    note = "" if needed or bought > 3 * WORTHWHILE else _runaway(held, freed, bool(problem.decay))
+    return held if bought < (0.6 * WORTHWHILE if note else 0) else freed, note
+
+
+def _converge(search: Search, walk: Walk) -> None:
+    """Finish the walk, with overtime for as long as it still gains."""
+    budget = search.budget
+    stretch = 0.3 * budget.for_finishing
+    end = budget.spent + 2 * stretch + budget.overtime
+    while budget.spent + stretch / 2 <= end and not search.done(walk):
+        before = walk.point.value
+        if walk.settled:
+            walk.restart()
+        search.pursue(walk, stretch)
+        in_overtime = budget.spent + budget.overtime >= end
+        if before - walk.point.value < WORTHWHILE * (1 if in_overtime else 0.1):
+            break
 
 
 def _size(x: Array) -> float:

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from sparsyn.analysis.optimum import Game
 from sparsyn.methods.base import Run
 from sparsyn.methods.descent.budget import Budget
 from sparsyn.methods.descent.cost import NEGLIGIBLE_NORM, Cost
@@ -15,6 +16,7 @@ from sparsyn.methods.descent.starts import random_start, regulator_start, shaken
 from sparsyn.methods.descent.walk import Walk
 from sparsyn.methods.restraint import WEIGHT
 from sparsyn.model.matrices import Array, dense
+from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
 _BURST = 25
@@ -26,8 +28,8 @@ _SAME_MINIMUM = 1e-3
 _MOST_LOSSES = {"h2": 2, "hinf": 8}
 # A certificate needs some room below gamma.
 _GAMMA_SHARE = 0.98
-# A Riccati equation cannot be interrupted, and costs about this many evaluations.
-RICCATI_PRICE = 20
+# A Riccati equation cannot be interrupted, and costs about this many evaluations of an H2 norm.
+RICCATI_PRICE = 12
 
 
 class Search:
@@ -55,12 +57,15 @@ class Search:
 
     def _stabilizing_starts(self) -> Iterator[Array]:
         yield from sorted(self.warm, key=self.stabilizer.excess)
-        yield np.zeros(self.space.dimension)
-        if self.budget.affords(RICCATI_PRICE):
-            if (x := regulator_start(self.stabilizer.plants[0], self.space)) is not None:
-                yield x
+        regulator = self._regulator(self.stabilizer.plants[0])
+        yield from sorted([np.zeros(self.space.dimension), *regulator], key=self.stabilizer.excess)
         while True:
             yield random_start(self.space, self._random)
+
+    def _regulator(self, plant: Plant) -> list[Array]:
+        """One start, or none where the Riccati equation has no solution or would take too long."""
+        x = regulator_start(plant, self.space) if self.budget.affords(RICCATI_PRICE) else None
+        return [] if x is None else [x]
 
     def _random_boldness(self) -> float:
         return 10 ** self._random.uniform(-1.5, 1)
@@ -69,8 +74,7 @@ class Search:
         """None if the norm could be measured at none of the starts."""
         budget = self.budget
         if budget.affords(5 * RICCATI_PRICE):
-            if (x := regulator_start(self.problem.first, self.space)) is not None:
-                starts = [*starts, x]
+            starts = [*starts, *self._regulator(self.problem.first)]
         walks = [walk for x in starts if (walk := self.walk_from(x)) is not None]
         if not walks:
             return None
@@ -83,15 +87,19 @@ class Search:
 
     def _lead(self, walk: Walk, evaluations: float) -> None:
         end = self.budget.spent + evaluations
-        if self.problem.decay:
-            # A walk that hugs the limit from the start can only creep along it.
-            for factor in (100, 10):
+        is_warm = any(walk.point.x is x for x in self.warm)
+        if self.problem.decay or not (walk.cost.smooth or is_warm):
+            # Once a walk has a high gain, or a pole at the limit, it can only creep. Heavier
+            # penalties keep it away from both until the gain has found its shape.
+            for factor, share in ((400, 0.35), (40, 0.25)):
                 walk.reweigh(factor * WEIGHT)
-                self.pursue(walk, evaluations / 4, tolerance=factor * _TOLERANCE)
+                self.pursue(walk, share * evaluations, tolerance=factor * _TOLERANCE / 4)
             walk.reweigh(WEIGHT)
         self.pursue(walk, end - self.budget.spent)
 
     def _raced(self, leader: Walk, end: float) -> Walk:
+        if self.done(leader) or self._unbeatable(leader):
+            return leader
         budget, losses = self.budget, 0
         for turn in count():
             if budget.spent + _BURST > end or losses >= _MOST_LOSSES[self.problem.objective]:
@@ -108,6 +116,15 @@ class Search:
                 leader = rival
         return leader
 
+    def _unbeatable(self, walk: Walk) -> bool:
+        """Whether even unstructured state feedback could gain next to nothing on this walk."""
+        if walk.cost.smooth or self.problem.uncertain or not self.budget.affords(2 * RICCATI_PRICE):
+            return False
+        game, norm = Game.of(self.problem.first), walk.point.norm
+        # Success at the higher level shows that the failure is not due to a singular problem.
+        lower, higher = norm * (1 - _SAME_MINIMUM / 2), norm * (1 + _SAME_MINIMUM)
+        return game.hinf_gains(lower) is None and game.hinf_gains(higher) is not None
+
     def _rival(self, leader: Walk, near: bool) -> Walk | None:
         space, random = self.space, self._random
         start = shaken(leader.point.x, space, random) if near else random_start(space, random)
@@ -121,7 +138,7 @@ class Search:
         cost = Cost(
             problem.vertices, self.space, problem.objective, problem.stability_limit, WEIGHT
         )
-        self.budget.spent += 1
+        self.budget.spend(cost.smooth)
         return None if (point := cost.confirmed(x)) is None else Walk(cost, point, self.budget)
 
     def done(self, walk: Walk) -> bool:
@@ -141,10 +158,6 @@ class Search:
             before, spent = walk.point.value, budget.spent
             walk.advance(min(_BURST, end - spent), tolerance, self._enough)
             budget.run.report(f"descent: lowering the norm, {budget.spent} gains tried")
-            value = walk.point.value
-            if (
-                walk.settled
-                or budget.spent == spent
-                or value - target > _PATIENCE * (before - value)
-            ):
+            hopeless = walk.point.value - target > _PATIENCE * (before - walk.point.value)
+            if walk.settled or hopeless or budget.spent == spent:
                 break

@@ -18,7 +18,6 @@ from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
 _MOST_STAGES = 60
-_STAGE_EVALUATIONS = 8
 _GAP_KEPT = 0.3
 # A pole that is this near the limit may be on it, and is pushed further if it will move.
 _LEAST_ROOM = 1e-9
@@ -41,12 +40,13 @@ class Stabilizer:
         """`boldness` sets the first damping. With less of it, the result stays nearer to x."""
         excess = self.excess(x)
         gap, stalls = boldness * max(excess, 0.1), 0
-        for _ in range(_MOST_STAGES):
+        for stage in range(_MOST_STAGES):
             if excess < -_LEAST_ROOM or self._budget.expired:
                 break
             if (walk := self._walk(x, excess + gap)) is None:
                 break
-            walk.advance(_STAGE_EVALUATIONS, 1e-3)
+            # A plant that needs many stages also needs each one carried further.
+            walk.advance(min(6 + 2 * stage, 24), 1e-3)
             x, room = walk.point.x, walk.point.room
             if self._limit:
                 room *= 1 + excess + gap
@@ -65,7 +65,7 @@ class Stabilizer:
         return walk.point.x
 
     def _walk(self, x: Array, damping: float) -> Walk | None:
-        self._budget.spent += 1
+        self._budget.spend(gramians_only=True)
         if not np.isfinite(damping):
             return None
         plants = tuple(_damped(plant, damping) for plant in self.plants)

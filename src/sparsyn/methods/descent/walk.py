@@ -69,7 +69,7 @@ class Walk:
 
     def _confirm(self, start: Point, tolerance: float) -> None:
         """Descent exploits any peak that the quick search misses; undo that if it did harm."""
-        if self.cost.smooth:
+        if self.cost.smooth or self._budget.expired:
             return
         believed, point = self.point.value, self.cost.confirmed(self.point.x)
         self.point = start if point is None or point.value > start.value else point
@@ -93,13 +93,13 @@ class Walk:
             return None
         start, best = self.point, None
         # A step that more than doubles the gain tends to land on a high-gain plateau.
-        doubling = math.sqrt((1 + start.x @ start.x) / (way.step @ way.step))
+        doubling = math.sqrt((len(start.x) + start.x @ start.x) / (way.step @ way.step))
         longest = min(doubling, self.cost.space.longest_step(start.x, way.step))
         short, long, length = 0.0, math.inf, min(1.0, longest)
         for _ in range(_MOST_TRIALS):
             if self._budget.expired or not length * way.slope < -least:
                 break
-            self._budget.spent += 1
+            self._budget.spend(self.cost.smooth)
             ceiling = start.value + _DECREASE * length * way.slope
             trial = self.cost.at(start.x + length * way.step, ceiling)
             if trial is None:
