@@ -128,6 +128,12 @@ def test_a_workbook_with_titles_text_cells_and_notes(tmp_path):
     assert_same_plant(read_plant(write_workbook(tmp_path / "p.xlsx", sheets)), Plant(A, B, dt=0.1))
 
 
+def test_a_formula_without_a_value_is_no_empty_cell(tmp_path):
+    write_workbook(tmp_path / "p.xlsx", {"A": [[1]], "B": [[1, "=2*A1"]]})
+    with pytest.raises(InputError, match="B: row 1, column 2 is the formula"):
+        read_plant(tmp_path / "p.xlsx")
+
+
 def test_a_folder_of_mixed_files(tmp_path):
     folder = write_folder(tmp_path / "p", {"b": B})
     mmwrite(folder / "A.mtx", sparse.coo_array(A))

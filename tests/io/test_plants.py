@@ -70,6 +70,12 @@ def test_namesakes_are_left_out_and_the_reading_says_so(read):
     assert "y = x" in said[0] and "Not used: a, b, C, R, N, q, d." in said[0]
 
 
+def test_a_period_outside_the_struct_is_pointed_out(read):
+    said = []
+    assert not read({"model": AB, "Ts": 0.1}, explain=said.append).discrete
+    assert "Ts stands outside" in said[0]
+
+
 def test_the_cross_weight_is_not_dropped(read):
     N = np.array([[0.5, 0], [0, 0], [0, -1]])
     plant = read(AB | {"Q": Q, "R": R, "N": N})
@@ -85,6 +91,7 @@ def test_the_cross_weight_is_not_dropped(read):
         (BLOCKS | {"B": B, "C": Cy}, {"c_is": "performance"}, "C cannot be the performance"),
         (AB | {"Ts": 0.1, "dt": 0.2}, {}, "dt and Ts differ"),
         (AB | {"Bw": Bw, "B1": 2 * Bw}, {}, "Bw and B1 differ"),
+        (AB | {"Bw": 0.1}, {}, "Bw is 1 by 1"),
         (AB | {"Q": Q}, {}, "no R"),
         (AB | {"Q": 1, "R": R}, {}, "Q is 1 by 1"),
         (AB | {"B1": Bw.T}, {}, "Bw is 4 by 3.*Bw is B1"),

@@ -45,6 +45,7 @@ def read(tmp_path, text):
         "0 1,5\n-1234,25 3e-7\n",
         "0,\t1.5\n-1234.25,\t3e-7\n",
         "Matrix A; in SI units, 2 by 2\n\nx1,x2\n\n0,1.5\n,\n-1234.25,3e-7\n\nMeasured in May\n",
+        f"2031-05-04\n{CLEAN}",
         "State matrix of model 2\n0 1.5\n-1234.25 3e-7\n",
         "# comment\n% comment\n0,1.5,,\n-1234.25,3e-7,,",
         ",,\n,0,1.5\n,-1234.25,3e-7\n",

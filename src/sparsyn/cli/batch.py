@@ -14,6 +14,7 @@ from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import design_record, require_apart
 from sparsyn.cli.source import Source
 from sparsyn.io.atomic import write_atomically
+from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,12 +55,12 @@ def batch(
     """
     from sparsyn.cli.cluster import dask_client
     from sparsyn.cli.gather import gathered
-    from sparsyn.io.batches import arrivals, require_jobs, results_folder
+    from sparsyn.io.batches import arrivals, results_folder
     from sparsyn.io.spreadsheets import csv_bytes
 
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs and --scheduler were both given; expected one of them.")
-    require_jobs(jobs)
+    jobs = None if jobs is None else as_count("--jobs", jobs)
     with progress_display("batch") as progress:
         problems = gathered(plants, source, listed(methods) or ["auto"], goal, progress)
         progress(f"0 of {len(problems)} done")

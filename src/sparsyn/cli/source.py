@@ -85,7 +85,7 @@ class Source:
     def require_consistent(self) -> None:
         if self.graph is not None and self.mask is not None:
             raise InputError("--graph and --mask were both given; expected one of them.")
-        for name in ("states", "inputs", "outputs", "directed"):
+        for name in ("states", "inputs", "outputs"):
             if self.graph is None and getattr(self, name):
                 raise InputError(f"--{name} describes a graph; expected --graph with it.")
 

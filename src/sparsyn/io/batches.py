@@ -4,7 +4,6 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from sparsyn.io.atomic import PathLike, as_path, require_writable
 from sparsyn.io.jobs import Job, job_of, require_known
 from sparsyn.io.saved import save
 from sparsyn.io.workers import Workers, usable_cores
+from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError, SparsynError
 
 # Windows does not interrupt a wait for Ctrl-C.
@@ -157,8 +157,8 @@ class _Queue:
 
 def _executor(jobs: int | None, executor: Any, stack: ExitStack) -> Executor:
     if executor is None:
-        require_jobs(jobs)
-        return stack.enter_context(Workers(int(jobs or usable_cores())))
+        count = usable_cores() if jobs is None else as_count("jobs", jobs)
+        return stack.enter_context(Workers(count))
     if jobs is not None:
         raise InputError("jobs and executor were both given; expected one of them.")
     if hasattr(executor, "get_executor"):
@@ -171,11 +171,6 @@ def _executor(jobs: int | None, executor: Any, stack: ExitStack) -> Executor:
             "expected a concurrent.futures.Executor or a Dask Client."
         )
     return executor
-
-
-def require_jobs(jobs: object) -> None:
-    if jobs is not None and (not isinstance(jobs, Integral) or int(jobs) < 1):
-        raise InputError(f"jobs is {jobs!r}; expected a whole number, one or more.")
 
 
 def results_folder(folder: PathLike) -> Path:

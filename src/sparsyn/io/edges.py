@@ -15,7 +15,7 @@ from sparsyn.model.errors import InputError
 _END = r"node|bus|agent|vertex|endnodes|end|knoten"
 _SOURCE = re.compile(rf"(source|from|src|tail|sender|origin|von|start)({_END}|id)?|({_END})[1ai]")
 _TARGET = re.compile(
-    rf"(target|to|dst|dest|destination|head|receiver|nach)({_END}|id)?|({_END})[2bj]"
+    rf"(target|to|dst|dest|destination|head|receiver|listener|reader|sink|nach)({_END}|id)?|({_END})[2bj]"
 )
 _SHORT_HEADERS = (
     ["u", "v"],

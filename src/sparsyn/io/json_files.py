@@ -49,6 +49,8 @@ def json_value(item: Any, depth: int = 0) -> Value:
         }
     if isinstance(item, str):
         return item
+    if isinstance(item, bool):
+        return np.array(item)
     first, dimensions = item, 0
     while isinstance(first, list) and first:
         first, dimensions = first[0], dimensions + 1

@@ -105,7 +105,7 @@ def _named(
     n = max(found["A"].value.shape[-1:], default=1)
     if role == "N":
         return named if n > 1 and named.value.shape == found["B"].value.shape else None
-    if named.scalar and n > 1 and role in ("C", "Q", "Bw", "Cz", "Cy"):
+    if named.scalar and n > 1 and key.upper() in ("C", "Q", "B1", "C1", "C2"):
         # A scalar Q beside an R is a weight of the wrong size, and must not be passed over.
         return named if role == "Q" and not other_case and lookup(variables, "R") else None
     if optional_letter and other_case:

@@ -22,11 +22,15 @@ from sparsyn.model.polytope import Polytope
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """The variables of one plant. ``FILE:selector`` picks it."""
+    """The variables of one plant. ``FILE:selector`` picks it.
+
+    `outer_period` names a sampling period that stands in the file, outside the plant's struct.
+    """
 
     file: Path
     selector: str
     variables: dict[str, Value]
+    outer_period: str | None
 
     @property
     def place(self) -> str:
@@ -35,6 +39,8 @@ class Entry:
     def plant(self, reading: Reading, explain: Callable[[str], object] | None = None) -> Plant:
         with located(self.place):
             plant, words = plant_of(self.variables, reading)
+        if self.outer_period and reading.dt is None and not _period_name(self.variables):
+            words += f" {self.outer_period} stands outside its struct; if it is meant, use --dt."
         if explain is not None:
             explain(f"Read {self.place}: {words}")
         return plant
@@ -125,7 +131,12 @@ def entries_in(path: PathLike) -> list[Entry]:
             )
         if not found:
             raise search.faults[0] if search.faults else _no_plant(selected(root, selector))
-    return [Entry(file, name, variables) for name, variables in found.items()]
+    outer = _period_name(root) if isinstance(root, dict) else None
+    return [Entry(file, name, variables, outer) for name, variables in found.items()]
+
+
+def _period_name(variables: dict[str, Value]) -> str | None:
+    return next((key for name in ROLES["dt"] for key in spellings(variables, name)), None)
 
 
 def _picked(found: dict[str, Value], selector: str) -> dict[str, Value]:

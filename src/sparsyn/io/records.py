@@ -114,7 +114,7 @@ def _structure_variables(structure: Structure) -> dict[str, Value]:
     return {
         "graph": agents.reads.T.astype(float),
         "nodes": json.dumps(list(map(_plain_name, agents.names))),
-    } | {name: np.array(getattr(agents, name), dtype=float) for name in _SIZES}
+    } | {name: np.array(getattr(agents, name)) for name in _SIZES}
 
 
 def _structure_of(fields: Fields) -> Structure:

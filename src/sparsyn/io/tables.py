@@ -62,25 +62,34 @@ class Table:
     def _body(self, rows: dict[int, Row]) -> list[int]:
         """From the first row that holds numbers to the last."""
         lines = list(rows)
-        first = next((i for i, line in enumerate(lines) if _holds_numbers(rows[line])), None)
-        if first is None:
+        one_column = all(len(row) == _indent(row) + 1 for row in list(rows.values())[-2:])
+        numeric = [i for i, line in enumerate(lines) if _holds_numbers(rows[line], one_column)]
+        if not numeric:
             found = ""
             if lines:
                 found = f" ({self.row_word} {lines[-1]} ends in {quoted(rows[lines[-1]][-1])})"
             raise InputError(f"it holds no numbers{found}; expected the rows of a matrix.")
-        last = next(i for i in reversed(range(len(lines))) if _holds_numbers(rows[lines[i]]))
+        first, last = numeric[0], numeric[-1]
         # Text below that is as wide as the numbers is a faulty row, and no footnote.
         if last + 1 < len(lines) and len(rows[lines[last + 1]]) == len(rows[lines[last]]):
             last += lines[last + 1] == lines[last] + 1
         return lines[first : last + 1]
 
+    def _plain_values(self, cells: list[Row]) -> Array | None:
+        """The quick way, for finite numbers in one ordinary spelling."""
+        if self.semicolons:
+            if any("." in "".join(row) for row in cells):
+                return None
+            cells = [[cell.replace(",", ".") for cell in row] for row in cells]
+        with suppress(ValueError):
+            if np.isfinite(values := np.array(cells, dtype=float)).all():
+                return values
+        return None
+
     def _values(self, rows: dict[int, Row], start: int, width: int) -> Array:
         cells = [row[start:] for row in rows.values()]
-        if not self.semicolons:
-            with suppress(ValueError):
-                values = np.array(cells, dtype=float)
-                if np.isfinite(values).all():
-                    return values
+        if (values := self._plain_values(cells)) is not None:
+            return values
         texts = dict.fromkeys(cell for row in cells for cell in row if isinstance(cell, str))
         mark, doubtful = decimal_mark(texts, self.semicolons)
         known = {text: None if text == doubtful else number(text, mark) for text in texts}
@@ -104,6 +113,10 @@ def _cause(row: Row, column: int, width: int, mark: str, doubtful: str | None) -
     cell = row[column]
     if cell == "":
         return "is empty; expected a number. Write 0 for zero."
+    if label(cell).startswith("="):
+        return (
+            f"is the formula {quoted(cell)}, with no value. Open it in a spreadsheet and save it."
+        )
     if cell == doubtful:
         return (
             f"is {quoted(cell)}, whose mark may be decimal or may group thousands. "
@@ -144,14 +157,14 @@ def _indent(row: Row) -> int:
     return next(index for index, cell in enumerate(row) if cell != "")
 
 
-def _holds_numbers(row: Row) -> bool:
+def _holds_numbers(row: Row, one_column: bool) -> bool:
     """Whether it is no title, header or note. A row with a faulty cell must still count."""
     filled = [cell for cell in row if cell != ""]
     if is_number(filled[0]):
         return True
     words = sum(not is_number(cell) and cell[0].isalpha() for cell in filled)
     if len(filled) == 1:
-        return not words and filled[0][0] in "+-.0123456789#" and " " not in filled[0]
+        return one_column and filled[0][0] in "+-.0123456789#" and " " not in filled[0]
     return any(map(is_number, filled)) and words <= 1
 
 
