@@ -17,10 +17,11 @@ MAY_IMPORT = {
     "methods": {"model", "sdp", "analysis"},
     "top": CORE,
     "examples": CORE,
+    "links": CORE,
     "io": CORE,
-    "report": CORE | {"io"},
+    "report": CORE | {"io", "links"},
     "paper": CORE | {"io", "report"},
-    "cli": CORE | {"examples", "io", "report", "paper"},
+    "cli": CORE | {"examples", "links", "io", "report", "paper"},
 }
 MODULES = {
     ".".join(("sparsyn", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(

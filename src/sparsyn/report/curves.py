@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sparsyn.design import NORM_NAMES
-from sparsyn.links import LinkCurve
+from sparsyn.links.curve import LinkCurve
 from sparsyn.model.errors import InputError
 from sparsyn.report.canvas import BLUE, ORANGE, axes_for
 from sparsyn.simulation import Response

@@ -8,6 +8,8 @@ from typing import Any, ClassVar
 
 from sparsyn.analysis.fixed_modes import fixed_mode
 from sparsyn.design import Design, Status, Unsolved
+from sparsyn.links.wiring import Link, Wiring
+from sparsyn.links.worth import Model
 from sparsyn.methods.base import WORTHWHILE, Candidate, Method, Proposal, Run
 from sparsyn.methods.centralized import centralized_optimum
 from sparsyn.model.counts import as_count
@@ -20,8 +22,6 @@ from sparsyn.model.problem import MOST_DENSE_STATES, Problem, pose
 from sparsyn.model.structure import Structure
 from sparsyn.synthesis import method_of, run_of, solve
 from sparsyn.tables import text_table
-from sparsyn.wiring import Link, Wiring
-from sparsyn.worth import Model
 
 # The model ranks links less surely where the norm has kinks.
 _TRIALS = {"h2": 2, "hinf": 3}
