@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint benchmarks
 
 demo: .venv/.installed
 	$(BIN)/sparsyn demo
@@ -13,6 +13,11 @@ lint: .venv/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The peers are optional: a solver that does not install is left out of the comparison.
+benchmarks: .venv/.installed-test
+	-$(BIN)/python -m pip install --quiet cvxopt qics sdpa-python
+	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -9,14 +9,16 @@ from matplotlib import pyplot
 
 from sparsyn.cli import main
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+NAMES = ("tutorial", "from-matlab", "results", "paper", "certificates", "architecture")
+PAGES = ["README.md", *(f"docs/{name}.md" for name in NAMES)]
 
 
-@pytest.mark.parametrize("page", ["tutorial", "from-matlab", "results", "paper"])
+@pytest.mark.parametrize("page", PAGES)
 def test_the_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
-    text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
+    text = (ROOT / page).read_text(encoding="utf-8")
     blocks, names = re.findall(r"^```(python|console)\n(.*?)^```", text, re.S | re.M), {}
     assert blocks
     for language, code in blocks:

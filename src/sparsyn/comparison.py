@@ -13,6 +13,7 @@ from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, pose
 from sparsyn.model.structure import Structure
 from sparsyn.synthesis import METHODS, method_of, run_of, solve
+from sparsyn.tables import text_table
 
 COLUMNS = ("method", "status", "bound", "achieved", "ratio", "largest_gain", "seconds")
 
@@ -35,14 +36,8 @@ class Comparison(tuple[Row, ...]):
     """A row for each method. It prints as a table."""
 
     def __repr__(self) -> str:
-        def text(column: str, value: object) -> str:
-            if isinstance(value, float):
-                return f"{value:.2f}" if column == "seconds" else f"{value:.6g}"
-            return "-" if value is None else str(value)
-
-        lines = [COLUMNS, *([text(name, getattr(row, name)) for name in COLUMNS] for row in self)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        rounded = (replace(row, seconds=round(row.seconds, 2)) for row in self)
+        return text_table([COLUMNS, *([getattr(row, name) for name in COLUMNS] for row in rounded)])
 
 
 def compare(

@@ -107,7 +107,7 @@ def _malformation(problem: Problem, certificate: Certificate) -> str | None:
     ):
         if matrix is None and name != "P":
             continue
-        if getattr(matrix, "shape", None) != shape or matrix.dtype != float:
+        if matrix is None or matrix.shape != shape or matrix.dtype != float:
             return f"{name} is not a real array of shape {shape}"
         if not np.isfinite(stored(matrix)).all():
             return f"{name} has an entry that is not finite"

@@ -78,7 +78,8 @@ def _invariant_spaces(gains: Array) -> Spaces:
     leaving = np.zeros((0, n * n))
     for S in span.T.reshape(-1, m, n):
         product = np.kron(S, np.eye(n))
-        leaving = np.linalg.qr(np.vstack([leaving, product - span @ (span.T @ product)]), mode="r")
+        stacked = np.vstack([leaving, product - span @ (span.T @ product)])
+        leaving = linalg.qr(stacked, mode="r")[0][: n * n]
     _, sizes, directions = np.linalg.svd(leaving)
     G = _sparse_basis(directions[np.count_nonzero(sizes > 1e-10) :].T)
     Z = _sparse_basis(span)

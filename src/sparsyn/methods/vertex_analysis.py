@@ -35,6 +35,7 @@ class VertexAnalysis(Parametrisation):
 
     def _change(self, plant: Plant, limit: float) -> Expression:
         P, A = self.Ps[plant], close_loop(plant, self.K).A
+        lower: list[list[Expression | None]]
         lower = [[-(limit**2) * P], [None, P]] if plant.discrete else [[-2 * limit * P], [P, None]]
         return symmetric_blocks(lower) + (self.slack @ np.hstack([A, -np.eye(len(A))])).he()
 

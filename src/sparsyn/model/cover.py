@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.model.cliques import NodeCliques
-from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled, stored_as
+from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.network import Network, equal_rows, membership
 from sparsyn.model.sensing import Layout
 
@@ -50,9 +50,13 @@ class Cover:
     def block_pattern(self) -> sparse.csr_array:
         return same_label(self.blocks)
 
+    @cached_property
+    def _block_entries(self) -> tuple[Array, Array]:
+        return self.block_pattern.nonzero()
+
     def blockwise(self, matrix: Matrix, power: float) -> Matrix:
         """A power of a positive definite block-diagonal matrix, taken clique by clique."""
-        rows, columns = self.block_pattern.nonzero()
+        rows, columns = self._block_entries
         values = np.array(matrix[rows, columns], dtype=float).ravel()
         sizes = np.bincount(self.blocks)
         of_entry = np.repeat(sizes, sizes**2)
@@ -64,8 +68,11 @@ class Cover:
                 roots, vectors = np.linalg.eigh(stack)
                 stack = (vectors * roots[:, None] ** power) @ vectors.swapaxes(1, 2)
             values[of_entry == size] = (stack + stack.swapaxes(1, 2)).ravel() / 2
-        result = sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
-        return stored_as(result, sparse.issparse(matrix))
+        if sparse.issparse(matrix):
+            return sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+        result = np.zeros(matrix.shape)
+        result[rows, columns] = values
+        return result
 
 
 def same_label(labels: Array) -> sparse.csr_array:

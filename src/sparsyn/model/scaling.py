@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from sparsyn.model.matrices import Array, Matrix, frozen, identity, largest_entry, rescaled
+from sparsyn.model.matrices import Array, Matrix, frozen, identity, largest_entry, rescaled, stored
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
@@ -86,7 +86,7 @@ def balance(problem: Problem) -> Scaling:
     x, u = np.arange(n), n + np.arange(m)
     reads_states = all(plant.state_feedback for plant in problem.vertices)
     y = x if reads_states else n + m + np.arange(p)
-    w_index, z_index, clock = n + m + p + np.arange(3)
+    w_index, z_index, clock = n + m + p * (not reads_states) + np.arange(3)
     w, z = np.full(first.Bw.shape[1], w_index), np.full(first.Cz.shape[0], z_index)
 
     # A sampled plant moves by A - I in each step.
@@ -98,12 +98,11 @@ def balance(problem: Problem) -> Scaling:
     for name, rows, columns in blocks:
         matrices = [getattr(plant, name) for plant in problem.vertices]
         size = sum(abs(matrix - still if name == "A" else matrix) for matrix in matrices)
-        entries = sparse.coo_array(size / len(matrices))
-        entries.eliminate_zeros()
-        targets.append(rows[entries.row])
-        sources.append(columns[entries.col])
-        timed.append(np.full(entries.nnz, float(name in ("A", "B", "Bw"))))
-        sizes.append(entries.data)
+        at_rows, at_columns = size.nonzero()
+        targets.append(rows[at_rows])
+        sources.append(columns[at_columns])
+        timed.append(np.full(at_rows.size, float(name in ("A", "B", "Bw"))))
+        sizes.append(stored(size)[stored(size) != 0] / len(matrices))
     logs = np.log(np.concatenate(sizes))
     signs = np.concatenate([np.ones(logs.size), -np.ones(logs.size), -np.concatenate(timed)])
     factors = np.concatenate([*sources, *targets, np.full(logs.size, clock)])
@@ -126,16 +125,17 @@ def balance(problem: Problem) -> Scaling:
     return replace(scaling, rate=float(max(s[clock], problem.decay, fastest / 10)))
 
 
-def _minimise(logs: Array, effects: sparse.csr_array, pull: Array) -> Array:
+def _minimise(logs: Array, effects: Matrix, pull: Array) -> Array:
     """Newton's method, from the least-squares fit of the logs."""
-    transposed = effects.T.tocsr()
-    # Small systems are quicker dense: SciPy's sparse solve costs a millisecond to enter.
-    small = effects.shape[1] < 300
+    # Each call into SciPy's sparse code costs more than a small dense system does.
+    small = effects.shape[0] * effects.shape[1] ** 2 < 1e7
+    effects = effects.toarray() if small else effects
+    transposed = effects.T if small else effects.T.tocsr()
 
     def solve(weights: Array, right: Array) -> Array:
-        curvature = transposed @ effects.multiply(weights[:, None]).tocsr()
+        curvature = transposed @ (effects * weights[:, None])
         if small:
-            return np.linalg.solve(curvature.toarray() + np.diag(pull), right)
+            return np.linalg.solve(curvature + np.diag(pull), right)
         return spsolve((curvature + sparse.diags_array(pull)).tocsc(), right)
 
     def cost(s: Array) -> float:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from sparsyn.sdp.coefficients import (
     Coefficients,
     coefficients_of,
-    diagonal_blocks,
     joined,
     ranks_within,
 )
@@ -24,7 +24,7 @@ def compile_cones(inequalities: Sequence[Expression], point_size: int) -> list[C
     small, small_blocks, offset = [], [], 0
     for inequality in inequalities:
         inequality = merged(inequality)
-        blocks = diagonal_blocks(*np.nonzero(_pattern(inequality)), inequality.shape[0])
+        blocks = connected_components(sparse.csr_array(_pattern(inequality)), directed=False)[1]
         sizes = np.bincount(blocks)
         for block in np.flatnonzero(sizes > LARGEST_BATCHED):
             cones.append(low_rank(_restricted(inequality, blocks == block), point_size))
@@ -82,8 +82,10 @@ def _sum_of(first: Term, second: Term) -> Term | None:
 
 
 def _mirrors(product: Term, other: Term) -> bool:
-    return all(
-        a is b or np.array_equal(a, b) for a, b in zip(product.T[1:], other[1:], strict=True)
+    mirror = product.T
+    return (mirror.unknown, mirror.second) == (other.unknown, other.second) and all(
+        np.array_equal(getattr(mirror, name), getattr(other, name))
+        for name in ("left", "middle", "right")
     )
 
 
@@ -118,22 +120,28 @@ def low_rank(matrix: Expression, point_size: int) -> LowRank:
     """The symmetric part of a merged, affine expression as one cone."""
     size = matrix.shape[0]
     lefts, rights = [np.zeros((size, 0))], [np.zeros((size, 0))]
-    listings = [Coefficients(*np.zeros((3, 0), dtype=int), np.zeros(0))]
+    nothing = np.zeros(0, dtype=int)
+    listings = [Coefficients(nothing, nothing, nothing, np.zeros(0))]
     left_count = right_count = 0
     for weight, left, X, right, _, _ in matrix.terms:
-        live = left.any(axis=0)[X.rows] & right.any(axis=0)[X.columns]
-        left_used, a = np.unique(X.rows[live], return_inverse=True)
-        right_used, b = np.unique(X.columns[live], return_inverse=True)
-        lefts.append(left[:, left_used] * (weight / 2))
-        rights.append(right[:, right_used])
-        listings.append(
-            Coefficients(a + left_count, b + right_count, X.scalars[live], X.weights[live])
-        )
-        left_count, right_count = left_count + left_used.size, right_count + right_used.size
+        (left, a), (right, b) = _distinct(left, X.rows), _distinct(right, X.columns)
+        listed = Coefficients(a + left_count, b + right_count, X.scalars, X.weights)
+        listings.append(listed.where(left.any(axis=0)[a] & right.any(axis=0)[b]))
+        lefts.append(left * (weight / 2))
+        rights.append(right)
+        left_count, right_count = left_count + left.shape[1], right_count + right.shape[1]
     atoms = atoms_of(joined(listings), point_size)
     full = {CONSTANT: matrix.constant, SHIFT: np.eye(size), **dict(matrix.multiples)}
     matrices = np.array([(each + each.T) / 2 for each in full.values()])
     return LowRank(np.hstack(lefts), np.hstack(rights), atoms, matrices, np.array(list(full)))
+
+
+def _distinct(factor: Array, used: Array) -> tuple[Array, Array]:
+    """The distinct columns among those used, and which each use is. Copies then share an atom."""
+    columns, use = np.unique(used, return_inverse=True)
+    seen: dict[bytes, int] = {}
+    labels = [seen.setdefault(column.tobytes(), len(seen)) for column in factor.T[columns]]
+    return factor[:, columns[np.unique(labels, return_index=True)[1]]], np.array(labels, int)[use]
 
 
 def atoms_of(listed: Coefficients, point_size: int) -> Atoms:

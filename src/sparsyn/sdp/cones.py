@@ -12,6 +12,9 @@ from scipy import sparse
 
 from sparsyn.sdp.unknown import FIRST_FREE, Array
 
+# Atoms are paired a strip at a time, so that the work stays in the cache.
+_STRIP = 64
+
 
 class Cone(Protocol):
     def value(self, point: Array) -> Array: ...
@@ -137,12 +140,18 @@ class LowRank:
         atoms, left, right = self.atoms, self.left, self.right
         a, b = atoms.a, atoms.b
         cross = np.sqrt(2) * (left.T @ right)
-        pairs = _picked(2 * (left.T @ left), a, a)
-        pairs *= _picked(right.T @ right, b, b)
-        mixed = _picked(cross, a, b)
-        mixed *= _picked(cross.T, b, a)
-        pairs += mixed
-        summed = atoms.gather @ (atoms.gather @ pairs).T
+        # Columns are picked first, while the matrices are small; whole rows then copy quickly.
+        LL, RR = (2 * (left.T @ left)).take(a, axis=1), (right.T @ right).take(b, axis=1)
+        LR, RL = cross.take(b, axis=1), cross.T.take(a, axis=1)
+        halfway = np.empty((atoms.gather.shape[0], a.size))
+        for start in range(0, a.size, _STRIP):
+            c, d = a[start : start + _STRIP], b[start : start + _STRIP]
+            pairs, mixed = LL[c], LR[c]
+            pairs *= RR[d]
+            mixed *= RL[d]
+            pairs += mixed
+            halfway[:, start : start + _STRIP] = atoms.gather @ pairs.T
+        summed = atoms.gather @ halfway.T
         if isinstance(atoms.used, slice):
             gram += summed
         else:
@@ -152,8 +161,3 @@ class LowRank:
             gram[scalar] += row
             row[self.scalars] = 0.0
             gram[:, scalar] += row
-
-
-def _picked(matrix: Array, rows: Array, columns: Array) -> Array:
-    # Columns first, while the matrix is small: whole rows are then copied at memory speed.
-    return matrix.take(columns, axis=1).take(rows, axis=0)

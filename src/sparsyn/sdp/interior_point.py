@@ -15,7 +15,7 @@ from sparsyn.sdp.coefficients import equality_matrix, slopes_of
 from sparsyn.sdp.compile import compile_cones
 from sparsyn.sdp.cones import Cone, LowRank, Scalars
 from sparsyn.sdp.newton import Freedom, NewtonSystem, Pair
-from sparsyn.sdp.path import follow_path, gram_of
+from sparsyn.sdp.path import follow_path, gram_of, pulled_back
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 from sparsyn.sdp.refutation import LOOSEST, SHARP, refutation_error
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
@@ -63,7 +63,7 @@ def _find_interior(cones: list[Cone], size: int, basis: Array | None, deadline: 
     point, weight = np.zeros(size), np.zeros(size)
     point[SHIFT] = weight[CONSTANT] = weight[SHIFT] = 1.0
     identities = [cone.value(point) for cone in cones]
-    trace = weight + sum(cone.adjoint(eye) for cone, eye in zip(cones, identities, strict=True))
+    trace = weight + pulled_back(cones, identities)
     order, trace[SHIFT] = trace[SHIFT], 0.0
     extra = Scalars(np.array([weight, -trace]))
     pairs = [Pair.centred(slack, 1 / order) for slack in (*identities, np.ones((2, 1, 1)))]
@@ -84,9 +84,8 @@ def _find_interior(cones: list[Cone], size: int, basis: Array | None, deadline: 
         elif iterate.gap < 1e3 * LOOSEST and not feasible:
             if lengths is None:
                 lengths = np.sqrt(np.abs(gram_of(cones, size).diagonal()))
-            products = sum(c.adjoint(p.dual) for c, p in zip(cones, iterate.pairs, strict=False))
-            products[SHIFT] += iterate.pairs[-1].dual[0, 0, 0]
-            products[CONSTANT] += iterate.pairs[-1].dual[0, 0, 0]
+            products = pulled_back(cones, [pair.dual for pair in iterate.pairs[:-1]])
+            products += iterate.pairs[-1].dual[0, 0, 0] * weight
             if basis is not None:
                 products = basis @ (products @ basis)
             least_error = min(least_error, refutation_error(products, lengths))
@@ -112,7 +111,7 @@ def _minimise(
     if pairs is None:
         return Solution(Outcome.OPTIMAL, points)
     # An optimum of zero has no size of its own to be accurate against.
-    floor = 1e-7 * min(abs(cost @ point), 1.0)
+    floor = 1e-7 * min(abs(float(cost @ point)), 1.0)
     for iterate in follow_path(cones, cost, freedom, point, pairs):
         points.append(iterate.point)
         value = cost @ iterate.point

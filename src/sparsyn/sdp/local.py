@@ -17,7 +17,7 @@ from sparsyn.sdp.cones import Cone
 from sparsyn.sdp.curved import Curved
 from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.newton import Pair, diagonals
-from sparsyn.sdp.path import gram_of, longest_step
+from sparsyn.sdp.path import gram_of, longest_step, pulled_back
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 from sparsyn.sdp.unknown import FIRST_FREE, Array
 
@@ -37,7 +37,8 @@ class _Inequalities:
         self._flat = compile_cones([each for each in inequalities if each.is_affine], self.size)
 
     def values(self, point: Array) -> list[Array]:
-        return [each.value(point) for each in (*self._curved, *self._flat)]
+        curved = [each.value(point) for each in self._curved]
+        return curved + [cone.value(point) for cone in self._flat]
 
     def tangents(self, point: Array) -> list[Cone]:
         return [*(each.tangent(point) for each in self._curved), *self._flat]
@@ -80,11 +81,8 @@ class _Walk:
             solution = dpotrs(factor, right[FIRST_FREE:], lower=True)[0]
             return np.concatenate([np.zeros(FIRST_FREE), solution])
 
-        def pulled_back(stacks: Sequence[Array]) -> Array:
-            return np.sum([c.adjoint(stack) for c, stack in zip(scaled, stacks, strict=True)], 0)
-
         aims = [np.eye(p.roots.shape[1]) * (self.weight / p.roots)[:, None] for p in pairs]
-        descent = pulled_back(aims) - self.cost
+        descent = pulled_back(scaled, aims) - self.cost
         direction = solved(descent)
         changes = [cone.value(direction) for cone in scaled]
         # A second-order term bends the step, to undo what the products add to the slack.
@@ -98,7 +96,7 @@ class _Walk:
         if expected < _ROUNDING:
             return expected
         longest = min(1.0, 0.9 * longest_step(pairs, changes))
-        length = self._search(direction, -solved(pulled_back(bends)), longest, expected)
+        length = self._search(direction, -solved(pulled_back(scaled, bends)), longest, expected)
         self.damping = self.damping / 5 if length == longest else max(self.damping, 1e-9) * 3
         self._move_duals(
             [p.plus_roots(a - dS, -1.0) for p, a, dS in zip(pairs, aims, changes, strict=True)]

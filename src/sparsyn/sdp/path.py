@@ -34,6 +34,11 @@ def gram_of(cones: Sequence[Cone], size: int) -> Array:
     return gram
 
 
+def pulled_back(cones: Sequence[Cone], stacks: Sequence[Array]) -> Array:
+    """The adjoint of all the cones together."""
+    return np.sum([cone.adjoint(stack) for cone, stack in zip(cones, stacks, strict=True)], axis=0)
+
+
 def follow_path(
     cones: Sequence[Cone], cost: Array, freedom: Freedom, point: Array, pairs: list[Pair]
 ) -> Iterator[Iterate]:
@@ -69,9 +74,7 @@ def _step(cones: Sequence[Cone], cost: Array, freedom: Freedom, iterate: Iterate
     product = centring * iterate.gap / sum(pair.roots.size for pair in pairs)
     aims = [_aim(pair, change, product) for pair, change in zip(pairs, predicted, strict=True)]
 
-    direction = system.solve(
-        sum(c.adjoint(aim) for c, aim in zip(scaled, aims, strict=True)) - cost
-    )
+    direction = system.solve(pulled_back(scaled, aims) - cost)
     slack_changes = [cone.value(direction) for cone in scaled]
     dual_changes = [
         pair.plus_roots(aim - change, -1.0)
