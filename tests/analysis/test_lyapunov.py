@@ -89,6 +89,13 @@ def test_a_norm_of_zero_gets_a_small_bound(objective, dt, Bw, Cz):
     assert 0 < first_sound(pose(plant, None, objective), np.zeros((1, 2))).bound < 1e-6
 
 
+@both_norms
+def test_a_norm_lost_in_rounding_gets_a_small_bound(objective):
+    plant = Plant([[-1, 1], [0, -2]], [0, 1], Cz=[1 / 3, 0.7], Dzu=[1])
+    K = np.array([[-1 / 3 + 1e-16, -0.7]])
+    assert first_sound(pose(plant, None, objective), K).bound < 1e-5
+
+
 def test_sparse_plants_are_accepted():
     plant = Plant(sparse.csr_array([[-1.0, 2.0], [0.0, -3.0]]), [0, 1])
     certificate = first_sound(pose(plant, None, "h2"), sparse.csr_array((1, 2)))

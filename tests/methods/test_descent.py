@@ -193,6 +193,20 @@ def test_a_pole_is_held_off_the_boundary():
     assert "stability boundary" in design.reason
 
 
+@pytest.mark.parametrize(
+    ("plant", "words"),
+    [
+        (Plant([[1.0]], [1], Cz=[1]), "unbounded gain"),
+        (Plant([[0.0]], [1], Cz=[0], Dzu=[1]), "stability boundary"),
+    ],
+)
+def test_a_norm_that_falls_to_zero_is_not_followed_for_ever(plant, words):
+    design = descend(plant, objective="h2")
+    assert design.achieved < 1e-3
+    assert 1e-10 < -design.K[0, 0] < 1e8
+    assert words in design.reason
+
+
 def test_the_same_call_gives_the_same_gain():
     plant = noisy_plant(2, 0, "hinf", m=1)
     assert np.array_equal(*(descend(plant, objective="hinf", seed=3).K for _ in range(2)))

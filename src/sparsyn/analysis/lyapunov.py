@@ -25,8 +25,8 @@ from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.problem import Problem
 
 _SLACKS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e1, 1e3, 1e6)
-# A norm of zero is bounded by this share of what the loop's entries would suggest.
-_LEAST_BOUND = 1e-9
+# A norm that is zero, or lost in rounding, is bounded by a share of what the entries suggest.
+_SHARES = (1e-9, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 
 
 def dense_certificates(
@@ -61,14 +61,18 @@ def _proposals(
     storage = (_H2Storage if problem.objective == "h2" else _HinfStorage)(loop, achieved)
     if not storage.schur.stable:
         return
-    for level in ([] if bound is None else [bound]) + _bounds(storage.reference, problem.gamma):
+    levels = _bounds(loop, achieved, problem.gamma)
+    for level in levels if bound is None else [bound, *levels]:
         for shape in range(len(storage.margins)):
             if level > achieved and (P := storage.proving(level, shape)) is not None:
                 yield Certificate(_restored(P, units), level, P_decay=P_decay)
 
 
-def _bounds(norm: float, gamma: float | None) -> list[float]:
-    bounds = [norm * (1 + slack) for slack in _SLACKS]
+def _bounds(loop: Loop, norm: float, gamma: float | None) -> list[float]:
+    clock = 1.0 if loop.discrete else np.abs(loop.A).max()
+    typical = float(np.abs(loop.B).max() * np.abs(loop.C).max() / clock) or 1.0
+    bounds = [share * typical for share in _SHARES if share * typical > 10 * norm]
+    bounds = sorted(bounds + [norm * (1 + slack) for slack in _SLACKS])
     return bounds if gamma is None else [*(bound for bound in bounds if bound < gamma), gamma]
 
 
@@ -101,16 +105,6 @@ class _Storage:
     def __init__(self, loop: Loop, norm: float) -> None:
         self.loop, self.norm = loop, norm
         self.schur = Schur(loop.A, loop.discrete)
-
-    @property
-    def reference(self) -> float:
-        """The norm, or a small positive stand-in for a norm of zero."""
-        typical = np.abs(self.loop.B).max() * np.abs(self.loop.C).max() / self.clock
-        return self.norm or _LEAST_BOUND * float(typical or 1.0)
-
-    @property
-    def clock(self) -> float:
-        return 1.0 if self.loop.discrete else float(np.abs(self.loop.A).max())
 
     @cached_property
     def margins(self) -> list[Array]:

@@ -22,6 +22,8 @@ WEIGHT = 0.4 * WORTHWHILE / math.log(10)
 _ORDINARY = 10.0
 # Where the norm falls to zero, every larger gain is worthwhile. Past this, none can be certified.
 LARGEST_GAIN = 1e7
+# Likewise every slower pole may be worthwhile. None is moved nearer to the limit than this.
+LEAST_ROOM = 1e-9
 
 UNBOUNDED_GAIN = (
     "The optimum seems to need an unbounded gain, so the search stopped where a tenfold larger "
@@ -34,6 +36,10 @@ EXHAUSTED_GAIN = (
 SLOW_POLE = (
     "The optimum seems to need a pole on the stability boundary, so the search stopped where a "
     "tenfold slower one buys less than 0.1%."
+)
+EXHAUSTED_POLE = (
+    "The optimum seems to need a pole on the stability boundary, so the search stopped before "
+    "rounding took over. Weight every state or set decay for a faster one."
 )
 
 

@@ -17,8 +17,10 @@ TAMER = "A gain with a lower norm could not be certified, so this is a tamer one
 def finished(search: Search, walk: Walk) -> list[Candidate]:
     """Best first. A warm start that is better still comes before all."""
     best, note = _polished(search, walk)
-    if _size(best.x) > restraint.LARGEST_GAIN / 10:
+    if _size(best.x) > restraint.LARGEST_GAIN / 100:
         note = restraint.EXHAUSTED_GAIN
+    elif best.room < 10 * min(restraint.LEAST_ROOM, walk.trail[0].room / 100):
+        note = restraint.EXHAUSTED_POLE
     if search.budget.expired:
         note = "The time limit stopped the search; a longer one may lower the norm."
     gain = search.space.gain

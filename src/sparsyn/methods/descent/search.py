@@ -25,7 +25,7 @@ _TOLERANCE = 3e-5
 _PATIENCE = 4
 # Values this close belong to the same minimum. Finding it again counts as two losses.
 _SAME_MINIMUM = 1e-3
-_MOST_LOSSES = {"h2": 2, "hinf": 8}
+_MOST_LOSSES = {"h2": 4, "hinf": 8}
 # A certificate needs some room below gamma.
 _GAMMA_SHARE = 0.98
 # A Riccati equation cannot be interrupted, and costs about this many evaluations of an H2 norm.

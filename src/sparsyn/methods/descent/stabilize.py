@@ -13,14 +13,13 @@ from sparsyn.methods.descent.cost import Cost
 from sparsyn.methods.descent.space import GainSpace
 from sparsyn.methods.descent.walk import Walk
 from sparsyn.methods.regulator import unit_weights
+from sparsyn.methods.restraint import LEAST_ROOM
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
 _MOST_STAGES = 60
 _GAP_KEPT = 0.3
-# A pole that is this near the limit may be on it, and is pushed further if it will move.
-_LEAST_ROOM = 1e-9
 
 
 class Stabilizer:
@@ -41,7 +40,7 @@ class Stabilizer:
         excess = self.excess(x)
         gap, stalls = boldness * max(excess, 0.1), 0
         for stage in range(_MOST_STAGES):
-            if excess < -_LEAST_ROOM or self._budget.expired:
+            if excess < -LEAST_ROOM or self._budget.expired:
                 break
             if (walk := self._walk(x, excess + gap)) is None:
                 break
@@ -53,7 +52,7 @@ class Stabilizer:
             excess, gap = excess + gap - room, _GAP_KEPT * room
             # At a local minimum of the excess, the gap closes and the poles stay where they are.
             stalls = stalls + 1 if room < 1e-3 * excess and walk.settled else 0
-            if stalls == 3 or room < max(1e-6 * excess, _LEAST_ROOM):
+            if stalls == 3 or room < max(1e-6 * excess, LEAST_ROOM):
                 break
         return x if excess < -1e-14 else None
 

@@ -13,6 +13,7 @@ from sparsyn.methods.descent.budget import Budget
 from sparsyn.methods.descent.cost import Cost, Point
 from sparsyn.methods.descent.direction import Direction, direction
 from sparsyn.methods.descent.metric import Metric, metric_at
+from sparsyn.methods.restraint import LEAST_ROOM
 from sparsyn.model.matrices import Array
 
 _DECREASE = 1e-4
@@ -102,7 +103,7 @@ class Walk:
             self._budget.spend(self.cost.smooth)
             ceiling = start.value + _DECREASE * length * way.slope
             trial = self.cost.at(start.x + length * way.step, ceiling)
-            if trial is None:
+            if trial is None or trial.room < min(LEAST_ROOM, self.trail[0].room / 10):
                 long = length
             else:
                 best, short = trial, length
