@@ -58,7 +58,8 @@ def pattern_of(inequality: Expression) -> sparse.csr_array:
 
 
 def _split(pattern: sparse.csr_array, may_patch: bool) -> Split:
-    blocks = diagonal_blocks(*pattern.nonzero(), pattern.shape[0])
+    rows, columns = pattern.nonzero()
+    blocks = diagonal_blocks(rows, columns, pattern.shape[0])
     sizes = np.bincount(blocks)
     full = np.bincount(blocks, np.diff(pattern.indptr)) == sizes**2
     by_block = np.argsort(blocks, kind="stable")

@@ -12,7 +12,8 @@ from sparsyn.model.network import membership
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.coefficients import ranks_within
 
-MOST_LINKS = 8
+# A node keeps links to about this many states, and never fewer links than a lattice has.
+_LINKED_STATES, _FEWEST_LINKS = 8, 4
 
 
 class Links:
@@ -23,7 +24,10 @@ class Links:
         need = _need(problem)
         self.affordable = _without_hubs(problem, need)
         rows, columns = self.affordable.nonzero()
-        kept = (need[rows] > 0) | (need[columns] > 0) | (rows == columns)
+        # A node with no input needs a link to one with an input, or failing that, to any.
+        helping = (need[rows] > 0) != (need[columns] > 0)
+        remote = (need > 0) & (np.bincount(rows, helping, need.size) == 0)
+        kept = helping | remote[rows] | remote[columns] | (rows == columns)
         self.needed = as_pattern(sparse.csr_array((kept, (rows, columns)), self.affordable.shape))
         self.rule_out_block_diagonal = bool((need > 1).any())
 
@@ -39,9 +43,11 @@ def _without_hubs(problem: Problem, need: Array) -> sparse.csr_array:
     nodes = membership(network.state_nodes, network.size)
     flow = nodes.T @ sum(abs(plant.A) for plant in problem.vertices) @ nodes
     strength = sparse.csr_array(flow + flow.T)[rows, columns]
-    order = np.lexsort((-strength, -need[columns], rows != columns))
+    # Of two needy neighbours, the one with fewer others to turn to comes first.
+    urgency = need + (need > 0) / network.links.sum(axis=1)
+    order = np.lexsort((-strength, -urgency[columns], rows != columns))
     rows, columns = rows[order], columns[order]
-    kept = ranks_within(rows) <= MOST_LINKS
+    kept = ranks_within(rows) <= max(_LINKED_STATES * need.size // nodes.shape[0], _FEWEST_LINKS)
     wanted = sparse.csr_array((kept, (rows, columns)), shape=network.links.shape)
     return as_pattern(wanted * wanted.T)
 

@@ -30,12 +30,15 @@ _FIRST_MARGIN = 0.02
 # The least margin that counts as mended, as a share of the margin that is aimed for.
 _ENOUGH = 1e-2
 _SHRINK, _GROW = 0.2, 10.0
+_BOLDNESS = (1.0, 4.0)
 
 
 class _Mending(Step):
     """Minimise the sum of shortfalls, one for each state, that are added to the diagonal."""
 
-    def solved(self, margin: float, run: Run) -> Iterate | None:
+    def solved(self, idle_rounds: int, run: Run) -> Iterate | None:
+        """Where rounds make no progress, steps of two lengths take turns."""
+        margin, self.boldness = _margin(idle_rounds), _BOLDNESS[idle_rounds % 2]
         program, P0 = self.program, self.start.P
         sizes, eye = diagonal(P0.diagonal()), program.eye(P0.shape[0])
         shortfalls = program.symmetric(diagonal(self.window))
@@ -76,7 +79,7 @@ def repaired(problem: Problem, links: Links, iterate: Iterate, run: Run) -> Iter
             rescaled(patterns[idle > 1], moving, moving),
             rescaled(problem.structure.pattern, acting, 1.0),
             _around(near, moving, _BUFFER),
-        ).solved(_margin(idle), run)
+        ).solved(idle, run)
         if following is not None and is_definite(following.P):
             iterate = following
     return None if _failing(problem, iterate, near, 0.0).any() else iterate

@@ -46,6 +46,9 @@ class Step(Analysis):
     Only the rows of the states in `window` are constrained, and all are scaled by P0's diagonal.
     """
 
+    boldness = 1.0
+    """Divides s: a bolder step lets P move further, and the gain grow less."""
+
     def __init__(
         self, problem: Problem, start: Iterate, pattern: Matrix, free: Matrix, window: Array
     ) -> None:
@@ -114,7 +117,7 @@ class Step(Analysis):
         pull = sum(lengths(plant.B.T @ self.start.P) for plant in plants)
         pull = np.where(pull > 0, pull, 1.0)
         # The floor is a gain that moves a pole by a tenth of the scaled plant's unit.
-        return np.sqrt(np.maximum(gain, 0.1 / pull) / pull)
+        return np.sqrt(np.maximum(gain, 0.1 / pull) / pull) / self.boldness
 
     def _limit_gain(self) -> None:
         limits, free = self.problem.gain_limits, self.dK.terms[0].unknown
