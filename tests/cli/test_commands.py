@@ -82,6 +82,7 @@ def test_each_way_to_give_a_structure(run, flags, mask):
     [
         ([1, 3], "2 nodes with states 2 each; inputs 1 each"),
         ([0, 2, 3], "4 nodes with states 1 each; inputs 1,0,1,1"),
+        ([2], "4 nodes with states 1 each; inputs 0,0,1,0"),
         ([0, 1], "4 nodes with states 1 each; inputs 1,1,0,0"),
     ],
 )

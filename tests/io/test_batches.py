@@ -1,3 +1,4 @@
+import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -9,6 +10,7 @@ from distributed import Client, KilledWorker, LocalCluster
 import sparsyn
 from sparsyn import InputError, Plant, Structure, batch, synthesize
 from sparsyn.cli import main
+from sparsyn.io.workers import Workers
 from tests.io.builders import A, B
 from tests.io.fatal import Fatal, Faulty
 
@@ -73,6 +75,12 @@ def test_killed_dask_workers_lose_no_other_result(tmp_path, capsys):
     assert once.status == "solved" and (tmp_path / "killed").exists()
     assert raises.error == "ZeroDivisionError: planted"
     assert_equal_to_serial(others)
+
+
+def test_two_workers_are_two_processes_side_by_side():
+    with Workers(2) as workers:
+        futures = [workers.submit(os.getpid) for _ in range(2)]
+        assert len({future.result() for future in futures} - {os.getpid()}) == 2
 
 
 def test_a_cluster_without_workers_is_given_up(tmp_path, monkeypatch, capsys):

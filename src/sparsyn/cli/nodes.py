@@ -118,7 +118,7 @@ def _graph(
 def _likely_count(plant: Plant) -> int:
     """A node for each input if B allows that, and otherwise one for each state if B allows that."""
     n, m = plant.n_states, plant.n_inputs
-    even = n % m == 0
+    even = m > 1 and n % m == 0  # A graph of one node would restrict nothing.
     if even and _by_support(plant.B.T, [n // m] * m) == [1] * m:
         return m
     if _by_support(plant.B.T, [1] * n) is not None or m % n == 0:
