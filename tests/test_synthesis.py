@@ -176,3 +176,37 @@ def test_a_graph_with_exponentially_many_maximal_cliques():
     assert sparsyn.synthesize(
         plant, Structure.from_graph(graph), method="clique"
     ).certificate.sparse
+
+
+@pytest.mark.parametrize("objective", ["stabilize", "h2", "hinf"])
+@pytest.mark.parametrize(("order", "decay", "price"), [(3, 10, 1), (6, 100, 1), (3, 0, 1e12)])
+def test_a_tiny_margin_is_not_taken_for_infeasibility(objective, order, decay, price):
+    A, B = np.eye(order) + np.eye(order, k=1), np.eye(order)[:, -1]
+    plant = Plant.from_weights(A, B, np.eye(order), price)
+    options = {"objective": objective, "decay": decay, "method": "block-diagonal"}
+    assert sparsyn.synthesize(plant, **options).solved
+    assert sparsyn.synthesize(plant, solver="clarabel", **options).status != "infeasible"
+
+
+@pytest.mark.parametrize("method", ["auto", "clique"])
+def test_a_fully_actuated_polytope_gets_a_moderate_gain(method):
+    polytope = Polytope([Plant(a * np.eye(3) + np.eye(3, k=1), np.eye(3)) for a in (1, 2)])
+    design = sparsyn.synthesize(polytope, Structure.from_graph(nx.path_graph(3)), method=method)
+    assert np.abs(design.K).max() < 100
+
+
+def test_h2_under_noise_that_leaves_no_entry_free():
+    design = sparsyn.synthesize(Polytope([Plant(-a, 1, Dyw=0.1) for a in (1, 2)]), objective="h2")
+    assert not design.K.any() and design.certificate.bound == pytest.approx(np.sqrt(0.5))
+
+
+def test_analyze_finds_a_sparse_certificate_under_output_feedback():
+    A = 0.3 * np.random.default_rng(0).normal(size=(6, 6)) - 2 * np.eye(6)
+    B = np.kron(np.eye(3), [[0], [1]])
+    structure = Structure.from_graph(nx.path_graph(3), states=2, outputs=1)
+    assert sparsyn.analyze(Plant(A, B, Cy=B.T), np.zeros((3, 3)), structure).certificate.sparse
+
+
+def test_analyze_notices_the_sign_of_lqr():
+    assert "sign reversed" in sparsyn.analyze(Plant(1, 1), 3).reason
+    assert "sign reversed" not in sparsyn.analyze(Plant(1, 1), 0.5).reason

@@ -26,7 +26,10 @@ class Attempt:
 
 def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
     scaling = balance(problem)
-    proposal = method.propose(scaling.problem(problem), run)
+    # A polytope's certificate may need an LMI of its own afterwards.
+    proposal = method.propose(
+        scaling.problem(problem), run.part(0.75) if problem.uncertain else run
+    )
     rejection: Rejected | None = None
     unproven: Attempt | None = None
     for candidate in proposal.candidates:

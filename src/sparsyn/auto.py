@@ -1,14 +1,16 @@
 """The policy of method "auto"."""
 
 from dataclasses import replace
+from itertools import chain
 
 from sparsyn.attempt import Attempt, attempt
 from sparsyn.certify import common_pattern
 from sparsyn.methods import Clique, Descent
 from sparsyn.methods.base import Method, Proposal, Run
 from sparsyn.methods.centralized import centralized_optimum
-from sparsyn.methods.clique import search
+from sparsyn.methods.clique import descended, search
 from sparsyn.methods.one_shot import require_pattern
+from sparsyn.methods.refinement import stabilizing
 from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
 from sparsyn.model.problem import Problem
@@ -33,7 +35,12 @@ class _Robust(Method):
             cover = clique_cover(layout, problem.network.cliques)
         except UnsuitableMethodError:
             pass
-        return Proposal(search(problem, common_pattern(problem), cover, run))
+        pattern = common_pattern(problem)
+        found = search(problem, pattern, cover, run)
+        if problem.objective == "stabilize":  # Descent's gains are the more moderate.
+            first = (stabilizing(problem, pattern, K, run) for K in descended(problem, run))
+            found = chain(chain.from_iterable(first), found)
+        return Proposal(found)
 
 
 def choose(problem: Problem, run: Run) -> Attempt:

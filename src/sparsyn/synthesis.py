@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from sparsyn import methods
-from sparsyn.analysis.check import Passed, Rejected, measure
+from sparsyn.analysis.check import Measured, Passed, Rejected, measure
 from sparsyn.analysis.fixed_modes import fixed_mode
 from sparsyn.attempt import attempt
 from sparsyn.auto import choose
@@ -123,7 +123,13 @@ def analyze(
     seconds = time.monotonic() - started
     if isinstance(verdict, Rejected):
         unsolved = Unsolved(Status.NOT_FOUND, achieved=verdict.achieved)
-        reason = f"The gain failed the check: {verdict.reason}. The law is u = K y, not -K y."
+        reason = f"The gain failed the check: {verdict.reason}."
+        if (
+            verdict.gain_at_fault
+            and not problem.large
+            and isinstance(measure(problem, -gain), Measured)
+        ):
+            reason += " With its sign reversed it stabilizes: the law is u = K y, unlike lqr's."
         return Design(problem, unsolved, "analyze", reason, seconds)
     return Design(problem, verdict, "analyze", _proven(problem, verdict), seconds)
 
@@ -133,7 +139,11 @@ def _analysed(problem: Problem, K: Any, seek_sparse: bool) -> Passed | Rejected:
     if isinstance(measured, Rejected):
         return measured
     found = certificates(measured, Run())
-    if seek_sparse and not problem.large and problem.network.lyapunov_pattern.nnz < K.shape[1] ** 2:
+    if (
+        seek_sparse
+        and not problem.large
+        and problem.network.lyapunov_pattern.nnz < problem.first.n_states**2
+    ):
         found = chain(sparse_certificates(measured, Run()), found)
     verdicts = map(measured.judged, found)
     return next((each for each in verdicts if isinstance(each, Passed)), None) or measured.judged(

@@ -75,3 +75,8 @@ def test_exponentially_many_maximal_cliques_give_way_to_a_small_cover():
     for clique in cliques:
         covered[np.ix_(clique, clique)] = 1
     assert len(cliques) < 60 and np.array_equal(covered, links)
+
+
+def test_a_large_entry_does_not_hide_a_broken_tie_elsewhere():
+    structure = Structure.from_basis([np.diag([1, 0, 0]), np.diag([0, 1, 1])])
+    assert "span" in structure.violation(np.diag([-1e8, 1e-5, -1e-5]))

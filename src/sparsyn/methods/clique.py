@@ -78,7 +78,7 @@ def _stabilizing(
         yield reached
     if cover is not None:
         yield from _block_diagonal(problem, run)
-    for K in _descended(problem, run):
+    for K in descended(problem, run):
         yield from stabilizing(problem, pattern, K, run)
     if reached is not None:
         yield from stabilizing(problem, pattern, reached.K, run)
@@ -99,8 +99,8 @@ def _starts(
     if problem.objective == "hinf":
         noise_free = [plant.replace(Dzw=None, Dyw=None) for plant in problem.vertices]
         smooth = replace(problem.with_vertices(noise_free), objective="h2")
-        yield from _descended(smooth, run)
-    yield from _descended(problem, run)
+        yield from descended(smooth, run)
+    yield from descended(problem, run)
 
 
 def _tangent(problem: Problem, cover: Cover | None, run: Run) -> tuple[Candidate | None, bool]:
@@ -119,7 +119,7 @@ def _block_diagonal(problem: Problem, run: Run) -> Iterator[Candidate]:
     yield from lifted.candidates(lifted.solve(run).points)
 
 
-def _descended(problem: Problem, run: Run) -> Iterator[Matrix]:
+def descended(problem: Problem, run: Run) -> Iterator[Matrix]:
     if not run.expired:
         proposal = Descent().propose(replace(problem, gamma=None), run.part(0.3))
         yield from (candidate.K for candidate in islice(proposal.candidates, 1))

@@ -109,6 +109,10 @@ def refined(
     problem: Problem, pattern: Matrix, K: Matrix, largest: float, effort: Effort, run: Run
 ) -> list[Candidate]:
     """Improve a gain that has a Lyapunov matrix of this pattern, together with that matrix."""
+    basis = _basis_without_feedthrough(problem)
+    if not problem.structure.pattern.nnz or (basis is not None and not basis.size):
+        analysis = Analysis(problem, pattern, 0 * K)
+        return list(analysis.candidates(analysis.solve(run).points))
     joint = Joint(problem, pattern, K, largest)
     joint.impose_objective()
     assert joint.level is not None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -86,8 +87,37 @@ class Parametrisation(ABC):
             except np.linalg.LinAlgError:
                 continue
 
+    def _second_opinion(self, first: Solution, level: Level, own: int, run: Run) -> Solution:
+        """A norm's constant blocks can hide a small margin, so a failure there is not believed.
+
+        Any stabilizing point scales to some bound. So either the first `own` inequalities fail
+        with stabilization alone, or the bound can be minimised and compared with gamma.
+        """
+        norm, target = self.program, self.target()
+        if self.problem.gamma is not None:
+            norm.inequalities.pop()
+        self.program = copy(norm)
+        self.program.inequalities, self.program.cost = norm.inequalities[:own], None
+        self.program.equalities = list(norm.equalities)
+        impose(self.program, self.problem.stabilization(), self.form)
+        stable, self.program = solve_program(self.program, Goal(), run), norm
+        if not stable.points:
+            return stable
+        norm.cost = level.cost
+        least = solve_program(
+            norm, Goal(TOLERANCE[self.problem.objective], target, rescalings=5), run
+        )
+        if not least.points:
+            return Solution(Outcome.OUT_OF_TIME if run.expired else Outcome.STALLED)
+        if self.problem.gamma is None or level.cost.at(least.points[-1])[0, 0] < target:
+            return least
+        return first
+
     def proposal(self, run: Run, lmi: str, advice: str) -> Proposal:
+        own = len(self.program.inequalities)
         solution = self.solve(run)
+        if not solution.points and self.level is not None:
+            solution = self._second_opinion(solution, self.level, own, run)
         candidates = self.candidates(solution.points)
         if solution.outcome is Outcome.OUT_OF_TIME:
             candidates = (replace(each, note="The time limit cut it short.") for each in candidates)

@@ -37,6 +37,8 @@ class TangentStep(Lifted):
         pulled = r * (Q0 @ self.program.constant(cover.M))
         self.T = (pulled @ self.Q).he() - pulled @ Q0 + self.shortfall.times(Q0)
         self.impose_objective()
+        # A fully actuated plant could buy any margin with an unbounded gain.
+        self.program.require_positive(self.shortfall + self.program.eye(1) * (r / _FIRST_WEIGHT))
         self.program.cost = self.shortfall
 
     def require_definite(self) -> None:

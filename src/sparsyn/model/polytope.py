@@ -6,9 +6,18 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy import sparse
 
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import as_matrix, is_zero, largest_entry, require_shape, stored_as
+from sparsyn.model.matrices import (
+    as_matrix,
+    is_zero,
+    largest_entry,
+    require_shape,
+    stored,
+    stored_as,
+)
+from sparsyn.model.memory import require_memory
 from sparsyn.model.plant import MATRIX_NAMES, Plant
 
 MOST_PARAMETERS = 12
@@ -98,13 +107,26 @@ class Polytope:
         """
         if not (self.varies("B", "Dzu") and self.varies("Cy", "Dyw")):
             return self.vertices
-        return tuple(
-            acting.replace(Cy=sensing.Cy, Dyw=sensing.Dyw)
-            for acting, sensing in product(self.vertices, repeat=2)
+        acting = _distinct(self.vertices, ("A", "B", "Bw", "Cz", "Dzu", "Dzw"))
+        sensing = _distinct(self.vertices, ("Cy", "Dyw"))
+        count, entries = len(acting) * len(sensing), stored(self.vertices[0].A).size
+        require_memory(
+            count * (1e5 + 1e3 * entries),
+            f"A polytope whose actuators and sensors pair into {count} corners",
+            "Use fewer uncertain parameters.",
         )
+        return tuple(a.replace(Cy=b.Cy, Dyw=b.Dyw) for a, b in product(acting, sensing))
 
     def __repr__(self) -> str:
         return f"Polytope({len(self.vertices)} vertices of {self.vertices[0]!r})"
+
+
+def _distinct(plants: Iterable[Plant], names: tuple[str, ...]) -> list[Plant]:
+    def key(plant: Plant) -> tuple[bytes, ...]:
+        listed = (sparse.coo_array(getattr(plant, name)) for name in names)
+        return tuple(part.tobytes() for each in listed for part in (*each.coords, each.data))
+
+    return list({key(plant): plant for plant in plants}.values())
 
 
 def _stored_like(plant: Plant, model: Plant) -> Plant:

@@ -20,6 +20,7 @@ from sparsyn.model.problem import Problem
 # compound the factors node by node, and the certificate would span hundreds of decades. Weights
 # on the states normally prevent that; stabilization has none.
 _PULL_WITHOUT_WEIGHTS = 0.3
+_LONG_CHAIN = 30
 _PULL = 1e-9
 
 
@@ -98,6 +99,8 @@ def balance(problem: Problem) -> Scaling:
     for name, rows, columns in blocks:
         matrices = [getattr(plant, name) for plant in problem.vertices]
         size = sum(abs(matrix - still if name == "A" else matrix) for matrix in matrices)
+        if name == "A" and not first.discrete:  # The poles must move at least this fast.
+            size = size + len(matrices) * problem.decay * identity(n, first.sparse)
         at_rows, at_columns = size.nonzero()
         targets.append(rows[at_rows])
         sources.append(columns[at_columns])
@@ -111,7 +114,7 @@ def balance(problem: Problem) -> Scaling:
     )
     pull = np.full(clock + 1, _PULL)
     if problem.objective == "stabilize":
-        pull[:n] = _PULL_WITHOUT_WEIGHTS
+        pull[:n] = _PULL_WITHOUT_WEIGHTS * min(n / _LONG_CHAIN, 1.0) ** 2
     s = np.exp(np.clip(_minimise(logs, effects, pull), -80, 80))
 
     states = s[x]
@@ -122,7 +125,7 @@ def balance(problem: Problem) -> Scaling:
         return scaling
     # Entries of size one on average could leave a stiff plant's fastest ones far above it.
     fastest = max(largest_entry(rescaled(v.A, 1 / states, states)) for v in problem.vertices)
-    return replace(scaling, rate=float(max(s[clock], problem.decay, fastest / 10)))
+    return replace(scaling, rate=float(max(s[clock], fastest / 10)))
 
 
 def _minimise(logs: Array, effects: Matrix, pull: Array) -> Array:

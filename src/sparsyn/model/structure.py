@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
 
 from sparsyn.model.agents import Agents
 from sparsyn.model.errors import InputError
@@ -70,7 +71,9 @@ class Structure:
             raise InputError(f"basis is {basis!r}; expected a list of one matrix or more.")
         matrices = []
         for index, value in enumerate(listed):
-            matrices.append(sparse.csr_array(as_matrix(f"basis[{index}]", value)))
+            matrices.append(
+                sparse.csr_array(as_matrix(f"basis[{index}]", value, vector_is_row=True))
+            )
             require_shape(f"basis[{index}]", matrices[-1], matrices[0].shape, "as basis[0]")
         loose = cls(frozen(as_pattern(sum(abs(matrix) for matrix in matrices))))
         if not loose.pattern.nnz:
@@ -109,20 +112,30 @@ class Structure:
         """The values of K at `entries`."""
         if not self.pattern.nnz:
             return np.zeros(0)
-        return np.asarray(K[self.entries], dtype=float).ravel()
+        return np.array(K[self.entries], dtype=float).ravel()
 
     def gain(self, values: Array, as_sparse: bool = False) -> Matrix:
         """The gain with these values at `entries`."""
         return stored_as(sparse.csr_array((values, self.entries), shape=self.shape), as_sparse)
 
+    @cached_property
+    def _tied_groups(self) -> list[tuple[Array, Array]]:
+        """The entries and basis of each independent part, so that no part rounds another."""
+        if self.basis is None:
+            return []
+        used, count = as_pattern(self.basis), len(self.basis)
+        parts, labels = connected_components(sparse.block_array([[None, used], [used.T, None]]))
+        groups = [np.flatnonzero(labels[:count] == part) for part in range(parts)]
+        return [(rows, self.basis[rows][:, labels[count:] == k]) for k, rows in enumerate(groups)]
+
     def nearest(self, K: Matrix) -> Matrix:
         """The allowed gain that is closest to K, stored as K is."""
         values = self.values(K)
-        if self.basis is not None:
-            basis, sizes = _unit_rows(self.basis)
-            lengths = np.linalg.norm(basis, axis=0)
-            weights = np.linalg.lstsq(basis / lengths, values / sizes)[0] / lengths
-            values = self.basis @ weights
+        for entries, basis in self._tied_groups:
+            balanced, sizes = _unit_rows(basis)
+            lengths = np.linalg.norm(balanced, axis=0)
+            weights = np.linalg.lstsq(balanced / lengths, values[entries] / sizes)[0] / lengths
+            values[entries] = basis @ weights
         return self.gain(values, sparse.issparse(K))
 
     def violation(self, K: Matrix) -> str | None:
@@ -131,10 +144,11 @@ class Structure:
         if outside is not None:
             return f"K{list(outside)} is {K[outside]:.3g}, outside the structure"
         if self.basis is not None:
-            sizes = _unit_rows(self.basis)[1]
-            values, nearest = self.values(K) / sizes, self.values(self.nearest(K)) / sizes
-            if np.abs(values - nearest).max() > 1e-12 * np.abs(values).max():
-                return "K is not in the span of the structure's basis"
+            values, nearest = self.values(K), self.values(self.nearest(K))
+            for entries, basis in self._tied_groups:
+                own, fitted = (each[entries] / _unit_rows(basis)[1] for each in (values, nearest))
+                if np.abs(own - fitted).max() > 1e-12 * np.abs(own).max():
+                    return "K is not in the span of the structure's basis"
         return None
 
     def __repr__(self) -> str:

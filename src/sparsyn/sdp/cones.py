@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.unknown import FIRST_FREE, Array
+from sparsyn.sdp.unknown import FIRST_FREE, SHIFT, Array
 
 # Atoms are paired a strip at a time, so that the work stays in the cache.
 _STRIP = 64
@@ -25,6 +25,9 @@ class Cone(Protocol):
         """The map ``R' value(point) R``."""
 
     def add_gram(self, gram: Array) -> None: ...
+
+    def reset_shift(self) -> None:
+        """Make the coefficient of the reserved shift the identity again, after a congruence."""
 
 
 @dataclass(slots=True)
@@ -44,6 +47,9 @@ class Scalars:
 
     def add_gram(self, gram: Array) -> None:
         gram += self.slopes.T @ self.slopes
+
+    def reset_shift(self) -> None:
+        self.slopes[:, SHIFT] = 1.0
 
 
 @dataclass(slots=True)
@@ -79,6 +85,9 @@ class Batch:
     def add_gram(self, gram: Array) -> None:
         flat = self._flat
         np.add.at(gram.reshape(-1), self.places, (flat @ flat.swapaxes(1, 2)).ravel())
+
+    def reset_shift(self) -> None:
+        self.matrices[self.scalars == SHIFT] = np.eye(self.matrices.shape[2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +134,9 @@ class LowRank:
         )
         result[self.scalars] += self._flat @ stack.ravel()
         return result
+
+    def reset_shift(self) -> None:
+        self.matrices[self.scalars == SHIFT] = np.eye(len(self.left))
 
     def moving_part(self) -> "LowRank":
         """Without the reserved scalars' full matrices, which are costly to scale for nothing."""

@@ -13,12 +13,12 @@ from scipy import linalg
 
 from sparsyn.sdp.coefficients import equality_matrix, slopes_of
 from sparsyn.sdp.compile import compile_cones
-from sparsyn.sdp.cones import Cone, LowRank, Scalars
+from sparsyn.sdp.cones import Cone, LowRank
+from sparsyn.sdp.margin import find_interior, is_interior
 from sparsyn.sdp.newton import Freedom, NewtonSystem, Pair
-from sparsyn.sdp.path import follow_path, gram_of, pulled_back
+from sparsyn.sdp.path import follow_path, gram_of
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
-from sparsyn.sdp.refutation import LOOSEST, SHARP, refutation_error
-from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
+from sparsyn.sdp.unknown import FIRST_FREE, Array
 
 
 def solve_interior_point(program: Program, goal: Goal) -> Solution:
@@ -27,20 +27,13 @@ def solve_interior_point(program: Program, goal: Goal) -> Solution:
     if goal.start is not None and basis is None and is_interior(cones, goal.start):
         found = Solution(Outcome.FEASIBLE, [goal.start])
     else:
-        found = _find_interior(cones, program.size, basis, goal.deadline)
+        found = find_interior(cones, program.size, basis, goal)
     if program.cost is None or not found.points:
         return found
     freedom = Freedom(FIRST_FREE, None if basis is None else basis[:, FIRST_FREE:])
     cost = slopes_of(program.cost, program.size)
     best = _minimise(cones, cost, freedom, found.points[-1], goal)
     return replace(best, iterations=found.iterations + best.iterations)
-
-
-def is_interior(cones: Sequence[Cone], point: Array) -> bool:
-    try:
-        return all(np.isfinite(np.linalg.cholesky(cone.value(point))).all() for cone in cones)
-    except np.linalg.LinAlgError:
-        return False
 
 
 def _null_space(program: Program) -> Array | None:
@@ -52,50 +45,6 @@ def _null_space(program: Program) -> Array | None:
         matrix = np.linalg.qr(matrix, mode="r")
     free = linalg.null_space(matrix, rcond=1e-11) if len(matrix) else np.eye(matrix.shape[1])
     return linalg.block_diag(np.eye(FIRST_FREE), free)
-
-
-def _find_interior(cones: list[Cone], size: int, basis: Array | None, deadline: float) -> Solution:
-    """Minimise t subject to ``tau F0 + A(y) + t I > 0``, ``tau + t > 0`` and a budget on the trace.
-
-    That has a known interior, in the primal and in the dual. A negative t gives the solution
-    y / tau. Otherwise t tends to zero, and the dual to a proof that there is none.
-    """
-    point, weight = np.zeros(size), np.zeros(size)
-    point[SHIFT] = weight[CONSTANT] = weight[SHIFT] = 1.0
-    identities = [cone.value(point) for cone in cones]
-    trace = weight + pulled_back(cones, identities)
-    order, trace[SHIFT] = trace[SHIFT], 0.0
-    extra = Scalars(np.array([weight, -trace]))
-    pairs = [Pair.centred(slack, 1 / order) for slack in (*identities, np.ones((2, 1, 1)))]
-
-    feasible: list[Array] = []
-    lengths, least_error, count = None, np.inf, 0
-    path = follow_path([*cones, extra], point, Freedom(0, basis), point, pairs)
-    for count, iterate in enumerate(path, 1):
-        margin = -iterate.point[SHIFT]
-        if margin > 0:
-            candidate = iterate.point / iterate.point[CONSTANT]
-            candidate[SHIFT] = 0.0
-            # Within a small factor of the best margin is central enough.
-            if is_interior(cones, candidate):
-                feasible.append(candidate)
-                if iterate.gap < 3 * margin:
-                    break
-        elif iterate.gap < 1e3 * LOOSEST and not feasible:
-            if lengths is None:
-                lengths = np.sqrt(np.abs(gram_of(cones, size).diagonal()))
-            products = pulled_back(cones, [pair.dual for pair in iterate.pairs[:-1]])
-            products += iterate.pairs[-1].dual[0, 0, 0] * weight
-            if basis is not None:
-                products = basis @ (products @ basis)
-            least_error = min(least_error, refutation_error(products, lengths))
-            if max(least_error, iterate.gap) < SHARP:
-                break
-        if time.monotonic() > deadline and not feasible:
-            return Solution(Outcome.OUT_OF_TIME, [], count)
-    if feasible:
-        return Solution(Outcome.FEASIBLE, feasible, count)
-    return Solution(Outcome.INFEASIBLE if least_error < LOOSEST else Outcome.STALLED, [], count)
 
 
 def _minimise(

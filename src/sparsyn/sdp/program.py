@@ -126,10 +126,12 @@ class Goal:
 
     `start` saves the search for a first point if it is strictly feasible. Without `retry`, a back
     end whose first run does not converge gives up.
+    The search for a first point is rescaled and repeated up to `rescalings` times.
     """
 
     tolerance: float = 1e-8
     target: float = -np.inf
     deadline: float = np.inf
     start: Array | None = None
+    rescalings: int = 1
     retry: bool = True

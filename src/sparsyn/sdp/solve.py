@@ -1,6 +1,8 @@
 """The choice of a back end, and what it will need."""
 
 import math
+from copy import copy
+from dataclasses import replace
 
 from sparsyn.sdp.clarabel_backend import solve_clarabel
 from sparsyn.sdp.conic_memory import estimates
@@ -18,7 +20,18 @@ def back_end(program: Program, solver: str) -> str:
 
 
 def solve(program: Program, goal: Goal, solver: str = "auto") -> Solution:
-    return BACK_ENDS[back_end(program, solver)](program, goal)
+    chosen = back_end(program, solver)
+    solution = BACK_ENDS[chosen](program, goal)
+    if chosen == "clarabel" and not program.is_sparse and not solution.points:
+        # Clarabel cannot see a margin far below its tolerances; our rescaled search often can.
+        search = copy(program)
+        search.cost = None
+        found = solve_interior_point(search, goal)
+        if found.points and program.cost is None:
+            return found
+        if found.points:
+            return solve_clarabel(program, replace(goal, start=found.points[-1]))
+    return solution
 
 
 def memory_needed(program: Program, solver: str, limit: float = math.inf) -> float:
