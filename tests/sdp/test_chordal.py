@@ -56,7 +56,10 @@ def only_patches(monkeypatch):
 
 @each_graph
 def test_cliques_are_those_of_a_chordal_extension(graph):
-    cliques = chordal_cliques(neighbourhoods(graph), np.inf)
+    cliques, rises = chordal_cliques(neighbourhoods(graph), np.inf)
+    for place, (clique, rise) in enumerate(zip(cliques, rises, strict=True)):
+        shared = set(clique) & set().union(*cliques[:place])
+        assert shared <= set(cliques[place - rise] if rise else ())
     extension = union_of(cliques)
     assert nx.is_chordal(extension)
     assert set(extension) == set(graph)
@@ -65,7 +68,8 @@ def test_cliques_are_those_of_a_chordal_extension(graph):
 
 
 def test_a_hub_does_not_widen_the_cliques():
-    assert max(map(len, chordal_cliques(neighbourhoods(nx.wheel_graph(500)), np.inf))) <= 12
+    tree = chordal_cliques(neighbourhoods(nx.wheel_graph(500)), np.inf)
+    assert max(map(len, tree.cliques)) <= 12
 
 
 def test_an_extension_that_costs_too_much_is_abandoned():

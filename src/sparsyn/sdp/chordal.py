@@ -5,7 +5,7 @@ A graph is a list of closed neighbourhoods: vertex v is in ``graph[v]``.
 
 import heapq
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 Graph: TypeAlias = list[set[int]]
 Cliques: TypeAlias = list[list[int]]
@@ -21,7 +21,14 @@ def total_work(cliques: Iterable[list[int]]) -> float:
     return sum(cone_work(len(clique)) for clique in cliques)
 
 
-def chordal_cliques(graph: Graph, most_work: float) -> Cliques | None:
+class CliqueTree(NamedTuple):
+    """Clique k hangs from the one that is ``rises[k]`` places before it. A root has 0."""
+
+    cliques: Cliques
+    rises: list[int]
+
+
+def chordal_cliques(graph: Graph, most_work: float) -> CliqueTree | None:
     """The cliques of a chordal extension, depth first along their tree. None if they cost more."""
     eliminated = _eliminated(graph, most_work)
     return None if eliminated is None else _merged(eliminated)
@@ -67,7 +74,7 @@ def _eliminated(graph: Graph, most_work: float) -> dict[int, set[int]] | None:
     return cliques
 
 
-def _merged(eliminated: dict[int, set[int]]) -> Cliques:
+def _merged(eliminated: dict[int, set[int]]) -> CliqueTree:
     """Join each clique to its parent where one cone is cheaper than the two."""
     position = {vertex: index for index, vertex in enumerate(eliminated)}
     members = {vertex: set(clique) for vertex, clique in eliminated.items()}
@@ -75,7 +82,7 @@ def _merged(eliminated: dict[int, set[int]]) -> Cliques:
     pending = []
     for vertex, clique in eliminated.items():
         if len(clique) == 1:
-            pending.append(vertex)
+            pending.append((vertex, 0))
             continue
         parent = min(clique - {vertex}, key=position.__getitem__)
         own, above = len(members[vertex]), len(members[parent])
@@ -84,11 +91,13 @@ def _merged(eliminated: dict[int, set[int]]) -> Cliques:
             children[parent] += children.pop(vertex)
         else:
             children[parent].append(vertex)
-    ordered = []
+    tree = CliqueTree([], [])
     while pending:
-        ordered.append(sorted(members[vertex := pending.pop()]))
-        pending += children[vertex]
-    return ordered
+        (vertex, parent_place), place = pending.pop(), len(tree.cliques)
+        tree.cliques.append(sorted(members[vertex]))
+        tree.rises.append(place - parent_place if len(eliminated[vertex]) > 1 else 0)
+        pending += [(child, place) for child in children[vertex]]
+    return tree
 
 
 def patches(graph: Graph) -> Cliques:

@@ -60,13 +60,16 @@ def triangle_size(size: Array) -> Array:
 def conic_form(program: Program) -> ConicForm:
     """Each inequality as a sum of its cones. Every solution of this form solves the program."""
     places = _Places(program)
-    # An entry's data go to the first cone that holds it, and each cone can pass some to the next.
-    passing = np.flatnonzero(places.entries[1:] == places.entries[:-1])
+    # An entry's data go to the first cone that holds it, and the others draw their parts from it.
+    passing = np.flatnonzero(places.entries[1:] == places.entries[:-1]) + 1
     count = places.entries.size
     transfers = sparse.csr_array(
         (
             np.repeat([-1.0, 1.0], passing.size),
-            (np.concatenate([passing, passing + 1]), np.tile(np.arange(passing.size), 2)),
+            (
+                np.concatenate([places.suppliers(passing), passing]),
+                np.tile(np.arange(passing.size), 2),
+            ),
         ),
         shape=(count, passing.size),
     )
@@ -90,12 +93,13 @@ class _Places:
         self.program = program
         none = np.zeros(0, dtype=np.int64)
         parts, members, sizes = [Coefficients(none, none, none, np.zeros(0))], [none], [none]
-        order = 0
+        rises, order = [none], 0
         for inequality in program.inequalities:
             rows, columns, *rest = coefficients_of(inequality)
             parts.append(Coefficients(rows + order, columns + order, *rest).where(rows >= columns))
             members.append(split_of(inequality).rows + order)
             sizes.append(split_of(inequality).sizes)
+            rises.append(split_of(inequality).rises)
             order += inequality.shape[0]
         self.sizes, held = np.concatenate(sizes), np.concatenate(members)
 
@@ -106,7 +110,8 @@ class _Places:
         i, j = (held[first + axis[within]] for axis in np.tril_indices(self.sizes.max(initial=0)))
         by_entry = np.argsort(i * order + j, kind="stable")
         self.entries, self.diagonal = (i * order + j)[by_entry], (i == j)[by_entry]
-        self.by_size = np.lexsort((by_entry, self.sizes[cones[by_entry]]))
+        self.cones, self.rises = cones[by_entry], np.concatenate(rises)
+        self.by_size = np.lexsort((by_entry, self.sizes[self.cones]))
 
         listed = joined(parts)
         self.data = sparse.csr_array(
@@ -119,6 +124,12 @@ class _Places:
             ),
             shape=(cones.size, program.size),
         )
+
+    def suppliers(self, places: Array) -> Array:
+        """The same entry's place in the parent cone, which adds no fill; in a patch, the last."""
+        keys = np.searchsorted(self.entries, self.entries) * self.sizes.size + self.cones
+        rises = self.rises[self.cones[places]]
+        return np.where(rises > 0, np.searchsorted(keys, keys[places] - rises), places - 1)
 
     def form(self, matrix: sparse.csr_array, necessary: bool) -> ConicForm:
         rows = np.flatnonzero(self.diagonal)

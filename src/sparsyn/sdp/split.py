@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.chordal import Cliques, Graph, chordal_cliques, patches, total_work
+from sparsyn.sdp.chordal import CliqueTree, Graph, chordal_cliques, patches, total_work
 from sparsyn.sdp.coefficients import diagonal_blocks, ranks_within
 from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.unknown import Array, Matrix
@@ -25,11 +25,15 @@ _PRICE_OF_EXACTNESS = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Cone k has `sizes[k]` rows of the matrix, and `rows` lists them cone by cone, ascending."""
+    """Cone k has `sizes[k]` rows of the matrix, and `rows` lists them cone by cone, ascending.
+
+    `rises` are those of a `CliqueTree`. Each patch is a root.
+    """
 
     pattern: sparse.csr_array
     rows: Array
     sizes: Array
+    rises: Array
     exact: bool
 
 
@@ -67,21 +71,23 @@ def _split(pattern: sparse.csr_array, may_patch: bool) -> Split:
     part = pattern[rest][:, rest]
     near, ends = ranks_within(blocks)[rest][part.indices].tolist(), part.indptr.tolist()
     members, lengths, exact = [whole], [sizes[full]], True
+    rises = [0] * int(full.sum())
     for first, last in pairwise([0, *np.cumsum(sizes[~full]).tolist()]):
         graph = [set(near[start:end]) for start, end in pairwise(ends[first : last + 1])]
-        cliques, chordal = _cliques(graph, may_patch)
+        (cliques, own_rises), chordal = _cliques(graph, may_patch)
         members.append(rest[first + np.fromiter(chain.from_iterable(cliques), np.int64)])
         lengths.append(np.fromiter(map(len, cliques), np.int64))
+        rises += own_rises
         exact &= chordal
-    return Split(pattern, np.concatenate(members), np.concatenate(lengths), exact)
+    return Split(pattern, np.concatenate(members), np.concatenate(lengths), np.array(rises), exact)
 
 
-def _cliques(graph: Graph, may_patch: bool) -> tuple[Cliques, bool]:
+def _cliques(graph: Graph, may_patch: bool) -> tuple[CliqueTree, bool]:
     allowed = _WORK_ALWAYS_ALLOWED + _WORK_FOR_EACH_ROW * len(graph) if may_patch else np.inf
-    if (cliques := chordal_cliques(graph, allowed)) is not None:
-        return cliques, True
+    if (tree := chordal_cliques(graph, allowed)) is not None:
+        return tree, True
     local = patches(graph)
     if (price := _PRICE_OF_EXACTNESS * total_work(local)) > allowed:
-        if (cliques := chordal_cliques(graph, price)) is not None:
-            return cliques, True
-    return local, False
+        if (tree := chordal_cliques(graph, price)) is not None:
+            return tree, True
+    return CliqueTree(local, [0] * len(local)), False
