@@ -10,7 +10,8 @@ from sparsyn.cli.options import Goal, PlantFile, option, switch
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import Destinations
-from sparsyn.cli.source import Source, beside, first_vertex, gain_shaped
+from sparsyn.cli.source import Source, first_vertex, gain_shaped
+from sparsyn.cli.structure_options import beside
 from sparsyn.model.errors import InputError
 
 

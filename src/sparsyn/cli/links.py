@@ -6,7 +6,8 @@ from sparsyn.cli.guard import NO_CONTROLLER, SOLVED
 from sparsyn.cli.options import AsJson, PlantFile, Seed, option, switch
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
-from sparsyn.cli.source import Source
+from sparsyn.cli.results import design_record, require_apart
+from sparsyn.cli.source import Source, first_vertex
 from sparsyn.model.errors import NotSolvedError
 
 
@@ -48,15 +49,18 @@ def links(
       sparsyn links plant.mat --graph complete --states 2 --remove --objective hinf
     """
     import sparsyn
-    from sparsyn.io.atomic import require_writable, write_atomically
+    from sparsyn.io.atomic import write_atomically
+    from sparsyn.io.exports import export, export_suffix
     from sparsyn.report.canvas import blank_axes
     from sparsyn.report.curves import plot_link_curve
     from sparsyn.report.images import image_kind, image_of
 
     kind = None if plot is None else image_kind(plot)
-    if out is not None:
-        require_writable(out)
+    require_apart(filter(None, [out, plot]), source.inputs_with(plant))
     model, structure = source.read(plant)
+    if out is not None:
+        first = first_vertex(model)
+        export_suffix(out, (first.n_inputs, first.n_measurements), False)
     try:
         with progress_display("links") as progress:
             curve = sparsyn.link_curve(
@@ -77,7 +81,15 @@ def links(
             )
     except NotSolvedError as error:
         if as_json:
-            print_json({"status": "not_found", "reason": str(error), "points": []})
+            print_json(
+                {
+                    "status": "not_found",
+                    "reason": str(error),
+                    "achieved": None,
+                    "K": None,
+                    "points": [],
+                }
+            )
         else:
             say(error)
         return NO_CONTROLLER
@@ -85,13 +97,13 @@ def links(
     if as_json:
         fields = ("links", "changed", "achieved", "ratio")
         points = [{name: getattr(point, name) for name in fields} for point in curve]
-        print_json({"status": "solved", "points": points})
+        print_json(design_record(curve[-1].design) | {"points": points})
     else:
         say(curve)
     if structure is None and not remove:
         note("Every link is there already. Start from a --graph or --mask, or pass --remove.")
     if out is not None:
-        sparsyn.save(curve[-1].design, out)
+        export(curve[-1].design, out)
         note(f"Wrote {out}.")
     if plot is not None and kind is not None:
         write_atomically(plot, image_of(plot_link_curve(curve, blank_axes()), kind))

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from sparsyn.cli.source import Source, beside
+from sparsyn.cli.structure_options import StructureOptions, beside
 from sparsyn.io.files import read_matrix, split_selector
 from sparsyn.io.graphs import read_graph
 from sparsyn.model.errors import InputError
@@ -31,7 +31,7 @@ NAMED_GRAPHS: dict[str, Callable[[int], nx.Graph]] = {
 
 
 def graph_structure(
-    source: Source, plant_path: str, plant: Plant, explain: Callable[[str], object]
+    source: StructureOptions, plant_path: str, plant: Plant, explain: Callable[[str], object]
 ) -> Structure:
     totals = {"states": plant.n_states, "inputs": plant.n_inputs, "outputs": plant.n_measurements}
     given = {name: _parsed(name, getattr(source, name), plant_path) for name in totals}
@@ -85,7 +85,7 @@ def _stated_count(given: dict[str, Sizes], totals: dict[str, int]) -> int | None
 
 
 def _graph(
-    source: Source,
+    source: StructureOptions,
     plant_path: str,
     plant: Plant,
     count: int | None,

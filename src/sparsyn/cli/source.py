@@ -1,12 +1,12 @@
 """The options that turn files into a plant and a structure."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from sparsyn.cli.options import option, switch
 from sparsyn.cli.output import note
+from sparsyn.cli.structure_options import StructureOptions, beside
 from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,33 +16,9 @@ _READING = ("c_is", "nmeas", "ncon", "dt", "disturbance", "state_feedback")
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(StructureOptions):
     """A command takes ``plant: PlantFile, source: Source`` and calls ``source.read(plant)``."""
 
-    graph: Annotated[
-        str | None,
-        option(
-            "NAME|FILE",
-            "Who reads whom: ring, wheel, path, star, complete, none (no links), or an edge list, "
-            "adjacency matrix or GraphML file. With no graph or mask, every gain is allowed.",
-        ),
-    ] = None
-    mask: Annotated[
-        str | None,
-        option("FILE|VARIABLE", "The free entries of K: a file, or a variable in the plant's."),
-    ] = None
-    states: Annotated[
-        str | None,
-        option("SIZES", "Each node's states: one number, a list such as 2,1,2, or a file."),
-    ] = None
-    inputs: Annotated[str | None, option("SIZES", "Each node's inputs; 0 is allowed.")] = None
-    outputs: Annotated[str | None, option("SIZES", "Each node's measurements.")] = None
-    directed: Annotated[
-        bool, switch("--directed", "In an edge list, `j i` lets only i read j.")
-    ] = False
-    encoding: Annotated[
-        str | None, option("NAME", "The code page of the graph's file, such as cp1251.")
-    ] = None
     c_is: Annotated[
         str | None,
         option("ROLE", "What a lone C is: measurement (y = C x) or performance (z = C x + D u)."),
@@ -108,15 +84,6 @@ def first_vertex(plant: "Plant | Polytope") -> "Plant":
     from sparsyn import Polytope
 
     return plant.vertices[0] if isinstance(plant, Polytope) else plant
-
-
-def beside(plant_path: str, name: str) -> str:
-    """`name` if it is a file, and otherwise that variable of the plant's file."""
-    from sparsyn.io.files import split_selector
-
-    if os.path.exists(name) or not name.isidentifier():
-        return name
-    return f"{split_selector(plant_path)[0]}:{name}"
 
 
 def gain_shaped(path: str, name: str, plant: "Plant") -> Any:

@@ -172,10 +172,10 @@ class Plant:
 
     def __repr__(self) -> str:
         time = f"dt={self.dt}" if self.discrete else "continuous time"
-        return (
-            f"Plant({self.n_states} states, {self.n_inputs} inputs, "
-            f"{self.n_measurements} measurements, {time})"
+        sizes = (
+            f"states={self.n_states}, inputs={self.n_inputs}, measurements={self.n_measurements}"
         )
+        return f"Plant({sizes}, {time})"
 
 
 def _state_matrix(value: object) -> Matrix:

@@ -98,7 +98,7 @@ def balance(problem: Problem) -> Scaling:
     targets, sources, timed, sizes = [], [], [], []
     for name, rows, columns in blocks:
         matrices = [getattr(plant, name) for plant in problem.vertices]
-        size = sum(abs(matrix - still if name == "A" else matrix) for matrix in matrices)
+        size: Matrix = sum(abs(matrix - still if name == "A" else matrix) for matrix in matrices)
         if name == "A" and not first.discrete:  # The poles must move at least this fast.
             size = size + len(matrices) * problem.decay * identity(n, first.sparse)
         at_rows, at_columns = size.nonzero()
