@@ -95,6 +95,7 @@ class Search:
                 walk.reweigh(factor * WEIGHT)
                 self.pursue(walk, share * evaluations, tolerance=factor * _TOLERANCE / 4)
             walk.reweigh(WEIGHT)
+            walk.restart()
         self.pursue(walk, end - self.budget.spent)
 
     def _raced(self, leader: Walk, end: float) -> Walk:
