@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from sparsyn.model.matrices import Array, Matrix, frozen, identity, largest_entry, rescaled, stored
 from sparsyn.model.plant import Plant
@@ -139,7 +139,9 @@ def _minimise(logs: Array, effects: Matrix, pull: Array) -> Array:
         curvature = transposed @ (effects * weights[:, None])
         if small:
             return np.linalg.solve(curvature + np.diag(pull), right)
-        return spsolve((curvature + sparse.diags_array(pull)).tocsc(), right)
+        # The matrix is positive definite, and pivoting on the clock's full row would fill it in.
+        matrix = (curvature + sparse.diags_array(pull)).tocsc()
+        return splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(right)
 
     def cost(s: Array) -> float:
         v = logs + effects @ s
