@@ -39,6 +39,12 @@ class Budget:
         self.spent += 1
         self._work += self._gramians if gramians_only else self._price
 
+    def takes_on(self, gramians: float) -> bool:
+        """Book other work if there is time for it, so that it does not pass for a slow machine."""
+        affordable = self.affords(gramians)
+        self._work += affordable * gramians * self._gramians
+        return affordable
+
     @property
     def expired(self) -> bool:
         return not self.affords(1)

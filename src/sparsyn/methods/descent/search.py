@@ -29,7 +29,7 @@ _MOST_LOSSES = {"h2": 4, "hinf": 8}
 # A certificate needs some room below gamma.
 _GAMMA_SHARE = 0.98
 # A Riccati equation cannot be interrupted, and costs about this many evaluations of an H2 norm.
-RICCATI_PRICE = 12
+RICCATI_PRICE = 10
 
 
 class Search:
@@ -64,7 +64,7 @@ class Search:
 
     def _regulator(self, plant: Plant) -> list[Array]:
         """One start, or none where the Riccati equation has no solution or would take too long."""
-        x = regulator_start(plant, self.space) if self.budget.affords(RICCATI_PRICE) else None
+        x = regulator_start(plant, self.space) if self.budget.takes_on(RICCATI_PRICE) else None
         return [] if x is None else [x]
 
     def _random_boldness(self) -> float:
@@ -119,7 +119,11 @@ class Search:
 
     def _unbeatable(self, walk: Walk) -> bool:
         """Whether even unstructured state feedback could gain next to nothing on this walk."""
-        if walk.cost.smooth or self.problem.uncertain or not self.budget.affords(2 * RICCATI_PRICE):
+        if (
+            walk.cost.smooth
+            or self.problem.uncertain
+            or not self.budget.takes_on(2 * RICCATI_PRICE)
+        ):
             return False
         game, norm = Game.of(self.problem.first), walk.point.norm
         # Success at the higher level shows that the failure is not due to a singular problem.
