@@ -9,9 +9,9 @@ from sparsyn.model.problem import Problem
 # Prices are estimates from the sizes alone, in units of about a millisecond.
 _MOST_WORK = 180_000
 # What the check costs, in evaluations of the norm.
-_CHECK = {"stabilize": 4, "h2": 6, "hinf": 8}
+_CHECK = {"stabilize": 4, "h2": 6, "hinf": 10}
 # The check may run this many seconds past a deadline.
-_GRACE = 0.5
+_GRACE = 0.3
 
 
 class Budget:
