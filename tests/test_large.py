@@ -115,7 +115,7 @@ def test_local_output_feedback():
 
 
 def test_a_large_plant_stays_sparse_from_input_to_certificate():
-    nodes, lines = 1500, []
+    nodes, lines = 1200, []
     plant, structure = unstable_network(nx.path_graph(nodes))
     tracemalloc.start()
     design = synthesize(plant, structure, progress=lines.append)

@@ -13,6 +13,7 @@ from sparsyn.sdp.conic import ConicForm, conic_form, principal_form, triangle_si
 from sparsyn.sdp.conic_call import Answer, Task, call
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 from sparsyn.sdp.refutation import LOOSEST, refutation_error
+from sparsyn.sdp.split import unpivoted_factors
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
 
 # From this tolerance up, a single call with a margin serves.
@@ -26,7 +27,7 @@ def solve_clarabel(program: Program, goal: Goal) -> Solution:
     if program.cost is None:
         found = _find_interior(form, goal.deadline)
     else:
-        found = _minimise(form, slopes_of(program.cost, form.point_size), goal)
+        found = _minimise(program, form, slopes_of(program.cost, form.point_size), goal)
     if found.outcome is Outcome.INFEASIBLE and not form.necessary:
         # That the patches admit no solution proves nothing, but their principal submatrices can.
         outcome = _find_interior(principal_form(program), goal.deadline).outcome
@@ -70,15 +71,25 @@ def _refutes(form: ConicForm, weight: Array, dual: Array) -> bool:
     return refutation_error(products, lengths) < LOOSEST
 
 
-def _minimise(form: ConicForm, cost: Array, goal: Goal) -> Solution:
+def _satisfies(program: Program, point: Array) -> bool:
+    """The whole inequalities often hold where one of their many pieces falls a little short."""
+    try:
+        factors = (unpivoted_factors(each.at(point)) for each in program.inequalities)
+        return all((f.U.diagonal() > 0).all() and (f.perm_r == f.perm_c).all() for f in factors)
+    except RuntimeError:
+        return False
+
+
+def _minimise(program: Program, form: ConicForm, cost: Array, goal: Goal) -> Solution:
     origin, shift = _unit(form, CONSTANT), _unit(form, SHIFT)
     task = Task(cost, origin, np.arange(FIRST_FREE, cost.size), origin, goal.tolerance)
     if goal.tolerance >= _ROUGH:
+        # Clarabel's residual is relative to the whole point, so it must be far below the margin.
         margin = goal.tolerance / 1000
-        task = task._replace(base=origin - margin * shift, residual=min(margin / 100, 1e-7))
+        task = task._replace(base=origin - margin * shift, residual=min(margin / 1000, 1e-8))
     answer = call(form, task, goal.deadline)
     optimum, converged = answer.point * (1 - shift), answer.outcome is Outcome.OPTIMAL
-    if goal.tolerance >= _ROUGH and form.is_interior(optimum):
+    if goal.tolerance >= _ROUGH and np.isfinite(optimum).all() and _satisfies(program, optimum):
         outcome = Outcome.FEASIBLE if cost @ optimum < goal.target else answer.outcome
         return Solution(outcome, [optimum], answer.iterations)
     if not (converged or goal.retry):

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from sparsyn.sdp.conic import triangle_size
 from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.split import Split, pattern_of, split_of
+from sparsyn.sdp.split import Split, pattern_of, split_of, unpivoted_factors
 from sparsyn.sdp.unknown import Array
 
 # Bytes, from the peak memory of runs.
@@ -47,7 +46,6 @@ def _coefficient_count(inequality: Expression) -> float:
 def _fill(split: Split) -> float:
     """Patches fill in Clarabel's factor as the pattern does its own, with a block for an entry."""
     pattern = split.pattern.astype(float)
-    dominant = sparse.csc_array(pattern + sparse.diags_array(pattern.sum(axis=1)))
-    factor = splu(dominant, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).L
+    factor = unpivoted_factors(pattern + sparse.diags_array(pattern.sum(axis=1))).L
     unknowns_of_a_row = triangle_size(split.sizes).sum() / (2 * pattern.shape[0])
     return float(16 * factor.nnz * unknowns_of_a_row**2)

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from sparsyn.sdp.chordal import CliqueTree, Graph, chordal_cliques, patches, total_work
 from sparsyn.sdp.coefficients import diagonal_blocks, ranks_within
@@ -91,3 +92,8 @@ def _cliques(graph: Graph, may_patch: bool) -> tuple[CliqueTree, bool]:
         if (tree := chordal_cliques(graph, price)) is not None:
             return tree, True
     return CliqueTree(local, [0] * len(local)), False
+
+
+def unpivoted_factors(matrix: Matrix) -> SuperLU:
+    """``L D L'`` of a whole inequality, with D on U's diagonal. RuntimeError if it is singular."""
+    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
