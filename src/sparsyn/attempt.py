@@ -25,7 +25,7 @@ class Attempt:
 
 
 def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
-    scaling = balance(problem)
+    scaling = balance(problem, run.part(0.3).deadline)
     # A polytope's certificate may need an LMI of its own afterwards.
     proposal = method.propose(
         scaling.problem(problem), run.part(0.75) if problem.uncertain else run

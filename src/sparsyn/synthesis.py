@@ -26,6 +26,8 @@ from sparsyn.threads import blas_threads
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (getattr(methods, name) for name in methods.__all__)
 }
+# Up to this size, looking for a fixed mode takes too little to overrun a time limit.
+_MOST_STATES_AFTER_DEADLINE = 100
 
 
 def synthesize(
@@ -94,12 +96,16 @@ def solve(
         verdict: Passed | Unsolved
         if result.passed is not None:
             verdict, reason = result.passed, f"{_proven(problem, result.passed)} {result.note}"
-        elif (mode := fixed_mode(problem)) is not None:
+        elif _has_time_for_modes(problem, run) and (mode := fixed_mode(problem)) is not None:
             verdict, reason = Unsolved(Status.IMPOSSIBLE, mode.pole), mode.reason
         else:
             verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
             reason = result.note
     return Design(problem, verdict, result.method, reason.strip(), time.monotonic() - started)
+
+
+def _has_time_for_modes(problem: Problem, run: Run) -> bool:
+    return not run.expired or problem.first.n_states <= _MOST_STATES_AFTER_DEADLINE
 
 
 def analyze(

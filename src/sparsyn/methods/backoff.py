@@ -4,20 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
-from sparsyn.analysis.loop import close_loop
-from sparsyn.analysis.poles import stability_measure
 from sparsyn.methods.base import WORTHWHILE, Candidate
-from sparsyn.model.matrices import largest_entry
+from sparsyn.methods.restraint import runaway
 from sparsyn.model.problem import Problem
-
-UNBOUNDED = (
-    "The optimum needs an unbounded gain, so the search stopped where a tenfold larger gain buys "
-    f"less than {WORTHWHILE:.1%}."
-)
-_MARGINAL = (
-    "The optimum has a pole on the stability boundary, so the search stopped where a tenfold "
-    f"slower pole buys less than {WORTHWHILE:.1%}."
-)
 
 
 def bound_of(candidate: Candidate) -> float:
@@ -36,20 +25,7 @@ def backed_off(problem: Problem, ascending: Iterator[Candidate]) -> Iterator[Can
             ascending = chain([candidate], ascending)
             break
         near.append(candidate)
-    if len(near) > 1 and (note := _excess(problem, near[0], near[-1])):
+    if len(near) > 1 and (note := runaway(problem, near[0].K, near[-1].K)):
         yield from (replace(each, note=note) for each in chain(near[-1:], ascending))
     else:
         yield from chain(near, ascending)
-
-
-def _excess(problem: Problem, best: Candidate, tame: Candidate) -> str | None:
-    if largest_entry(best.K) > 10 * largest_entry(tame.K):
-        return UNBOUNDED
-    if problem.first.sparse:
-        return None
-
-    def margin(candidate: Candidate) -> float:
-        loops = (close_loop(plant, candidate.K) for plant in problem.vertices)
-        return float(problem.first.discrete) - max(map(stability_measure, loops))
-
-    return _MARGINAL if 10 * margin(best) < margin(tame) else None

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from heapq import merge
 
-from sparsyn.methods.backoff import UNBOUNDED, bound_of
+from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import WORTHWHILE, Candidate, Run
 from sparsyn.methods.joint import Analysis, Effort, refined, sought
+from sparsyn.methods.restraint import UNBOUNDED_GAIN
 from sparsyn.model.matrices import Matrix, largest_entry
 from sparsyn.model.problem import Problem
 
@@ -69,7 +70,7 @@ def _finished(
         gained = 1 - bound_of(trial[0]) / bound_of(best[0]) if trial else 0.0
         if raised and gained < WORTHWHILE:
             grew = trial and largest_entry(trial[0].K) > 0.3 * largest
-            return [replace(each, note=UNBOUNDED) for each in best] if grew else best
+            return [replace(each, note=UNBOUNDED_GAIN) for each in best] if grew else best
         if gained > 0:
             best = trial
         slow = gained < 20 * WORTHWHILE

@@ -4,8 +4,7 @@ import numpy as np
 
 from sparsyn.analysis.optimum import Game
 from sparsyn.methods.base import WORTHWHILE, Candidate, Run
-from sparsyn.methods.restraint import SLOW_POLE, UNBOUNDED_GAIN
-from sparsyn.model.matrices import Array
+from sparsyn.methods.restraint import runaway
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
@@ -45,17 +44,5 @@ def _hinf_candidates(problem: Problem, run: Run) -> list[Candidate]:
     else:
         wanted = [least * (1 + slack) for slack in _SLACKS[: 1 if run.expired else None]]
     gains = [pair[0] for level in wanted if (pair := game.hinf_gains(level)) is not None]
-    note = _runaway(problem.first, *gains[:2]) if len(gains) > 1 else ""
+    note = runaway(problem, *gains[:2]) if len(gains) > 1 else ""
     return [Candidate(K, note=note) for K in gains[bool(note) :]]
-
-
-def _runaway(plant: Plant, optimal: Array, near: Array) -> str:
-    """Why the last of the norm is not worth having, if it is not."""
-
-    def room(K: Array) -> float:
-        poles = np.linalg.eigvals(plant.A + plant.B @ K)
-        return float((1 - np.abs(poles) if plant.discrete else -poles.real).min())
-
-    if np.abs(optimal).max() > 10 * np.abs(near).max():
-        return UNBOUNDED_GAIN
-    return SLOW_POLE if room(optimal) < room(near) / 10 else ""

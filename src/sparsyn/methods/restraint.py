@@ -12,10 +12,13 @@ from functools import partial
 
 import numpy as np
 
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.poles import stability_measure
 from sparsyn.analysis.schur import Schur
 from sparsyn.methods.base import WORTHWHILE
-from sparsyn.model.matrices import Array
+from sparsyn.model.matrices import Array, Matrix, largest_entry
 from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
 
 WEIGHT = 0.4 * WORTHWHILE / math.log(10)
 # In scaled units, a size or slowness below this is ordinary, and costs next to nothing.
@@ -41,6 +44,20 @@ EXHAUSTED_POLE = (
     "The optimum seems to need a pole on the stability boundary, so the search stopped before "
     "rounding took over. Weight every state or set decay for a faster one."
 )
+
+
+def runaway(problem: Problem, best: Matrix, near: Matrix) -> str:
+    """Why the best gain is not worth having over one that is nearly as good, if it is not."""
+    if largest_entry(best) > 10 * largest_entry(near):
+        return UNBOUNDED_GAIN
+    if problem.large:
+        return ""
+
+    def room(K: Matrix) -> float:
+        loops = (close_loop(plant, K).densified() for plant in problem.vertices)
+        return float(problem.first.discrete) - max(map(stability_measure, loops))
+
+    return SLOW_POLE if 10 * room(best) < room(near) else ""
 
 
 def size_penalty(entries: Array, weight: float) -> tuple[float, Array]:

@@ -172,9 +172,12 @@ class Plant:
 
     def __repr__(self) -> str:
         time = f"dt={self.dt}" if self.discrete else "continuous time"
-        sizes = (
-            f"states={self.n_states}, inputs={self.n_inputs}, measurements={self.n_measurements}"
-        )
+        counts = {
+            "state": self.n_states,
+            "input": self.n_inputs,
+            "measurement": self.n_measurements,
+        }
+        sizes = ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in counts.items())
         return f"Plant({sizes}, {time})"
 
 

@@ -6,13 +6,24 @@ is least at entries of size one, lets no tiny entry outweigh a large one, and gi
 problem whatever units the user chose.
 """
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparsyn.model.matrices import Array, Matrix, frozen, identity, largest_entry, rescaled, stored
+from sparsyn.model.matrices import (
+    Array,
+    Matrix,
+    dense,
+    frozen,
+    identity,
+    largest_entry,
+    rescaled,
+    stored,
+)
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
@@ -81,7 +92,8 @@ class Scaling:
         return rescaled(P, 1 / self.states, 1 / self.states) * (unit[problem.objective] / self.rate)
 
 
-def balance(problem: Problem) -> Scaling:
+def balance(problem: Problem, deadline: float = np.inf) -> Scaling:
+    """Any scaling is valid, so at the `deadline` of `time.monotonic` the best so far serves."""
     first = problem.first
     n, m, p = first.n_states, first.n_inputs, first.n_measurements
     x, u = np.arange(n), n + np.arange(m)
@@ -115,7 +127,7 @@ def balance(problem: Problem) -> Scaling:
     pull = np.full(clock + 1, _PULL)
     if problem.objective == "stabilize":
         pull[:n] = _PULL_WITHOUT_WEIGHTS * min(n / _LONG_CHAIN, 1.0) ** 2
-    s = np.exp(np.clip(_minimise(logs, effects, pull), -80, 80))
+    s = np.exp(np.clip(_minimise(logs, effects, pull, deadline), -80, 80))
 
     states = s[x]
     scaling = Scaling(
@@ -128,7 +140,7 @@ def balance(problem: Problem) -> Scaling:
     return replace(scaling, rate=float(max(s[clock], fastest / 10)))
 
 
-def _minimise(logs: Array, effects: Matrix, pull: Array) -> Array:
+def _minimise(logs: Array, effects: Matrix, pull: Array, deadline: float) -> Array:
     """Newton's method, from the least-squares fit of the logs."""
     # Each call into SciPy's sparse code costs more than a small dense system does.
     small = effects.shape[0] * effects.shape[1] ** 2 < 1e7
@@ -137,8 +149,8 @@ def _minimise(logs: Array, effects: Matrix, pull: Array) -> Array:
 
     def solve(weights: Array, right: Array) -> Array:
         curvature = transposed @ (effects * weights[:, None])
-        if small:
-            return np.linalg.solve(curvature + np.diag(pull), right)
+        if small or effects.shape[1] ** 2 < 50 * effects.shape[0]:
+            return np.linalg.solve(dense(curvature) + np.diag(pull), right)
         # The matrix is positive definite, and pivoting on the clock's full row would fill it in.
         matrix = (curvature + sparse.diags_array(pull)).tocsc()
         return splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(right)
@@ -156,5 +168,17 @@ def _minimise(logs: Array, effects: Matrix, pull: Array) -> Array:
         if np.abs(effects @ step).max(initial=0.0) < 1e-2:
             return s + step
         # Far from the minimum, Newton's step on an exponential is much too short or too long.
-        s = min((s + length * step for length in (8, 3, 1.5, 1, 0.5, 0.1, 1e-2, 1e-4, 0)), key=cost)
+        s = s + _stretched(cost, s, step)
+        if time.monotonic() > deadline:
+            break
     return s
+
+
+def _stretched(cost: Callable[[Array], float], s: Array, step: Array) -> Array:
+    before, after = cost(s), cost(s + step)
+    while (further := cost(s + 2 * step)) < min(before, after):
+        step, after = 2 * step, further
+    while after > before:
+        step = step / 4
+        after = cost(s + step)
+    return step

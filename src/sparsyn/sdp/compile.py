@@ -126,7 +126,7 @@ def low_rank(matrix: Expression, point_size: int) -> LowRank:
     for weight, left, X, right, _, _ in matrix.terms:
         (left, a), (right, b) = _distinct(left, X.rows), _distinct(right, X.columns)
         listed = Coefficients(a + left_count, b + right_count, X.scalars, X.weights)
-        listings.append(listed.where(left[:, a].any(axis=0) & right[:, b].any(axis=0)))
+        listings.append(listed.where(np.abs(left).sum(0)[a] * np.abs(right).sum(0)[b] > 0))
         lefts.append(left * (weight / 2))
         rights.append(right)
         left_count, right_count = left_count + left.shape[1], right_count + right.shape[1]
