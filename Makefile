@@ -16,7 +16,7 @@ lint: .venv/.installed-test
 
 # The peers are optional: a solver that does not install is left out of the comparison.
 benchmarks: .venv/.installed-test
-	-$(BIN)/python -m pip install --quiet cvxopt qics sdpa-python
+	-$(BIN)/python -m pip install --quiet cvxopt py-spy qics sdpa-python
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

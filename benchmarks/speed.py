@@ -5,10 +5,17 @@ compared. A peer that is not installed is skipped. The plants are the paper's wh
 present, and otherwise drawn by its recipe.
 """
 
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from functools import partial
 from io import StringIO
+from itertools import islice
+from pathlib import Path
 from statistics import median
 from unittest import mock
 
@@ -32,11 +39,18 @@ from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE
 from tests.data import DATA, paper_cases, weighted
 
 TOLERANCE = 1e-6
+# Seconds after which a slow peer is stopped. Its ratio is then a lower bound.
+PATIENCE = 12
 PEERS = {
-    "SCS": {"eps_abs": TOLERANCE, "eps_rel": TOLERANCE, "time_limit_secs": 20},
+    "SCS": {"eps_abs": TOLERANCE, "eps_rel": TOLERANCE, "time_limit_secs": PATIENCE},
     "CVXOPT": {"abstol": TOLERANCE, "reltol": TOLERANCE, "feastol": TOLERANCE},
     "SDPA": {"epsilonStar": TOLERANCE, "epsilonDash": TOLERANCE, "numThreads": 1},
-    "CLARABEL": {"tol_gap_abs": TOLERANCE, "tol_gap_rel": TOLERANCE, "max_threads": 1},
+    "CLARABEL": {
+        "tol_gap_abs": TOLERANCE,
+        "tol_gap_rel": TOLERANCE,
+        "max_threads": 1,
+        "time_limit": PATIENCE,
+    },
 }
 
 
@@ -151,7 +165,7 @@ def lifted(plant, structure):
     return layout, clique_cover(layout, problem.network.cliques)
 
 
-def tangent_step():
+def tangent_step(compared=True):
     plant, structure = next(cases("stab", "wheel"))
     layout, cover = lifted(plant, structure)
     relaxed = Gathered(layout, cover)
@@ -164,6 +178,9 @@ def tangent_step():
         step = TangentStep(layout, cover, Q0, r)
         solution = solve_interior_point(step.program, Goal(TOLERANCE, start=step.start(Y0)))
         return step.shortfall.at(solution.points[-1])[0, 0]
+
+    if not compared:
+        return ours
 
     def build():
         Q, blocks = block_variable(np.bincount(cover.blocks), symmetric=True)
@@ -181,41 +198,44 @@ def tangent_step():
     return ours
 
 
-def relaxation3(count=8):
+def relaxation3(compared=True, count=7):
     """Margins of order one make the printed LMI as easy for SCS as it can be."""
+    listed = list(islice(cases("stab", "wheel"), count))
+    designs = [partial(sparsyn.synthesize, *case, method="relaxation3") for case in listed]
+    if not compared:
+        return designs[0]
+
+    def build(plant, cover):
+        sizes, E = np.bincount(cover.blocks), cover.E
+        (Q, blocks), (Z, _) = block_variable(sizes, True), block_variable(sizes, False)
+        # The paper pads B with zero columns, which for these plants gives B B'.
+        A, B = (E @ matrix @ cover.average for matrix in (plant.A, plant.B @ plant.B.T))
+        half = A @ Q + B @ Z
+        lyapunov = half + half.T + cp.Variable() * cover.M << -np.eye(sizes.sum())
+        return cp.Problem(cp.Minimize(0), [lyapunov, *(b >> np.eye(b.shape[0]) for b in blocks)])
+
     ours, theirs = [], []
-    for plant, structure in (
-        case for case, _ in zip(cases("stab", "wheel"), range(count), strict=False)
-    ):
-        cover = lifted(plant, structure)[1]
-
-        def build(plant=plant, cover=cover):
-            sizes, E = np.bincount(cover.blocks), cover.E
-            (Q, blocks), (Z, _) = block_variable(sizes, True), block_variable(sizes, False)
-            A, B = (E @ matrix @ cover.average for matrix in (plant.A, plant.B @ plant.B.T))
-            half = A @ Q + B @ Z
-            lyapunov = half + half.T + cp.Variable() * cover.M << -np.eye(sizes.sum())
-            return cp.Problem(
-                cp.Minimize(0), [lyapunov, *(b >> np.eye(b.shape[0]) for b in blocks)]
-            )
-
-        seconds, design = timed(
-            lambda p=plant, s=structure: sparsyn.synthesize(p, s, method="relaxation3"), 3
-        )
-        assert design.solved
+    for design, case in zip(designs, listed, strict=True):
+        seconds, result = timed(design, 3)
+        assert result.solved
         ours.append(seconds)
-        theirs.append(by_cvxpy(build, "SCS", whole_call=True)[0])
+        printed = partial(build, case[0], lifted(*case)[1])
+        theirs.append(by_cvxpy(printed, "SCS", whole_call=True)[0])
     title = f"relaxation3 on that wheel, whole call, median of {count} plants"
     report(title, (median(ours), 0), {"SCS": (median(theirs), 0)})
+    return designs[0]
 
 
-def block_diagonal():
+def block_diagonal(compared=True):
     def design():
         return sparsyn.synthesize(plant, structure, objective="hinf", method="block-diagonal")
 
     for plant, structure in cases("Hinf", "ring"):  # noqa: B007
         if design().solved:
             break
+
+    if not compared:
+        return design
 
     def build():
         q, Z, g = cp.Variable(32, nonneg=True), patterned(structure.pattern), cp.Variable()
@@ -236,17 +256,46 @@ def default_threads():
         yield
 
 
+def repeat(case, seconds=6):
+    work, started = CASES[case](compared=False), time.perf_counter()
+    with threadpool_limits(1):
+        while time.perf_counter() - started < seconds:
+            work()
+
+
+def blas_share(case):
+    """The share of sampled native stacks inside the timed work that are in BLAS or LAPACK."""
+    profiler = shutil.which("py-spy", path=Path(sys.executable).parent)
+    if profiler is None:
+        return "unknown: py-spy is not installed"
+    with tempfile.TemporaryDirectory() as folder:
+        record = [profiler, "record", "--native", "--format=raw", "--rate=40", "--output"]
+        script = f"from benchmarks.speed import repeat; repeat({case!r})"
+        output = Path(folder, "stacks")
+        subprocess.run([*record, output, "--", sys.executable, "-c", script], capture_output=True)
+        lines = output.read_text().splitlines() if output.exists() else []
+    counted = [line.rsplit(" ", 1) for line in lines if "repeat (" in line]
+    total = sum(int(count) for _, count in counted)
+    inside = sum(int(count) for stack, count in counted if "blas" in stack)
+    return (
+        f"{inside / total:.0%} of {total} samples" if total else "unknown: py-spy could not sample"
+    )
+
+
+CASES = {"tangent": tangent_step, "relaxation3": relaxation3, "block-diagonal": block_diagonal}
+
+
 def main():
     with threadpool_limits(1):
-        tangent_step()
-        relaxation3()
-        design = block_diagonal()
+        *_, design = (case() for case in CASES.values())
         one = timed(design, 7)[0]
     shipped = timed(design, 7)[0]
     with default_threads():
         unlimited = timed(design, 7)[0]
     print(f"\nThat design: {one:.3f} s on one thread, {shipped:.3f} s as shipped,")
-    print(f"and {unlimited:.3f} s if BLAS is left to use every core.")
+    print(f"and {unlimited:.3f} s if BLAS is left to use every core.\n")
+    for case in CASES:
+        print(f"Time inside BLAS and LAPACK, {case}: {blas_share(case)}")
 
 
 if __name__ == "__main__":

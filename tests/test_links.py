@@ -18,9 +18,9 @@ from sparsyn import (
     analyze,
     examples,
     link_curve,
-    links,
     synthesize,
 )
+from sparsyn.links import curve as links
 from sparsyn.report import plot_link_curve
 from sparsyn.report.canvas import blank_axes
 

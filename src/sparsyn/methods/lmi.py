@@ -27,6 +27,8 @@ _CLEARANCE = 1e-9
 class Parametrisation(ABC):
     """A method's unknowns: how they make up a closed loop, and how K and P come back."""
 
+    centred = True
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.program = Program(problem.first.sparse)
@@ -62,7 +64,9 @@ class Parametrisation(ABC):
 
     def solve(self, run: Run) -> Solution:
         self.formulate()
-        return solve_program(self.program, Goal(TOLERANCE[self.problem.objective]), run)
+        return solve_program(
+            self.program, Goal(TOLERANCE[self.problem.objective], centred=self.centred), run
+        )
 
     def bound_and_scale(self, point: Array) -> tuple[float | None, float]:
         """The bound, and the factor that turns the program's P into the certificate's."""

@@ -26,6 +26,9 @@ from sparsyn.sdp.program import Goal
 class Gathered(Restricted):
     """Only ``Y E^'`` enters the LMI, so that is the unknown, and Y is shared out afterwards."""
 
+    # The first feasible point has the roundest Q, and so the likeliest gain.
+    centred = False
+
     @cached_property
     def _total(self) -> Expression:
         return self.program.matrix(as_pattern(self.cover.readable @ self.cover.E))

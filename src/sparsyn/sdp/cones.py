@@ -5,15 +5,17 @@ matrix, which for a scaled map is its share of the Schur complement.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dgemm
 
 from sparsyn.sdp.unknown import FIRST_FREE, SHIFT, Array
 
 # Atoms are paired a strip at a time, so that the work stays in the cache.
-_STRIP = 64
+_STRIP = 96
 
 
 class Cone(Protocol):
@@ -46,7 +48,11 @@ class Scalars:
         return Scalars(self.slopes * R[:, 0] ** 2)
 
     def add_gram(self, gram: Array) -> None:
-        gram += self.slopes.T @ self.slopes
+        used = self.slopes.any(axis=0).nonzero()[0]
+        if 4 * used.size < len(gram):
+            gram[used[:, None], used] += self.slopes[:, used].T @ self.slopes[:, used]
+        else:  # In place, through the transpose that BLAS sees.
+            dgemm(1.0, self.slopes.T, self.slopes.T, 1.0, gram.T, trans_b=True, overwrite_c=True)
 
     def reset_shift(self) -> None:
         self.slopes[:, SHIFT] = 1.0
@@ -104,6 +110,16 @@ class Atoms:
     used: Array | slice
     point_size: int
 
+    @cached_property
+    def strips(self) -> list[tuple[int, sparse.csc_array]]:
+        """Where each strip starts, and the part of `gather` from there on."""
+        return [(start, self.spread[start:].T) for start in range(0, self.a.size, _STRIP)]
+
+    @cached_property
+    def workspace(self) -> Array:
+        """Kept between iterations: a fresh array of this size costs more than filling it."""
+        return np.empty(self.spread.shape)
+
 
 @dataclass(slots=True)
 class LowRank:
@@ -150,24 +166,24 @@ class LowRank:
     def add_gram(self, gram: Array) -> None:
         """Atoms (a, b) and (c, d) meet in ``2 (LL[a,c] RR[b,d] + LR[a,d] LR[c,b])``."""
         atoms, left, right = self.atoms, self.left, self.right
-        a, b = atoms.a, atoms.b
-        cross = np.sqrt(2) * (left.T @ right)
-        # Columns are picked first, while the matrices are small; whole rows then copy quickly.
-        LL, RR = (2 * (left.T @ left)).take(a, axis=1), (right.T @ right).take(b, axis=1)
-        LR, RL = cross.take(b, axis=1), cross.T.take(a, axis=1)
-        halfway = np.empty((atoms.gather.shape[0], a.size))
-        for start in range(0, a.size, _STRIP):
-            c, d = a[start : start + _STRIP], b[start : start + _STRIP]
-            pairs, mixed = LL[c], LR[c]
-            pairs *= RR[d]
-            mixed *= RL[d]
+        LL, RR, LR = 2 * (left.T @ left), right.T @ right, np.sqrt(2) * (left.T @ right)
+        halfway = atoms.workspace
+        # Only the lower triangle of pairs is formed, with its diagonal blocks halved.
+        for start, gather in atoms.strips:
+            a, b = atoms.a[start:], atoms.b[start:]
+            c, d = a[:_STRIP], b[:_STRIP]
+            pairs, mixed = LL[c].T.take(a, axis=0), LR[:, d].take(a, axis=0)
+            pairs *= RR[d].T.take(b, axis=0)
+            mixed *= LR[c].T.take(b, axis=0)
             pairs += mixed
-            halfway[:, start : start + _STRIP] = atoms.gather @ pairs.T
-        summed = atoms.gather @ halfway.T
+            pairs[:_STRIP] /= 2
+            halfway[start : start + _STRIP] = (gather @ pairs).T
+        half = atoms.gather @ halfway
         if isinstance(atoms.used, slice):
-            gram += summed
+            gram += half
+            gram += half.T
         else:
-            gram[np.ix_(atoms.used, atoms.used)] += summed
+            gram[np.ix_(atoms.used, atoms.used)] += half + half.T
         for scalar, matrix in zip(self.scalars, self.matrices, strict=True):
             row = self.adjoint(matrix[None])
             gram[scalar] += row

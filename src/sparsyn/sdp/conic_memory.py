@@ -11,7 +11,7 @@ from sparsyn.sdp.program import Program
 from sparsyn.sdp.split import Split, pattern_of, split_of, unpivoted_factors
 from sparsyn.sdp.unknown import Array
 
-# Bytes, from the peak memory of runs.
+# Rough counts of bytes, from the copies that each stage keeps.
 _FOR_A_COEFFICIENT = 300.0
 _FOR_A_PAIR_OF_ENTRIES = 56.0
 _FOR_A_ROW = 1000.0

@@ -16,7 +16,7 @@ from sparsyn.sdp.compile import compile_cones
 from sparsyn.sdp.cones import Cone, LowRank
 from sparsyn.sdp.margin import find_interior, is_interior
 from sparsyn.sdp.newton import Freedom, NewtonSystem, Pair
-from sparsyn.sdp.path import follow_path, gram_of
+from sparsyn.sdp.path import follow_path
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 from sparsyn.sdp.unknown import FIRST_FREE, Array
 
@@ -82,7 +82,9 @@ def _first_pairs(
     """Centred duals, as large as the cost is in the barrier's norm. None if the cost is flat."""
     units = [Pair.centred(slack, 1.0) for slack in slacks]
     scaled = [cone.scaled(unit.R) for cone, unit in zip(cones, units, strict=True)]
-    size = cost @ NewtonSystem(gram_of(scaled, cost.size), freedom).solve(cost)
+    system = NewtonSystem(freedom, cost.size)
+    system.factorise(scaled)
+    size = cost @ system.solve(cost)
     if not size > 0:
         return None
     root = size**0.25

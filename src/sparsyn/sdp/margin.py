@@ -35,13 +35,13 @@ def find_interior(cones: list[Cone], size: int, basis: Array | None, goal: Goal)
     weight = np.zeros((1, size))
     weight[0, [CONSTANT, SHIFT]] = 1.0
     cones = [*cones, Scalars(weight)]
-    first, last = _search(cones, size, basis, goal.deadline)
+    first, last = _search(cones, size, basis, goal)
     latest = first
     for _ in range(goal.rescalings):
         if latest.outcome in _FINAL:
             break
         cones = [_graded(cone, last) for cone in cones]
-        latest, last = _search(cones, size, basis, goal.deadline)
+        latest, last = _search(cones, size, basis, goal)
     return latest if latest.outcome in _FINAL else first
 
 
@@ -53,7 +53,7 @@ def _graded(cone: Cone, point: Array) -> Cone:
 
 
 def _search(
-    cones: list[Cone], size: int, basis: Array | None, deadline: float
+    cones: list[Cone], size: int, basis: Array | None, goal: Goal
 ) -> tuple[Solution, Array]:
     """The outcome, and the last point of the homogeneous problem."""
     last = cost = np.zeros(size)
@@ -74,7 +74,7 @@ def _search(
             if is_interior(cones, candidate):
                 feasible.append(candidate)
                 # Within a small factor of the best margin is central enough.
-                if iterate.gap < 3 * margin:
+                if iterate.gap < 3 * margin or not goal.centred:
                     break
         elif iterate.gap < 1e3 * LOOSEST and not feasible:
             if lengths is None:
@@ -85,7 +85,7 @@ def _search(
             least_error = min(least_error, refutation_error(products, lengths))
             if max(least_error, iterate.gap) < SHARP:
                 break
-        if time.monotonic() > deadline and not feasible:
+        if time.monotonic() > goal.deadline and not feasible:
             return Solution(Outcome.OUT_OF_TIME, [], count), last
     if feasible:
         return Solution(Outcome.FEASIBLE, feasible, count), last

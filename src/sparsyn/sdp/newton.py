@@ -1,11 +1,16 @@
 """The linear algebra of one primal-dual step, in Nesterov-Todd's scaled coordinates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf
 
+from sparsyn.sdp.cones import Cone
 from sparsyn.sdp.unknown import Array
+
+_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6)
 
 
 @dataclass(slots=True)
@@ -79,27 +84,40 @@ class Freedom:
 
 
 class NewtonSystem:
-    """Solves with a Gram matrix that may be singular, as when two inputs act alike."""
+    """Solves with the cones' Gram matrix, which may be singular, as when two inputs act alike.
 
-    def __init__(self, gram: Array, freedom: Freedom) -> None:
+    Its arrays serve every iteration: fresh ones of this size cost more than the factorisation.
+    """
+
+    def __init__(self, freedom: Freedom, size: int) -> None:
         self._freedom = freedom
-        self._matrix = freedom.reduced_matrix(gram)
+        self._gram = np.empty((size, size))
+        self._factor = np.empty((freedom.reduced(np.zeros(size)).size,) * 2, order="F")
+
+    def factorise(self, cones: Sequence[Cone]) -> None:
+        self._gram.fill(0.0)
+        for cone in cones:
+            cone.add_gram(self._gram)
+        self._matrix = self._freedom.reduced_matrix(self._gram)
         diagonal = self._matrix.diagonal()
         if not np.isfinite(diagonal).all():
             raise np.linalg.LinAlgError("The Schur complement overflowed.")
-        for self._shift in (1e-15, 1e-13, 1e-11, 1e-9, 1e-6):
-            shifted = self._matrix.copy()
-            np.fill_diagonal(shifted, np.where(diagonal > 0, diagonal * (1 + self._shift), 1.0))
-            self._factor, failed = dpotrf(shifted.T, lower=True, clean=False, overwrite_a=True)
+        for self._shift in _SHIFTS:
+            self._factor.T[:] = self._matrix
+            np.fill_diagonal(self._factor, np.where(diagonal > 0, diagonal * (1 + self._shift), 1))
+            self._factor, failed = dpotrf(self._factor, lower=True, clean=False, overwrite_a=True)
             if not failed:
                 return
         raise np.linalg.LinAlgError("The Schur complement is not positive definite.")
 
     def solve(self, right: Array) -> Array:
         right = self._freedom.reduced(right)
-        if not right.size:
-            return self._freedom.expanded(right)
-        solution = dpotrs(self._factor, right, lower=True)[0]
-        if self._shift > 1e-15:
-            solution += dpotrs(self._factor, right - self._matrix @ solution, lower=True)[0]
+        solution = self._substituted(right)
+        if self._shift > _SHIFTS[0]:
+            solution += self._substituted(right - self._matrix @ solution)
         return self._freedom.expanded(solution)
+
+    def _substituted(self, right: Array) -> Array:
+        if not right.size:
+            return right
+        return dtrsv(self._factor, dtrsv(self._factor, right, lower=1), lower=1, trans=1)

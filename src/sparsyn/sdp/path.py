@@ -44,10 +44,11 @@ def follow_path(
 ) -> Iterator[Iterate]:
     """Yield each iterate. The sequence ends when no more progress can be made."""
     iterate, short_steps = Iterate(point, pairs, _gap(pairs), 1.0), 0
+    system = NewtonSystem(freedom, cost.size)
     for _ in range(_MOST_ITERATIONS):
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                following = _step(cones, cost, freedom, iterate)
+                following = _step(cones, cost, system, iterate)
         except (np.linalg.LinAlgError, FloatingPointError):
             return
         stuck = following.gap > 0.97 * iterate.gap and (
@@ -63,10 +64,10 @@ def _gap(pairs: Sequence[Pair]) -> float:
     return float(sum(np.vdot(pair.roots, pair.roots) for pair in pairs))
 
 
-def _step(cones: Sequence[Cone], cost: Array, freedom: Freedom, iterate: Iterate) -> Iterate:
+def _step(cones: Sequence[Cone], cost: Array, system: NewtonSystem, iterate: Iterate) -> Iterate:
     pairs = iterate.pairs
     scaled = [cone.scaled(pair.R) for cone, pair in zip(cones, pairs, strict=True)]
-    system = NewtonSystem(gram_of(scaled, cost.size), freedom)
+    system.factorise(scaled)
 
     predictor = system.solve(-cost)
     predicted = [cone.value(predictor) for cone in scaled]

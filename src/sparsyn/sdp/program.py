@@ -124,9 +124,10 @@ class Solution:
 class Goal:
     """When to stop: at a relative `tolerance`, at a cost well below `target`, or at the `deadline`.
 
-    `start` saves the search for a first point if it is strictly feasible. Without `retry`, a back
-    end whose first run does not converge gives up.
-    The search for a first point is rescaled and repeated up to `rescalings` times.
+    Our solver begins at `start` if that is strictly feasible. Otherwise it seeks a first point,
+    and rescales that search up to `rescalings` times; unless `centred`, any point will do.
+    Clarabel gives up after one run that does
+    not converge, unless it may `retry`.
     """
 
     tolerance: float = 1e-8
@@ -134,4 +135,5 @@ class Goal:
     deadline: float = np.inf
     start: Array | None = None
     rescalings: int = 1
+    centred: bool = True
     retry: bool = True

@@ -2,12 +2,11 @@
 
 import math
 from copy import copy
-from dataclasses import replace
 
 from sparsyn.sdp.clarabel_backend import solve_clarabel
 from sparsyn.sdp.conic_memory import estimates
 from sparsyn.sdp.interior_point import solve_interior_point
-from sparsyn.sdp.program import Goal, Program, Solution
+from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 
 BACK_ENDS = {"interior-point": solve_interior_point, "clarabel": solve_clarabel}
 SOLVERS = ("auto", *BACK_ENDS)
@@ -22,15 +21,12 @@ def back_end(program: Program, solver: str) -> str:
 def solve(program: Program, goal: Goal, solver: str = "auto") -> Solution:
     chosen = back_end(program, solver)
     solution = BACK_ENDS[chosen](program, goal)
-    if chosen == "clarabel" and not program.is_sparse and not solution.points:
+    if chosen == "clarabel" and not program.is_sparse and solution.outcome is Outcome.INFEASIBLE:
         # Clarabel cannot see a margin far below its tolerances; our rescaled search often can.
         search = copy(program)
         search.cost = None
-        found = solve_interior_point(search, goal)
-        if found.points and program.cost is None:
-            return found
-        if found.points:
-            return solve_clarabel(program, replace(goal, start=found.points[-1]))
+        if solve_interior_point(search, goal).points:
+            return Solution(Outcome.STALLED)
     return solution
 
 
