@@ -2,7 +2,8 @@
 
 Their constraint ``G'M + M G >= eta M`` is zero on Im E, so it forces ``M G E = 0``. Each is then
 the extended LMI with G in a larger set, one that is closed under inversion and that keeps
-``Z G^-1`` in the structure. They guarantee their bounds.
+``Z G^-1`` in the structure. What ``eta > 0`` asks beyond that is not needed for soundness, and is
+left out. They guarantee their bounds.
 """
 
 from dataclasses import dataclass

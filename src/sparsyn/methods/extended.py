@@ -164,7 +164,8 @@ def node_spaces(layout: Layout, coupled: Array) -> Spaces:
 class Extended(SlackMethod):
     """``[0, Q; Q, 0] + He([F'; -G'] [I, alpha I]) < 0`` with G block-diagonal (Proposition 4).
 
-    It contains `BlockDiagonal` for small enough alpha, and guarantees its bound.
+    It contains `BlockDiagonal` for small enough alpha, and guarantees its bound. H2 uses the dual
+    form, with ``[F; -G]`` for ``[F'; -G']``.
     """
 
     name = "extended"
