@@ -46,3 +46,8 @@ def test_table_2(name, centralized, diagonal):
     assert blocks.bound / centralized == pytest.approx(diagonal, rel=4e-4)
     assert clique.bound / centralized < 1.05 and clique.design.certificate.sparse
     assert auto.ratio < 1.001
+
+
+def test_rounding_in_the_equalities_is_not_taken_for_a_solution():
+    plant, structure = next(islice(paper_cases("stab", "ring"), 23, None))
+    assert sparsyn.synthesize(plant, structure, method="relaxation2").status == "infeasible"

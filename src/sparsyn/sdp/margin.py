@@ -37,7 +37,8 @@ def find_interior(cones: list[Cone], size: int, basis: Array | None, goal: Goal)
     cones = [*cones, Scalars(weight)]
     first, last = _search(cones, size, basis, goal)
     latest = first
-    for _ in range(goal.rescalings):
+    # Equalities hold only to rounding of the largest entries, which rescaling would exploit.
+    for _ in range(goal.rescalings if basis is None else 0):
         if latest.outcome in _FINAL:
             break
         cones = [_graded(cone, last) for cone in cones]
