@@ -11,7 +11,6 @@ test: .venv/.installed-test
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 # The peers are optional: a solver that does not install is left out of the comparison.

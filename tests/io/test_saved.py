@@ -123,6 +123,18 @@ def test_format_1_still_loads():
     assert design.achieved == pytest.approx(np.sqrt(np.trace(gramian)))
 
 
+def test_format_1_still_loads_from_npz_with_a_polytope_ties_and_a_slack():
+    design = sparsyn.load(SAMPLES / "design-1.npz")
+    assert [plant.A[1, 0] for plant in design.plant.vertices] == [-1, -9]
+    assert design.certificate.slack.shape == (4, 2) and design.structure.basis.shape == (2, 1)
+
+
+def test_format_1_still_loads_from_mat_with_a_sparse_sampled_plant_and_a_decay():
+    design = sparsyn.load(SAMPLES / "design-1.mat")
+    assert design.plant.sparse and design.plant.dt == 0.5 and design.certificate.bound <= 4
+    assert np.abs(np.linalg.eigvals((design.plant.A + design.K).toarray())).max() < np.exp(-1)
+
+
 def rewritten(tmp_path, changes, signed):
     record = json.loads((SAMPLES / "design-1.json").read_text())
     for name, change in changes.items():
