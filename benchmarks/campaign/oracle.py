@@ -4,6 +4,8 @@ Stability and certificates are settled in 60-digit arithmetic. A norm is first b
 precision, and recomputed in 60 digits where that disagrees with the design.
 """
 
+from functools import partial
+
 import mpmath
 import numpy as np
 from scipy import linalg, optimize
@@ -66,7 +68,7 @@ def _exact_h2(loop, discrete):
     return float(mpmath.sqrt(abs(np.trace(C @ X @ C.T)) + np.sum(D**2)))
 
 
-def _peak(loop, discrete):
+def _peak(loop, discrete, points=800):
     """The largest gain seen on a sweep, recomputed in 60 digits: a true lower bound."""
     A, B, C, D = _balanced(loop)
     poles = np.linalg.eigvals(A)
@@ -79,10 +81,14 @@ def _peak(loop, discrete):
         return np.linalg.norm(C @ np.linalg.solve(shifted, B[None]) + D, 2, axis=(1, 2))
 
     if discrete:
-        grid = [*np.linspace(0, np.pi, 600), *np.geomspace(1e-7, 1, 100), *abs(np.angle(poles))]
+        grid = [
+            *np.linspace(0, np.pi, points),
+            *np.geomspace(1e-7, 1, points // 8),
+            *abs(np.angle(poles)),
+        ]
     else:
         sizes = np.abs(poles)
-        grid = [0, *np.geomspace(sizes.min() / 100, sizes.max() * 1e4, 900), *abs(poles.imag)]
+        grid = [0, *np.geomspace(sizes.min() / 100, sizes.max() * 1e4, points), *abs(poles.imag)]
     grid = np.unique(grid)
     values = gains(grid)
     found = [grid[values.argmax()]]
@@ -150,8 +156,9 @@ def faults_of_solved(case, K, achieved, certificate):
         np.inf if certificate is None else certificate.bound, options.get("gamma", np.inf)
     )
     norms = [(_peak if objective == "hinf" else _h2)(loop, discrete) for loop in loops]
-    if objective == "h2" and any(_faults_of_norms(case, norms, ceiling, achieved)):
-        norms = [_exact_h2(loop, discrete) for loop in loops]
+    if any(_faults_of_norms(case, norms, ceiling, achieved)):
+        settle = _exact_h2 if objective == "h2" else partial(_peak, points=100_000)
+        norms = [settle(loop, discrete) for loop in loops]
     yield from _faults_of_norms(case, norms, ceiling, achieved)
 
 

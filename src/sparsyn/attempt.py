@@ -13,6 +13,8 @@ from sparsyn.model.matrices import Matrix, stored_as
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
 
+_CUT_SHORT = "The time limit cut the search short."
+
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
@@ -27,12 +29,12 @@ class Attempt:
 def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
     scaling = balance(problem, run.part(0.3).deadline)
     # A polytope's certificate may need an LMI of its own afterwards.
-    proposal = method.propose(
-        scaling.problem(problem), run.part(0.75) if problem.uncertain else run
-    )
+    searching = run.part(0.75) if problem.uncertain else run
+    proposal = method.propose(scaling.problem(problem), searching)
     rejection: Rejected | None = None
     unproven: Attempt | None = None
     for candidate in proposal.candidates:
+        note = f"{candidate.note} {_CUT_SHORT}".strip() if searching.expired else candidate.note
         measured = measure(problem, _restored_gain(candidate.K, problem, scaling))
         if isinstance(measured, Rejected):
             rejection = rejection or measured
@@ -40,12 +42,12 @@ def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
         for certificate in _certificates(candidate, measured, scaling, run):
             verdict = measured.judged(certificate)
             if isinstance(verdict, Passed):
-                return Attempt(method.name, verdict, candidate.note)
+                return Attempt(method.name, verdict, note)
             rejection = rejection or verdict
         if unproven is None and (candidate.certificate is None or candidate.certificate.P is None):
             verdict = measured.judged(None)
             if isinstance(verdict, Passed):
-                unproven = Attempt(method.name, verdict, candidate.note)
+                unproven = Attempt(method.name, verdict, note)
             else:
                 rejection = rejection or verdict
         if run.remaining < -0.3:

@@ -164,8 +164,9 @@ def _proven(problem: Problem, passed: Passed) -> str:
             "The poles are stable beyond their rounding error, but rounding defeated every "
             "candidate certificate. A max_gain or a decay should give a design that has one."
         )
-    kind = "with the graph's sparsity" if certificate.sparse else "that is dense"
-    subject = "A Lyapunov matrix" + ("" if problem.structure.unrestricted else f" {kind}")
+    subject = "A Lyapunov matrix"
+    if certificate.sparse and not problem.structure.unrestricted:
+        subject += " with the graph's sparsity"
     claim = "stability" if certificate.bound is None else f"a norm below {certificate.bound:.6g}"
     scope = " for every plant of the polytope" if problem.uncertain else ""
     return f"{subject} proves {claim}{scope}."

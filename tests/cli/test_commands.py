@@ -236,3 +236,11 @@ def test_demo(run):
 def test_each_help_has_an_example(run, name):
     result = run(f"{name} --help")
     assert result.status == 0 and f"  sparsyn {name}" in result.out.partition("Example")[2]
+
+
+def test_positions_before_velocities_do_not_pass_for_nodes(run):
+    savemat("masses.mat", {"A": np.eye(6, k=3) - np.eye(6), "B": np.eye(6, 3, k=-3)})
+    guessed = run("design masses.mat --graph path --states 2")
+    assert guessed.status == 2 and "reorder them" in guessed.err
+    stated = run("design masses.mat --graph path --states 2 --inputs 1")
+    assert stated.status == 0 and "Input 1 acts on no state of its own node" in stated.err

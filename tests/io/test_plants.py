@@ -67,13 +67,24 @@ def test_namesakes_are_left_out_and_the_reading_says_so(read):
     said = []
     namesakes = {"a": 2, "b": 3, "C": 1e-6, "R": 50, "N": 3, "q": np.ones(3), "d": "text"}
     assert_same_plant(read(AB | namesakes, explain=said.append), Plant(A, B))
-    assert "y = x" in said[0] and "Not used: a, b, C, R, N, q, d." in said[0]
+    assert "y = x" in said[0] and "Not part of the plant: a, b, C, R, N, q, d." in said[0]
 
 
-def test_a_period_outside_the_struct_is_pointed_out(read):
-    said = []
-    assert not read({"model": AB, "Ts": 0.1}, explain=said.append).discrete
-    assert "Ts stands outside" in said[0]
+def test_a_period_outside_the_struct_must_be_settled(read):
+    with pytest.raises(InputError, match=r"Ts stands outside.*--dt"):
+        read({"model": AB, "Ts": 0.1})
+    assert [read({"model": AB, "Ts": 0.1}, dt=dt).dt for dt in (0, 0.1)] == [0, 0.1]
+
+
+@pytest.mark.parametrize("outer", [{"Q": Q, "R": R}, {"weights": {"Q": Q, "R": R}}, {"Cy": A}])
+def test_matrices_outside_the_struct_are_not_dropped_in_silence(read, outer):
+    with pytest.raises(InputError, match=r"outside the plant's struct it holds .*(Q|Cy)"):
+        read({"model": AB, **outer})
+
+
+def test_namesakes_outside_the_struct_do_no_harm(read):
+    outer = {"C1": 1e-6, "R": 50, "N": 3, "q": np.ones(3), "run": {"dt": 0.01}}
+    assert_same_plant(read({"model": AB, **outer}), Plant(A, B))
 
 
 def test_the_cross_weight_is_not_dropped(read):

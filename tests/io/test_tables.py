@@ -66,7 +66,7 @@ def test_every_spelling_gives_the_same_matrix(tmp_path, text):
     ("text", "message"),
     [
         ("", "empty"),
-        ("a,b\n", "no numbers"),
+        ("a,b\n", "no row of numbers"),
         ("1,2\n3\n", "line 2, column 2 is missing"),
         ("1,,2\n3,4,5\n", "line 1, column 2 is empty"),
         ("1,oops\n3,4\n", "line 1, column 2 is 'oops'"),

@@ -116,3 +116,8 @@ def test_a_parameter_that_is_not_affine_is_refused():
 def test_vertices_must_match(plants, message):
     with pytest.raises(SparsynError, match=message):
         Polytope(plants)
+
+
+def test_replace_resizes_a_zero_feedthrough():
+    plant = Plant(A, B).replace(Cy=[[1, 0]], Bw=B)
+    assert (plant.Dyw.shape, plant.Dzw.shape) == ((1, 1), (3, 1)) and plant.Dzu[2, 0] == 1

@@ -30,7 +30,7 @@ def design(
     \b
     Example:
       sparsyn design plant.mat --graph ring --objective hinf --out design.json
-      sparsyn design grid.mat --mask K_mask --objective h2 --out K.csv
+      sparsyn design grid.mat --mask K_mask --disturbance inputs --objective h2
       sparsyn design folder/ --graph links.csv --states 2 --inputs 1,0,1,1
 
     Sizes that are left out are inferred from B and Cy. Standard error says how everything was read.

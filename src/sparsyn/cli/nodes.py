@@ -28,6 +28,10 @@ NAMED_GRAPHS: dict[str, Callable[[int], nx.Graph]] = {
     "complete": nx.complete_graph,
     "none": nx.empty_graph,
 }
+_ORDER = (
+    "States must come node by node: if yours are all positions and then all velocities, "
+    "reorder them or use --mask."
+)
 
 
 def graph_structure(
@@ -47,7 +51,21 @@ def graph_structure(
         f"Graph {source.graph}: {count} nodes with states {_brief(states)}; "
         f"inputs {_brief(inputs)}; measurements {_brief(outputs)}."
     )
+    if count == plant.n_inputs and max(inputs) > 1 and sizes["inputs"] is None:
+        raise InputError(
+            f"there is a node for each input, but by B the nodes have {_brief(inputs)} inputs. "
+            f"If that is right, say so with --inputs. {_ORDER}"
+        )
+    if (stray := _first_foreign_input(plant, states, inputs)) is not None:
+        explain(f"Input {stray + 1} acts on no state of its own node. {_ORDER}")
     return Structure.from_graph(graph, states=states, inputs=inputs, outputs=outputs)
+
+
+def _first_foreign_input(plant: Plant, states: list[int], inputs: list[int]) -> int | None:
+    rows, columns = plant.B.nonzero()
+    of_state, of_input = (np.repeat(np.arange(len(states)), sizes) for sizes in (states, inputs))
+    foreign = np.setdiff1d(columns, columns[of_state[rows] == of_input[columns]])
+    return int(foreign[0]) if foreign.size else None
 
 
 def _parsed(name: str, text: str | None, plant_path: str) -> Sizes:

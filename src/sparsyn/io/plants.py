@@ -14,6 +14,7 @@ from sparsyn.io.formats import read_value
 from sparsyn.io.limits import MOST_DEPTH, MOST_ITEMS, require_at_most
 from sparsyn.io.naming import PLANT_NAMES, ROLES
 from sparsyn.io.readings import Reading, plant_of
+from sparsyn.io.strays import require_none_lost, strays_of
 from sparsyn.io.values import Foreign, Value, resolved, spellings
 from sparsyn.model.errors import InputError
 from sparsyn.model.plant import Plant
@@ -24,23 +25,24 @@ from sparsyn.model.polytope import Polytope
 class Entry:
     """The variables of one plant. ``FILE:selector`` picks it.
 
-    `outer_period` names a sampling period that stands in the file, outside the plant's struct.
+    `strays` name variables outside the plant's struct that may be meant for it.
     """
 
     file: Path
     selector: str
     variables: dict[str, Value]
-    outer_period: str | None
+    strays: dict[str, str]
 
     @property
     def place(self) -> str:
         return f"{self.file}:{self.selector}" if self.selector else str(self.file)
 
     def plant(self, reading: Reading, explain: Callable[[str], object] | None = None) -> Plant:
+        strays = {k: name for k, name in self.strays.items() if k != "dt" or reading.dt is None}
+        with located(self.file):
+            require_none_lost(strays, self.variables, self.place)
         with located(self.place):
             plant, words = plant_of(self.variables, reading)
-        if self.outer_period and reading.dt is None and not _period_name(self.variables):
-            words += f" {self.outer_period} stands outside its struct; if it is meant, use --dt."
         if explain is not None:
             explain(f"Read {self.place}: {words}")
         return plant
@@ -131,12 +133,10 @@ def entries_in(path: PathLike) -> list[Entry]:
             )
         if not found:
             raise search.faults[0] if search.faults else _no_plant(selected(root, selector))
-    outer = _period_name(root) if isinstance(root, dict) else None
-    return [Entry(file, name, variables, outer) for name, variables in found.items()]
-
-
-def _period_name(variables: dict[str, Value]) -> str | None:
-    return next((key for name in ROLES["dt"] for key in spellings(variables, name)), None)
+        strays = strays_of(root, found)
+    # Naming the struct leaves other matrices out on purpose, but says nothing of the time domain.
+    strays = {role: name for role, name in strays.items() if role == "dt" or not selector}
+    return [Entry(file, name, variables, strays) for name, variables in found.items()]
 
 
 def _picked(found: dict[str, Value], selector: str) -> dict[str, Value]:

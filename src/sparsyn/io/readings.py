@@ -59,13 +59,14 @@ def plant_of(variables: Mapping[str, Value], reading: Reading) -> tuple[Plant, s
         ]
     else:
         _interpret_c(found, reading)
-        plant, words = _assembled(found, reading, dt), _in_words(found, reading)
+        plant = _assembled(found, reading, dt)
+        words = _in_words(found, reading, plant.discrete)
     if reading.state_feedback:
         plant = plant.replace(Cy=None, Dyw=None)
         words.append("y = x, as asked")
     used = {named.name for named in found.values()}
     unused = [name for name in variables if name not in used]
-    rest = f" Not used: {some(unused)}." if unused else ""
+    rest = f" Not part of the plant: {some(unused)}." if unused else ""
     return plant, f"{repr(plant)[len('Plant(') : -1]}; {'; '.join(words)}.{rest}"
 
 
@@ -180,7 +181,7 @@ def _weighted_output(found: dict[str, Named]) -> dict[str, Any]:
     return {"Cz": factor[:, :n], "Dzu": factor[:, n:]}
 
 
-def _in_words(found: dict[str, Named], reading: Reading) -> list[str]:
+def _in_words(found: dict[str, Named], reading: Reading, discrete: bool) -> list[str]:
     def terms(*pairs: tuple[str, str]) -> str:
         return " + ".join(f"{found[role].name} {signal}" for role, signal in pairs if role in found)
 
@@ -192,10 +193,10 @@ def _in_words(found: dict[str, Named], reading: Reading) -> list[str]:
         output = f"weights {', '.join(found[role].name for role in 'QRN' if role in found)}"
     else:
         output = f"performance z = {output if 'Cz' in found else '[x; u]'}"
-    words = [f"x' = {change}", output]
+    words = [f"{'next x' if discrete else 'dx/dt'} = {change}", output]
     if not reading.state_feedback:
         sensed = terms(("Cy", "x"), ("Dyw", "w"))
         words.append(f"measurement y = {sensed if 'Cy' in found else f'x + {sensed}'.strip('+ ')}")
     if "dt" in found:
-        words.append(f"dt from {found['dt'].name}")
+        words.append(f"sampling period from {found['dt'].name}")
     return words

@@ -68,7 +68,7 @@ class Table:
             found = ""
             if lines:
                 found = f" ({self.row_word} {lines[-1]} ends in {quoted(rows[lines[-1]][-1])})"
-            raise InputError(f"it holds no numbers{found}; expected the rows of a matrix.")
+            raise InputError(f"it holds no row of numbers alone{found}; expected a matrix.")
         first, last = numeric[0], numeric[-1]
         # Text below that is as wide as the numbers is a faulty row, and no footnote.
         if last + 1 < len(lines) and len(rows[lines[last + 1]]) == len(rows[lines[last]]):
@@ -138,7 +138,8 @@ def _require_in_step(header: Row, width: int) -> None:
         if numbers != ascending or len(numbers) > width:
             raise InputError(
                 f"its header is {some(header)}, above {width} columns of numbers; expected as "
-                "many, in order. To have the columns taken as they stand, remove the header."
+                "many names, in ascending order. To have the columns taken as they stand, remove "
+                "the header."
             )
 
 

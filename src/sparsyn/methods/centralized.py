@@ -15,8 +15,8 @@ from sparsyn.model.problem import Problem, full_structure
 from sparsyn.model.scaling import balance
 
 _IGNORED_STRUCTURE = (
-    "The method 'centralized' ignores the structure. Pass structure=None for the yardstick, "
-    "or use 'auto' for a gain in the structure."
+    "The method 'centralized' ignores the structure. For the yardstick pass structure=None, or no "
+    "--graph; or use 'auto' for a gain in the structure."
 )
 
 

@@ -122,11 +122,9 @@ class Parametrisation(ABC):
         solution = self.solve(run)
         if not solution.points and self.level is not None:
             solution = self._second_opinion(solution, self.level, own, run)
-        candidates = self.candidates(solution.points)
-        if solution.outcome is Outcome.OUT_OF_TIME:
-            candidates = (replace(each, note="The time limit cut it short.") for each in candidates)
+        infeasible = solution.outcome is Outcome.INFEASIBLE
         return Proposal(
-            candidates, failure_of(solution, lmi, advice), solution.outcome is Outcome.INFEASIBLE
+            self.candidates(solution.points), failure_of(solution, lmi, advice), infeasible
         )
 
 

@@ -160,8 +160,10 @@ class Plant:
         )
 
     def replace(self, **changes: Any) -> "Plant":
-        """A copy with some of the constructor's arguments changed."""
-        return Plant(**(self._arguments() | changes))
+        """A copy with other arguments of the constructor. A zero feedthrough takes the new size."""
+        arguments = self._arguments()
+        zero = {name: 0 for name in ("Dzu", "Dzw", "Dyw") if is_zero(arguments[name])}
+        return Plant(**(arguments | zero | changes))
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*MATRIX_NAMES, "dt")}
@@ -171,7 +173,7 @@ class Plant:
         return partial(Plant, **self._arguments()), ()
 
     def __repr__(self) -> str:
-        time = f"dt={self.dt}" if self.discrete else "continuous time"
+        time = f"discrete time, dt={self.dt}" if self.discrete else "continuous time"
         counts = {
             "state": self.n_states,
             "input": self.n_inputs,
@@ -192,7 +194,8 @@ def _state_matrix(value: object) -> Matrix:
 
 def _entering(name: str, value: object, n: int) -> Matrix:
     matrix = as_matrix(name, value, vector_is_row=n == 1)
-    require_shape(name, matrix, (n, max(matrix.shape[1], 1)), "a row for each state of A")
+    hint = "; is it transposed?" if matrix.shape[1] == n else ""
+    require_shape(name, matrix, (n, max(matrix.shape[1], 1)), f"a row for each state of A{hint}")
     return matrix
 
 

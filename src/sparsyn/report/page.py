@@ -13,7 +13,7 @@ from sparsyn import __version__
 from sparsyn.design import Design, as_design
 from sparsyn.io.atomic import PathLike, require_writable, write_atomically
 from sparsyn.laws import Law
-from sparsyn.model.errors import SparsynError
+from sparsyn.model.errors import InputError, SparsynError
 from sparsyn.report import wording
 from sparsyn.report.canvas import blank_axes, printable
 from sparsyn.report.curves import plot_response
@@ -50,7 +50,8 @@ def write_report(design: Design, path: PathLike) -> None:
     The page needs no other file, no script and no network. An unsolved design gets one too.
     """
     as_design(design)
-    require_writable(path)
+    if require_writable(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"path is {str(path)!r}; expected a name ending in .html.")
     sections = [_summary(design), "<h2>The price of the structure</h2>", _p(wording.price(design))]
     # The user's own style might be dark, or need LaTeX.
     with style.context("default"):

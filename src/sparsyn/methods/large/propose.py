@@ -72,9 +72,7 @@ class _Search:
             found += improved(problem, pattern, start, steps, self.run)
             if budget < 2 * _MOST_STEPS or min(map(bound_of, found)) < (problem.gamma or 0.0):
                 break
-        note = "The time limit cut it short." if self.run.expired else ""
-        for candidate in sorted(found, key=bound_of):
-            yield replace(candidate, note=note or candidate.note)
+        yield from sorted(found, key=bound_of)
 
     def _block_diagonal(self) -> list[Candidate]:
         if self.links.rule_out_block_diagonal or self.run.expired:
