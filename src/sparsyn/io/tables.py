@@ -138,7 +138,7 @@ def _require_in_step(header: Row, width: int) -> None:
         if numbers != ascending or len(numbers) > width:
             raise InputError(
                 f"its header is {some(header)}, above {width} columns of numbers; expected as "
-                "many names, in ascending order. To have the columns taken as they stand, remove "
+                "many names, in order. To have the columns taken as they stand, remove "
                 "the header."
             )
 

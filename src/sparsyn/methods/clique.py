@@ -13,7 +13,7 @@ from sparsyn.methods.lifted import Lifted
 from sparsyn.methods.lmi import takes_sparse_path
 from sparsyn.methods.one_shot import require_pattern, within_limits
 from sparsyn.methods.options import UserCliques, node_cliques
-from sparsyn.methods.refinement import optimised, stabilizing
+from sparsyn.methods.refinement import FEW_CORNERS, optimised, stabilizing
 from sparsyn.methods.tangent import by_tangent_steps
 from sparsyn.model.cover import Cover, clique_cover, node_cover
 from sparsyn.model.errors import UnsuitableMethodError
@@ -100,7 +100,9 @@ def _starts(
         noise_free = [plant.replace(Dzw=None, Dyw=None) for plant in problem.vertices]
         smooth = replace(problem.with_vertices(noise_free), objective="h2")
         yield from descended(smooth, run)
-    yield from descended(problem, run)
+    # Tracking the peaks of many vertices costs more than all the rest of the search.
+    if problem.objective == "h2" or len(problem.corners) <= FEW_CORNERS:
+        yield from descended(problem, run)
 
 
 def _tangent(problem: Problem, cover: Cover | None, run: Run) -> tuple[Candidate | None, bool]:

@@ -16,6 +16,8 @@ _TRIAL = Effort(gap=0.3, steps=80)
 _TRAVEL, _ARRIVE = Effort(gap=0.7, steps=200), Effort(gap=0.03, steps=200)
 _FIRST_ROOM = 3.0
 _MOST_ROUNDS = 6
+# A polytope with more corners gets a shorter search.
+FEW_CORNERS = 8
 
 
 def stabilizing(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Iterator[Candidate]:
@@ -63,7 +65,8 @@ def _finished(
 ) -> list[Candidate]:
     """Converge under a limit on the gain, and raise that tenfold only while it is worthwhile."""
     largest, raised, effort = 1.5 * _size(best[0].K), False, _TRAVEL
-    for rounds_left in reversed(range(_MOST_ROUNDS)):
+    rounds = _MOST_ROUNDS if len(problem.corners) <= FEW_CORNERS else _MOST_ROUNDS // 2
+    for rounds_left in reversed(range(rounds)):
         if run.expired or _meets_gamma(problem, best):
             break
         trial = refined(problem, pattern, best[0].K, largest, effort, run)

@@ -48,7 +48,7 @@ class Scalars:
         return Scalars(self.slopes * R[:, 0] ** 2)
 
     def add_gram(self, gram: Array) -> None:
-        used = self.slopes.any(axis=0).nonzero()[0]
+        used = np.flatnonzero(self.slopes.any(axis=0))
         if 4 * used.size < len(gram):
             gram[used[:, None], used] += self.slopes[:, used].T @ self.slopes[:, used]
         else:  # In place, through the transpose that BLAS sees.
