@@ -6,7 +6,11 @@ from itertools import chain
 
 from sparsyn.methods.base import WORTHWHILE, Candidate
 from sparsyn.methods.restraint import runaway
+from sparsyn.model.matrices import largest_entry
 from sparsyn.model.problem import Problem
+
+# In scaled units.
+_ENORMOUS = 1e6
 
 
 def bound_of(candidate: Candidate) -> float:
@@ -21,7 +25,7 @@ def backed_off(problem: Problem, ascending: Iterator[Candidate]) -> Iterator[Can
         return
     near: list[Candidate] = []
     for candidate in ascending:
-        if near and bound_of(candidate) > bound_of(near[0]) * (1 + WORTHWHILE / 3):
+        if near and bound_of(candidate) > bound_of(near[0]) * (1 + _window(near)):
             ascending = chain([candidate], ascending)
             break
         near.append(candidate)
@@ -29,3 +33,8 @@ def backed_off(problem: Problem, ascending: Iterator[Candidate]) -> Iterator[Can
         yield from (replace(each, note=note) for each in chain(near[-1:], ascending))
     else:
         yield from chain(near, ascending)
+
+
+def _window(near: list[Candidate]) -> float:
+    """The share of the bound to give up: little, unless the gain is still enormous."""
+    return WORTHWHILE * (0.9 if largest_entry(near[-1].K) > _ENORMOUS else 1 / 3)
