@@ -116,10 +116,6 @@ class Problem:
         """The same problem with its norm left out."""
         return replace(self, objective="stabilize", gamma=None)
 
-    def unstructured(self) -> "Problem":
-        """The same plant and objective with every gain allowed."""
-        return Problem(self.plant, full_structure(self.first), self.objective)
-
 
 def full_structure(plant: Plant) -> Structure:
     shape = (plant.n_inputs, plant.n_measurements)
