@@ -9,12 +9,13 @@ from pathlib import Path
 import sparsyn
 
 ROOT = Path(sparsyn.__file__).parent
-CORE = {"model", "sdp", "analysis", "methods", "top"}
+CORE = {"model", "sdp", "check", "analysis", "methods", "top"}
 MAY_IMPORT = {
     "model": set(),
     "sdp": set(),
-    "analysis": {"model"},
-    "methods": {"model", "sdp", "analysis"},
+    "check": {"model"},
+    "analysis": {"model", "check"},
+    "methods": {"model", "sdp", "check", "analysis"},
     "top": CORE,
     "examples": CORE,
     "links": CORE,

@@ -12,8 +12,8 @@ from scipy import sparse
 from benchmarks.networks import lattice, unstable_network
 from benchmarks.scale import SparsePath
 from sparsyn import Plant, Polytope, Structure, analyze, synthesize
-from sparsyn.analysis.definiteness import is_positive_definite
-from sparsyn.analysis.enclosure import Enclosure
+from sparsyn.check.definiteness import is_positive_definite
+from sparsyn.check.enclosure import Enclosure
 from sparsyn.examples import platoon
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import dense

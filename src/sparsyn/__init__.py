@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from sparsyn import methods as methods
     from sparsyn import paper as paper
     from sparsyn import report as report
-    from sparsyn.analysis.certificate import Certificate as Certificate
+    from sparsyn.check.certificate import Certificate as Certificate
     from sparsyn.comparison import compare as compare
     from sparsyn.design import Design as Design
     from sparsyn.design import Status as Status
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `sparsyn --help` does not wait for SciPy.
 _HOMES = {
-    "Certificate": "analysis.certificate",
+    "Certificate": "check.certificate",
     "Design": "design",
     "InputError": "model.errors",
     "NotSolvedError": "model.errors",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.check import Measured, Passed, Rejected, measure
 from sparsyn.certify import certificates, restored
+from sparsyn.check.certificate import Certificate
 from sparsyn.methods.base import Candidate, Method, Run
 from sparsyn.model.matrices import Matrix, stored_as
 from sparsyn.model.problem import Problem

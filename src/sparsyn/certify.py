@@ -7,9 +7,9 @@ from heapq import merge
 
 import numpy as np
 
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.check import Measured
 from sparsyn.analysis.lyapunov import dense_certificates
+from sparsyn.check.certificate import Certificate
 from sparsyn.methods.base import WORTHWHILE, Run
 from sparsyn.methods.joint import Analysis
 from sparsyn.methods.large.links import Links

@@ -6,8 +6,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.check import Passed
+from sparsyn.check.certificate import Certificate
 from sparsyn.laws import Law, laws_of
 from sparsyn.methods.centralized import centralized_optimum
 from sparsyn.model.errors import InputError, NotSolvedError

@@ -11,8 +11,8 @@ from scipy import sparse
 import sparsyn
 from sparsyn import Certificate, Plant, Polytope, Structure
 from sparsyn.analysis.check import Passed, Rejected, check
-from sparsyn.analysis.definiteness import is_positive_definite
-from sparsyn.analysis.enclosure import Enclosure
+from sparsyn.check.definiteness import is_positive_definite
+from sparsyn.check.enclosure import Enclosure
 from sparsyn.design import Status, Unsolved
 from sparsyn.model.problem import pose
 from sparsyn.sdp import solve as back_ends

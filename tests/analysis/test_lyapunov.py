@@ -5,7 +5,7 @@ from scipy import sparse
 from sparsyn import Plant
 from sparsyn.analysis.check import measure
 from sparsyn.analysis.lyapunov import dense_certificates
-from sparsyn.analysis.proof import flaw
+from sparsyn.check.inequalities import flaw
 from sparsyn.model.problem import pose
 from tests.loops import ORACLES, closed, in_other_units, random_plant, regulator
 

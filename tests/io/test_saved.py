@@ -12,8 +12,8 @@ from scipy.io import loadmat
 
 import sparsyn
 from sparsyn import InputError, Plant, Polytope, Structure, synthesize
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.check import Passed, check
+from sparsyn.check.certificate import Certificate
 from sparsyn.io import export, read_matrix, read_plant
 from sparsyn.io.json_files import json_value
 from sparsyn.io.records import checksum

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.norms import h2_norm, hinf_norm
 from sparsyn.analysis.poles import is_surely_within, stability_measure
-from sparsyn.analysis.proof import FEEDTHROUGH, flaw, has_feedthrough
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.inequalities import flaw, has_feedthrough
+from sparsyn.check.verdict import FEEDTHROUGH
 from sparsyn.model.matrices import Matrix, first_outside, frozen, stored, stored_as
 from sparsyn.model.problem import Problem
 

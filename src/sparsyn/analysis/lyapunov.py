@@ -14,13 +14,13 @@ from itertools import islice
 import numpy as np
 
 from sparsyn.analysis.balancing import balancing_units, in_units, loop_units
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.norms import h2_cost, observability_gramian, sweep_frequencies
-from sparsyn.analysis.proof import flaw
 from sparsyn.analysis.response import largest_singular_values, state_responses
 from sparsyn.analysis.riccati import Riccati
 from sparsyn.analysis.schur import Schur
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.inequalities import flaw
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.problem import Problem
 

@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsyn.analysis.enclosure import EPSILON
 from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.norms import h2_cost, hinf_norm
 from sparsyn.analysis.riccati import Iterate, Riccati
 from sparsyn.analysis.schur import Schur
+from sparsyn.check.enclosure import EPSILON
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 

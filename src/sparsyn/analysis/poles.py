@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from sparsyn.analysis.balancing import balancing_units
-from sparsyn.analysis.enclosure import EPSILON, Enclosure
 from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.schur import outermost
+from sparsyn.check.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.io import savemat
 
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.check import Passed, Rejected, check
 from sparsyn.analysis.fixed_modes import fixed_mode
+from sparsyn.check.certificate import Certificate
 from sparsyn.design import Design, Status, Unsolved, as_design
 from sparsyn.io.atomic import PathLike, as_path, write_atomically
 from sparsyn.io.faults import located, quoted

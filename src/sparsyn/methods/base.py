@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from sparsyn.analysis.certificate import Certificate
+from sparsyn.check.certificate import Certificate
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsyn.analysis.certificate import Certificate
+from sparsyn.check.certificate import Certificate
 from sparsyn.methods.backoff import backed_off
 from sparsyn.methods.base import Candidate, Proposal, Run
 from sparsyn.methods.objectives import Form, Level, impose

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsyn.analysis.certificate import Certificate
 from sparsyn.analysis.loop import close_loop
+from sparsyn.check.certificate import Certificate
 from sparsyn.methods.base import Candidate
 from sparsyn.methods.lmi import Parametrisation
 from sparsyn.methods.objectives import Form, impose

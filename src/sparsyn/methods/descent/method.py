@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sparsyn.analysis.proof import FEEDTHROUGH
+from sparsyn.check.verdict import FEEDTHROUGH
 from sparsyn.methods.base import Candidate, Method, Proposal, Run
 from sparsyn.methods.descent.finish import TAMER, finished
 from sparsyn.methods.descent.search import RICCATI_PRICE, Search

@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 from scipy import sparse
 
-from sparsyn.analysis.certificate import Certificate
+from sparsyn.check.certificate import Certificate
 from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Proposal, Run
 from sparsyn.methods.joint import Analysis

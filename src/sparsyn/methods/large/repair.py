@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sparsyn.analysis.definiteness import is_positive_definite, symmetric_factors
-from sparsyn.analysis.enclosure import Enclosure
 from sparsyn.analysis.loop import close_loop
+from sparsyn.check.definiteness import is_positive_definite, symmetric_factors
+from sparsyn.check.enclosure import Enclosure
 from sparsyn.methods.base import Run
 from sparsyn.methods.large.links import Links
 from sparsyn.methods.large.step import Iterate, Step, diagonal

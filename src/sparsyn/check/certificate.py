@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from sparsyn.model.matrices import Matrix
+from sparsyn.model.matrices import Array, Matrix
+
+MATRIX_FIELDS = ("P", "P_decay", "slack", "P_rest", "P_decay_rest")
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,9 @@ class Certificate:
     `sparse` says that P has the sparsity of the structure's graph. `P_decay`, if set, proves the
     decay rate in place of P. On a polytope one P serves every plant, unless `slack` is set: then
     P stacks one matrix for each corner, and `slack` ties them together.
+
+    Where doubles have too few digits, the Lyapunov matrix is the exact sum of `P` and the matrices
+    stacked in `P_rest`. `P_decay_rest` continues `P_decay` in the same way.
     """
 
     P: Matrix
@@ -26,3 +31,5 @@ class Certificate:
     sparse: bool = False
     P_decay: Matrix | None = None
     slack: Matrix | None = None
+    P_rest: Array | None = None
+    P_decay_rest: Array | None = None

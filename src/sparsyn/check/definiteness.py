@@ -4,37 +4,63 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from sparsyn.analysis.enclosure import EPSILON, Enclosure
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix, rescaled, stored
 
+# The bits that exact elimination keeps. Twice the digits of the longest certificate suffice.
+_PRECISIONS = (128, 320, 1280)
 
-def is_positive_definite(matrix: Enclosure) -> bool:
+
+def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:
     """Whether every symmetric matrix in the enclosure is positive definite.
 
     The matrix is brought to a diagonal near one by powers of two, which is exact and makes the
     answer independent of units. A symmetric error is then at most the diagonal matrix of its row
-    sums, so that is subtracted before factorising.
+    sums, so that is subtracted before factorising. A `lenient` test of a dense matrix adds it
+    instead: that proves nothing, but tells whether exact arithmetic is worth trying.
     """
-    diagonal = matrix.value.diagonal()
+    diagonal = matrix.value.diagonal() + lenient * matrix.error.diagonal()
     finite = np.isfinite(stored(matrix.value)).all() and np.isfinite(stored(matrix.error)).all()
     # The range keeps underflow, which the error bounds ignore, far below them.
     if not finite or not ((diagonal > 1e-250) & (diagonal < 1e250)).all():
-        return False
+        return lenient and not (diagonal < 0).any()
     units = np.exp2(-np.round(np.log2(diagonal) / 2))
     value, error = rescaled(matrix.value, units, units), rescaled(matrix.error, units, units)
     error = (error + error.T) / 2 + EPSILON * abs(value)
     value, shift = (value + value.T) / 2, np.asarray(error.sum(axis=1)).ravel()
-    return _sparse_exceeds(value, shift) if sparse.issparse(value) else _exceeds(value, shift)
-
-
-def _exceeds(value: Array, shift: Array) -> bool:
+    if sparse.issparse(value):
+        return _sparse_exceeds(value, shift)
     # Cholesky's backward error is below (n + 1) u tr(A) in norm (Rump, "Verification of
     # positive definiteness", 2006).
     shift = shift + (len(value) + 2) * EPSILON * np.trace(value)
     try:
-        return bool(np.isfinite(np.linalg.cholesky(value - np.diag(shift))).all())
+        factor = np.linalg.cholesky(value + np.diag(shift if lenient else -shift))
     except np.linalg.LinAlgError:
         return False
+    return bool(np.isfinite(factor).all())
+
+
+def is_exactly_positive_definite(matrix: Dyadic) -> bool:
+    """Gaussian elimination on a symmetric matrix, in integers alone.
+
+    Exact quotients would grow without end, so each is rounded. That changes a matrix of order k by
+    less than k in norm, and k is taken off its diagonal: what is left lies below the true Schur
+    complement, and positive pivots prove the claim.
+    """
+    if not (matrix.integers.diagonal() > 0).all():
+        return False
+    halves = np.array([entry.bit_length() // 2 for entry in matrix.integers.diagonal()], object)
+    for bits in _PRECISIONS:
+        rest = (matrix.integers << bits) >> (halves[:, None] + halves)
+        while len(rest):
+            rest[np.diag_indices(len(rest))] -= len(rest)
+            if rest[0, 0] <= 0:
+                break
+            rest = rest[1:, 1:] - np.outer(rest[0, 1:], rest[0, 1:]) // rest[0, 0]
+        else:
+            return True
+    return False
 
 
 def symmetric_factors(matrix: Matrix) -> SuperLU:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sparsyn.model.matrices import Matrix, zeros
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.model.matrices import Matrix, dense, zeros
 
 # Twice the unit roundoff. The spare factor covers the rounding of the error bounds themselves.
 EPSILON = float(np.finfo(float).eps)
@@ -22,6 +23,30 @@ class Enclosure:
     @classmethod
     def exact(cls, matrix: Matrix) -> "Enclosure":
         return cls(matrix, zeros(matrix.shape, sparse.issparse(matrix)))
+
+    @classmethod
+    def around(cls, matrix: Dyadic) -> "Enclosure":
+        try:
+            value = matrix.rounded()
+        except OverflowError:
+            value = np.full(matrix.shape, np.nan)
+        return cls(value, EPSILON * abs(value))
+
+    @classmethod
+    def from_blocks(cls, rows: Sequence[Sequence["Enclosure"]]) -> "Enclosure":
+        def joined(blocks: list[list[Matrix]]) -> Matrix:
+            if sparse.issparse(blocks[0][0]):
+                return sparse.block_array(blocks, format="csr")
+            return np.block(blocks)
+
+        return cls(
+            joined([[block.value for block in row] for row in rows]),
+            joined([[block.error for block in row] for row in rows]),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.value.shape
 
     @property
     def T(self) -> "Enclosure":
@@ -48,21 +73,12 @@ class Enclosure:
         error = left @ (terms * EPSILON * right + other.error) + self.error @ (right + other.error)
         return Enclosure(self.value @ other.value, error)
 
+    def densified(self) -> "Enclosure":
+        return Enclosure(dense(self.value), dense(self.error))
+
     def he(self) -> "Enclosure":
         return self + self.T
 
 
 def _most_nonzeros(matrix: Matrix, axis: int) -> int:
     return int(np.max((matrix != 0).sum(axis=axis), initial=0))
-
-
-def from_blocks(rows: Sequence[Sequence[Enclosure]]) -> Enclosure:
-    def joined(blocks: list[list[Matrix]]) -> Matrix:
-        if sparse.issparse(blocks[0][0]):
-            return sparse.block_array(blocks, format="csr")
-        return np.block(blocks)
-
-    return Enclosure(
-        joined([[block.value for block in row] for row in rows]),
-        joined([[block.error for block in row] for row in rows]),
-    )

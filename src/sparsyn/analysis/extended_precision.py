@@ -1,0 +1,90 @@
+"""Linear algebra in hundreds of bits, for plants on which doubles fail.
+
+A matrix keeps `bits` binary digits of its largest entry, so it should be balanced first.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sparsyn.analysis.loop import Loop
+from sparsyn.check.dyadic import Dyadic, bit_length
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.plant import MATRIX_NAMES, Plant
+
+# The second is for filters of high order, whose Gramians span over fifty decades.
+PRECISIONS = (256, 768)
+# Past this many states, an equation in extended precision takes minutes.
+MOST_STATES = 160
+
+
+def exact_loop(plant: Plant, K: Matrix) -> Loop:
+    """The closed loop with no rounding."""
+    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (Dyadic.exact(getattr(plant, n)) for n in MATRIX_NAMES)
+    on_x, on_w = Dyadic.exact(K) @ Cy, Dyadic.exact(K) @ Dyw
+    return Loop(A + B @ on_x, Bw + B @ on_w, Cz + Dzu @ on_x, Dzw + Dzu @ on_w, plant.discrete)
+
+
+def rounded(matrix: Any) -> Array:
+    return matrix.rounded() if isinstance(matrix, Dyadic) else matrix
+
+
+def rounded_loop(loop: Loop) -> Loop:
+    return Loop(rounded(loop.A), rounded(loop.B), rounded(loop.C), rounded(loop.D), loop.discrete)
+
+
+def magnitude(matrix: Dyadic) -> float:
+    """The binary logarithm of the largest entry, rounded up."""
+    length = bit_length(matrix.integers)
+    return length + matrix.exponent if length else -math.inf
+
+
+def truncated(matrix: Dyadic, bits: int) -> Dyadic:
+    excess = max(bit_length(matrix.integers) - bits, 0)
+    return Dyadic(matrix.integers >> excess, matrix.exponent + excess)
+
+
+def symmetrised(matrix: Any) -> Any:
+    return 0.5 * (matrix + matrix.T)
+
+
+def _widened(matrix: Dyadic, bits: int) -> Dyadic:
+    """The same matrix, with exactly `bits` digits in its largest entry."""
+    exponent = matrix.exponent + bit_length(matrix.integers) - bits
+    return Dyadic(matrix.over(exponent), exponent)
+
+
+def solved(A: Any, B: Any, bits: int) -> Dyadic:
+    """``A^-1 B``, by Gauss and Jordan's elimination. LinAlgError if A is singular."""
+    A, B = _widened(Dyadic.exact(A), bits), _widened(Dyadic.exact(B), bits)
+    both, n = np.hstack([A.integers, B.integers]), len(A)
+    for k in range(n):
+        pivot = k + int(np.abs(both[k:, k]).argmax())
+        both[[k, pivot]] = both[[pivot, k]]
+        if not both[k, k]:
+            raise np.linalg.LinAlgError("Singular matrix")
+        row, others = (both[k, k + 1 :] << bits) // both[k, k], np.flatnonzero(both[:, k])
+        both[others, k + 1 :] -= np.outer(both[others, k], row) >> bits
+        both[k, k + 1 :] = row
+    return truncated(Dyadic(both[:, n:], B.exponent - A.exponent - bits), bits)
+
+
+def cholesky(P: Dyadic, bits: int) -> Dyadic:
+    """The upper triangular R with ``R'R = P``. LinAlgError if P is not positive definite."""
+    P = _widened(P, 2 * bits)
+    rest, R = P.over(P.exponent - P.exponent % 2).copy(), np.zeros(P.shape, dtype=object)
+    for k in range(len(P)):
+        if rest[k, k] <= 0:
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        R[k, k:] = rest[k, k:] // math.isqrt(rest[k, k])
+        rest[k:, k:] -= np.outer(R[k, k:], R[k, k:])
+    return Dyadic(R, P.exponent // 2)
+
+
+def expansion(matrix: Dyadic, count: int) -> list[Array]:
+    """Up to `count` matrices of doubles whose sum is nearest to it, the largest first."""
+    terms = [matrix.rounded()]
+    while len(terms) < count and (matrix := matrix - terms[-1]).any():
+        terms.append(matrix.rounded())
+    return terms

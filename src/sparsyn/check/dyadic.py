@@ -1,0 +1,131 @@
+"""Exact matrices. Every double is an integer times a power of two, as are sums and products."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sparsyn.model.matrices import Array, dense
+
+# From this size on, a product is quicker digit by digit than entry by entry.
+_LEAST_SIDE_FOR_DIGITS = 41
+
+
+@dataclass(frozen=True, eq=False)
+class Dyadic:
+    """The matrix ``integers * 2**exponent``. Arrays and numbers that meet one are taken exactly."""
+
+    integers: Array
+    exponent: int = 0
+
+    __array_ufunc__ = None  # So that `array @ dyadic` comes here.
+
+    @classmethod
+    def exact(cls, matrix: Any) -> "Dyadic":
+        if isinstance(matrix, Dyadic):
+            return matrix
+        fractions, powers = np.frexp(np.asarray_chkfinite(np.atleast_2d(dense(matrix)), float))
+        digits = np.ldexp(fractions, 53).astype(np.int64)
+        zeros = np.maximum(np.frexp(digits & -digits)[1] - 1, 0)
+        digits, powers = digits >> zeros, powers + zeros - 53
+        least = int(powers[digits != 0].min()) if digits.any() else 0
+        shifts = np.maximum(powers - least, 0)
+        return cls(digits.astype(object) << shifts.astype(object), least)
+
+    @classmethod
+    def from_blocks(cls, rows: Sequence[Sequence[Any]]) -> "Dyadic":
+        blocks = [list(map(cls.exact, row)) for row in rows]
+        least = min(block.exponent for row in blocks for block in row)
+        return cls(np.block([[block.over(least) for block in row] for row in blocks]), least)
+
+    def over(self, exponent: int) -> Array:
+        """The integers for another exponent. Under a larger one they are rounded down."""
+        shift = self.exponent - exponent
+        return self.integers << shift if shift >= 0 else self.integers >> -shift
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.integers.shape
+
+    @property
+    def T(self) -> "Dyadic":
+        return Dyadic(self.integers.T, self.exponent)
+
+    def __len__(self) -> int:
+        return len(self.integers)
+
+    def __getitem__(self, index: Any) -> "Dyadic":
+        return Dyadic(self.integers[index], self.exponent)
+
+    def __neg__(self) -> "Dyadic":
+        return Dyadic(-self.integers, self.exponent)
+
+    def __add__(self, other: Any) -> "Dyadic":
+        other = Dyadic.exact(other)
+        least = min(self.exponent, other.exponent)
+        return Dyadic(self.over(least) + other.over(least), least)
+
+    def __sub__(self, other: Any) -> "Dyadic":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Dyadic":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Dyadic":
+        """Entry by entry."""
+        other = Dyadic.exact(other)
+        return Dyadic(self.integers * other.integers, self.exponent + other.exponent)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __matmul__(self, other: Any) -> "Dyadic":
+        other = Dyadic.exact(other)
+        return Dyadic(_product(self.integers, other.integers), self.exponent + other.exponent)
+
+    def __rmatmul__(self, other: Any) -> "Dyadic":
+        return Dyadic.exact(other) @ self
+
+    def he(self) -> "Dyadic":
+        return self + self.T
+
+    def any(self) -> bool:
+        return bool(np.count_nonzero(self.integers))
+
+    def sum(self) -> Fraction:
+        return int(self.integers.sum()) * Fraction(2) ** self.exponent
+
+    def rounded(self) -> Array:
+        """The nearest doubles. OverflowError if there are none."""
+        least = min(self.exponent, 0)
+        return (self.over(least) / (1 << -least)).astype(float)
+
+
+def bit_length(integers: Array) -> int:
+    return max(map(int.bit_length, integers.flat), default=0)
+
+
+def _product(left: Array, right: Array) -> Array:
+    """Long multiplication in base 2**16, whose sums stay below 2**53 and so are exact in doubles."""
+    if min(*left.shape, *right.shape) < _LEAST_SIDE_FOR_DIGITS:
+        return left @ right
+    lefts, rights = _digits(left), _digits(right)
+    assert len(right) * len(rights) < 2**20
+    sums = np.zeros((len(lefts) + len(rights) + 2, len(left), right.shape[1]), np.int64)
+    for place, digit in enumerate(lefts):
+        sums[place : place + len(rights)] += (digit @ rights).astype(np.int64)
+    for place in range(len(sums) - 1):
+        sums[place + 1] += sums[place] >> 16
+    entries = np.ascontiguousarray(sums.reshape(len(sums), -1).T.astype("<u2"))
+    integers = [int.from_bytes(entry, "little", signed=True) for entry in entries]
+    return np.array(integers, dtype=object).reshape(sums.shape[1:])
+
+
+def _digits(integers: Array) -> Array:
+    """A matrix for each place, the lowest first. The highest carries the sign."""
+    count = bit_length(integers) // 16 + 1
+    data = b"".join(each.to_bytes(2 * count, "little", signed=True) for each in integers.flat)
+    digits = np.frombuffer(data, "<u2").reshape(-1, count).T.astype(float, order="C")
+    digits[-1] -= 2**16 * (digits[-1] >= 2**15)
+    return digits.reshape(count, *integers.shape)

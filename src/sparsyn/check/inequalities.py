@@ -1,0 +1,227 @@
+"""Whether a certificate's inequalities hold for the user's own plant and gain.
+
+They are written here afresh, and share nothing with the LMIs that the methods solve. Each is
+written once, for matrices that are either enclosures or exact.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Context, Decimal
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.definiteness import is_exactly_positive_definite, is_positive_definite
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.enclosure import EPSILON, Enclosure
+from sparsyn.model.matrices import Array, Matrix, identity, is_zero, stored, stored_as, zeros
+from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.problem import MOST_DENSE_STATES, Problem
+
+Terms: TypeAlias = Sequence[Matrix]
+"""Matrices of doubles that stand for their exact sum."""
+
+
+class _Loop:
+    """A plant closed by a gain, in one arithmetic: `Enclosure` or `Dyadic`."""
+
+    def __init__(self, plant: Plant, K: Matrix, arithmetic: Any) -> None:
+        self.arithmetic, self.discrete, self.sparse = arithmetic, plant.discrete, plant.sparse
+        A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (self.sum([getattr(plant, n)]) for n in MATRIX_NAMES)
+        gain = self.sum([K])
+        from_state, from_noise = gain @ Cy, gain @ Dyw
+        self.A, self.B = A + B @ from_state, Bw + B @ from_noise
+        self.C, self.D = Cz + Dzu @ from_state, Dzw + Dzu @ from_noise
+
+    def sum(self, terms: Terms) -> Any:
+        first, *rest = (self.arithmetic.exact(stored_as(term, self.sparse)) for term in terms)
+        return sum(rest, first)
+
+    def eye(self, size: int) -> Any:
+        return self.sum([identity(size, self.sparse)])
+
+    def zero(self, rows: int, columns: int) -> Any:
+        return self.sum([zeros((rows, columns), self.sparse)])
+
+    def change(self, terms: Terms, slack: Matrix | None = None, allowed: float = 0.0) -> Any:
+        """The quadratic form of ``d(x'Px)/dt``, or of the next x'Px, less `allowed` times x'Px.
+
+        It acts on x, or with a slack on (x, x+), where the slack's term is zero along trajectories.
+        """
+        P, blocks = self.sum(terms), self.arithmetic.from_blocks
+        if slack is None:
+            return (self.A.T @ (P @ self.A) if self.discrete else (P @ self.A).he()) - allowed * P
+        zero, kept = self.zero(*P.shape), -allowed * P
+        form = [[kept, zero], [zero, P]] if self.discrete else [[kept, P], [P, zero]]
+        return blocks(form) + (self.sum([slack]) @ blocks([[self.A, -self.eye(P.shape[0])]])).he()
+
+    def dissipation(self, terms: Terms, slack: Matrix | None, level: float | None) -> Any:
+        """The matrix that is negative definite for an H-infinity `level`, or with none for H2."""
+        change, blocks = (
+            self.change(terms, slack, float(self.discrete)),
+            self.arithmetic.from_blocks,
+        )
+        (nz, n), nw = self.C.shape, self.B.shape[1]
+        C = self.C if slack is None else blocks([[self.C, self.zero(nz, n)]])
+        if level is None:
+            if self.sparse:  # C'C would be dense for an output that sums over the network.
+                return blocks([[change, C.T], [C, -self.eye(nz)]])
+            return change + C.T @ C
+        cross, on_w = self.sum(terms if slack is None else [slack]) @ self.B, -level * self.eye(nw)
+        if slack is None and self.discrete:
+            cross, on_w = self.A.T @ cross, on_w + self.B.T @ cross
+        on_z = -level * self.eye(nz)
+        return blocks([[change, cross, C.T], [cross.T, on_w, self.D.T], [C, self.D, on_z]])
+
+    def h2_cost(self, terms: Terms) -> tuple[Any, Any]:
+        """Ends between which ``tr(B'P B)`` lies, with ``tr(D'D)`` added in discrete time."""
+        pairs = [(self.B, self.sum(terms) @ self.B)] + [(self.D, self.D)] * self.discrete
+        if self.arithmetic is Dyadic:
+            return (sum((left * right).sum() for left, right in pairs),) * 2
+        total = doubt = 0.0
+        for left, right in pairs:
+            products = stored(sparse.csr_array(left.value * right.value))
+            error = left.error * (abs(right.value) + right.error) + abs(left.value) * right.error
+            # The constant covers underflow.
+            doubt += 2 * EPSILON * np.abs(products).sum() + 2 * error.sum() + 1e-290
+            total += math.fsum(products) if doubt < 1e290 else math.nan
+        return total - doubt, total + doubt
+
+
+class Corner:
+    """Decides claims about one loop: in doubles, unless they cannot or `exact` forbids them."""
+
+    def __init__(self, plant: Plant, K: Matrix, exact: bool = False) -> None:
+        self._plant, self._K = plant, K
+        self._enclosed = None if exact else _Loop(plant, K, Enclosure)
+        self._affordable = exact or plant.n_states <= MOST_DENSE_STATES
+
+    @cached_property
+    def _exact(self) -> _Loop:
+        return _Loop(self._plant, self._K, Dyadic)
+
+    def is_positive(self, form: Callable[[_Loop], Any]) -> bool:
+        if self._enclosed is None:
+            return is_exactly_positive_definite(form(self._exact))
+        if is_positive_definite(enclosed := form(self._enclosed)):
+            return True
+        if not (self._affordable and is_positive_definite(enclosed.densified(), lenient=True)):
+            return False
+        # Formed exactly, the matrix has lost its cancellation, and doubles may decide after all.
+        matrix = form(self._exact)
+        if is_positive_definite(enclosed := Enclosure.around(matrix)):
+            return True
+        return is_positive_definite(enclosed, lenient=True) and is_exactly_positive_definite(matrix)
+
+    def h2_cost_within(self, terms: Terms, low: Any, high: Any) -> bool:
+        if self._enclosed is not None:
+            least, most = map(float, self._enclosed.h2_cost(terms))
+            if (within := low <= least and most <= high) or not self._affordable:
+                return within
+        return bool(low <= self._exact.h2_cost(terms)[0] <= high)
+
+
+def has_feedthrough(plant: Plant, K: Matrix) -> bool:
+    """Whether ``Dzw + Dzu K Dyw`` differs from zero by more than the rounding of K."""
+    if is_zero(plant.Dzu) or is_zero(plant.Dyw):
+        return not is_zero(plant.Dzw)
+    D = _Loop(plant, K, Enclosure).D
+    return not (abs(D.value) - 16 * D.error).max() <= 0
+
+
+def terms_of(P: Matrix, rest: Array | None) -> Terms:
+    return [P] if rest is None else [P, *rest]
+
+
+def exceeds_h2(plant: Plant, K: Matrix, P: Terms, floor: float) -> bool:
+    """Whether P, which meets the H2 inequality reversed, shows a stable loop's norm above `floor`."""
+    with np.errstate(all="ignore"):
+        corner = Corner(plant, K)
+        return corner.is_positive(
+            lambda loop: loop.change(P, None, float(loop.discrete)) + loop.C.T @ loop.C
+        ) and corner.h2_cost_within(P, Fraction(floor) ** 2, math.inf)
+
+
+def flaw(problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False) -> str | None:
+    """What is wrong with the certificate, or None if it proves all that it claims."""
+    with np.errstate(all="ignore"):
+        return _malformation(problem, certificate) or next(
+            _flaws(problem, K, certificate, exact), None
+        )
+
+
+def _flaws(problem: Problem, K: Matrix, certificate: Certificate, exact: bool) -> Iterator[str]:
+    slack, bound, count = certificate.slack, certificate.bound or 0.0, len(problem.corners)
+    lyapunovs = [terms_of(certificate.P, certificate.P_rest)]
+    if slack is not None:
+        lyapunovs = [[P] for P in certificate.P]
+    decaying = []
+    if certificate.P_decay is not None:
+        decaying = [terms_of(certificate.P_decay, certificate.P_decay_rest)]
+    for index, plant in enumerate(problem.corners):
+        where = f" at corner {index}" if count > 1 else ""
+        corner, P = Corner(plant, K, exact), lyapunovs[0 if slack is None else index]
+        for name, matrices in (("P", lyapunovs), ("P_decay", decaying)) if index == 0 else ():
+            for terms in matrices:
+                if not all(is_zero(term - term.T) for term in terms):
+                    yield f"{name} is not symmetric"
+                if not corner.is_positive(partial(_Loop.sum, terms=terms)):
+                    yield f"{name} is not positive definite"
+        if problem.objective != "stabilize":
+            level = bound if problem.objective == "hinf" else None
+            if not corner.is_positive(_negated(_Loop.dissipation, P, slack, level)):
+                yield f"P does not satisfy its inequality at the bound {bound:.9g}{where}"
+        if problem.objective == "h2":
+            # With P varying too, the cost is not convex along the polytope: try every pair.
+            if not all(
+                corner.h2_cost_within(each, -math.inf, Fraction(bound) ** 2) for each in lyapunovs
+            ):
+                yield f"tr(B'P B) exceeds the square of the bound {bound:.9g}{where}"
+        if problem.objective == "stabilize" or problem.decay:
+            proof = (decaying[0], None) if decaying else (P, slack)
+            if not corner.is_positive(_negated(_Loop.change, *proof, _allowed_change(problem))):
+                rate = f" at the decay rate {problem.decay:g}" if problem.decay else ""
+                yield f"P does not satisfy the Lyapunov inequality{rate}{where}"
+
+
+def _negated(form: Callable[..., Any], *arguments: Any) -> Callable[[_Loop], Any]:
+    return lambda loop: -form(loop, *arguments)
+
+
+def _allowed_change(problem: Problem) -> float:
+    """``-2 decay``, or in discrete time a double that is no larger than ``exp(-2 decay dt)``."""
+    if not (problem.first.discrete and problem.decay):
+        return problem.first.discrete - 2 * problem.decay
+    digits = Context(prec=40)
+    rate = digits.multiply(Decimal(-2 * problem.decay), Decimal(float(problem.first.dt)))
+    return math.nextafter(float(digits.exp(rate)), 0)
+
+
+def _malformation(problem: Problem, certificate: Certificate) -> str | None:
+    n, bound = problem.first.n_states, certificate.bound
+    stacked = () if certificate.slack is None else (len(problem.corners),)
+    for name, shape in (
+        ("P", (*stacked, n, n)),
+        ("P_decay", (n, n)),
+        ("slack", (2 * n, n)),
+        ("P_rest", (*np.shape(certificate.P_rest)[:1], n, n)),
+        ("P_decay_rest", (*np.shape(certificate.P_decay_rest)[:1], n, n)),
+    ):
+        if (matrix := getattr(certificate, name)) is None and name != "P":
+            continue
+        if matrix is None or matrix.shape != shape or matrix.dtype != float:
+            return f"{name} is not a real array of shape {shape}"
+        if not np.isfinite(stored(matrix)).all():
+            return f"{name} has an entry that is not finite"
+    if certificate.slack is not None and certificate.P_rest is not None:
+        return "a certificate with a slack has no P_rest"
+    if problem.objective == "stabilize":
+        if certificate.P_decay is not None or bound is not None:
+            return "a certificate of stability has P alone, with no bound"
+    elif bound is None or not (math.isfinite(bound) and 0 <= bound < 1e150):
+        return f"the bound is {bound}"
+    return None

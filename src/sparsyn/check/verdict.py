@@ -1,0 +1,70 @@
+"""The check: the only way in which a design becomes solved.
+
+It sees the user's own matrices, a gain and a certificate, and never a solver's status or a norm.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsyn.check.certificate import MATRIX_FIELDS, Certificate
+from sparsyn.check.inequalities import flaw, has_feedthrough, terms_of
+from sparsyn.model.matrices import Matrix, first_outside, frozen, stored, stored_as
+from sparsyn.model.problem import Problem
+
+FEEDTHROUGH = (
+    "the closed loop's feedthrough Dzw + Dzu K Dyw is not zero, so white noise passes straight "
+    "to z and the continuous-time H2 norm is infinite"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Passed:
+    """A gain that meets the whole problem, as its certificate proves. Both are read-only copies."""
+
+    K: Matrix
+    certificate: Certificate
+
+
+@dataclass(frozen=True)
+class Rejected:
+    reason: str
+
+
+def check(
+    problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False
+) -> Passed | Rejected:
+    """With `exact`, no inequality is decided in floating point."""
+    if fault := gain_fault(problem, K) or flaw(problem, K, certificate, exact):
+        return Rejected(fault)
+    bound, gamma = certificate.bound, problem.gamma
+    if gamma is not None and bound is not None and bound > gamma:
+        return Rejected(f"the certificate proves only {bound:.6g}, above gamma = {gamma:g}")
+    return Passed(frozen(stored_as(K, problem.first.sparse).copy()), _sealed(problem, certificate))
+
+
+def gain_fault(problem: Problem, K: Matrix) -> str | None:
+    """What no certificate could make up for."""
+    structure = problem.structure
+    if K.shape != structure.shape or K.dtype != float or not np.isfinite(stored(K)).all():
+        return f"K is not a finite real matrix of shape {structure.shape}"
+    if violation := structure.violation(K):
+        return violation
+    if not problem.allows(K):
+        return f"K has an entry of size {np.abs(structure.values(K)).max():.6g}, above max_gain"
+    if problem.objective == "h2" and not problem.first.discrete:
+        with np.errstate(all="ignore"):
+            if any(has_feedthrough(plant, K) for plant in problem.corners):
+                return FEEDTHROUGH
+    return None
+
+
+def _sealed(problem: Problem, certificate: Certificate) -> Certificate:
+    """A read-only copy, whose `sparse` is what we see and not what was claimed."""
+    matrices = {name: getattr(certificate, name) for name in MATRIX_FIELDS}
+    copies = {name: frozen(each.copy()) for name, each in matrices.items() if each is not None}
+    sparse = certificate.slack is None and not any(
+        first_outside(term, problem.network.lyapunov_pattern)
+        for term in terms_of(certificate.P, certificate.P_rest)
+    )
+    return replace(certificate, sparse=sparse, **copies)
