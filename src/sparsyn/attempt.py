@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsyn.analysis.check import Measured, Passed, Rejected, measure
-from sparsyn.certify import certificates, restored
+from sparsyn.analysis.measurement import Measurement
+from sparsyn.certify import certificates, certified, restored
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.verdict import Passed
 from sparsyn.methods.base import Candidate, Method, Run
 from sparsyn.model.matrices import Matrix, stored_as
 from sparsyn.model.problem import Problem
@@ -24,6 +25,7 @@ class Attempt:
     passed: Passed | None
     note: str
     infeasible: bool = False
+    achieved: float | None = None
 
 
 def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
@@ -31,30 +33,19 @@ def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
     # A polytope's certificate may need an LMI of its own afterwards.
     searching = run.part(0.75) if problem.uncertain else run
     proposal = method.propose(scaling.problem(problem), searching)
-    rejection: Rejected | None = None
-    unproven: Attempt | None = None
+    first, failed = None, ""
     for candidate in proposal.candidates:
-        note = f"{candidate.note} {_CUT_SHORT}".strip() if searching.expired else candidate.note
-        measured = measure(problem, _restored_gain(candidate.K, problem, scaling))
-        if isinstance(measured, Rejected):
-            rejection = rejection or measured
-            continue
-        for certificate in _certificates(candidate, measured, scaling, run):
-            verdict = measured.judged(certificate)
-            if isinstance(verdict, Passed):
-                return Attempt(method.name, verdict, note)
-            rejection = rejection or verdict
-        if unproven is None and (candidate.certificate is None or candidate.certificate.P is None):
-            verdict = measured.judged(None)
-            if isinstance(verdict, Passed):
-                unproven = Attempt(method.name, verdict, note)
-            else:
-                rejection = rejection or verdict
+        measured = Measurement(problem, _restored_gain(candidate.K, problem, scaling))
+        verdict = certified(measured, _certificates(candidate, measured, scaling, run))
+        if isinstance(verdict, Passed):
+            notes = candidate.note, _CUT_SHORT * searching.expired, measured.caveat
+            note = " ".join(filter(None, notes))
+            return Attempt(method.name, verdict, note, achieved=measured.achieved)
+        first = first or (measured, verdict)
         if run.remaining < -0.3:
             break
-    if unproven is not None:
-        return unproven
-    failed = "" if rejection is None else f"The gain failed the check: {rejection.reason}. "
+    if first is not None:
+        failed = f"The gain failed the check: {first[0].shortfall or first[1].reason}. "
     return Attempt(method.name, None, (failed + proposal.failure).strip(), proposal.infeasible)
 
 
@@ -74,7 +65,7 @@ def _restored_gain(K: Matrix, problem: Problem, scaling: Scaling) -> Matrix:
 
 
 def _certificates(
-    candidate: Candidate, measured: Measured, scaling: Scaling, run: Run
+    candidate: Candidate, measured: Measurement, scaling: Scaling, run: Run
 ) -> Iterator[Certificate]:
     """The method's own certificate where it has one, and otherwise any that can be found."""
     problem, own = measured.problem, candidate.certificate

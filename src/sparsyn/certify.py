@@ -7,9 +7,9 @@ from heapq import merge
 
 import numpy as np
 
-from sparsyn.analysis.check import Measured
-from sparsyn.analysis.lyapunov import dense_certificates
+from sparsyn.analysis.measurement import Measurement
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.verdict import Passed, Rejected, check
 from sparsyn.methods.base import WORTHWHILE, Run
 from sparsyn.methods.joint import Analysis
 from sparsyn.methods.large.links import Links
@@ -23,18 +23,36 @@ _MOST_WORK_FOR_FULL = 4e6
 _MOST_UNKNOWNS_FOR_VARYING = 3000
 
 
-def certificates(measured: Measured, run: Run, bound: float | None = None) -> Iterator[Certificate]:
+def certified(measured: Measurement, proposals: Iterable[Certificate]) -> Passed | Rejected:
+    """The first of the certificates that passes the check, or else what is wrong."""
+    if measured.fault:
+        return Rejected(measured.fault)
+    first = None
+    for certificate in proposals:
+        if isinstance(verdict := check(measured.problem, measured.K, certificate), Passed):
+            return verdict
+        first = first or verdict
+    if first is None and measured.problem.uncertain:
+        return Rejected("no certificate covers the polytope, and stable vertices prove nothing")
+    return first or Rejected("no certificate was found for it")
+
+
+def certificates(
+    measured: Measurement, run: Run, bound: float | None = None
+) -> Iterator[Certificate]:
     """Proposals for the check, the most useful first. `bound` is one that a method has proved."""
     problem = measured.problem
     if problem.large:
         yield from sparse_certificates(measured, run)
     elif problem.uncertain:
         yield from _for_polytope(measured, run, bound)
-    elif measured.achieved is not None:
-        yield from dense_certificates(problem, measured.K, measured.achieved, bound)
+    elif (tightest := measured.certificate) is not None:
+        if bound is not None and bound > (tightest.bound or 0.0):
+            yield replace(tightest, bound=bound)
+        yield tightest
 
 
-def sparse_certificates(measured: Measured, run: Run) -> Iterator[Certificate]:
+def sparse_certificates(measured: Measurement, run: Run) -> Iterator[Certificate]:
     def formulate(scaled: Problem, K: Matrix) -> Analysis:
         if takes_sparse_path(scaled, run):
             scaled = scaled.sparsified()
@@ -52,7 +70,7 @@ def common_pattern(problem: Problem) -> Matrix:
     return np.ones((n, n)) if affordable else problem.network.lyapunov_pattern
 
 
-def _for_polytope(measured: Measured, run: Run, bound: float | None) -> Iterator[Certificate]:
+def _for_polytope(measured: Measurement, run: Run, bound: float | None) -> Iterator[Certificate]:
     """One P is easier to check than many, so it comes first unless it proves less than `bound`."""
     pattern, weaker = common_pattern(measured.problem), []
     for certificate in _from_lmi(measured, lambda scaled, K: Analysis(scaled, pattern, K), run):
@@ -67,7 +85,7 @@ def _for_polytope(measured: Measured, run: Run, bound: float | None) -> Iterator
 
 
 def _from_lmi(
-    measured: Measured, formulate: Callable[[Problem, Matrix], Parametrisation], run: Run
+    measured: Measurement, formulate: Callable[[Problem, Matrix], Parametrisation], run: Run
 ) -> Iterator[Certificate]:
     problem = measured.problem
     scaling = balance(problem)

@@ -6,8 +6,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from sparsyn.analysis.check import Passed
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.verdict import Passed
 from sparsyn.laws import Law, laws_of
 from sparsyn.methods.centralized import centralized_optimum
 from sparsyn.model.errors import InputError, NotSolvedError
@@ -37,11 +37,8 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Unsolved:
-    """`achieved` is what a rejected gain measured, where `analyze` has one to report."""
-
     status: Status
     mode: complex | None = None
-    achieved: float | None = None
 
     def __post_init__(self) -> None:
         if self.status is Status.SOLVED:
@@ -60,6 +57,11 @@ class Design:
     method: str
     reason: str
     seconds: float
+    achieved: float | None = None
+    """The closed loop's true norm; for "stabilize", its spectral abscissa or radius.
+
+    For a polytope, that of the worst vertex. It is right to 1e-4, or None and `reason` says why.
+    """
 
     @property
     def status(self) -> Status:
@@ -75,14 +77,6 @@ class Design:
         if not isinstance(self._verdict, Passed):
             raise NotSolvedError(f"The design is {self.status}, so it has no gain. {self.reason}")
         return self._verdict.K
-
-    @property
-    def achieved(self) -> float | None:
-        """The closed loop's true norm; for "stabilize", its spectral abscissa or radius.
-
-        For a polytope, that of the worst vertex. None where the plant is too large.
-        """
-        return self._verdict.achieved
 
     @property
     def certificate(self) -> Certificate | None:

@@ -7,15 +7,16 @@ from numbers import Integral
 from typing import Any
 
 from sparsyn import methods
-from sparsyn.analysis.check import Measured, Passed, Rejected, measure
 from sparsyn.analysis.fixed_modes import fixed_mode
+from sparsyn.analysis.measurement import Measurement
 from sparsyn.attempt import attempt
 from sparsyn.auto import choose
-from sparsyn.certify import certificates, sparse_certificates
+from sparsyn.certify import certificates, certified, sparse_certificates
+from sparsyn.check.verdict import Passed
 from sparsyn.design import Design, Status, Unsolved
 from sparsyn.methods.base import Method, Run
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import as_matrix, as_number, require_shape
+from sparsyn.model.matrices import Matrix, as_matrix, as_number, require_shape, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, pose
@@ -101,7 +102,8 @@ def solve(
         else:
             verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
             reason = result.note
-    return Design(problem, verdict, result.method, reason.strip(), time.monotonic() - started)
+    seconds = time.monotonic() - started
+    return Design(problem, verdict, result.method, reason.strip(), seconds, result.achieved)
 
 
 def _has_time_for_modes(problem: Problem, run: Run) -> bool:
@@ -120,50 +122,34 @@ def analyze(
     With a structure, K must lie in it, and the certificate has the graph's sparsity if one of that
     kind exists. A gain that fails gives a design that is not solved, with the reason.
     """
-    started = time.monotonic()
     gain = as_matrix("K", K, vector_is_row=True)
     problem = pose(plant, structure, objective)
     require_shape("K", gain, problem.structure.shape, "the plant's inputs by its measurements")
+    return analysed(problem, stored_as(gain, problem.first.sparse), structure is not None)
+
+
+def analysed(problem: Problem, K: Matrix, seek_sparse: bool = False) -> Design:
+    """`analyze`, for arguments that are already checked."""
+    started, measured = time.monotonic(), Measurement(problem, K)
     with blas_threads(problem):
-        verdict = _analysed(problem, gain, seek_sparse=structure is not None)
-    seconds = time.monotonic() - started
-    if isinstance(verdict, Rejected):
-        unsolved = Unsolved(Status.NOT_FOUND, achieved=verdict.achieved)
-        reason = f"The gain failed the check: {verdict.reason}."
-        if (
-            verdict.gain_at_fault
-            and not problem.large
-            and isinstance(measure(problem, -gain), Measured)
-        ):
-            reason += " With its sign reversed it stabilizes: the law is u = K y, unlike lqr's."
-        return Design(problem, unsolved, "analyze", reason, seconds)
-    return Design(problem, verdict, "analyze", _proven(problem, verdict), seconds)
-
-
-def _analysed(problem: Problem, K: Any, seek_sparse: bool) -> Passed | Rejected:
-    measured = measure(problem, K)
-    if isinstance(measured, Rejected):
-        return measured
-    found = certificates(measured, Run())
-    if (
-        seek_sparse
-        and not problem.large
-        and problem.network.lyapunov_pattern.nnz < problem.first.n_states**2
-    ):
-        found = chain(sparse_certificates(measured, Run()), found)
-    verdicts = map(measured.judged, found)
-    return next((each for each in verdicts if isinstance(each, Passed)), None) or measured.judged(
-        None
-    )
+        found = certificates(measured, Run())
+        restricted = problem.network.lyapunov_pattern.nnz < problem.first.n_states**2
+        if seek_sparse and restricted and not problem.large:
+            found = chain(sparse_certificates(measured, Run()), found)
+        verdict: Passed | Unsolved
+        if isinstance(checked := certified(measured, found), Passed):
+            verdict, reason = checked, f"{_proven(problem, checked)} {measured.caveat}".strip()
+        else:
+            verdict = Unsolved(Status.NOT_FOUND)
+            reason = f"The gain failed the check: {measured.shortfall or checked.reason}."
+            if measured.fault and not problem.large and not Measurement(problem, -K).shortfall:
+                reason += " With its sign reversed it stabilizes: the law is u = K y, unlike lqr's."
+        achieved = measured.achieved
+    return Design(problem, verdict, "analyze", reason, time.monotonic() - started, achieved)
 
 
 def _proven(problem: Problem, passed: Passed) -> str:
     certificate = passed.certificate
-    if certificate is None:
-        return (
-            "The poles are stable beyond their rounding error, but rounding defeated every "
-            "candidate certificate. A max_gain or a decay should give a design that has one."
-        )
     subject = "A Lyapunov matrix"
     if certificate.sparse and not problem.structure.unrestricted:
         subject += " with the graph's sparsity"

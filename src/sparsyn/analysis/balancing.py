@@ -17,7 +17,9 @@ def balancing_units(A: Array) -> Array:
 
 def in_units(loop: Loop, units: Array) -> Loop:
     column = units[:, None]
-    return Loop(loop.A * (units / column), loop.B / column, loop.C * units, loop.D, loop.discrete)
+    return Loop(
+        loop.A * (units / column), loop.B * (1 / column), loop.C * units, loop.D, loop.discrete
+    )
 
 
 def loop_units(loop: Loop) -> Array:

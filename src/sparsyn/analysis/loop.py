@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sparsyn.model.matrices import Matrix, dense, stored_as
-from sparsyn.model.plant import Plant
+from sparsyn.model.plant import MATRIX_NAMES, Plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +30,10 @@ def close_loop(plant: Plant, K: Matrix) -> Loop:
         plant.Dzw + plant.Dzu @ from_noise,
         plant.discrete,
     )
+
+
+def term_sizes(plant: Plant, K: Matrix) -> Loop:
+    """For each entry of the closed loop, the sum of its terms' sizes: rounding is relative to it."""
+    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (abs(getattr(plant, name)) for name in MATRIX_NAMES)
+    on_x, on_w = abs(K) @ Cy, abs(K) @ Dyw
+    return Loop(A + B @ on_x, Bw + B @ on_w, Cz + Dzu @ on_x, Dzw + Dzu @ on_w, plant.discrete)

@@ -1,6 +1,7 @@
-"""The H2 and H-infinity norms of a dense loop, as the check measures them."""
+"""The H2 and H-infinity norms of a dense loop, as doubles find them: estimates, never evidence."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -21,8 +22,15 @@ _ACCURACY = 1e-9
 _SWEEP_WORK = 4e9
 
 
+class Peak(NamedTuple):
+    """A gain that the response attains. The frequency may be infinite."""
+
+    gain: float
+    frequency: float
+
+
 def h2_norm(loop: Loop) -> float:
-    """Infinite if the loop is unstable. In continuous time D is left out."""
+    """Infinite if the loop is unstable or defeats doubles. In continuous time D is left out."""
     with np.errstate(all="ignore"):
         loop = balanced(loop)
         schur = Schur(loop.A, loop.discrete)
@@ -30,7 +38,7 @@ def h2_norm(loop: Loop) -> float:
             return math.inf
         P = observability_gramian(schur, loop.C.T @ loop.C)
         square = h2_cost(loop, P)
-    return math.sqrt(max(square, 0.0)) if math.isfinite(square) else math.inf
+    return math.sqrt(square) if square >= 0 else math.inf
 
 
 def h2_cost(loop: Loop, P: Array) -> float:
@@ -48,70 +56,63 @@ def observability_gramian(schur: Schur, Q: Array) -> Array:
 
 
 def hinf_norm(loop: Loop) -> float:
-    """Infinite if the loop is unstable.
-
-    Level sets find the peak. Rounding can hide a crossing from them when the poles span many
-    decades, so a sweep that uses no eigenvalue of the Hamiltonian looks for it too.
-    """
+    """Infinite if the loop is unstable or defeats doubles."""
     with np.errstate(all="ignore"):
         loop = balanced(loop)
-        schur = Schur(loop.A, loop.discrete)
-        if not schur.stable:
-            return math.inf
         try:
-            peak = _level_set_peak(loop, _swept_peak(loop, schur.poles))
+            gain = highest_peak(loop).gain if Schur(loop.A, loop.discrete).stable else math.inf
         except np.linalg.LinAlgError:
             return math.inf
-    return peak if math.isfinite(peak) else math.inf
+    return gain if math.isfinite(gain) else math.inf
 
 
-def sweep_frequencies(loop: Loop, poles: Array) -> Array:
+def highest_peak(loop: Loop, sweep: bool = True) -> Peak:
+    """Level sets find the peak (Bruinsma and Steinbuch, 1990).
+
+    Rounding can hide a crossing from them when the poles span many decades, so a `sweep` that uses
+    no eigenvalue of the Hamiltonian looks for it too.
+    """
+    peak = Peak(float(np.linalg.norm(continuous_equivalent(loop).D, 2)), math.inf)
+    frequencies = _sweep_frequencies(loop)
+    if not sweep:
+        frequencies = frequencies[:: 1 + len(frequencies) // 8]
+    values = gains(loop, frequencies)
+    peak = max(peak, _highest(values, frequencies))
+    padded, last = np.concatenate([[0.0], values, [0.0]]), len(values) - 1
+    summits = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]) & sweep)
+    for k in summits[np.argsort(-values[summits])][: 8 if len(loop.A) < 100 else 1]:
+        if values[k] > 0.7 * peak.gain:
+            around = frequencies[max(k - 1, 0)], frequencies[min(k + 1, last)]
+            peak = max(peak, _summit(loop, *around))
+    for _ in range(50):
+        level = peak.gain * (1 + _ACCURACY)
+        if not (0 < level < math.inf and (probes := probes_above(loop, level)).size):
+            break
+        if (peak := max(peak, _highest(gains(loop, probes), probes))).gain < level:
+            break
+    return peak
+
+
+def _highest(values: Array, frequencies: Array) -> Peak:
+    return Peak(float(values.max()), float(frequencies[values.argmax()]))
+
+
+def _sweep_frequencies(loop: Loop) -> Array:
     """Zero, a logarithmic grid past both ends of the poles, and the sharpest resonances."""
-    poles = continuous_poles(poles, loop.discrete)
+    poles = continuous_poles(np.linalg.eigvals(loop.A), loop.discrete)
     most = max(12, int(_SWEEP_WORK / (len(poles) + max(loop.D.shape)) ** 3))
-    low, high = np.abs(poles).min() / 30, np.abs(poles).max() * 30
+    high = np.clip(np.abs(poles).max() * 30, 1e-100, 1e100)
+    low = max(np.abs(poles).min() / 30, 1e-30 * high)
     grid = np.geomspace(low, high, min(most, int(8 * math.log10(high / low))))
-    ringing = poles[poles.imag > -poles.real]
+    ringing = poles[poles.imag > np.abs(poles.real)]
     ringing = ringing[np.argsort(-ringing.real / ringing.imag)[:most]]
     flanks = [ringing.imag + side * ringing.real for side in ((0, -1, 1) if most > 300 else (0,))]
     return np.unique(np.concatenate([[0.0], grid, *flanks]))
 
 
-def _swept_peak(loop: Loop, poles: Array) -> float:
-    at_infinity = np.linalg.norm(continuous_equivalent(loop).D, 2)
-    return max(float(at_infinity), _polished(loop, sweep_frequencies(loop, poles)))
-
-
-def _polished(loop: Loop, frequencies: Array) -> float:
-    """The highest gain found by climbing from the best of some sorted frequencies."""
-    values = gains(loop, frequencies)
-    best, last = float(values.max()), len(values) - 1
-    padded = np.concatenate([[0.0], values, [0.0]])
-    summits = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
-    for k in summits[np.argsort(-values[summits])][: 8 if len(loop.A) < 100 else 1]:
-        if values[k] > 0.7 * best:
-            best = max(
-                best, _summit(loop, frequencies[max(k - 1, 0)], frequencies[min(k + 1, last)])
-            )
-    return best
-
-
-def _summit(loop: Loop, low: float, high: float) -> float:
+def _summit(loop: Loop, low: float, high: float) -> Peak:
     def depth(share: float) -> float:
         return -gains(loop, np.array([low + share * (high - low)]))[0]
 
     found = minimize_scalar(depth, bounds=(0, 1), method="bounded", options={"xatol": 1e-6})
-    return float(-found.fun)
-
-
-def _level_set_peak(loop: Loop, peak: float) -> float:
-    """Raise a gain that is attained until no band lies above it (Bruinsma and Steinbuch, 1990)."""
-    for _ in range(50):
-        if not 0 < peak < math.inf:
-            break
-        level = peak * (1 + _ACCURACY)
-        higher = float(gains(loop, probes_above(loop, level)).max(initial=0.0))
-        peak = max(peak, higher)
-        if higher < level:
-            break
-    return peak
+    return Peak(float(-found.fun), float(low + found.x * (high - low)))

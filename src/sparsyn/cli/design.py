@@ -58,6 +58,9 @@ def check(
     objective: Annotated[
         str | None, option("NAME", "With --gain: stabilize (the default), h2 or hinf.")
     ] = None,
+    exact: Annotated[
+        bool, switch("--exact", "Check a saved design in rational arithmetic alone (40 states).")
+    ] = False,
     *,
     source: Source,
     destinations: Destinations,
@@ -78,8 +81,13 @@ def check(
                 "a saved design holds its own plant, structure and objective; expected no options "
                 "for those. To check a gain under others, add --gain FILE."
             )
-        _check_saved(file, destinations)
+        _check_saved(file, destinations, exact)
         return
+    if exact:
+        raise InputError(
+            "--exact checks a saved design; expected no --gain with it. Save this check with "
+            "--out design.json, then run: sparsyn check design.json --exact"
+        )
     from sparsyn.synthesis import analyze
 
     with progress_display("check"):
@@ -89,17 +97,18 @@ def check(
     destinations.deliver(result)
 
 
-def _check_saved(file: str, destinations: Destinations) -> None:
+def _check_saved(file: str, destinations: Destinations, exact: bool) -> None:
     from sparsyn.io.saved import FailedCheckError, load
 
     try:
         with progress_display("check"):
-            loaded = load(file)
+            loaded = load(file, exact=exact)
     except FailedCheckError as error:
         if destinations.as_json:
             print_json({"status": "not_found", "reason": str(error), "achieved": None, "K": None})
         else:
             say(f"Check failed. {error}")
         raise typer.Exit(NO_CONTROLLER) from None
-    note(f"Checked {file} again from its matrices." if loaded.solved else f"{file} holds no gain.")
+    checked = f"Checked {file} again from its matrices{', in rational arithmetic' * exact}."
+    note(checked if loaded.solved else f"{file} holds no gain that passes.")
     destinations.deliver(loaded)

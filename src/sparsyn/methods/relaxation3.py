@@ -9,7 +9,8 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from sparsyn.analysis.check import Measured, measure
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.norms import h2_norm, hinf_norm
 from sparsyn.methods.base import Candidate, Proposal, Run
 from sparsyn.methods.lmi import solve_program
 from sparsyn.methods.one_shot import LmiMethod
@@ -81,8 +82,10 @@ class Gathered(Restricted):
                     yield self.gain_from(self.fitted_shares(point), point)
 
     def _true_norm(self, K: Matrix) -> float:
-        measured = measure(self.problem, K)
-        return (measured.achieved or 0.0) if isinstance(measured, Measured) else np.inf
+        problem, norm = self.problem, h2_norm if self.problem.objective == "h2" else hinf_norm
+        if problem.large:
+            return 0.0
+        return max(norm(close_loop(plant, K).densified()) for plant in problem.vertices)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -171,13 +171,10 @@ def _law(law: Law) -> str:
 
 def _checking(design: Design) -> Iterator[str]:
     yield "<h2>How to check it</h2>"
-    if design.certificate is None:
-        yield _p("This design has no certificate, so the check rests on the closed loop's poles.")
-    else:
-        yield _p(
-            "The certificate is a positive definite matrix P for which x'Px falls along every "
-            "undisturbed motion. Checking it takes the plant, K and P, and no solver."
-        )
+    yield _p(
+        "The certificate is a positive definite matrix P for which x'Px falls along every "
+        "undisturbed motion. Checking it takes the plant, K and P, and no solver."
+    )
     yield (
         "<p>Save the design, with <code>--out design.json</code> or "
         '<code>sparsyn.save(design, "design.json")</code>. Then this tests it again from its '

@@ -54,9 +54,11 @@ _DISCRETE = {
 
 
 def numpy_recipe(design: Design) -> str | None:
-    """None where one dense P is not the whole proof of stability and the norm."""
+    """None where one dense P in doubles is not the whole proof of stability and the norm."""
     problem, certificate = design._problem, design.certificate
     if certificate is None or certificate.slack is not None or problem.large:
+        return None
+    if certificate.P_rest is not None:
         return None
     text = _SETUP + _CHANNELS * (design.objective != "stabilize") + _TESTS[design.objective]
     plants = "design.plant.corners" if design.plant is not problem.first else "[design.plant]"
