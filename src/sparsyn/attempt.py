@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsyn.analysis.coordinates import Coordinates, better_coordinates
 from sparsyn.analysis.measurement import Measurement
 from sparsyn.certify import certificates, certified, restored
 from sparsyn.check.certificate import Certificate
@@ -29,30 +30,58 @@ class Attempt:
 
 
 def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
-    scaling = balance(problem, run.part(0.3).deadline)
+    """Where doubles fail the search or its result, search again in better coordinates."""
+    first, ill_conditioned = _attempt(problem, method, run)
+    met = first.passed is not None and (problem.gamma is not None or not ill_conditioned)
+    if met or first.infeasible or run.expired:
+        return first
+    if not (method.in_any_coordinates or problem.network.size == 1):
+        return first
+    if (coordinates := better_coordinates(problem)) is None:
+        return first
+    run.report("searching again in better coordinates")
+    second = _attempt(problem, method, run, coordinates)[0]
+    return second if _level(second) < _level(first) else first
+
+
+def _level(result: Attempt) -> float:
+    return np.inf if result.passed is None else result.passed.certificate.bound or 0.0
+
+
+def _attempt(
+    problem: Problem, method: Method, run: Run, coordinates: Coordinates | None = None
+) -> tuple[Attempt, bool]:
+    """The result, and whether it is an ill-conditioned loop."""
+    searched = problem if coordinates is None else coordinates.problem
+    scaling = balance(searched, run.part(0.3).deadline)
     # A polytope's certificate may need an LMI of its own afterwards.
     searching = run.part(0.75) if problem.uncertain else run
-    proposal = method.propose(scaling.problem(problem), searching)
+    proposal = method.propose(scaling.problem(searched), searching)
     first, failed = None, ""
     for candidate in proposal.candidates:
-        measured = Measurement(problem, _restored_gain(candidate.K, problem, scaling))
-        verdict = certified(measured, _certificates(candidate, measured, scaling, run))
+        K = scaling.restore_gain(candidate.K)
+        if coordinates is not None and np.isfinite(K).all():
+            K = coordinates.restore_gain(K)
+        measured = Measurement(problem, _within_structure(K, problem))
+        verdict = certified(measured, _certificates(candidate, measured, scaling, coordinates, run))
         if isinstance(verdict, Passed):
             notes = candidate.note, _CUT_SHORT * searching.expired, measured.caveat
             note = " ".join(filter(None, notes))
-            return Attempt(method.name, verdict, note, achieved=measured.achieved)
+            result = Attempt(method.name, verdict, note, achieved=measured.achieved)
+            return result, measured.ill_conditioned
         first = first or (measured, verdict)
         if run.remaining < -0.3:
             break
     if first is not None:
         failed = f"The gain failed the check: {first[0].shortfall or first[1].reason}. "
-    return Attempt(method.name, None, (failed + proposal.failure).strip(), proposal.infeasible)
+    return Attempt(
+        method.name, None, (failed + proposal.failure).strip(), proposal.infeasible
+    ), False
 
 
-def _restored_gain(K: Matrix, problem: Problem, scaling: Scaling) -> Matrix:
-    """The gain in the user's units, with its ties and limits exact again after rounding."""
+def _within_structure(K: Matrix, problem: Problem) -> Matrix:
+    """The gain with its ties and limits exact again after rounding."""
     structure = problem.structure
-    K = scaling.restore_gain(K)
     if structure.basis is not None and np.isfinite(structure.values(K)).all():
         nearest = structure.nearest(K)
         if abs(nearest - K).max() <= 1e-8 * abs(K).max():
@@ -65,12 +94,17 @@ def _restored_gain(K: Matrix, problem: Problem, scaling: Scaling) -> Matrix:
 
 
 def _certificates(
-    candidate: Candidate, measured: Measurement, scaling: Scaling, run: Run
+    candidate: Candidate,
+    measured: Measurement,
+    scaling: Scaling,
+    coordinates: Coordinates | None,
+    run: Run,
 ) -> Iterator[Certificate]:
     """The method's own certificate where it has one, and otherwise any that can be found."""
     problem, own = measured.problem, candidate.certificate
     if own is not None and own.P is not None:
-        yield restored(own, problem, scaling)
+        own = restored(own, problem, scaling)
+        yield from [own] if coordinates is None else coordinates.restore_certificate(own)
         return
     bound = None if own is None or own.bound is None else own.bound * scaling.norm_unit(problem)
     yield from certificates(measured, run, bound=bound)

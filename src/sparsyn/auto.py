@@ -26,6 +26,7 @@ class _Robust(Method):
     """The search of `Clique`, for any structure and with as dense a P as can be afforded."""
 
     name = "auto"
+    in_any_coordinates = True
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
         cover: Cover | None = None

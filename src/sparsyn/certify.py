@@ -7,6 +7,7 @@ from heapq import merge
 
 import numpy as np
 
+from sparsyn.analysis.coordinates import better_coordinates
 from sparsyn.analysis.measurement import Measurement
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed, Rejected, check
@@ -82,6 +83,10 @@ def _for_polytope(measured: Measurement, run: Run, bound: float | None) -> Itera
     if VertexAnalysis.unknown_count(measured.problem) <= _MOST_UNKNOWNS_FOR_VARYING:
         varying = _from_lmi(measured, VertexAnalysis, run)
     yield from merge(weaker, varying, key=lambda certificate: certificate.bound or 0.0)
+    if coordinates := better_coordinates(replace(measured.problem, starts=(measured.K,))):
+        changed = Measurement(coordinates.problem, coordinates.problem.starts[0])
+        for each in _from_lmi(changed, lambda scaled, K: Analysis(scaled, pattern, K), run):
+            yield from coordinates.restore_certificate(each)
 
 
 def _from_lmi(

@@ -14,7 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsyn.analysis.balancing import balancing_units, in_units, loop_units
-from sparsyn.analysis.extended_precision import exact_loop, expansion, rounded, symmetrised
+from sparsyn.analysis.extended_precision import (
+    MOST_TERMS,
+    exact_loop,
+    expansions,
+    rounded,
+    symmetrised,
+)
 from sparsyn.analysis.gains import has_no_response, true_gain
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.norms import highest_peak
@@ -29,8 +35,6 @@ from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 _TIGHT, _MODERATE, _LOOSE = (1e-6, 4e-5), (2e-4, 1e-3), (1e-3, 9e-3, 0.1, 1.0, 1e3)
 # A norm of zero is bounded by such a share of what the loop's entries suggest.
 _SHARE_FOR_ZERO = 1e-9
-# The numbers of doubles in which P is tried.
-_LENGTHS = (1, 2, 3, 5, 8, 16)
 # Each says that a solver has run out of digits or of range, and the next one takes over.
 _DEFEATS = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
@@ -40,6 +44,7 @@ class Norm(NamedTuple):
 
     value: float | None = None
     certificate: Certificate | None = None
+    ill_conditioned: bool = True
 
 
 def stability_certificate(problem: Problem, K: Array, thorough: bool = True) -> Certificate | None:
@@ -80,7 +85,7 @@ def certified_norm(problem: Problem, K: Array) -> Norm:
             if (certificate := search.tight(gamma)) is not None:
                 if certificate.P_rest is not None:  # A single P is easier for others to check.
                     certificate = tried[0].first(search.norm, _MODERATE, gamma, 1) or certificate
-                return Norm(search.norm, certificate)
+                return Norm(search.norm, certificate, type(solver) is not Doubles)
         if len(tried) == 1 and has_no_response(
             plant, K, plant.discrete or problem.objective == "hinf"
         ):
@@ -99,16 +104,14 @@ def _zero_norm(problem: Problem, K: Array, gamma: float) -> Norm:
         typical = float(np.abs(loop.B).max() * np.abs(loop.C).max() / clock) or 1.0
         level = min(_SHARE_FOR_ZERO * typical, gamma)
         if (certificate := search(problem, K, solver).proving(0.0, level)) is not None:
-            return Norm(0.0, certificate)
+            return Norm(0.0, certificate, False)
     return Norm()
 
 
-def _expansions(solver: Doubles, P: Any, longest: int = _LENGTHS[-1]) -> Iterator[list[Array]]:
+def _expansions(solver: Doubles, P: Any, longest: int = MOST_TERMS) -> Iterator[list[Array]]:
     """P in the user's units, as ever longer sums of doubles."""
     P = symmetrised(P) * (1 / np.outer(solver.units, solver.units))
-    terms = expansion(P, longest) if isinstance(P, Dyadic) else [P]
-    for length in sorted({min(length, len(terms)) for length in _LENGTHS}):
-        yield terms[:length]
+    return expansions(P, longest) if isinstance(P, Dyadic) else iter([[P]])
 
 
 def _shortest(
@@ -117,7 +120,7 @@ def _shortest(
     solver: Doubles,
     P: Any,
     bound: float | None = None,
-    longest: int = 16,
+    longest: int = MOST_TERMS,
 ) -> Certificate | None:
     for leading, *rest in _expansions(solver, P, longest):
         certificate = Certificate(leading, bound, P_rest=np.array(rest) if rest else None)
@@ -152,7 +155,7 @@ class _Search:
         size = max(np.square(self.solver.doubles.C).sum(), level**2)
         return float(1e3 * size / self.solver.margins[shape].min())
 
-    def proving(self, norm: float, level: float, longest: int = 16) -> Certificate | None:
+    def proving(self, norm: float, level: float, longest: int = MOST_TERMS) -> Certificate | None:
         for shape in range(len(self.solver.margins)):
             with suppress(*_DEFEATS):
                 P = self.storage(norm, level, shape)
@@ -161,7 +164,7 @@ class _Search:
         return None
 
     def first(
-        self, norm: float, slacks: Iterable[float], gamma: float, longest: int = 16
+        self, norm: float, slacks: Iterable[float], gamma: float, longest: int = MOST_TERMS
     ) -> Certificate | None:
         levels = {min(norm * (1 + each), gamma if gamma > norm else math.inf) for each in slacks}
         found = (self.proving(norm, level, longest) for level in sorted(levels) if level > 0)

@@ -4,6 +4,7 @@ A matrix keeps `bits` binary digits of its largest entry, so it should be balanc
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from sparsyn.model.plant import MATRIX_NAMES, Plant
 PRECISIONS = (256, 768)
 # Past this many states, an equation in extended precision takes minutes.
 MOST_STATES = 160
+# As many doubles as hold the higher precision.
+MOST_TERMS = 15
 
 
 def exact_loop(plant: Plant, K: Matrix) -> Loop:
@@ -82,9 +85,11 @@ def cholesky(P: Dyadic, bits: int) -> Dyadic:
     return Dyadic(R, P.exponent // 2)
 
 
-def expansion(matrix: Dyadic, count: int) -> list[Array]:
-    """Up to `count` matrices of doubles whose sum is nearest to it, the largest first."""
-    terms = [matrix.rounded()]
-    while len(terms) < count and (matrix := matrix - terms[-1]).any():
+def expansions(matrix: Dyadic, longest: int = MOST_TERMS) -> Iterator[list[Array]]:
+    """Ever longer lists of doubles, the largest first, whose sums come ever nearer to a matrix."""
+    terms: list[Array] = []
+    while len(terms) < longest and (matrix.any() or not terms):
         terms.append(matrix.rounded())
-    return terms
+        matrix = matrix - terms[-1]
+        if len(terms) in (1, 2, 3, 5, 8, longest) or not matrix.any():
+            yield terms[:]

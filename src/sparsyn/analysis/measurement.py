@@ -67,6 +67,12 @@ class Measurement:
         return max(known) if len(known) == len(self._norms) else None
 
     @property
+    def ill_conditioned(self) -> bool:
+        """Whether the norm took more digits than doubles have."""
+        measured = self.problem.objective != "stabilize" and not self.problem.large
+        return measured and any(norm.ill_conditioned for norm in self._norms)
+
+    @property
     def caveat(self) -> str:
         """A sentence for the reason of a solved design, if its `achieved` is None."""
         name = "outermost pole" if self.problem.objective == "stabilize" else "true norm"

@@ -10,6 +10,7 @@ from sparsyn.model.matrices import Array, Matrix, rescaled, stored
 
 # The bits that exact elimination keeps. Twice the digits of the longest certificate suffice.
 _PRECISIONS = (128, 320, 1280)
+_MOST_CONGRUENCES = 24
 
 
 def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:
@@ -39,6 +40,27 @@ def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:
     except np.linalg.LinAlgError:
         return False
     return bool(np.isfinite(factor).all())
+
+
+def is_congruent_to_positive(matrix: Dyadic) -> bool:
+    """If ``V M V'`` is positive definite then so is M, whatever V is.
+
+    V is the inverse of a rough Cholesky factor, so each exact product gains a dozen digits.
+    """
+    for _ in range(_MOST_CONGRUENCES):
+        if is_positive_definite(enclosed := Enclosure.around(matrix)):
+            return True
+        diagonal = enclosed.value.diagonal()
+        if not ((diagonal > 1e-250) & (diagonal < 1e250)).all():
+            break
+        units, shift = np.exp2(-np.round(np.log2(diagonal) / 2)), 4 * len(matrix) * EPSILON
+        try:
+            nearby = rescaled(enclosed.value, units, units) + shift * np.eye(len(matrix))
+            V = Dyadic.exact(np.round(2**40 * np.linalg.inv(np.linalg.cholesky(nearby))) / 2**40)
+        except (np.linalg.LinAlgError, ValueError):
+            break
+        matrix = V @ (matrix * np.outer(units, units)) @ V.T
+    return False
 
 
 def is_exactly_positive_definite(matrix: Dyadic) -> bool:

@@ -15,11 +15,15 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.check.certificate import Certificate
-from sparsyn.check.definiteness import is_exactly_positive_definite, is_positive_definite
+from sparsyn.check.definiteness import (
+    is_congruent_to_positive,
+    is_exactly_positive_definite,
+    is_positive_definite,
+)
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix, identity, is_zero, stored, stored_as, zeros
-from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 
 Terms: TypeAlias = Sequence[Matrix]
@@ -31,11 +35,23 @@ class _Loop:
 
     def __init__(self, plant: Plant, K: Matrix, arithmetic: Any) -> None:
         self.arithmetic, self.discrete, self.sparse = arithmetic, plant.discrete, plant.sparse
-        A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (self.sum([getattr(plant, n)]) for n in MATRIX_NAMES)
-        gain = self.sum([K])
-        from_state, from_noise = gain @ Cy, gain @ Dyw
-        self.A, self.B = A + B @ from_state, Bw + B @ from_noise
-        self.C, self.D = Cz + Dzu @ from_state, Dzw + Dzu @ from_noise
+        self._plant, self._K = plant, K
+
+    A = cached_property(lambda self: self._closed("A", "B", "Cy"))
+    B = cached_property(lambda self: self._closed("Bw", "B", "Dyw"))
+    C = cached_property(lambda self: self._closed("Cz", "Dzu", "Cy"))
+    D = cached_property(lambda self: self._closed("Dzw", "Dzu", "Dyw"))
+
+    def _closed(self, *names: str) -> Any:
+        direct, from_u, to_y = (getattr(self._plant, name) for name in names)
+        if is_zero(from_u) or is_zero(to_y):
+            return self.sum([direct])
+        u = (
+            self.sum([self._K])
+            if self._plant.state_feedback
+            else self.sum([self._K]) @ self.sum([to_y])
+        )
+        return self.sum([direct]) + self.sum([from_u]) @ u
 
     def sum(self, terms: Terms) -> Any:
         first, *rest = (self.arithmetic.exact(stored_as(term, self.sparse)) for term in terms)
@@ -109,13 +125,8 @@ class Corner:
             return is_exactly_positive_definite(form(self._exact))
         if is_positive_definite(enclosed := form(self._enclosed)):
             return True
-        if not (self._affordable and is_positive_definite(enclosed.densified(), lenient=True)):
-            return False
-        # Formed exactly, the matrix has lost its cancellation, and doubles may decide after all.
-        matrix = form(self._exact)
-        if is_positive_definite(enclosed := Enclosure.around(matrix)):
-            return True
-        return is_positive_definite(enclosed, lenient=True) and is_exactly_positive_definite(matrix)
+        undecided = self._affordable and is_positive_definite(enclosed.densified(), lenient=True)
+        return undecided and is_congruent_to_positive(form(self._exact))
 
     def h2_cost_within(self, terms: Terms, low: Any, high: Any) -> bool:
         if self._enclosed is not None:

@@ -69,6 +69,8 @@ class Method(ABC):
     """A way to propose gains. Its fields are its options."""
 
     name: ClassVar[str]
+    in_any_coordinates: ClassVar[bool] = False
+    """Whether its result means the same after a dense change of the plant's states."""
 
     @abstractmethod
     def propose(self, problem: Problem, run: Run) -> Proposal:

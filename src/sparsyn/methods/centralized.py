@@ -47,6 +47,7 @@ class Centralized(Method):
     """
 
     name: ClassVar[str] = "centralized"
+    in_any_coordinates = True
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
         if problem.large:

@@ -1,10 +1,14 @@
 """The gains that Riccati equations give, where nothing restricts the gain."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from sparsyn.analysis.balancing import in_units
 from sparsyn.analysis.optimum import Game
 from sparsyn.methods.base import WORTHWHILE, Candidate, Run
 from sparsyn.methods.restraint import runaway
+from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
@@ -19,12 +23,15 @@ def riccati_candidates(problem: Problem, run: Run) -> list[Candidate]:
         return []
     if problem.decay and not stabilize:
         return []
+    game = Game.of(unit_weights(problem, plant) if stabilize else plant)
     with np.errstate(all="ignore"):
-        if problem.objective == "hinf":
-            candidates = _hinf_candidates(problem, run)
-        else:
-            design = Game.of(unit_weights(problem, plant) if stabilize else plant).h2_design()
-            candidates = [] if design is None else [Candidate(design[0])]
+        gains = _gains(game, problem, run)
+        # Our scaling can leave a stiff plant further from normal than the user's units do.
+        if not gains and (units := problem.units) is not None and not run.expired:
+            game = replace(game, system=in_units(game.system, 1 / units))
+            gains = [K * units for K in _gains(game, problem, run)]
+        note = runaway(problem, *gains[:2]) if len(gains) > 1 else ""
+    candidates = [Candidate(K, note=note) for K in gains[bool(note) :]]
     return candidates if all(problem.allows(each.K) for each in candidates[:1]) else []
 
 
@@ -34,8 +41,10 @@ def unit_weights(problem: Problem, plant: Plant) -> Plant:
     return Plant(shifted.A, shifted.B, Cy=plant.Cy, dt=plant.dt)
 
 
-def _hinf_candidates(problem: Problem, run: Run) -> list[Candidate]:
-    game, gamma = Game.of(problem.first), problem.gamma
+def _gains(game: Game, problem: Problem, run: Run) -> list[Array]:
+    if problem.objective != "hinf":
+        return [] if (design := game.h2_design()) is None else [design[0]]
+    gamma = problem.gamma
     if (levels := game.hinf_levels(lambda: run.expired)) is None:
         return []
     least = levels[1]
@@ -43,6 +52,4 @@ def _hinf_candidates(problem: Problem, run: Run) -> list[Candidate]:
         wanted = [max(least, min((least + gamma) / 2, 2 * least))]
     else:
         wanted = [least * (1 + slack) for slack in _SLACKS[: 1 if run.expired else None]]
-    gains = [pair[0] for level in wanted if (pair := game.hinf_gains(level)) is not None]
-    note = runaway(problem, *gains[:2]) if len(gains) > 1 else ""
-    return [Candidate(K, note=note) for K in gains[bool(note) :]]
+    return [pair[0] for level in wanted if (pair := game.hinf_gains(level)) is not None]

@@ -29,7 +29,8 @@ _MOST_ENTRIES_FOR_A_STATE = 20
 class Problem:
     """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining.
 
-    `clock` is the number of this problem's units of time in one of the user's.
+    `clock` is the number of this problem's units of time in one of the user's, and `units` holds
+    the number of the user's units in one of each state's.
     """
 
     plant: Plant | Polytope
@@ -40,6 +41,7 @@ class Problem:
     gain_limits: Array | None = None
     starts: tuple[Matrix, ...] = ()
     clock: float = 1.0
+    units: Array | None = None
 
     @property
     def vertices(self) -> tuple[Plant, ...]:

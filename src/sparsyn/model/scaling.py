@@ -60,6 +60,7 @@ class Scaling:
             gamma=None if problem.gamma is None else problem.gamma / self.norm_unit(problem),
             decay=problem.decay / self.rate,
             clock=self.rate,
+            units=self.states,
             gain_limits=None if problem.gain_limits is None else problem.gain_limits * per_entry,
             starts=tuple(rescaled(K, 1 / self.inputs, self.measurements) for K in problem.starts),
         )

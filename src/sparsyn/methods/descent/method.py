@@ -27,6 +27,7 @@ class Descent(Method):
     """
 
     name: ClassVar[str] = "descent"
+    in_any_coordinates = True
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
         if problem.large:
