@@ -1,4 +1,8 @@
-"""python -m benchmarks.campaign [--count 5000] [--first 0] [--jobs 2]"""
+"""python -m benchmarks.campaign [--count 10000] [--first 0] [--jobs 2] [--family F]
+
+--seeds reruns single problems, given by number or name (with the --family that drew them, if any).
+--named runs every problem that has a name.
+"""
 
 import argparse
 import sys
@@ -6,35 +10,65 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from benchmarks.campaign.judge import judge
+from benchmarks.campaign.judge import FAMILIES, judge
+from benchmarks.campaign.named import NAMED
 
 
-def main(count=5000, first=0, jobs=2):
-    verdicts = []
+def main(count=10_000, first=0, jobs=2, family=None, seeds=None):
+    verdicts, run = [], partial(judge, family=family, timed=True)
     with ProcessPoolExecutor(jobs) as pool:
-        for verdict in pool.map(partial(judge, timed=True), range(first, first + count)):
+        for verdict in pool.map(run, seeds or range(first, first + count)):
             verdicts.append(verdict)
-            if verdict.faults or (verdict.planted and verdict.status != "solved"):
-                print(verdict.seed, verdict.method, verdict.status, *verdict.faults, flush=True)
-    print(f"\n{'method':<20} problems  solved  planted  missed  faults  slowest")
-    for method in sorted({verdict.method for verdict in verdicts}):
-        own = [verdict for verdict in verdicts if verdict.method == method]
-        solved = sum(verdict.status == "solved" for verdict in own)
-        planted = [verdict for verdict in own if verdict.planted]
-        missed = sum(verdict.status != "solved" for verdict in planted)
-        faults = sum(bool(verdict.faults) for verdict in own)
-        slowest = max(verdict.seconds for verdict in own)
-        print(
-            f"{method:<20} {len(own):8} {solved:7} {len(planted):8} {missed:7} {faults:7}",
-            f"{slowest:6.1f} s",
-        )
-    print(dict(Counter(verdict.status for verdict in verdicts)))
-    print("solved with no certificate:", [each.seed for each in verdicts if not each.certified])
+            notes = [f"[{kind}] {text}" for kind, text in verdict.faults]
+            notes += ["(missed)"] * verdict.missed
+            notes += ["(achieved is None)"] * verdict.withheld.get("achieved", False)
+            if notes or seeds:
+                print(
+                    f"{verdict.seed}: {verdict.description}: {verdict.status}", *notes, flush=True
+                )
+    for heading in ("family", "method"):
+        _tabulate(verdicts, heading)
+    print("\nstatus:", _listed(Counter(verdict.status for verdict in verdicts)))
+    print("faults:", _listed(_kinds(verdicts)) or "none")
+    for name in ("achieved", "lower_bound"):
+        absent = [verdict.withheld[name] for verdict in verdicts if name in verdict.withheld]
+        print(f"{name} is None in {sum(absent)} of {len(absent)} solved designs")
     return sum(bool(verdict.faults) for verdict in verdicts)
 
 
+def _kinds(verdicts):
+    return Counter(kind for verdict in verdicts for kind in dict(verdict.faults))
+
+
+def _listed(counts):
+    return ", ".join(f"{name} {count}" for name, count in counts.most_common())
+
+
+def _tabulate(verdicts, heading):
+    print(f"\n{heading:<20} problems  solved  planted  missed  faulty  slowest")
+    names = sorted({getattr(verdict, heading) for verdict in verdicts})
+    groups = {name: [each for each in verdicts if getattr(each, heading) == name] for name in names}
+    for name, own in (groups | {"all": verdicts}).items():
+        print(
+            f"{name:<20} {len(own):8}",
+            f"{sum(verdict.status == 'solved' for verdict in own):7}",
+            f"{sum(verdict.expected for verdict in own):8}",
+            f"{sum(verdict.missed for verdict in own):7}",
+            f"{sum(bool(verdict.faults) for verdict in own):7}",
+            f"{max(verdict.seconds for verdict in own):6.1f} s ",
+            _listed(_kinds(own)),
+        )
+
+
+def _seed(text):
+    return text if text in NAMED else int(text)
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("count", 5000), ("first", 0), ("jobs", 2)):
+    parser = argparse.ArgumentParser(usage=__doc__)
+    for name, default in (("count", 10_000), ("first", 0), ("jobs", 2)):
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--family", choices=FAMILIES)
+    parser.add_argument("--seeds", type=_seed, nargs="+")
+    parser.add_argument("--named", dest="seeds", action="store_const", const=list(NAMED))
     sys.exit(main(**vars(parser.parse_args())) > 0)

@@ -1,52 +1,88 @@
-"""Run one random problem and say what, if anything, was wrong."""
+"""Run one problem and say what, if anything, was wrong."""
 
 import time
 import traceback
+import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import sparsyn
-from benchmarks.campaign.oracle import faults_of_solved
-from benchmarks.campaign.problems import draw
+from benchmarks.campaign import built, problems
+from benchmarks.campaign.named import NAMED
+from benchmarks.campaign.oracle import Claims, faults
+from benchmarks.campaign.plants import BUILDERS
+
+FAMILIES = ("random", *BUILDERS)
+# Seeds take these in turn, so a fifth of them are random.
+_TURNS = (*BUILDERS, "digital", "combined", "combined", *["random"] * 4)
 
 
 @dataclass
 class Verdict:
-    seed: int
+    """`expected` says that a planted solution is within the method's reach, with time to find it.
+
+    `withheld` maps each figure that the design could have given to whether it was None.
+    """
+
+    seed: int | str
+    family: str
     method: str
+    description: str
     status: str
-    planted: bool
+    expected: bool
     faults: list
-    seconds: float = 0.0
-    certified: bool = True
+    withheld: dict
+    seconds: float
+
+    @property
+    def missed(self):
+        return self.expected and self.status != "solved"
 
 
-def judge(seed, timed=False):
-    case = draw(seed)
-    method, planted = case.options["method"], case.planted is not None
-    started = time.monotonic()
-    try:
-        design = sparsyn.synthesize(case.plant(), case.structure, **case.options)
-        seconds = time.monotonic() - started
-        lower_bound = design.lower_bound
-    except Exception:
-        return Verdict(seed, method, "crashed", planted, [traceback.format_exc(limit=-3)])
-    faults = []
-    if design.solved:
-        faults += faults_of_solved(case, design.K, design.achieved, design.certificate)
-        if (
-            lower_bound is not None
-            and lower_bound > design.achieved * (1 + 1e-6) + 1e-8 * case.scale
-        ):
-            faults.append(f"a lower bound {lower_bound:.9g} above the norm {design.achieved:.9g}")
-    elif design.status == "impossible" and planted:
-        faults.append("impossible, with a planted solution")
-    elif design.status == "infeasible" and case.must_be_feasible:
-        faults.append("infeasible, with a planted solution")
+def draw(seed, family=None):
+    """The problem of a seed, or the one of that name."""
+    if seed in NAMED:
+        return NAMED[seed](name=seed)
+    family = family or _TURNS[seed % len(_TURNS)]
+    return problems.draw(seed) if family == "random" else built.draw(seed, family)
+
+
+def claims_of(case):
+    """What the package says, and the seconds that the design took."""
+    plant, started, K = case.plant(), time.monotonic(), None
+    if case.options["method"] == "analyze":
+        K = case.gain
+        design = sparsyn.analyze(plant, K, case.structure, objective=case.options["objective"])
+    else:
+        design = sparsyn.synthesize(plant, case.structure, **case.options)
+    seconds = time.monotonic() - started
+    figures = design.achieved, design.certificate, design.lower_bound, design.mode
+    return Claims(str(design.status), design.K if design.solved else K, *figures), seconds
+
+
+def judge(seed, family=None, timed=False):
+    case, found = draw(seed, family), []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            claims, seconds = claims_of(case)
+        except Exception as error:
+            claims, seconds = Claims("crashed"), 0.0
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            found.append(("crash", f"{error!r} at {Path(frame.filename).name}:{frame.lineno}"))
+    for each in caught[:1]:
+        found.append(("warning", f"{each.message!r} at {Path(each.filename).name}:{each.lineno}"))
+    found += faults(case, claims)
     limit = case.options.get("time_limit")
     if timed and limit is not None and seconds > limit + max(limit / 5, 1.0):
-        faults.append(f"{seconds:.2f} s under a time limit of {limit} s")
-    expected = planted if method in ("auto", "descent") else case.must_be_feasible
-    certified = not design.solved or design.certificate is not None
+        found.append(("late", f"{seconds:.2f} s under a time limit of {limit} s"))
+    withheld = {}
+    if claims.status == "solved":
+        withheld["achieved"] = claims.achieved is None
+        if case.options["objective"] != "stabilize":
+            withheld["lower_bound"] = claims.lower_bound is None
+    family, method = case.labels["family"], case.options["method"]
+    reachable = bool(case.planted) if method in ("auto", "descent") else case.must_be_feasible
+    expected = reachable and limit is None
     return Verdict(
-        seed, method, str(design.status), expected and limit is None, faults, seconds, certified
+        seed, family, method, str(case), claims.status, expected, found, withheld, seconds
     )

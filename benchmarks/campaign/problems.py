@@ -1,12 +1,11 @@
-"""Seeded random problems, most with a planted solution."""
-
-from dataclasses import dataclass
+"""Random matrices under diagonal scalings, most with a planted solution."""
 
 import networkx as nx
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 import sparsyn
+from benchmarks.campaign.case import Case
 from sparsyn.synthesis import METHODS
 
 GRAPHS = {
@@ -17,42 +16,6 @@ GRAPHS = {
     "edgeless": nx.empty_graph,
 }
 STRUCTURES = (*GRAPHS, "random", "random", "directed", "mask", "mask", "basis", "none")
-# Their LMIs need not contain the block-diagonal one.
-NARROW = ("relaxation2", "yuan")
-
-
-@dataclass
-class Case:
-    """`planted` is "diagonal" if a gain with a diagonal P meets the problem, "any" if some does.
-
-    `scale` is a typical norm, against which one that is nearly zero is compared.
-    """
-
-    seed: int
-    vertices: list
-    dt: float
-    mask: np.ndarray
-    basis: list | None
-    structure: sparsyn.Structure | None
-    options: dict
-    planted: str | None
-    labels: dict
-    scale: float
-
-    def plant(self):
-        plants = [sparsyn.Plant(**vertex, dt=self.dt) for vertex in self.vertices]
-        if self.labels["sparse"]:
-            plants = [plant.replace(A=sparse.csr_array(plant.A)) for plant in plants]
-        return plants[0] if len(plants) == 1 else sparsyn.Polytope(plants)
-
-    @property
-    def must_be_feasible(self):
-        return (
-            self.planted == "diagonal"
-            and self.options["method"] not in NARROW
-            and self.labels["sensing"] != "mixed"
-            and self.basis is None
-        )
 
 
 def draw(seed):
@@ -65,6 +28,7 @@ def draw(seed):
     objective = "h2" if method == "yuan" else pick("stabilize", "h2", "hinf")
     general = method in ("auto", "descent")
     labels = {
+        "family": "random",
         "structure": "none" if method == "centralized" else pick(*STRUCTURES),
         "sensing": pick("state", "state", "state", "some", "mixed", "any" if general else "state"),
         "discrete": bool(rng.random() < 0.4),
@@ -96,11 +60,12 @@ def draw(seed):
     if rng.random() < 0.1:
         options["time_limit"] = pick(0.05, 0.5)
     limited = rng.random() < 0.12
-    case = Case(seed, vertices, dt, mask, basis, structure, options, planted, labels, level)
+    case = Case(seed, vertices, dt, mask, basis, structure, options, planted, labels)
     if labels["badly scaled"]:
         K = _change_units(rng, case, K)
     if limited:
         options["max_gain"] = 1.2 * np.abs(K).max() or 1.0
+    case.gain = K if planted else None
     return case
 
 
@@ -212,7 +177,6 @@ def _change_units(rng, case, K):
     if "decay" in case.options:
         case.options["decay"] *= clock
     if case.options["objective"] == "h2":
-        case.scale *= np.sqrt(clock)
         if "gamma" in case.options:
             case.options["gamma"] *= np.sqrt(clock)
     if case.basis is not None:
