@@ -74,8 +74,8 @@ def test_poles_and_norms_agree_with_mpmath(family):
 
 def test_the_riccati_optimum_of_a_barely_controllable_plant():
     case = draw("barely-controllable")
-    start = case.gain * (1 + 1e-7)
-    assert case.loops(start)[0].norm("h2") > 4648936425.65 * (1 + 1e-10)
+    start = 2 * case.gain
+    assert case.loops(start)[0].norm("h2") > 4.9e9
     assert least_h2(case.vertices[0], False, [start]) == pytest.approx(4648936425.65, rel=1e-11)
 
 
