@@ -9,6 +9,7 @@ from typing import Any
 from sparsyn import methods
 from sparsyn.analysis.fixed_modes import fixed_mode
 from sparsyn.analysis.measurement import Measurement
+from sparsyn.analysis.obstacles import explained
 from sparsyn.attempt import attempt
 from sparsyn.auto import choose
 from sparsyn.certify import certificates, certified, sparse_certificates
@@ -102,6 +103,8 @@ def solve(
         else:
             verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
             reason = result.note
+            if not result.infeasible and _has_time_for_modes(problem, run):
+                reason = explained(problem, reason)
     seconds = time.monotonic() - started
     return Design(problem, verdict, result.method, reason.strip(), seconds, result.achieved)
 

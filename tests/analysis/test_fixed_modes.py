@@ -1,11 +1,13 @@
+import mpmath
 import networkx as nx
 import numpy as np
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg, signal, sparse
 
-from sparsyn import Plant, Polytope, Structure
+from sparsyn import Plant, Polytope, Structure, synthesize
 from sparsyn.analysis.fixed_modes import fixed_mode
 from sparsyn.model.problem import pose
+from tests.hard import hard_plant, stiff_pair
 from tests.loops import in_other_units, random_plant
 
 DIAGONAL = Structure.from_mask(np.eye(2))
@@ -15,23 +17,28 @@ def mode_of(plant, structure=None, **options):
     return fixed_mode(pose(plant, structure, **options))
 
 
-def rotated(plant, seed):
-    """The same plant in coordinates that hide its zeros."""
-    T = linalg.qr(np.random.default_rng(seed).standard_normal(plant.A.shape))[0]
-    return Plant(T.T @ plant.A @ T, T.T @ plant.B, Cy=plant.Cy @ T, dt=plant.dt)
+def sheared(plant, seed):
+    """The same plant in states that hide its zeros. With short entries, nothing is rounded."""
+    random, n = np.random.default_rng(seed), plant.n_states
+    A, B, Cy = plant.A.copy(), plant.B.copy(), plant.Cy.copy()
+    for _ in range(3 * n):
+        (i, j), sign = random.choice(n, 2, replace=False), random.choice([-1, 1])
+        A[i] += sign * A[j]
+        B[i] += sign * B[j]
+        A[:, j] -= sign * A[:, i]
+        Cy[:, j] -= sign * Cy[:, i]
+    units = np.exp2(random.integers(-12, 12, n))[:, None]
+    return Plant(A * units.T / units, B / units, Cy=Cy * units.T, dt=plant.dt)
 
 
 def disguises(plant):
-    yield plant
-    for seed in range(4):
-        yield rotated(plant, seed)
-        yield in_other_units(rotated(plant, seed), seed)[0]
+    return [plant, *(sheared(plant, seed) for seed in range(4))]
 
 
 @pytest.mark.parametrize("dt", [0, 1])
 @pytest.mark.parametrize("kind", ["unstabilizable", "undetectable"])
 def test_hidden_modes_are_named(kind, dt):
-    A, reach, full = np.array([[0.3, 1, 2], [1, -0.2, 1], [0, 0, 1.5]]), [1, 2, 0], [1, 1, 1]
+    A, reach, full = np.array([[0.25, 1, 2], [1, -0.125, 1], [0, 0, 1.5]]), [1, 2, 0], [1, 1, 1]
     if kind == "unstabilizable":
         plant = Plant(A, reach, Cy=full, dt=dt)
     else:
@@ -66,7 +73,7 @@ def test_an_empty_pattern_fixes_every_mode():
 @pytest.mark.parametrize(("block", "pole"), [([[0, 1], [-1, 0]], 1j), ([[0, 1], [0, 0]], 0)])
 def test_modes_on_the_axis_are_found(block, pole):
     for each in disguises(Plant(linalg.block_diag(block, -1), [0, 0, 1], Cy=np.ones((2, 3)))):
-        assert mode_of(each).pole == pytest.approx(pole, abs=1e-6)
+        assert mode_of(each).pole == pytest.approx(pole, abs=1e-15)
 
 
 @pytest.mark.parametrize(("dt", "pole"), [(0, -0.5), (1, np.exp(-0.5))])
@@ -106,3 +113,59 @@ def test_a_large_plant_is_judged_by_its_graph():
     A = 0.5 * sparse.eye_array(n) + downstream
     assert "0.5 is unstabilizable" in mode_of(Plant(A, B), structure).reason
     assert mode_of(Plant(A + downstream.T, B), structure) is None
+
+
+def test_a_stable_filter_is_not_accused():
+    assert mode_of(hard_plant("long_filter")) is None
+
+
+def test_a_stiff_pair_is_judged_by_its_true_pole():
+    assert mode_of(stiff_pair(), max_gain=0.5) is None
+    plant = stiff_pair(e=-1e-5)
+    assert mode_of(plant).pole == pytest.approx(plant.A[0, 0] + plant.A[0, 1], rel=1e-14)
+
+
+@pytest.mark.parametrize("order", range(5, 12))
+def test_filters_that_rounding_may_have_spoilt(order):
+    denominator = signal.butter(order, 0.004)[1]
+    with mpmath.workdps(60):
+        poles = mpmath.eig(mpmath.matrix(linalg.companion(denominator)), right=False)
+        radius = float(max(map(abs, poles)))
+    mode = mode_of(Plant(linalg.companion(denominator), np.zeros(order), dt=1))
+    assert mode is None if radius < 1 else abs(mode.pole) == pytest.approx(radius, rel=1e-13)
+
+
+def test_a_common_angle_is_undetectable():
+    structure = Structure.from_graph(nx.empty_graph(2), states=2, outputs=1)
+    design = synthesize(hard_plant("angle_mode"), structure, time_limit=0.2)
+    assert (design.status, design.mode) == ("impossible", 1e-6)
+    assert "mode at 1e-06 is undetectable" in design.reason
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.parametrize("n", [3, 35])
+def test_twins_under_one_input(n, dt):
+    random = np.random.default_rng(n)
+    A, b = random.standard_normal((n, n)), random.standard_normal(n)
+    twins = Plant(linalg.block_diag(A, A), np.concatenate([b, 2 * b]), dt=dt)
+    size = np.abs if dt else np.real
+    assert size(mode_of(twins).pole) == pytest.approx(size(linalg.eigvals(A)).max())
+    calm = 0.02 * A - (not dt) * np.eye(n)
+    assert mode_of(twins.replace(A=linalg.block_diag(calm, calm))) is None
+
+
+def test_a_mode_that_a_zero_fixes_though_every_station_reaches_every_other():
+    # From the first input to the second measurement there is a zero at 2.
+    plant = Plant(np.diag([2.0, -1, -2]), [[0, 1], [3, 1], [-4, 1]], Cy=[[1, 1, 2], [0, 1, 1]])
+    for each in disguises(plant):
+        assert mode_of(each, DIAGONAL).pole == 2
+    assert mode_of(plant.replace(Cy=[[1, 1, 2], [0, 1, 1 + 2e-16]]), DIAGONAL) is None
+
+
+def test_differences_cannot_move_an_average():
+    n = 40
+    edges = nx.incidence_matrix(nx.cycle_graph(n), oriented=True).toarray().T
+    plant = Plant(-edges.T @ edges, np.eye(n))
+    assert mode_of(plant, Structure.from_basis([np.outer(e, e) for e in edges])).pole == 0
+    assert mode_of(plant.replace(B=np.zeros((n, n)))).pole == 0
+    assert mode_of(Plant(plant.A - 1e-15 * np.eye(n), np.zeros(n))) is None

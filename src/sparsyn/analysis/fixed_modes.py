@@ -1,26 +1,38 @@
-"""Poles that no allowed gain can move (Wang and Davison, 1973).
+"""The search for a pole that no allowed controller can move, and that is not within the limit.
 
-A mode is reported only with null vectors whose equations hold term by term: each sum must vanish
-to within rounding of its own terms. That test is the same in all units, and a weak coupling, which
-is one small term and not a cancellation, never passes it.
+Whatever it reports is proved for the user's own doubles by `check.fixed_modes`. Where a proof would
+take more than seconds it reports nothing.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
-from sparsyn.analysis.balancing import balancing_units
+from sparsyn.analysis.modular import (
+    SMALL_PRIME,
+    common_factor,
+    gcd_modulo,
+    residues,
+    unreached_part,
+)
+from sparsyn.analysis.unstable_poles import MOST_DEGREE, Limit, affords_polynomial
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.fixed_modes import divides_every_loop, safe_limit, split_by_loops
+from sparsyn.check.polynomials import characteristic
 from sparsyn.model.matrices import Array, as_pattern, dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES, Problem
-from sparsyn.model.scaling import balance
+from sparsyn.model.structure import Structure
 
-_ROUNDING = 1e-13
 _MOST_SUSPECTS = 12
-_MOST_WORK = 20_000_000
+_MOST_FREE_ENTRIES = 60
+# Products of integers, in all the characteristic polynomials of one proof.
+_MOST_PRODUCTS = 5_000_000
 
 _UNSTABILIZABLE = "is unstabilizable: no input reaches it. Add an actuator that acts on it"
 _UNDETECTABLE = "is undetectable: no measurement sees it. Add a sensor that sees it"
@@ -40,51 +52,63 @@ class FixedMode:
 
 def fixed_mode(problem: Problem) -> FixedMode | None:
     """A mode that proves the problem impossible, or None if none was found."""
+    limit = Limit(safe_limit(problem), problem.first.discrete)
     for index, plant in enumerate(problem.vertices):
-        single = Problem(plant, problem.structure, decay=problem.decay)
-        with np.errstate(all="ignore"):
-            try:
-                found = next(_modes_outside_loops(single), None)
-                if found is None and not problem.large:
-                    found = next(_cancelled_modes(single.densified()), None)
-            except np.linalg.LinAlgError:
-                continue
-        if found is not None:
-            return _described(problem, index, *found)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, OverflowError):
+            for pole, kind in _candidates(plant, problem.structure, limit):
+                if pole is not None:
+                    return _described(problem, index, pole, kind)
     return None
 
 
+def mode_name(problem: Problem, vertex: int | None, pole: complex) -> str:
+    digits = 6
+    while problem.first.discrete and digits < 15 and 0 < abs(abs(pole) - 1) < 10 ** (2 - digits):
+        digits += 1  # A pole just off the unit circle should not read as on it.
+    name = f"{pole.real:.{digits}g}" + (f" +/- {abs(pole.imag):.{digits}g}j" if pole.imag else "")
+    where = f" of vertex {vertex}" if problem.uncertain and vertex is not None else ""
+    return f"mode at {name}{where}"
+
+
 def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> FixedMode:
-    name = f"{pole.real:.6g}" + (f" +/- {abs(pole.imag):.6g}j" if pole.imag else "")
-    where = f" of vertex {vertex}" if problem.uncertain else ""
-    stable = abs(pole) < 1 if problem.first.discrete else pole.real < 0
+    name = mode_name(problem, vertex, pole)
+    stable = abs(pole) < 1 - 1e-15 if problem.first.discrete else pole.real < 0
     if stable and problem.decay:
-        return FixedMode(
-            pole, f"The mode at {name}{where}, slower than decay asks, {kind}, or lower decay."
-        )
-    return FixedMode(pole, f"The mode at {name}{where} {kind}.")
+        return FixedMode(pole, f"The {name}, slower than decay asks, {kind}, or lower decay.")
+    return FixedMode(pole, f"The {name} {kind}.")
 
 
-def _modes_outside_loops(problem: Problem) -> Iterator[tuple[complex, str]]:
-    """The modes of groups of states through which no feedback path can pass."""
-    plant, n = problem.first, problem.first.n_states
-    A, B, Cy = map(as_pattern, (plant.A, plant.B, plant.Cy))
-    flow = sparse.block_array(
-        [[A, B, None], [None, None, problem.structure.pattern], [Cy, None, None]], format="csr"
-    )
-    groups = connected_components(flow, connection="strong")[1]
-    free = np.flatnonzero(~np.isin(groups[:n], groups[n:]))
-    free = free[np.argsort(groups[free], kind="stable")]
+def _candidates(
+    plant: Plant, structure: Structure, limit: Limit
+) -> Iterator[tuple[complex | None, str]]:
+    looped, groups = split_by_loops(plant, structure)
+    for states, block in _suspect_blocks(plant, groups, limit):
+        if (pole := limit.pole_beyond(Dyadic.exact(block))) is not None:
+            yield pole, _kind_by_paths(plant, int(states[0]))
+    if not len(looped) or max(plant.n_states, *structure.shape) > MOST_DENSE_STATES:
+        return
+    A, B, C = map(Dyadic.exact, (plant.A, plant.B, plant.Cy))
+    sides = [(A, B, _UNSTABILIZABLE), (A.T, C.T, _UNDETECTABLE)]
+    if not structure.unrestricted:
+        inputs, measurements = _directions(structure)
+        sides += [] if inputs is None else [(A, B @ inputs, _FIXED)]
+        sides += [] if measurements is None else [(A.T, C.T @ measurements, _FIXED)]
+    for flow, entering, kind in sides:
+        if part := unreached_part(flow, entering):
+            yield limit.pole_beyond(*part), kind
+    if not structure.unrestricted and len(looped) <= MOST_DEGREE:
+        yield _shared_pole(A[looped][:, looped], B[looped], C[:, looped], structure, limit), _FIXED
+
+
+def _suspect_blocks(plant: Plant, groups: list[Array], limit: Limit) -> list[tuple[Array, Array]]:
     diagonal = plant.A.diagonal()
-    for states in np.split(free, np.flatnonzero(np.diff(groups[free])) + 1):
-        if not 0 < len(states) <= MOST_DENSE_STATES:
-            continue
-        block = dense(plant.A[states][:, states]) if len(states) > 1 else diagonal[states][:, None]
-        units = balancing_units(block)
-        block = block * (units / units[:, None])
-        for pole in _suspects(problem, np.linalg.eigvals(block), np.abs(block).max()):
-            if _null_vectors(*_shifted(block, pole)):
-                yield pole, _kind_by_paths(plant, int(states[0]))
+    blocks = [
+        (states, dense(plant.A[states][:, states]) if len(states) > 1 else diagonal[states, None])
+        for states in groups
+        if len(states) <= MOST_DENSE_STATES
+    ]
+    suspicions = np.array([limit.suspicion(block) for _, block in blocks])
+    return [blocks[k] for k in np.argsort(-suspicions)[:_MOST_SUSPECTS] if suspicions[k] >= 0]
 
 
 def _kind_by_paths(plant: Plant, state: int) -> str:
@@ -96,81 +120,46 @@ def _kind_by_paths(plant: Plant, state: int) -> str:
     )
 
 
-def _cancelled_modes(problem: Problem) -> Iterator[tuple[complex, str]]:
-    """The modes that the plant shares with its loop under a random gain, where that is proven."""
-    scaling = balance(problem)
-    problem = scaling.problem(problem)
-    plant, structure = problem.first, problem.structure
-    A, B, C = plant.A, plant.B, plant.Cy
+def _directions(structure: Structure) -> list[Array | None]:
+    """Columns that span those of every allowed K, and of every K'. None for the whole space."""
+    spans = []
+    for own, other, size in zip(
+        structure.entries, structure.entries[::-1], structure.shape, strict=True
+    ):
+        if structure.basis is None:
+            used = np.unique(own)
+            spans.append(np.eye(size)[:, used] if len(used) < size else None)
+        else:
+            entry, matrix = np.nonzero(structure.basis)
+            place = np.unique(matrix * max(structure.shape) + other[entry], return_inverse=True)[1]
+            shape = (size, place.max() + 1)
+            span = sparse.csr_array((structure.basis[entry, matrix], (own[entry], place)), shape)
+            spans.append(dense(span) if size * shape[1] <= MOST_DENSE_STATES**2 else None)
+    return spans
+
+
+def _shared_pole(
+    A: Dyadic, B: Dyadic, C: Dyadic, structure: Structure, limit: Limit
+) -> complex | None:
+    """A pole that the plant shares with its loop under a random gain, and then under every gain."""
     basis = structure.basis
-    count = structure.pattern.nnz if basis is None else basis.shape[1]
-    weights = np.random.default_rng(0).standard_normal(count)
-    K = structure.gain(weights if basis is None else basis @ weights)
-    closed = A + B @ K @ C
-    size = max(np.abs(closed).max(), np.abs(A).max())
-    before, after = np.linalg.eigvals(A), np.linalg.eigvals(closed)
-    distances = np.abs(before[:, None] - after)
-    # Each suspect costs several decompositions, and chance meetings grow as the square of the size.
-    nearest = distances.min(axis=1)
-    kept = np.argsort(nearest)[: np.sum(nearest <= size * min(1e-4, 1e-2 / A.size))]
-    # Either estimate may be the accurate one.
-    estimates = np.column_stack([after[distances[kept].argmin(axis=1)], before[kept]]).ravel()
-    for pole in _suspects(problem, estimates, size)[: 2 + _MOST_WORK // len(A) ** 3]:
-        M, sizes = _shifted(A, pole)
-        if _null_vectors(np.vstack([M.T, B.T]), np.vstack([sizes.T, np.abs(B.T)])):
-            yield pole * scaling.rate, _UNSTABILIZABLE
-        if _null_vectors(np.vstack([M, C]), np.vstack([sizes, np.abs(C)])):
-            yield pole * scaling.rate, _UNDETECTABLE
-        M, sizes = M + B @ K @ C, sizes + np.abs(B) @ np.abs(K) @ np.abs(C)
-        for right in _null_vectors(M, sizes):
-            if any(_unmoved(problem, left, right) for left in _null_vectors(M.T, sizes.T)):
-                yield pole * scaling.rate, _FIXED
-
-
-def _unmoved(problem: Problem, left: Array, right: Array) -> bool:
-    """Whether no allowed change of the gain moves the pole that has these eigenvectors.
-
-    A polynomial in the gain that vanishes with its gradient at a random point vanishes everywhere.
-    """
-    plant, structure = problem.first, problem.structure
-    rows, columns = structure.entries
-    reached = _product(plant.B.T, np.abs(plant.B.T), left)
-    effects = reached[rows] * _product(plant.Cy, np.abs(plant.Cy), right)[columns]
-    if structure.basis is not None:
-        effects = _product(structure.basis.T, np.abs(structure.basis.T), effects)
-    return not effects.any()
-
-
-def _suspects(problem: Problem, poles: Array, size: float) -> list[complex]:
-    """The poles beyond the limit, and for those barely within it, the nearest point on it."""
-    limit = problem.stability_limit
-    if problem.first.discrete:
-        poles = poles[np.abs(poles) >= max(limit - 1e-6 * size, limit / 2)]
-        poles = poles * np.maximum(1, limit / np.abs(poles))
-    else:
-        poles = poles[poles.real >= limit - 1e-6 * size]
-        poles = np.maximum(poles.real, limit) + 1j * poles.imag
-    return list(dict.fromkeys(map(complex, poles[poles.imag >= 0])))[:_MOST_SUSPECTS]
-
-
-def _shifted(A: Array, pole: complex) -> tuple[Array, Array]:
-    """``A - pole I``, and the size of the terms in each entry."""
-    shift = (pole if pole.imag else pole.real) * np.eye(len(A))
-    return A - shift, np.abs(A) + np.abs(shift)
-
-
-def _product(M: Array, sizes: Array, x: Array) -> Array:
-    """``M x``, with zeros where it is lost in the rounding of its terms."""
-    product = M @ x
-    return np.where(np.abs(product) <= _ROUNDING * (sizes @ np.abs(x)), 0, product)
-
-
-def _null_vectors(M: Array, sizes: Array) -> list[Array]:
-    """Vectors for which ``M x = 0`` holds term by term."""
-    rows = sizes.max(axis=1, keepdims=True)
-    _, values, V = np.linalg.svd(M / np.where(rows > 0, rows, 1), full_matrices=False)
-    null = V[values <= max(values[-1], _ROUNDING / 10)].conj()
-    x = np.random.default_rng(0).uniform(1, 2, len(null)) @ null
-    # An entry that should be zero comes out as noise, which has nothing to cancel against.
-    cleaned = (np.where(np.abs(x) > floor, x, 0) for floor in (0, 1e-14, 1e-11, 1e-8))
-    return [x for x in cleaned if x.any() and not _product(M, sizes, x).any()]
+    if (structure.pattern.nnz if basis is None else basis.shape[1]) > _MOST_FREE_ENTRIES:
+        return None
+    basis = np.eye(structure.pattern.nnz) if basis is None else basis
+    weights = np.random.default_rng(0).integers(1, 2**16, (basis.shape[1], 1))
+    values, K = Dyadic.exact(basis) @ weights, np.zeros(structure.shape, object)
+    K[structure.entries] = values.integers[:, 0]
+    closed = A + B @ Dyadic(K, values.exponent) @ C
+    before, after = (characteristic(residues(each), SMALL_PRIME) for each in (A, closed))
+    if len(gcd_modulo(before, after, SMALL_PRIME)) == 1:
+        return None
+    terms = [B @ structure.gain(column) @ C for column in basis.T]
+    least = min(each.exponent for each in (A, closed, *terms))
+    if not affords_polynomial(closed.over(least)):
+        return None
+    factor = common_factor(characteristic(A.over(least)), characteristic(closed.over(least)))
+    if len(factor) == 1 or (pole := limit.root_beyond(factor, Fraction(2) ** least)) is None:
+        return None
+    most = _MOST_PRODUCTS // (len(A) ** 4 // 4 + 1000)
+    integers = [term.over(least) for term in terms]
+    return pole if divides_every_loop(factor, A.over(least), integers, most) else None

@@ -63,10 +63,13 @@ class Joint(Analysis):
     def __init__(self, problem: Problem, pattern: Matrix, K: Matrix, largest: float) -> None:
         super().__init__(problem, pattern, K)
         structure, program = problem.structure, self.program
-        self.K = program.matrix(structure.pattern, _basis_without_feedthrough(problem))
+        basis = _basis_without_feedthrough(problem)
+        self.K = program.matrix(structure.pattern, basis)
         limits = np.full(structure.pattern.nnz, largest)
         if problem.gain_limits is not None:
             limits = np.minimum(limits, problem.gain_limits)
+        if basis is not None:  # An entry that is pinned to zero is no unknown.
+            limits = limits[basis.any(axis=1)]
         shares = np.diag(1 / limits) @ program.diagonal_of_entries(self.K)
         for sign in (1.0, -1.0):
             program.require_positive(program.eye(limits.size) + sign * shares)

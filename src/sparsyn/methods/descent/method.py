@@ -43,8 +43,9 @@ class Descent(Method):
         search = Search(problem, space, run)
         with np.errstate(all="ignore"):
             if exact := _exact(search):
-                return Proposal(_exact_then_searched(exact, search), _failure(search))
-            return Proposal(_searched(search), _failure(search))
+                return Proposal(_exact_then_searched(exact, search), _failure(search, True))
+            found = _searched(search)
+            return Proposal(found, _failure(search, bool(found)))
 
 
 def _exact(search: Search) -> list[Candidate]:
@@ -78,19 +79,25 @@ def _searched(search: Search) -> list[Candidate]:
     return [*finished(search, walk), Candidate(gain(centred), note=TAMER)]
 
 
-def _failure(search: Search) -> str:
-    problem = search.problem
+def _failure(search: Search, stabilized: bool) -> str:
+    problem, free = search.problem, bool(search.space.dimension)
     if search.budget.expired:
         return "Descent ran out of time. Try a longer time_limit."
+    # Links, sensors and larger gains stabilize or lower a norm. They mend no failed check.
+    short = not stabilized or problem.gamma is not None
+    blind = any(np.linalg.matrix_rank(plant.Cy) < plant.n_states for plant in problem.vertices)
     eased = {
-        "a larger gamma": problem.gamma is not None,
+        "a larger gamma": stabilized and problem.gamma is not None,
         "a lower decay": bool(problem.decay),
-        "a larger max_gain": problem.gain_limits is not None,
-        "more links": not problem.structure.unrestricted,
-        "more sensors": not problem.first.state_feedback,
+        "a larger max_gain": short and free and problem.gain_limits is not None,
+        "more links": short and not problem.structure.unrestricted,
+        "more sensors": short and blind,
+        "another seed": free,
     }
-    advice = [words for words, applies in eased.items() if applies]
-    return (
-        "Descent found no gain that meets the problem, though its search is local and one may "
-        f"exist. Try {', '.join([*advice, 'another seed'])}."
+    advice = ", ".join(words for words, applies in eased.items() if applies)
+    failure = (
+        "Descent found no gain that meets the problem, and its search is only local."
+        if free
+        else "No entry of K is left free, and the one allowed gain does not meet the problem."
     )
+    return f"{failure} Try {advice}." if advice else failure
