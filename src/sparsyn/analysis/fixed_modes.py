@@ -87,6 +87,8 @@ def _candidates(
             yield pole, _kind_by_paths(plant, int(states[0]))
     if not len(looped) or max(plant.n_states, *structure.shape) > MOST_DENSE_STATES:
         return
+    if limit.suspicion(dense(plant.A)[np.ix_(looped, looped)]) < 0:
+        return
     A, B, C = map(Dyadic.exact, (plant.A, plant.B, plant.Cy))
     sides = [(A, B, _UNSTABILIZABLE), (A.T, C.T, _UNDETECTABLE)]
     if not structure.unrestricted:

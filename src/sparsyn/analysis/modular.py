@@ -27,8 +27,8 @@ def unreached_part(A: Dyadic, B: Dyadic) -> tuple[Dyadic, int] | None:
         if len(A) > most:
             break
         # Only spans matter, so the powers of two can go.
-        pair = (residues(Dyadic(each.integers), prime) for each in (A, B))
-        rows, pivots = _krylov(*pair, prime=prime)
+        flow, entering = (residues(Dyadic(each.integers), prime) for each in (A, B))
+        rows, pivots = _krylov(flow, entering, prime)
         free = np.setdiff1d(np.arange(len(A)), pivots)
         if not len(free):
             break

@@ -139,7 +139,7 @@ class _Loop:
         radius, K = 0.999 * self.limit.excess(np.array(pole)), self.gain(limits)
         edge = pole + radius * np.exp(2j * np.pi * np.arange(16) / 16)
         gains = (K @ abs(self.C @ self.resolvent(s) @ self.B) for s in edge)
-        return radius > 0 and all(abs(np.linalg.eigvals(gain)).max() < 1 for gain in gains)
+        return bool(radius > 0) and all(abs(np.linalg.eigvals(gain)).max() < 1 for gain in gains)
 
 
 def _stuck_mode(problem: Problem, vertex: int) -> str | None:

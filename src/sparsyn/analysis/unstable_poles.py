@@ -92,7 +92,7 @@ def _roots(monic: list[int], unit: Fraction) -> Array:
         z = z - step
         if (abs(step) <= 1e-15 * abs(z)).all():
             break
-    real, imaginary = (np.where(abs(part) > 1e-20 * abs(z), part, 0) for part in (z.real, z.imag))
+    real, imaginary = (np.where(abs(part) > 2e-16 * abs(z), part, 0) for part in (z.real, z.imag))
     return (real + 1j * imaginary) * float(unit * 2**power)
 
 
