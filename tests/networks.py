@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+import mpmath
 import networkx as nx
 import numpy as np
 from scipy import linalg
 
 from sparsyn import Plant, Structure
+from sparsyn.model.matrices import dense
 
 
 @dataclass
@@ -77,6 +79,11 @@ def true_norm(plant, K, objective):
     time, sizes = "D" if plant.dt else "C", (len(A), B.shape[1], len(C))
     poles = np.linalg.eigvals(A)
     slowest = np.abs(poles).max() if plant.dt else poles.real.max()
+    if objective == "stabilize" and plant.dt and slowest < 1e-3:
+        # Doubles lose the poles of a loop that is nearly deadbeat.
+        with mpmath.workdps(80):
+            A, B, K, C = (mpmath.matrix(dense(M).tolist()) for M in (plant.A, plant.B, K, plant.Cy))
+            return float(max(map(abs, mpmath.eig(A + B * K * C, right=False))))
     if objective == "stabilize":
         return slowest
     assert slowest < bool(plant.dt)

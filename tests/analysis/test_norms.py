@@ -69,7 +69,7 @@ def test_each_search_for_the_peak_suffices_alone(discrete, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(norms, "probes_above", lambda *_: np.zeros(0))
         assert hinf_norm(loop) == pytest.approx(hinf_oracle(loop), rel=1e-8)
-    monkeypatch.setattr(norms, "sweep_frequencies", lambda *_: np.array([0.0, 1e-9]))
+    monkeypatch.setattr(norms, "_sweep_frequencies", lambda *_: np.array([0.0, 1e-9]))
     assert hinf_norm(loop) == pytest.approx(hinf_oracle(loop), rel=1e-8)
 
 

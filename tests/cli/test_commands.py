@@ -102,7 +102,7 @@ def test_outputs_and_check(run):
     np.testing.assert_array_equal(loadmat("d.mat")["K"], design.K)
     with open("r.html", encoding="utf-8") as page, open("laws.csv", encoding="utf-8") as laws:
         assert "Süd" in page.read() and "'=West" in laws.read()
-    for line in ("d.json", "d.mat", "p.mat --gain K.csv --graph links.csv --objective h2"):
+    for line in ("d.json", "d.mat --exact", "p.mat --gain K.csv --graph links.csv --objective h2"):
         checked = run(f"check {line} --json")
         assert (checked.status, checked.json["achieved"]) == (0, pytest.approx(design.achieved))
     assert run("check p.mat --gain K.csv --negate").status == 1
@@ -155,6 +155,7 @@ def test_a_large_sparse_gain_stays_sparse_in_json(run):
         ("design p.mat --out K.csv --laws K.csv", "two outputs"),
         ("design p.mat --report page.pdf", ".html"),
         ("check p.mat", "--gain FILE"),
+        ("check p.mat --gain K.csv --exact", "--out design.json"),
         ("check d.json --graph ring", "holds its own"),
         ("compare p.mat --out table.json", ".csv"),
         ("batch p.mat --jobs 0", "jobs is 0"),

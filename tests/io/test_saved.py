@@ -12,13 +12,15 @@ from scipy.io import loadmat
 
 import sparsyn
 from sparsyn import InputError, Plant, Polytope, Structure, synthesize
-from sparsyn.analysis.check import Passed, check
+from sparsyn.analysis.measurement import Measurement
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.verdict import Passed, check
 from sparsyn.io import export, read_matrix, read_plant
 from sparsyn.io.json_files import json_value
 from sparsyn.io.records import checksum
 from sparsyn.model.matrices import dense
 from sparsyn.model.problem import pose
+from tests.hard import hard_plant
 from tests.io.builders import SAMPLES, A, B, assert_same_plant
 
 PLANT = Plant(A, B)
@@ -29,7 +31,9 @@ GRAPH = Structure.from_graph(nx.path_graph(NAMES, nx.DiGraph), inputs=[1, 0, 1])
 def checked(problem, K, certificate):
     verdict = check(problem, K, certificate)
     assert isinstance(verdict, Passed), verdict
-    return sparsyn.Design(problem, verdict, "analyze", "Planted.", 0.25)
+    return sparsyn.Design(
+        problem, verdict, "analyze", "Planted.", 0.25, Measurement(problem, K).achieved
+    )
 
 
 def with_slack():
@@ -60,6 +64,7 @@ DESIGNS = {
     "sparse": lambda: synthesize(Plant(sparse.csr_array(A), B, dt=0.1), method="centralized"),
     "polytope": lambda: synthesize(Polytope([PLANT, Plant(1.1 * A, B)]), method="centralized"),
     "slack": with_slack,
+    "digits": lambda: synthesize(hard_plant("filtered_disturbance"), objective="h2", decay=1e-3),
     "decay": with_decay_matrix,
     "impossible": lambda: synthesize(Plant([[0, 1], [-1, 0]], [0, 0]), method="centralized"),
     "rejected": lambda: sparsyn.analyze(Plant(1, 1), 0),
@@ -101,7 +106,7 @@ def test_a_design_loads_back_exactly(tmp_path, kind, suffix):
         assert_same_plant(found, expected)
     if design.solved:
         assert_same(loaded.K, design.K)
-        for name in ("P", "P_decay", "slack", "bound", "sparse"):
+        for name in ("P", "P_decay", "slack", "P_rest", "P_decay_rest", "bound", "sparse"):
             assert_same(getattr(loaded.certificate, name), getattr(design.certificate, name))
     assert os.listdir(tmp_path) == [path.name]
 
@@ -135,6 +140,39 @@ def test_format_1_still_loads_from_mat_with_a_sparse_sampled_plant_and_a_decay()
     assert np.abs(np.linalg.eigvals((design.plant.A + design.K).toarray())).max() < np.exp(-1)
 
 
+@pytest.mark.parametrize("exact", [False, True])
+def test_format_1_with_no_certificate_gets_one_and_its_true_norm(exact):
+    design = sparsyn.load(SAMPLES / "design-1-uncertified.json", exact=exact)
+    assert design.solved and "found on loading" in design.reason and "corrected" in design.reason
+    assert 0.05 < design.achieved < design.certificate.bound < 1.01 * design.achieved
+
+
+def test_format_1_with_a_false_claim_opens_corrected():
+    design = sparsyn.load(SAMPLES / "design-1-false.json")
+    assert design.status == "not_found" and design.achieved > 0.05
+    assert "above gamma" in design.reason and "does not hold" in design.reason
+    design = sparsyn.load(SAMPLES / "design-1-impossible.json")
+    assert design.status == "not_found" and design.mode is None
+    assert "saved as impossible" in design.reason
+
+
+@pytest.mark.parametrize("kind", ["graph", "sparse", "polytope", "slack", "digits"])
+def test_the_exact_check_decides_nothing_in_doubles(monkeypatch, kind):
+    design = design_of(kind)
+    monkeypatch.delattr("sparsyn.check.inequalities.Enclosure")
+    wrong = replace(
+        design.certificate, P=design.certificate.P * (1 - 2 * (kind != "digits")), P_rest=None
+    )
+    assert isinstance(check(design._problem, design.K, design.certificate, exact=True), Passed)
+    assert not isinstance(check(design._problem, design.K, wrong, exact=True), Passed)
+
+
+def test_the_exact_check_is_refused_past_its_size(tmp_path):
+    sparsyn.save(large(), tmp_path / "design.npz")
+    with pytest.raises(InputError, match="5000 states; expected at most 40"):
+        sparsyn.load(tmp_path / "design.npz", exact=True)
+
+
 def rewritten(tmp_path, changes, signed):
     record = json.loads((SAMPLES / "design-1.json").read_text())
     for name, change in changes.items():
@@ -155,14 +193,15 @@ def rewritten(tmp_path, changes, signed):
         ({"P": lambda P: -P}, "not positive definite"),
         ({"A": lambda A: A + 99 * np.eye(3)}, "not stable"),
         ({"bound": 0.1}, "bound"),
-        ({"achieved": lambda norm: norm * 0.9999}, "says achieved"),
+        ({"achieved": lambda norm: norm * 0.9999, "version": 2}, "says achieved"),
         ({"gamma": 0.1}, "above gamma"),
         ({"max_gain": 1e-3}, "above max_gain"),
         ({"decay": 50}, "slower than decay"),
         ({"sparse_certificate": lambda flag: 1 - flag}, "sparse_certificate"),
-        ({"status": "impossible", "mode": [1, 0]}, "no mode that proves it"),
+        ({"status": "impossible", "mode": [1, 0], "version": 2}, "no mode that proves it"),
         ({"K": None}, "K is missing"),
-        ({"version": 2}, "version 2"),
+        ({"P": None, "version": 2}, "P is missing"),
+        ({"version": 3}, "version 3"),
     ],
 )
 def test_a_false_claim_fails_even_with_a_fresh_checksum(tmp_path, changes, message):

@@ -213,7 +213,7 @@ class _Hinf(_Search):
         price = self.price(shape)
         size = min(0.4 * room / price if price else math.inf, self.ample(shape, level))
         P = self.solver.bounded_real(size * margin, math.sqrt(level**2 - 0.2 * room))
-        # A little more than P / level leaves a margin in z too, which covers this factor's rounding.
+        # A little more than P / level leaves a margin in z too, to cover this factor's rounding.
         return P * ((1 + 0.05 * room / level**2) / level)
 
     def price(self, shape: int) -> float:

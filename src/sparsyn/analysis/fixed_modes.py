@@ -31,11 +31,14 @@ from sparsyn.model.structure import Structure
 
 _MOST_SUSPECTS = 12
 _MOST_FREE_ENTRIES = 60
+_MOST_STATES_NAMED = 6
 # Products of integers, in all the characteristic polynomials of one proof.
 _MOST_PRODUCTS = 5_000_000
 
 _UNSTABILIZABLE = "is unstabilizable: no input reaches it. Add an actuator that acts on it"
-_UNDETECTABLE = "is undetectable: no measurement sees it. Add a sensor that sees it"
+_UNDETECTABLE = (
+    "is undetectable: no measurement sees it (it is unobservable). Add a sensor that sees it"
+)
 _FIXED = (
     "is fixed under the structure: no allowed gain moves it. "
     "Let an input that reaches it read a measurement that sees it"
@@ -70,12 +73,27 @@ def mode_name(problem: Problem, vertex: int | None, pole: complex) -> str:
     return f"mode at {name}{where}"
 
 
+def home_of(A: Array, near_pole: complex, numbers: Array) -> str:
+    """The states that a mode lives in, by participation factors, which no units change."""
+    shares = abs(np.linalg.inv(near_pole * np.eye(len(A)) - A).diagonal())
+    states = numbers[shares >= 0.1 * shares.max()]
+    names = [str(state) for state in states[:_MOST_STATES_NAMED]]
+    if len(states) > len(names):
+        names.append(f"{len(states) - len(names)} more")
+    return f"states {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"state {names[0]}"
+
+
 def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> FixedMode:
-    name = mode_name(problem, vertex, pole)
+    name, A = mode_name(problem, vertex, pole), problem.vertices[vertex].A
     stable = abs(pole) < 1 - 1e-15 if problem.first.discrete else pole.real < 0
+    reason = f"The {name} {kind}."
     if stable and problem.decay:
-        return FixedMode(pole, f"The {name}, slower than decay asks, {kind}, or lower decay.")
-    return FixedMode(pole, f"The {name} {kind}.")
+        reason = f"The {name}, slower than decay asks, {kind}, or lower decay."
+    if 1 < A.shape[0] <= MOST_DENSE_STATES:
+        with suppress(np.linalg.LinAlgError, IndexError):
+            near = pole + 1e-9 * (abs(pole) + abs(A).max() or 1.0)
+            reason += f" The mode lives in {home_of(dense(A), near, np.arange(A.shape[0]))}."
+    return FixedMode(pole, reason)
 
 
 def _candidates(

@@ -1,4 +1,4 @@
-"""What is known for sure about a closed loop's response: its gain at one frequency, or that it is 0."""
+"""What is certain of a closed loop's response: its gain at one frequency, or that it is 0."""
 
 import math
 
@@ -21,6 +21,8 @@ _MOST_STATES_FOR_MARKOV = 60
 def true_gain(plant: Plant, K: Array, units: Array, frequency: float) -> float:
     """The largest singular value at a frequency of `response`. LinAlgError if digits run out."""
     # s, or z, is top / bottom exactly, so the point is exactly on the stability boundary.
+    top: complex
+    bottom: complex
     top, bottom = (1, 0) if frequency == math.inf else (1j * frequency, 1)
     if plant.discrete:
         top, bottom = bottom + top, bottom - top

@@ -33,7 +33,7 @@ def close_loop(plant: Plant, K: Matrix) -> Loop:
 
 
 def term_sizes(plant: Plant, K: Matrix) -> Loop:
-    """For each entry of the closed loop, the sum of its terms' sizes: rounding is relative to it."""
+    """The summed sizes of the terms in each entry of the loop: rounding is relative to them."""
     A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (abs(getattr(plant, name)) for name in MATRIX_NAMES)
     on_x, on_w = abs(K) @ Cy, abs(K) @ Dyw
     return Loop(A + B @ on_x, Bw + B @ on_w, Cz + Dzu @ on_x, Dzw + Dzu @ on_w, plant.discrete)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsyn.analysis.fixed_modes import fixed_mode, mode_name
+from sparsyn.analysis.fixed_modes import fixed_mode, home_of, mode_name
 from sparsyn.analysis.unstable_poles import Limit
 from sparsyn.check.enclosure import EPSILON
 from sparsyn.check.fixed_modes import split_by_loops
@@ -20,7 +20,6 @@ _MOST_STATES = 300
 _NEARLY = 1e-4
 # The loop gains with which a mode is tried.
 _STRENGTHS = (1, -1, 0.1, -0.1, 10, -10)
-_MOST_STATES_NAMED = 6
 
 _UNREACHED = "is nearly unstabilizable: the inputs barely reach it. Add an actuator that acts on it"
 _UNSEEN = "is nearly unobservable: the measurements barely see it. Add a sensor that sees it"
@@ -161,9 +160,7 @@ def _stuck_mode(problem: Problem, vertex: int) -> str | None:
 
     def named(pole: complex) -> str:
         parts = (part if abs(part) > 1e-12 * size else 0.0 for part in (pole.real, pole.imag))
-        # Participation factors, which are the same in all units.
-        shares = abs(loop.resolvent(pole + _NEARLY * size).diagonal())
-        where = _listed(states[shares >= 0.1 * shares.max()])
+        where = home_of(loop.A, pole + _NEARLY * size, states)
         return f"{mode_name(problem, vertex, complex(*parts) * scaling.rate)}, in {where}"
 
     if len(stuck := loop.unmoved(poles, size, unstable=True)):
@@ -186,10 +183,3 @@ def _kind(loop: _Loop, pole: complex, size: float) -> str:
             return kind
     whole = loop.basis is None and len(loop.entries[0]) == loop.B.shape[1] * len(loop.C)
     return _CANCELLED if whole else _FIXED
-
-
-def _listed(states: Array) -> str:
-    names = [str(state) for state in states[:_MOST_STATES_NAMED]]
-    if len(states) > len(names):
-        names.append(f"{len(states) - len(names)} more")
-    return f"states {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"state {names[0]}"

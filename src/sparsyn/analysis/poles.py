@@ -61,7 +61,7 @@ def outermost_in_doubles(plant: Plant, K: Array) -> Outermost:
 
 
 def outermost_in_more_digits(plant: Plant, K: Array) -> Outermost | None:
-    """From the growth of A's powers, which repeated poles do not disturb. None if A is too large."""
+    """By the growth of A's powers, which repeated poles do not disturb. None if A is too large."""
     A = exact_loop(plant, K).A
     blocks = _blocks(A.integers != 0)
     if max(len(rows) for rows, _ in blocks) > MOST_STATES:

@@ -107,7 +107,7 @@ def bit_length(integers: Array) -> int:
 
 
 def _product(left: Array, right: Array) -> Array:
-    """Long multiplication in base 2**16, whose sums stay below 2**53 and so are exact in doubles."""
+    """Long multiplication in base 2**16, whose sums stay below 2**53 and are exact in doubles."""
     if min(*left.shape, *right.shape) < _LEAST_SIDE_FOR_DIGITS:
         return left @ right
     lefts, rights = _digits(left), _digits(right)

@@ -149,7 +149,7 @@ def terms_of(P: Matrix, rest: Array | None) -> Terms:
 
 
 def exceeds_h2(plant: Plant, K: Matrix, P: Terms, floor: float) -> bool:
-    """Whether P, which meets the H2 inequality reversed, shows a stable loop's norm above `floor`."""
+    """Whether P meets the H2 inequality reversed, and so puts a stable loop above `floor`."""
     with np.errstate(all="ignore"):
         corner = Corner(plant, K)
         return corner.is_positive(
@@ -219,8 +219,8 @@ def _malformation(problem: Problem, certificate: Certificate) -> str | None:
         ("P", (*stacked, n, n)),
         ("P_decay", (n, n)),
         ("slack", (2 * n, n)),
-        ("P_rest", (*np.shape(certificate.P_rest)[:1], n, n)),
-        ("P_decay_rest", (*np.shape(certificate.P_decay_rest)[:1], n, n)),
+        ("P_rest", (*getattr(certificate.P_rest, "shape", ())[:1], n, n)),
+        ("P_decay_rest", (*getattr(certificate.P_decay_rest, "shape", ())[:1], n, n)),
     ):
         if (matrix := getattr(certificate, name)) is None and name != "P":
             continue

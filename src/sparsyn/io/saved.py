@@ -207,10 +207,10 @@ def _unsolved(fields: Fields, stated: Design) -> Design:
         raise InputError(f"status is {quoted(status)}; expected one of {', '.join(Status)}.")
     if status != Status.IMPOSSIBLE:
         return replace(stated, _verdict=Unsolved(Status(status)))
-    if len(parts := fields.vector("mode")) != 2:
+    if len(fields.vector("mode")) != 2:
         raise InputError("mode is no pair; expected a real and an imaginary part.")
-    if fixed_mode(stated._problem) is not None:
-        return replace(stated, _verdict=Unsolved(Status.IMPOSSIBLE, complex(*parts)))
+    if (mode := fixed_mode(stated._problem)) is not None:
+        return replace(stated, _verdict=Unsolved(Status.IMPOSSIBLE, mode.pole))
     if not _may_be_mistaken(fields):
         raise FailedCheckError("it says impossible, but its plant has no mode that proves it.")
     reason = "It was saved as impossible, but no mode proves that exactly. Design again."

@@ -10,9 +10,9 @@ from scipy import sparse
 
 import sparsyn
 from sparsyn import Certificate, Plant, Polytope, Structure
-from sparsyn.analysis.check import Passed, Rejected, check
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.enclosure import Enclosure
+from sparsyn.check.verdict import Passed, Rejected, check
 from sparsyn.design import Status, Unsolved
 from sparsyn.model.problem import pose
 from sparsyn.sdp import solve as back_ends
@@ -42,7 +42,8 @@ def rejection(problem, K, certificate):
 
 def test_an_unstable_gain(good):
     problem, design = good
-    assert "not stable" in rejection(problem, -30 * design.K, design.certificate)
+    assert "does not satisfy" in rejection(problem, -30 * design.K, design.certificate)
+    assert "not stable" in sparsyn.analyze(problem.plant, -30 * design.K).reason
 
 
 def test_an_entry_outside_the_pattern_however_small(good):

@@ -3,8 +3,7 @@ import pytest
 from scipy import sparse
 
 from sparsyn import Plant
-from sparsyn.analysis.check import measure
-from sparsyn.analysis.lyapunov import dense_certificates
+from sparsyn.analysis.measurement import Measurement
 from sparsyn.check.inequalities import flaw
 from sparsyn.model.problem import pose
 from tests.loops import ORACLES, closed, in_other_units, random_plant, regulator
@@ -13,10 +12,10 @@ both_times = pytest.mark.parametrize("dt", [0, 1])
 both_norms = pytest.mark.parametrize("objective", ["h2", "hinf"])
 
 
-def first_sound(problem, K, bound=None):
-    achieved = measure(problem, K).achieved
-    proposals = dense_certificates(problem, K, achieved, bound)
-    return next(each for each in proposals if flaw(problem, K, each) is None)
+def first_sound(problem, K):
+    certificate = Measurement(problem, K).certificate
+    assert flaw(problem, K, certificate) is None and flaw(problem, K, certificate, True) is None
+    return certificate
 
 
 @both_times
@@ -45,7 +44,7 @@ def test_high_gain_loops_are_certified(objective):
     plant = random_plant(1, 5, 2).replace(Dzu=0)
     K = 1e5 * regulator(plant)[0]
     problem = pose(plant, None, objective)
-    assert first_sound(problem, K).bound < 1.002 * measure(problem, K).achieved
+    assert first_sound(problem, K).bound < 1.002 * Measurement(problem, K).achieved
 
 
 def test_bounded_real_inequality_holds_when_written_out():
@@ -70,15 +69,11 @@ def test_decay_gets_its_own_matrix(objective, dt):
 
 
 @both_norms
-def test_a_given_bound_comes_first_and_gamma_last(objective):
+def test_a_gamma_just_above_the_norm_is_proved(objective):
     plant = random_plant(0, 4, 2)
     K = regulator(plant)[0]
-    norm = ORACLES[objective](closed(plant, K))
-    problem = pose(plant, None, objective, gamma=1.05 * norm)
-    assert first_sound(problem, K, bound=1.03 * norm).bound == 1.03 * norm
-    bounds = [each.bound for each in dense_certificates(problem, K, norm)]
-    assert bounds == sorted(bounds)
-    assert bounds[-1] == problem.gamma
+    gamma = (1 + 1e-8) * ORACLES[objective](closed(plant, K))
+    assert first_sound(pose(plant, None, objective, gamma=gamma), K).bound == gamma
 
 
 @both_times
@@ -103,4 +98,4 @@ def test_sparse_plants_are_accepted():
 
 
 def test_an_unstable_loop_gets_no_proposal():
-    assert not list(dense_certificates(pose(Plant([[1.0]], [1])), np.zeros((1, 1)), 1.0))
+    assert Measurement(pose(Plant([[1.0]], [1])), np.zeros((1, 1))).certificate is None

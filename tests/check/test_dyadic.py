@@ -1,0 +1,33 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+from sparsyn.check.definiteness import is_congruent_to_positive, is_exactly_positive_definite
+from sparsyn.check.dyadic import Dyadic
+
+
+def fractions(matrix):
+    if isinstance(matrix, Dyadic):
+        return matrix.integers * Fraction(2) ** matrix.exponent
+    return np.vectorize(Fraction)(matrix)
+
+
+@pytest.mark.parametrize("n", [3, 41])
+def test_sums_and_products_are_exact(n):
+    rng = np.random.default_rng(n)
+    A, B = rng.normal(size=(2, n, n)) * 10.0 ** rng.integers(-30, 30, (2, n, n))
+    A[0, 0], B[0] = 5e-324 if n == 3 else 0, 0
+    computed = Dyadic.exact(A) @ B - 0.1 * Dyadic.exact(A).T
+    expected = fractions(A[:3]) @ fractions(B) - Fraction(0.1) * fractions(A.T[:3])
+    assert (fractions(computed[:3]) == expected).all()
+    assert (computed.rounded()[:3] == expected.astype(float)).all()
+
+
+@pytest.mark.parametrize("decides", [is_exactly_positive_definite, is_congruent_to_positive])
+def test_definiteness_is_decided_far_below_rounding(decides):
+    """Pascal's matrix of order 25 has a condition of 1e27, and a last pivot of exactly one."""
+    pascal, last = Dyadic.exact(linalg.pascal(25).astype(float)), np.diag(np.eye(25)[-1])
+    for change, expected in ((1e-20, True), (0.0, False), (-1e-20, False)):
+        assert decides(pascal - last + change * last) is expected
