@@ -8,7 +8,7 @@ from sparsyn.model.matrices import Array, dense
 from sparsyn.model.network import membership, rows_of
 from sparsyn.sdp.coefficients import coefficients_of, diagonal_blocks
 from sparsyn.sdp.expression import Expression, symmetric_blocks
-from sparsyn.sdp.program import Program
+from sparsyn.sdp.program import ROUNDING, Program
 
 
 def weighted_energy(program: Program, W: Expression, Q: Expression) -> Expression:
@@ -52,7 +52,15 @@ def _of_constant(
         part = W[rows]
         sizes, vectors = np.linalg.eigh(dense(part @ part.T))
         kept = sizes > 1e-15 * sizes[-1]
+        rank, used = int(kept.sum()), np.unique(part.indices)
+        if used.size <= rank:
+            factors.append(part[:, used].toarray())
+            continue
         factors.append(vectors[:, kept] * np.sqrt(sizes[kept]))
+        if rank:  # Only a factor of full rank is right in every direction, to a relative error.
+            full = rank == np.count_nonzero(np.diff(part.indptr))
+            error = ROUNDING * sizes[-1] / sizes[kept][0] if full else np.inf
+            program.rounding = max(program.rounding, error)
     widths = [factor.shape[1] for factor in factors]
     if not sum(widths):
         return Expression(program.zeros(1, 1))

@@ -12,7 +12,7 @@ import numpy as np
 from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Proposal, Run
 from sparsyn.methods.block_diagonal import BlockDiagonal
-from sparsyn.methods.lmi import Parametrisation, solve_program
+from sparsyn.methods.lmi import LOCAL_MODE, Parametrisation, solve_program
 from sparsyn.methods.objectives import Form
 from sparsyn.methods.one_shot import LmiMethod
 from sparsyn.model.errors import UnsuitableMethodError
@@ -26,6 +26,8 @@ _ADVICE = "Try method 'clique' or 'auto'."
 # Alpha is a time, here in units of the plant's own.
 _ALPHAS = (1.0, 0.1, 10.0, 1e-2, 1e-3, 0.0)
 _REFINEMENTS = (10**0.5, 10**0.25)
+# The subspaces of a structure with tied entries are found to this tolerance.
+_BASIS_ERROR = 1e-10
 
 
 class Spaces(NamedTuple):
@@ -41,13 +43,18 @@ class Slack(Parametrisation):
     """``F = A G + B Z``, ``H = Cz G + Dzu Z`` and ``K = Z G^-1``, with a Q for each inequality."""
 
     def __init__(self, layout: Layout, spaces: Spaces, alpha: float) -> None:
-        super().__init__(layout.problem)
-        self.layout, self.alpha = layout, alpha
+        super().__init__(layout.problem, layout.cancellation)
+        self.layout, self.spaces, self.alpha = layout, spaces, alpha
+        if spaces.G_basis is not None:
+            self.program.rounding += _BASIS_ERROR
         self.G = self.program.matrix(spaces.G, spaces.G_basis)
         self.Z = self.program.matrix(spaces.Z, spaces.Z_basis)
         self.Qs: list[Expression] = []
         # The printed form has P = G^-T Q G^-1, in which the H2 cost is not convex.
         self.dual = self.problem.first.discrete or self.problem.objective == "h2"
+
+    def coupled_states(self) -> Array:
+        return self.spaces.G
 
     def moved(self, plant: Plant) -> Expression:
         return plant.A @ self.G + plant.B @ self.Z
@@ -114,7 +121,10 @@ class SlackMethod(LmiMethod):
 
         if problem.first.discrete:
             return Slack(layout, spaces, 1.0).proposal(run, lmi, _ADVICE)
-        if Slack(layout, spaces, 1.0).fails_for_every_alpha(run):
+        if (slack := Slack(layout, spaces, 1.0)).fails_locally():
+            failure = f"{lmi} has no solution for any alpha: {LOCAL_MODE}"
+            return Proposal((), f"{failure} {_ADVICE}", infeasible=True)
+        if slack.fails_for_every_alpha(run):
             failure = f"{lmi} has no solution for any alpha, as a dual certificate shows."
             return Proposal((), f"{failure} {_ADVICE}", infeasible=True)
         if self.alpha is not None:

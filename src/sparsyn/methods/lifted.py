@@ -22,7 +22,7 @@ class Lifted(Parametrisation):
     """The inequality with ``T = 0``; subclasses add their own term."""
 
     def __init__(self, layout: Layout, cover: Cover, controllability: bool = False) -> None:
-        super().__init__(layout.problem)
+        super().__init__(layout.problem, layout.cancellation)
         self.layout, self.cover, self.controllability = layout, cover, controllability
         self.E, self.average = map(self.program.constant, (cover.E, cover.average))
         self.Q = self.program.symmetric(cover.block_pattern)
@@ -30,6 +30,9 @@ class Lifted(Parametrisation):
 
     def require_definite(self) -> None:
         self.program.require_positive(self.Q)
+
+    def coupled_states(self) -> Matrix:
+        return self.cover.E.T @ self.cover.block_pattern @ self.cover.E
 
     @cached_property
     def Y(self) -> Expression:

@@ -10,6 +10,7 @@ import numpy as np
 from sparsyn.check.certificate import Certificate
 from sparsyn.methods.backoff import backed_off
 from sparsyn.methods.base import Candidate, Proposal, Run
+from sparsyn.methods.local_modes import has_unstable_local_mode
 from sparsyn.methods.objectives import Form, Level, impose
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.memory import memory_limit, require_memory
@@ -22,6 +23,7 @@ from sparsyn.sdp.solve import memory_needed, solve
 TOLERANCE = {"stabilize": 1e-6, "h2": 1e-8, "hinf": 1e-6}
 # The share of gamma that is kept clear, so that undoing the scaling cannot round past it.
 _CLEARANCE = 1e-9
+LOCAL_MODE = "a node, taken alone, has an unstable mode that no input reaches."
 
 
 class Parametrisation(ABC):
@@ -29,9 +31,11 @@ class Parametrisation(ABC):
 
     centred = True
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, cancellation: float = 1.0) -> None:
+        """`cancellation` is how much a change of states has magnified the data's rounding."""
         self.problem = problem
         self.program = Program(problem.first.sparse)
+        self.program.rounding *= cancellation * _cancellation_by_decay(problem)
         self.level: Level | None = None
 
     @abstractmethod
@@ -43,6 +47,14 @@ class Parametrisation(ABC):
     @abstractmethod
     def lyapunov(self, point: Array) -> Matrix | None:
         """None where the unknowns give no P of the certificate's form."""
+
+    def coupled_states(self) -> Matrix | None:
+        """The pattern of the matrix that multiplies A, in a method that can prove failure."""
+        return None
+
+    def fails_locally(self) -> bool:
+        coupled, rounding = self.coupled_states(), self.program.rounding
+        return coupled is not None and has_unstable_local_mode(self.problem, coupled, rounding)
 
     def impose_objective(self) -> None:
         self.level = impose(self.program, self.problem, self.form)
@@ -61,6 +73,8 @@ class Parametrisation(ABC):
             program.cost = self.level.cost
         elif self.level is not None:
             program.require_positive(program.eye(1) - (1 / self.target()) * self.level.cost)
+            # A proof of failure must reach past the clearance, to gamma itself.
+            program.rounding += 3 * _CLEARANCE
 
     def solve(self, run: Run) -> Solution:
         self.formulate()
@@ -91,18 +105,16 @@ class Parametrisation(ABC):
             except np.linalg.LinAlgError:
                 continue
 
-    def _second_opinion(self, first: Solution, level: Level, own: int, run: Run) -> Solution:
-        """A norm's constant blocks can hide a small margin, so a failure there is not believed.
+    def _second_opinion(self, level: Level, bare: Program, run: Run) -> Solution:
+        """A norm's constant blocks can hide a small margin, or the proof that there is none.
 
-        Any stabilizing point scales to some bound. So either the first `own` inequalities fail
-        with stabilization alone, or the bound can be minimised and compared with gamma.
+        Any stabilizing point scales to some bound. So either the `bare` program fails with
+        stabilization alone, or the bound can be minimised and compared with gamma.
         """
         norm, target = self.program, self.target()
         if self.problem.gamma is not None:
             norm.inequalities.pop()
-        self.program = copy(norm)
-        self.program.inequalities, self.program.cost = norm.inequalities[:own], None
-        self.program.equalities = list(norm.equalities)
+        self.program, bare.size = bare, norm.size
         impose(self.program, self.problem.stabilization(), self.form)
         stable, self.program = solve_program(self.program, Goal(), run), norm
         if not stable.points:
@@ -111,21 +123,33 @@ class Parametrisation(ABC):
         least = solve_program(
             norm, Goal(TOLERANCE[self.problem.objective], target, rescalings=5), run
         )
-        if not least.points:
-            return Solution(Outcome.OUT_OF_TIME if run.expired else Outcome.STALLED)
-        if self.problem.gamma is None or level.cost.at(least.points[-1])[0, 0] < target:
+        if least.points and (
+            self.problem.gamma is None or level.cost.at(least.points[-1])[0, 0] < target
+        ):
             return least
-        return first
+        return Solution(Outcome.OUT_OF_TIME if run.expired else Outcome.STALLED)
 
     def proposal(self, run: Run, lmi: str, advice: str) -> Proposal:
-        own = len(self.program.inequalities)
+        if self.fails_locally():
+            return Proposal((), f"{lmi} has no solution: {LOCAL_MODE} {advice}", infeasible=True)
+        bare = copy(self.program)
+        bare.inequalities, bare.equalities = list(bare.inequalities), list(bare.equalities)
         solution = self.solve(run)
-        if not solution.points and self.level is not None:
-            solution = self._second_opinion(solution, self.level, own, run)
+        if solution.outcome is Outcome.STALLED and not solution.points and self.level is not None:
+            solution = self._second_opinion(self.level, bare, run)
         infeasible = solution.outcome is Outcome.INFEASIBLE
         return Proposal(
             self.candidates(solution.points), failure_of(solution, lmi, advice), infeasible
         )
+
+
+def _cancellation_by_decay(problem: Problem) -> float:
+    """How much adding the decay to A's diagonal magnifies its relative error."""
+    if not problem.decay or problem.first.discrete:
+        return 1.0
+    diagonal = np.concatenate([plant.A.diagonal() for plant in problem.corners])
+    with np.errstate(divide="ignore"):
+        return float(np.max((np.abs(diagonal) + problem.decay) / np.abs(diagonal + problem.decay)))
 
 
 def takes_sparse_path(problem: Problem, run: Run) -> bool:
@@ -150,6 +174,7 @@ def failure_of(solution: Solution, lmi: str, advice: str) -> str:
         return "The time limit ran out. Allow more time."
     if not solution.points:
         return (
-            f"The solver stalled on {lmi[0].lower()}{lmi[1:]}, with no proof either way. {advice}"
+            f"The solver found no solution of {lmi[0].lower()}{lmi[1:]}, and no proof that there "
+            f"is none. {advice}"
         )
     return advice

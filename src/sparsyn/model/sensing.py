@@ -6,6 +6,7 @@ states with unmeasured ones, and the problem is one of state feedback from the m
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from scipy import sparse
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Array, Matrix, identity, is_zero, stored_as
 from sparsyn.model.network import Network, membership, rows_of
+from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
 
@@ -20,7 +22,8 @@ from sparsyn.model.problem import Problem
 class Layout:
     """`problem` has the states ``rotation' x``.
 
-    A gain on its `measured` states, times `from_measurements`, is the gain on y.
+    A gain on its `measured` states, times `from_measurements`, is the gain on y. The rotation
+    has magnified the relative error of the plant's entries by at most `cancellation`.
     """
 
     problem: Problem
@@ -28,6 +31,7 @@ class Layout:
     measured: Array
     from_measurements: Matrix
     rotation: Matrix | None = None
+    cancellation: float = 1.0
 
     def unrotated(self, P: Matrix) -> Matrix:
         if self.rotation is not None:
@@ -60,7 +64,23 @@ def layout_of(problem: Problem, network: Network) -> Layout:
         v.replace(A=U.T @ v.A @ U, B=U.T @ v.B, Bw=U.T @ v.Bw, Cz=v.Cz @ U, Cy=v.Cy @ U)
         for v in problem.vertices
     ]
-    return Layout(problem.with_vertices(rotated), network, measured, back, U)
+    cancellation = max(map(partial(_cancellation, U=U), problem.vertices, rotated))
+    return Layout(problem.with_vertices(rotated), network, measured, back, U, cancellation)
+
+
+def _cancellation(plant: Plant, rotated: Plant, U: Matrix) -> float:
+    """The largest ratio of an entry's terms to their sum. U's own entries are only near enough."""
+    mixes = 1.0 * (U != 0)
+    if mixes.sum() == U.shape[0]:
+        return 1.0
+    terms = {"A": mixes.T @ abs(plant.A) @ mixes, "Cz": abs(plant.Cz) @ mixes}
+    terms |= {name: mixes.T @ abs(getattr(plant, name)) for name in ("B", "Bw")}
+    worst = 1.0
+    for name, size in terms.items():
+        if (at := size.nonzero())[0].size:
+            with np.errstate(divide="ignore"):
+                worst = max(worst, float(np.max(size[at] / np.abs(getattr(rotated, name)[at]))))
+    return worst
 
 
 def _split(C: Array) -> tuple[Array, Array, int]:

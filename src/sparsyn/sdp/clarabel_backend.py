@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from sparsyn.sdp.coefficients import slopes_of
-from sparsyn.sdp.conic import ConicForm, conic_form, principal_form, triangle_size
+from sparsyn.sdp.conic import ConicForm, conic_form, principal_form
 from sparsyn.sdp.conic_call import Answer, Task, call
+from sparsyn.sdp.facial_reduction import Refuter
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
-from sparsyn.sdp.refutation import LOOSEST, refutation_error
 from sparsyn.sdp.split import unpivoted_factors
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
 
@@ -25,13 +25,9 @@ _BACK_OFF, _ACCURACY = 1e-2, 1e-4
 def solve_clarabel(program: Program, goal: Goal) -> Solution:
     form = conic_form(program)
     if program.cost is None:
-        found = _find_interior(form, goal.deadline)
+        found = _find_interior(program, form, goal.deadline)
     else:
         found = _minimise(program, form, slopes_of(program.cost, form.point_size), goal)
-    if found.outcome is Outcome.INFEASIBLE and not form.necessary:
-        # That the patches admit no solution proves nothing, but their principal submatrices can.
-        outcome = _find_interior(principal_form(program), goal.deadline).outcome
-        found = replace(found, outcome=Outcome.STALLED if outcome is Outcome.FEASIBLE else outcome)
     return replace(found, points=[point[: program.size] for point in found.points])
 
 
@@ -45,7 +41,7 @@ def _failure(answer: Answer) -> Outcome:
     return Outcome.STALLED if answer.outcome is Outcome.OPTIMAL else answer.outcome
 
 
-def _find_interior(form: ConicForm, deadline: float) -> Solution:
+def _find_interior(program: Program, form: ConicForm, deadline: float) -> Solution:
     """Find ``tau F0 + A(y) >= I`` with ``tau >= 1``: any strict solution can be scaled up to it."""
     shift = _unit(form, SHIFT)
     weight = _unit(form, CONSTANT) + shift
@@ -55,20 +51,16 @@ def _find_interior(form: ConicForm, deadline: float) -> Solution:
         point = answer.point * (1 - shift) / answer.point[CONSTANT]
         if form.is_interior(point):
             return Solution(Outcome.FEASIBLE, [point], answer.iterations)
-    outcome = Outcome.INFEASIBLE if _refutes(form, weight, answer.dual) else _failure(answer)
+    outcome = _failure(answer)
+    if outcome is Outcome.STALLED and form.necessary:
+        stacks = form.stacks(answer.dual[form.equalities.shape[0] + 1 :])
+        if Refuter(program, form.blocks).refutes(np.concatenate([s.ravel() for s in stacks])):
+            outcome = Outcome.INFEASIBLE
+    elif outcome is Outcome.STALLED:
+        # That the patches admit no solution proves nothing, but their principal submatrices can.
+        outcome = _find_interior(program, principal_form(program), deadline).outcome
+        outcome = Outcome.STALLED if outcome is Outcome.FEASIBLE else outcome
     return Solution(outcome, [], answer.iterations)
-
-
-def _refutes(form: ConicForm, weight: Array, dual: Array) -> bool:
-    if not np.isfinite(dual).all():
-        return False
-    count = form.equalities.shape[0]
-    multipliers, on_weight, triangles = dual[:count], max(dual[count], 0.0), dual[count + 1 :]
-    lacking = np.maximum(-form.least_eigenvalues(triangles), 0.0)
-    triangles = triangles + np.repeat(lacking, triangle_size(form.sizes)) * form.identity
-    products = triangles @ form.stacked + multipliers @ form.equalities + on_weight * weight
-    lengths = np.sqrt((form.stacked * form.stacked).sum(axis=0))
-    return refutation_error(products, lengths) < LOOSEST
 
 
 def _satisfies(program: Program, point: Array) -> bool:
@@ -96,7 +88,7 @@ def _minimise(program: Program, form: ConicForm, cost: Array, goal: Goal) -> Sol
         return Solution(answer.outcome, [], answer.iterations)
 
     if not (converged and form.is_interior(anchor := _recentred(form, cost, optimum, goal))):
-        found = _find_interior(form, goal.deadline)
+        found = _find_interior(program, form, goal.deadline)
         if not found.points:
             return found
         anchor = found.points[0]

@@ -20,22 +20,37 @@ LARGEST_BATCHED = 16
 
 
 def compile_cones(inequalities: Sequence[Expression], point_size: int) -> list[Cone]:
+    return cones_and_rows(inequalities, point_size)[0]
+
+
+def cones_and_rows(
+    inequalities: Sequence[Expression], point_size: int
+) -> tuple[list[Cone], list[Array]]:
+    """With each cone, the rows that each of its matrices holds, counted over all inequalities."""
     cones: list[Cone] = []
-    small, small_blocks, offset = [], [], 0
+    rows_held: list[Array] = []
+    small, small_blocks, small_rows, offset, start = [], [], [], 0, 0
     for inequality in inequalities:
         inequality = merged(inequality)
         blocks = connected_components(sparse.csr_array(_pattern(inequality)), directed=False)[1]
         sizes = np.bincount(blocks)
         for block in np.flatnonzero(sizes > LARGEST_BATCHED):
             cones.append(low_rank(_restricted(inequality, blocks == block), point_size))
+            rows_held.append(start + np.flatnonzero(blocks == block)[None])
         if (is_small := sizes[blocks] <= LARGEST_BATCHED).any():
             rows, columns, *rest = coefficients_of(_restricted(inequality, is_small))
             small.append(Coefficients(rows + offset, columns + offset, *rest))
             small_blocks.append(np.unique(blocks[is_small], return_inverse=True)[1] + offset)
+            small_rows.append(start + np.flatnonzero(is_small))
             offset += is_small.sum()
+        start += blocks.size
     if small:
-        cones.extend(_batches(joined(small), np.concatenate(small_blocks), point_size))
-    return cones
+        blocks = np.concatenate(small_blocks)
+        cones.extend(_batches(joined(small), blocks, point_size))
+        order = np.argsort(blocks, kind="stable")
+        held, sizes = np.concatenate(small_rows)[order], np.bincount(blocks)[blocks[order]]
+        rows_held += [held[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+    return cones, rows_held
 
 
 def merged(matrix: Expression) -> Expression:

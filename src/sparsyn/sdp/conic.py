@@ -3,13 +3,14 @@
 A semidefinite cone lists its upper triangle by columns, with off-diagonal entries times sqrt 2.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from sparsyn.sdp.coefficients import Coefficients, coefficients_of, equality_matrix, joined
+from sparsyn.sdp.dual_system import Blocks
 from sparsyn.sdp.program import Program
 from sparsyn.sdp.split import split_of
 from sparsyn.sdp.unknown import SHIFT, Array
@@ -20,37 +21,36 @@ class ConicForm:
     """``stacked @ point`` lists the cones' triangles in the order of `sizes`, which ascends.
 
     A point is the program's, followed by scalars that move a part of an entry between two cones.
-    If the form is `necessary`, the program has no solution unless the form has one.
+    If the form is `necessary`, the program has no solution unless the form has one. `blocks` are
+    the cones' rows of the inequalities.
     """
 
     stacked: sparse.csr_array
     sizes: Array
     equalities: sparse.csr_array
     necessary: bool
+    blocks: Blocks
 
     @property
     def point_size(self) -> int:
         return self.stacked.shape[1]
 
-    @cached_property
-    def identity(self) -> Array:
-        return self.stacked[:, [SHIFT]].toarray().ravel()
-
-    def least_eigenvalues(self, triangles: Array) -> Array:
-        """One for each cone."""
-        least, start = [np.zeros(0)], 0
+    def stacks(self, triangles: Array) -> Iterator[Array]:
+        """The cones' matrices, size by size."""
+        start = 0
         for size, count in zip(*np.unique(self.sizes, return_counts=True), strict=True):
             rows, columns = np.tril_indices(size)
             listed = triangles[start : start + count * rows.size].reshape(count, -1)
             stack = np.zeros((count, size, size))
-            stack[:, rows, columns] = listed * np.where(rows == columns, 1, np.sqrt(0.5))
-            least.append(np.linalg.eigvalsh(stack)[:, 0])
+            entries = listed * np.where(rows == columns, 1, np.sqrt(0.5))
+            stack[:, rows, columns] = stack[:, columns, rows] = entries
+            yield stack
             start += listed.size
-        return np.concatenate(least)
 
     def is_interior(self, point: Array) -> bool:
         values = self.stacked @ point
-        return bool(np.isfinite(values).all() and (self.least_eigenvalues(values) > 0).all())
+        least = (np.linalg.eigvalsh(stack)[:, 0].min() for stack in self.stacks(values))
+        return bool(np.isfinite(values).all()) and all(each > 0 for each in least)
 
 
 def triangle_size(size: Array) -> Array:
@@ -74,13 +74,13 @@ def conic_form(program: Program) -> ConicForm:
         shape=(count, passing.size),
     )
     exact = all(split_of(each).exact for each in program.inequalities)
-    return places.form(sparse.hstack([places.data, transfers], format="csr"), exact)
+    return places.form(sparse.hstack([places.data, transfers], format="csr"), exact, chordal=exact)
 
 
 def principal_form(program: Program) -> ConicForm:
     """Each cone as a principal submatrix of its inequality. The program's solutions solve this."""
     places = _Places(program)
-    return places.form(places.data[np.searchsorted(places.entries, places.entries)], True)
+    return places.form(places.data[np.searchsorted(places.entries, places.entries)], True, False)
 
 
 class _Places:
@@ -102,6 +102,7 @@ class _Places:
             rises.append(split_of(inequality).rises)
             order += inequality.shape[0]
         self.sizes, held = np.concatenate(sizes), np.concatenate(members)
+        self.members = held[np.argsort(np.repeat(self.sizes, self.sizes), kind="stable")]
 
         lengths = triangle_size(self.sizes)
         cones = np.repeat(np.arange(lengths.size), lengths)
@@ -131,11 +132,12 @@ class _Places:
         rises = self.rises[self.cones[places]]
         return np.where(rises > 0, np.searchsorted(keys, keys[places] - rises), places - 1)
 
-    def form(self, matrix: sparse.csr_array, necessary: bool) -> ConicForm:
+    def form(self, matrix: sparse.csr_array, necessary: bool, chordal: bool) -> ConicForm:
         rows = np.flatnonzero(self.diagonal)
         shift = sparse.csr_array(
             (np.ones(rows.size), (rows, np.full(rows.size, SHIFT))), matrix.shape
         )
         equalities = sparse.csr_array(equality_matrix(self.program))
         equalities.resize(equalities.shape[0], matrix.shape[1])
-        return ConicForm((matrix + shift)[self.by_size], np.sort(self.sizes), equalities, necessary)
+        blocks = Blocks(self.members, np.sort(self.sizes), chordal)
+        return ConicForm((matrix + shift)[self.by_size], blocks.sizes, equalities, necessary, blocks)

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.sdp.conic import ConicForm
-from sparsyn.sdp.program import Outcome
-from sparsyn.sdp.refutation import SHARP
+from sparsyn.sdp.program import SHARP, Outcome
 from sparsyn.sdp.unknown import Array
 
 # Its verdicts of infeasibility are absent: they count only once their dual has been verified.

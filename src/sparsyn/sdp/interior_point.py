@@ -12,8 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from sparsyn.sdp.coefficients import equality_matrix, slopes_of
-from sparsyn.sdp.compile import compile_cones
+from sparsyn.sdp.compile import cones_and_rows
 from sparsyn.sdp.cones import Cone, LowRank
+from sparsyn.sdp.dual_system import Blocks
+from sparsyn.sdp.facial_reduction import Refuter
 from sparsyn.sdp.margin import find_interior, is_interior
 from sparsyn.sdp.newton import Freedom, NewtonSystem, Pair
 from sparsyn.sdp.path import follow_path
@@ -22,18 +24,24 @@ from sparsyn.sdp.unknown import FIRST_FREE, Array
 
 
 def solve_interior_point(program: Program, goal: Goal) -> Solution:
-    cones = compile_cones(program.inequalities, program.size)
+    cones, rows = cones_and_rows(program.inequalities, program.size)
     basis = _null_space(program)
     if goal.start is not None and basis is None and is_interior(cones, goal.start):
         found = Solution(Outcome.FEASIBLE, [goal.start])
     else:
-        found = find_interior(cones, program.size, basis, goal)
+        refuter = Refuter(program, _blocks(rows))
+        found = find_interior(cones, program.size, basis, goal, refuter)
     if program.cost is None or not found.points:
         return found
     freedom = Freedom(FIRST_FREE, None if basis is None else basis[:, FIRST_FREE:])
     cost = slopes_of(program.cost, program.size)
     best = _minimise(cones, cost, freedom, found.points[-1], goal)
     return replace(best, iterations=found.iterations + best.iterations)
+
+
+def _blocks(rows: list[Array]) -> Blocks:
+    members = np.concatenate([np.zeros(0, dtype=int), *(each.ravel() for each in rows)])
+    return Blocks(members, np.array([len(block) for each in rows for block in each]))
 
 
 def _null_space(program: Program) -> Array | None:

@@ -11,13 +11,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsyn.sdp.cones import Cone, Scalars
+from sparsyn.sdp.facial_reduction import Refuter
 from sparsyn.sdp.newton import Freedom, Pair, diagonals
-from sparsyn.sdp.path import follow_path, gram_of, pulled_back
-from sparsyn.sdp.program import Goal, Outcome, Solution
-from sparsyn.sdp.refutation import LOOSEST, SHARP, refutation_error
+from sparsyn.sdp.path import follow_path, pulled_back
+from sparsyn.sdp.program import SHARP, Goal, Outcome, Solution
 from sparsyn.sdp.unknown import CONSTANT, SHIFT, Array
 
-_FINAL = (Outcome.FEASIBLE, Outcome.OUT_OF_TIME)
+# The dual point is tried at this gap, and again whenever the gap has shrunk by this factor.
+_FIRST_TRY, _NEXT_TRY = 1e-7, 1e-3
 
 
 def is_interior(cones: Sequence[Cone], point: Array) -> bool:
@@ -27,7 +28,9 @@ def is_interior(cones: Sequence[Cone], point: Array) -> bool:
         return False
 
 
-def find_interior(cones: list[Cone], size: int, basis: Array | None, goal: Goal) -> Solution:
+def find_interior(
+    cones: list[Cone], size: int, basis: Array | None, goal: Goal, refuter: Refuter
+) -> Solution:
     """Solutions whose diagonals span many decades have margins too small to see.
 
     So a failure is tried again, scaled to the diagonals on which it ended.
@@ -35,15 +38,14 @@ def find_interior(cones: list[Cone], size: int, basis: Array | None, goal: Goal)
     weight = np.zeros((1, size))
     weight[0, [CONSTANT, SHIFT]] = 1.0
     cones = [*cones, Scalars(weight)]
-    first, last = _search(cones, size, basis, goal)
-    latest = first
+    found, last = _search(cones, size, basis, goal, refuter)
     # Equalities hold only to rounding of the largest entries, which rescaling would exploit.
     for _ in range(goal.rescalings if basis is None else 0):
-        if latest.outcome in _FINAL:
+        if found.outcome is not Outcome.STALLED:
             break
         cones = [_graded(cone, last) for cone in cones]
-        latest, last = _search(cones, size, basis, goal)
-    return latest if latest.outcome in _FINAL else first
+        found, last = _search(cones, size, basis, goal, None)
+    return found
 
 
 def _graded(cone: Cone, point: Array) -> Cone:
@@ -54,7 +56,7 @@ def _graded(cone: Cone, point: Array) -> Cone:
 
 
 def _search(
-    cones: list[Cone], size: int, basis: Array | None, goal: Goal
+    cones: list[Cone], size: int, basis: Array | None, goal: Goal, refuter: Refuter | None
 ) -> tuple[Solution, Array]:
     """The outcome, and the last point of the homogeneous problem."""
     last = cost = np.zeros(size)
@@ -65,7 +67,13 @@ def _search(
     pairs = [Pair.centred(slack, 1 / order) for slack in (*identities, np.ones((1, 1, 1)))]
 
     feasible: list[Array] = []
-    lengths, least_error, count = None, np.inf, 0
+    untried, next_try, count = None, _FIRST_TRY, 0
+
+    def refutes(pairs: list[Pair]) -> bool:
+        # The last two cones are the search's own.
+        duals = [pair.dual.ravel() for pair in pairs[:-2]]
+        return refuter is not None and refuter.refutes(np.concatenate(duals))
+
     path = follow_path([*cones, Scalars(-trace[None])], cost, Freedom(0, basis), last, pairs)
     for count, iterate in enumerate(path, 1):
         last = iterate.point
@@ -77,18 +85,17 @@ def _search(
                 # Within a small factor of the best margin is central enough.
                 if iterate.gap < 3 * margin or not goal.centred:
                     break
-        elif iterate.gap < 1e3 * LOOSEST and not feasible:
-            if lengths is None:
-                lengths = np.sqrt(np.abs(gram_of(cones, size).diagonal()))
-            products = pulled_back(cones, [pair.dual for pair in iterate.pairs[:-1]])
-            if basis is not None:
-                products = basis @ (products @ basis)
-            least_error = min(least_error, refutation_error(products, lengths))
-            if max(least_error, iterate.gap) < SHARP:
+        elif not feasible:
+            untried = iterate.pairs
+            if iterate.gap < next_try:
+                if refutes(untried):
+                    return Solution(Outcome.INFEASIBLE, [], count), last
+                untried, next_try = None, iterate.gap * _NEXT_TRY
+            if iterate.gap < SHARP:
                 break
         if time.monotonic() > goal.deadline and not feasible:
             return Solution(Outcome.OUT_OF_TIME, [], count), last
     if feasible:
         return Solution(Outcome.FEASIBLE, feasible, count), last
-    outcome = Outcome.INFEASIBLE if least_error < LOOSEST else Outcome.STALLED
+    outcome = Outcome.INFEASIBLE if untried and refutes(untried) else Outcome.STALLED
     return Solution(outcome, [], count), last

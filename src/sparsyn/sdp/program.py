@@ -9,11 +9,18 @@ from scipy import sparse
 from sparsyn.sdp.expression import Expression, Term
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, Array, Matrix, Unknown
 
+# Scaling a plant and forming a coefficient from it take a dozen roundings; this allows for 64.
+ROUNDING = 2.0**-47
+# The least margin that a solver looks for.
+SHARP = 1e-12
+
 
 class Program:
     """Minimise `cost` subject to strict inequalities; with no cost, find a well-centred point.
 
-    Every constant that enters it must be sparse if `is_sparse`, and dense otherwise.
+    Every constant that enters it must be sparse if `is_sparse`, and dense otherwise. `rounding`
+    bounds the relative error of each coefficient, or of `magnitudes` where sums have cancelled; a
+    proof that there is no solution holds for every program within it.
     """
 
     def __init__(self, is_sparse: bool = False) -> None:
@@ -22,6 +29,8 @@ class Program:
         self.inequalities: list[Expression] = []
         self.equalities: list[Expression] = []
         self.cost: Expression | None = None
+        self.rounding = ROUNDING
+        self.magnitudes: list[Expression] | None = None
 
     def constant(self, matrix: Matrix) -> Matrix:
         """`matrix`, stored as this program's constants are."""

@@ -1,10 +1,11 @@
 """The choice of a back end, and what it will need."""
 
 import math
-from copy import copy
+from dataclasses import replace
 
 from sparsyn.sdp.clarabel_backend import solve_clarabel
 from sparsyn.sdp.conic_memory import estimates
+from sparsyn.sdp.elimination import eliminated
 from sparsyn.sdp.interior_point import solve_interior_point
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 
@@ -21,12 +22,11 @@ def back_end(program: Program, solver: str) -> str:
 def solve(program: Program, goal: Goal, solver: str = "auto") -> Solution:
     chosen = back_end(program, solver)
     solution = BACK_ENDS[chosen](program, goal)
-    if chosen == "clarabel" and not program.is_sparse and solution.outcome is Outcome.INFEASIBLE:
-        # Clarabel cannot see a margin far below its tolerances; our rescaled search often can.
-        search = copy(program)
-        search.cost = None
-        if solve_interior_point(search, goal).points:
-            return Solution(Outcome.STALLED)
+    if goal.retry and solution.outcome is Outcome.STALLED and not solution.points:
+        if (reduced := eliminated(program)) is not None:
+            search = replace(goal, start=None, rescalings=0, centred=False)
+            if BACK_ENDS[chosen](reduced, search).outcome is Outcome.INFEASIBLE:
+                return Solution(Outcome.INFEASIBLE, [], solution.iterations)
     return solution
 
 
