@@ -77,23 +77,40 @@ def _projected(system: DualSystem, x: Array, free: Array) -> tuple[Array, Array]
     units[system.variables] = roots[system.rows] * roots[system.columns]
     x, units = x * free, units * free
     if (multipliers := np.arange(x.size) > system.variables.max()).any():
+        units[multipliers & _in_dependent_equations(system.J[1:], units)] = 0.0
         x = _corrected(system.J[1:], x, np.where(multipliers, units, 1e-3 * units))
-        idle = multipliers & (np.abs(x) < 1e-7 * np.abs(x).max())
-        x[idle] = units[idle] = 0.0
     if system.J.shape[0] > 2 * _MOST_EQUATIONS:
         units[np.bincount(system.J.indices, minlength=x.size) > _MOST_EQUATIONS] = 0.0
     return _corrected(system.J[1:], x, units), units
 
 
-def _corrected(J: Matrix, x: Array, units: Array) -> Array:
+def _in_dependent_equations(J: Matrix, units: Array) -> Array:
+    """Such equations can be proved only if none of their terms is left."""
+    slopes = _normalised(J, units)[1]
+    if not slopes.shape[0] or not is_better_dense(gram := slopes @ slopes.T):
+        return np.zeros(units.size, dtype=bool)
+    sizes, vectors = np.linalg.eigh(gram.toarray())
+    dependent = np.linalg.norm(vectors[:, sizes < 1e-12], axis=1) > 1e-4
+    return dependent @ abs(slopes) > 0
+
+
+def _normalised(J: Matrix, units: Array) -> tuple[Matrix, Matrix]:
+    """The map that picks the equations with a term left and gives them length one; its result."""
     slopes = J @ sparse.diags_array(units)
     lengths = np.sqrt((slopes * slopes).sum(axis=1))
-    if not (live := np.flatnonzero(lengths)).size:
+    live = np.flatnonzero(lengths)
+    shape = (live.size, lengths.size)
+    picking = sparse.csr_array((1 / lengths[live], (np.arange(live.size), live)), shape)
+    return picking, picking @ slopes
+
+
+def _corrected(J: Matrix, x: Array, units: Array) -> Array:
+    picking, slopes = _normalised(J, units)
+    if not slopes.shape[0]:
         return x
-    slopes = sparse.diags_array(1 / lengths[live]) @ slopes[live]
-    solve = _solver(slopes @ slopes.T + 1e-13 * sparse.eye_array(live.size))
+    solve = _solver(slopes @ slopes.T + 1e-13 * sparse.eye_array(slopes.shape[0]))
     for _ in range(3):
-        x = x - units * (solve((J @ x)[live] / lengths[live]) @ slopes)
+        x = x - units * (solve(picking @ (J @ x)) @ slopes)
     return x
 
 
