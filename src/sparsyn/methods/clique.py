@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from heapq import merge
 from itertools import islice
 
@@ -13,6 +14,7 @@ from sparsyn.methods.lifted import Lifted
 from sparsyn.methods.lmi import takes_sparse_path
 from sparsyn.methods.one_shot import require_pattern, within_limits
 from sparsyn.methods.options import UserCliques, node_cliques
+from sparsyn.methods.rebalancing import with_rebalancing
 from sparsyn.methods.refinement import FEW_CORNERS, optimised, stabilizing
 from sparsyn.methods.tangent import by_tangent_steps
 from sparsyn.model.cover import Cover, clique_cover, node_cover
@@ -45,6 +47,9 @@ class Clique(Method):
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
         require_pattern(problem, self.name)
+        return with_rebalancing(problem, partial(self._in_units_of, run=run), run)
+
+    def _in_units_of(self, problem: Problem, run: Run) -> Proposal:
         if takes_sparse_path(problem, run):
             return propose_large(problem, self.cliques, run)
         layout = layout_of(problem.stabilization(), problem.network)

@@ -17,6 +17,7 @@ from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
+from sparsyn.sdp.ray import start_along
 from sparsyn.sdp.solve import memory_needed, solve
 
 # H2 must match Riccati's six digits. H-infinity optima are singular, and are backed off from.
@@ -120,9 +121,9 @@ class Parametrisation(ABC):
         if not stable.points:
             return stable
         norm.cost = level.cost
-        least = solve_program(
-            norm, Goal(TOLERANCE[self.problem.objective], target, rescalings=5), run
-        )
+        start = None if norm.is_sparse else start_along(norm, stable.points[-1][: norm.size])
+        goal = Goal(TOLERANCE[self.problem.objective], target, start=start, rescalings=5)
+        least = solve_program(norm, goal, run)
         if least.points and (
             self.problem.gamma is None or level.cost.at(least.points[-1])[0, 0] < target
         ):

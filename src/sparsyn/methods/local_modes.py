@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from sparsyn.analysis.definiteness import is_positive_definite
-from sparsyn.analysis.enclosure import Enclosure
+from sparsyn.check.definiteness import is_positive_definite
+from sparsyn.check.enclosure import Enclosure
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem

@@ -10,6 +10,7 @@ import numpy as np
 from sparsyn.methods.backoff import bound_of
 from sparsyn.methods.base import Candidate, Method, Proposal, Run
 from sparsyn.methods.lmi import takes_sparse_path
+from sparsyn.methods.rebalancing import with_rebalancing
 from sparsyn.methods.refinement import optimised, stabilizing
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import as_pattern
@@ -35,8 +36,11 @@ class LmiMethod(Method):
             require_pattern(problem, self.name)
         if self.has_sparse_form and takes_sparse_path(problem, run):
             problem = problem.sparsified()
-        proposal = self.solve(layout_of(problem, self.network(problem)), run)
-        return within_limits(problem, proposal, run)
+
+        def in_units_of(posed: Problem) -> Proposal:
+            return within_limits(posed, self.solve(layout_of(posed, self.network(posed)), run), run)
+
+        return with_rebalancing(problem, in_units_of, run)
 
 
 def require_pattern(problem: Problem, method: str) -> None:

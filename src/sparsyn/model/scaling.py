@@ -95,6 +95,24 @@ class Scaling:
 
 def balance(problem: Problem, deadline: float = np.inf) -> Scaling:
     """Any scaling is valid, so at the `deadline` of `time.monotonic` the best so far serves."""
+    pull = _PULL_WITHOUT_WEIGHTS * min(problem.first.n_states / _LONG_CHAIN, 1.0) ** 2
+    return _balance(problem, pull if problem.objective == "stabilize" else _PULL, deadline)
+
+
+def balance_couplings(problem: Problem, deadline: float = np.inf) -> Scaling:
+    """Units for the states that neither the weights nor the present units hold back.
+
+    Along a cascade that amplifies, the certificate does span many decades, and these take them up.
+    """
+    scaling = _balance(problem.stabilization(), _PULL, deadline)
+    plant = scaling.problem(problem).first
+    entering, leaving = (largest_entry(each) or 1.0 for each in (plant.Bw, plant.Cz))
+    return replace(
+        scaling, disturbance=scaling.disturbance / entering, output=scaling.output * leaving
+    )
+
+
+def _balance(problem: Problem, pull_on_states: float, deadline: float) -> Scaling:
     first = problem.first
     n, m, p = first.n_states, first.n_inputs, first.n_measurements
     x, u = np.arange(n), n + np.arange(m)
@@ -126,8 +144,7 @@ def balance(problem: Problem, deadline: float = np.inf) -> Scaling:
         (signs, (np.tile(np.arange(logs.size), 3), factors)), shape=(logs.size, clock + 1)
     )
     pull = np.full(clock + 1, _PULL)
-    if problem.objective == "stabilize":
-        pull[:n] = _PULL_WITHOUT_WEIGHTS * min(n / _LONG_CHAIN, 1.0) ** 2
+    pull[:n] = pull_on_states
     s = np.exp(np.clip(_minimise(logs, effects, pull, deadline), -80, 80))
 
     states = s[x]
