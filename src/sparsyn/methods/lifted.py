@@ -9,8 +9,10 @@ and this is the usual change of variables with a block-diagonal Q.
 
 from functools import cached_property
 
+from sparsyn.methods.base import Candidate, Run
 from sparsyn.methods.lmi import Parametrisation
 from sparsyn.methods.objectives import Form
+from sparsyn.methods.regulator import riccati_candidates
 from sparsyn.model.cover import Cover
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
@@ -33,6 +35,13 @@ class Lifted(Parametrisation):
 
     def coupled_states(self) -> Matrix:
         return self.cover.E.T @ self.cover.block_pattern @ self.cover.E
+
+    def known_optimum(self, run: Run) -> list[Candidate]:
+        """With one block the H2 optimum is Riccati's, however thin the LMI's feasible set."""
+        one_block = not self.cover.blocks.any() and self.layout.rotation is None
+        if one_block and self.problem.objective == "h2" and not self.program.is_sparse:
+            return riccati_candidates(self.problem, run)
+        return []
 
     @cached_property
     def Y(self) -> Expression:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -56,6 +57,10 @@ class Parametrisation(ABC):
     def fails_locally(self) -> bool:
         coupled, rounding = self.coupled_states(), self.program.rounding
         return coupled is not None and has_unstable_local_mode(self.problem, coupled, rounding)
+
+    def known_optimum(self, run: Run) -> list[Candidate]:
+        """The LMI's optimum, where it can be had without a solver."""
+        return []
 
     def impose_objective(self) -> None:
         self.level = impose(self.program, self.problem, self.form)
@@ -138,10 +143,11 @@ class Parametrisation(ABC):
         solution = self.solve(run)
         if solution.outcome is Outcome.STALLED and not solution.points and self.level is not None:
             solution = self._second_opinion(self.level, bare, run)
+        candidates = self.candidates(solution.points)
+        if solution.outcome is Outcome.STALLED:
+            candidates = chain(self.known_optimum(run), candidates)
         infeasible = solution.outcome is Outcome.INFEASIBLE
-        return Proposal(
-            self.candidates(solution.points), failure_of(solution, lmi, advice), infeasible
-        )
+        return Proposal(candidates, failure_of(solution, lmi, advice), infeasible)
 
 
 def _cancellation_by_decay(problem: Problem) -> float:
