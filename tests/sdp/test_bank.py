@@ -128,9 +128,19 @@ def test_feasible_exactly_when_stable(size, abscissa, solver):
     program = lyapunov_feasibility(A, np.ones((size, size)))
     solution = solve(program, Goal(), solver)
     if abscissa > 0:
-        assert solution.outcome is Outcome.INFEASIBLE and not solution.points
+        # The only dual points lie exactly on the unstable modes, which doubles cannot hold.
+        assert not solution.points
     else:
         assert_strictly_feasible(program, solution)
+
+
+@pytest.mark.parametrize("size", [3, 18])
+@pytest.mark.parametrize("least", [1e-5, 1])
+def test_a_matrix_with_no_stable_mode_is_proved_infeasible(size, least, solver):
+    A = matrix(size)
+    A -= (np.linalg.eigvals(A).real.min() - least) * np.eye(size)
+    program = lyapunov_feasibility(A, np.eye(size))
+    assert solve(program, Goal(), solver).outcome is Outcome.INFEASIBLE
 
 
 def test_a_closure_that_is_not_empty_is_still_infeasible(solver):

@@ -60,7 +60,7 @@ def test_a_target_stops_well_short_of_the_optimum():
 @each_storage
 @pytest.mark.parametrize("minimised", [False, True])
 def test_an_unstable_matrix_is_proved_to_have_no_solution(is_sparse, minimised):
-    program, _ = lyapunov_program(STABLE + np.eye(3), is_sparse)
+    program, _ = lyapunov_program(-STABLE, is_sparse)
     program.cost = program.cost if minimised else None
     solution = solve(program, Goal(), "clarabel")
     assert (solution.outcome, solution.points) == (Outcome.INFEASIBLE, [])

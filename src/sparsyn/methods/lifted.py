@@ -18,6 +18,7 @@ from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
+from sparsyn.sdp.refutation import EPSILON
 
 
 class Lifted(Parametrisation):
@@ -27,6 +28,8 @@ class Lifted(Parametrisation):
         super().__init__(layout.problem, layout.cancellation)
         self.layout, self.cover, self.controllability = layout, cover, controllability
         self.E, self.average = map(self.program.constant, (cover.E, cover.average))
+        # An average over copies is rounded once for each.
+        self.program.rounding += EPSILON * float(cover.copies.max())
         self.Q = self.program.symmetric(cover.block_pattern)
         self.require_definite()
 

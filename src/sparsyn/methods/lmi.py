@@ -25,7 +25,7 @@ from sparsyn.sdp.solve import memory_needed, solve
 TOLERANCE = {"stabilize": 1e-6, "h2": 1e-8, "hinf": 1e-6}
 # The share of gamma that is kept clear, so that undoing the scaling cannot round past it.
 _CLEARANCE = 1e-9
-LOCAL_MODE = "a node, taken alone, has an unstable mode that no input reaches."
+LOCAL_MODE = "one block of states, taken alone, has an unstable mode that no input reaches."
 
 
 class Parametrisation(ABC):

@@ -51,9 +51,11 @@ def layout_of(problem: Problem, network: Network) -> Layout:
         rows_of(membership(nodes, network.size).T.tocsr())
         for nodes in (network.state_nodes, network.output_nodes)
     )
-    rotations, inverses = [], []
+    rotations, inverses, condition = [], [], 1.0
     for own, read in zip(states, outputs, strict=True):
-        rotation, inverse, rank = _split(stored_as(first.Cy[read][:, own], False))
+        rotation, inverse, rank = _split(C := stored_as(first.Cy[read][:, own], False))
+        if rank < np.count_nonzero(C.any(axis=0)):  # The rotation is as uncertain as C's rows.
+            condition = max(condition, float(np.linalg.cond(C[C.any(axis=1)])))
         rotations.append(rotation)
         inverses.append(inverse)
         measured[own[:rank]] = True
@@ -65,7 +67,9 @@ def layout_of(problem: Problem, network: Network) -> Layout:
         for v in problem.vertices
     ]
     cancellation = max(map(partial(_cancellation, U=U), problem.vertices, rotated))
-    return Layout(problem.with_vertices(rotated), network, measured, back, U, cancellation)
+    return Layout(
+        problem.with_vertices(rotated), network, measured, back, U, condition * cancellation
+    )
 
 
 def _cancellation(plant: Plant, rotated: Plant, U: Matrix) -> float:

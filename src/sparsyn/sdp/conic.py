@@ -140,4 +140,6 @@ class _Places:
         equalities = sparse.csr_array(equality_matrix(self.program))
         equalities.resize(equalities.shape[0], matrix.shape[1])
         blocks = Blocks(self.members, np.sort(self.sizes), chordal)
-        return ConicForm((matrix + shift)[self.by_size], blocks.sizes, equalities, necessary, blocks)
+        return ConicForm(
+            (matrix + shift)[self.by_size], blocks.sizes, equalities, necessary, blocks
+        )

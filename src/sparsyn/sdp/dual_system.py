@@ -48,7 +48,7 @@ def _absolute(matrix: Expression) -> Expression:
 
 
 def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
-    """Entries of the blocks, each listed row by row, then multipliers. None if there is no bound."""
+    """Its variables are the blocks' entries, then the multipliers. None with no error bound."""
     if not program.rounding < 1e-3:
         return None
     members, sizes, chordal = blocks

@@ -1,7 +1,8 @@
 """Remove a free unknown from an inequality, as in Finsler's lemma.
 
-With a term ``He(B Y)`` and Y free, every dual point has ``Z B = 0``. No rounded Z meets that, unless
-B's columns are coordinates. But ``F > 0`` implies ``V'F V > 0``, and for ``V'B = 0`` that has no Y.
+With a term ``He(B Y)`` and Y free, every dual point has ``Z B = 0``. No rounded Z meets that
+unless B's columns are coordinates. But ``F > 0`` implies ``V'F V > 0``, and for ``V'B = 0``
+that has no Y.
 """
 
 from copy import copy
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from sparsyn.sdp.dual_system import magnitudes
 from sparsyn.sdp.expression import Expression, Term
 from sparsyn.sdp.program import Program
+from sparsyn.sdp.refutation import EPSILON
 from sparsyn.sdp.unknown import Array, Matrix
 
 
@@ -41,7 +43,8 @@ def eliminated(program: Program) -> Program | None:
             reduced.inequalities.append(matrix)
             reduced.magnitudes.append(size)
     # The errors of V, of the data, of V again, and of the products.
-    reduced.rounding = 4 * program.rounding
+    order = max(each.shape[0] for each in program.inequalities)
+    reduced.rounding = 4 * program.rounding + order * EPSILON
     return reduced if changed and reduced.inequalities else None
 
 
