@@ -89,7 +89,11 @@ def test_the_example_of_furieri_et_al():
     diagonal = sparsyn.synthesize(plant, structure, objective="h2", method="block-diagonal")
     method = SparsityInvariance(T=[[1, 1, 0], [1, 1, 1], [0, 0, 1]], gramian="controllability")
     design = sparsyn.synthesize(plant, structure, objective="h2", method=method)
-    assert diagonal.status == "infeasible"
+    # Block-diagonal fails only because A[1, 1] + A[2, 1] is exactly 0, which rounding could undo.
+    assert diagonal.status == "not_found"
+    for change, status in ((-1e-6, "solved"), (1e-6, "infeasible")):
+        nearby = plant.replace(A=plant.A + change * np.diag([0, 1, 0]))
+        assert sparsyn.synthesize(nearby, structure, method="block-diagonal").status == status
     assert design.certificate.bound == pytest.approx(4.24651, abs=1e-5)
     assert design.achieved == pytest.approx(4.02970, abs=1e-4)
     assert design.lower_bound == pytest.approx(3.382738, abs=1e-6)
