@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from sparsyn.sdp.dual_system import Blocks, dual_system
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.refutation import DualSystem, is_better_dense, is_refutation
+from sparsyn.sdp.refutation import DualSystem, is_better_dense, is_refutation, row_products
 from sparsyn.sdp.split import unpivoted_factors
 from sparsyn.sdp.unknown import Array, Matrix
 
@@ -87,7 +87,7 @@ def _projected(system: DualSystem, x: Array, free: Array) -> tuple[Array, Array]
 def _in_dependent_equations(J: Matrix, units: Array) -> Array:
     """Such equations can be proved only if none of their terms is left."""
     slopes = _normalised(J, units)[1]
-    if not slopes.shape[0] or not is_better_dense(gram := slopes @ slopes.T):
+    if not slopes.shape[0] or not is_better_dense(gram := row_products(slopes)):
         return np.zeros(units.size, dtype=bool)
     sizes, vectors = np.linalg.eigh(gram.toarray())
     dependent = np.linalg.norm(vectors[:, sizes < 1e-12], axis=1) > 1e-4
@@ -108,7 +108,7 @@ def _corrected(J: Matrix, x: Array, units: Array) -> Array:
     picking, slopes = _normalised(J, units)
     if not slopes.shape[0]:
         return x
-    solve = _solver(slopes @ slopes.T + 1e-13 * sparse.eye_array(slopes.shape[0]))
+    solve = _solver(row_products(slopes) + 1e-13 * sparse.eye_array(slopes.shape[0]))
     for _ in range(3):
         x = x - units * (solve(picking @ (J @ x)) @ slopes)
     return x

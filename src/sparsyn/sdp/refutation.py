@@ -74,7 +74,7 @@ def _least_singular_value(matrix: Matrix, error: Matrix) -> float:
     if not matrix.shape[0]:
         return 1.0
     rounding = (np.diff(matrix.indptr).max() + 2) * EPSILON * _norm(matrix) ** 2
-    gram = matrix @ matrix.T
+    gram = row_products(matrix)
     proved = (each for each in _LEAST_SINGULAR_VALUES if _exceeds(gram, each**2 + rounding))
     return next(proved, 0.0) - _norm(error)
 
@@ -127,6 +127,15 @@ def _exceeds(matrix: Matrix, level: float) -> bool:
     root = sparse.csr_array(factors.L)[factors.perm_r] @ sparse.diags_array(np.sqrt(pivots))
     rounding = (np.diff(root.indptr).max() + 4) * EPSILON * (_norm(root) ** 2 + _norm(shifted))
     return _norm(shifted - root @ root.T) + rounding < room / 2
+
+
+def row_products(matrix: Matrix) -> Matrix:
+    """``matrix matrix'``, sparse, by whichever product is quicker."""
+    counts = np.bincount(matrix.indices, minlength=matrix.shape[1]).astype(float)
+    if 100 * counts @ counts < matrix.shape[0] ** 2 * np.count_nonzero(counts):
+        return matrix @ matrix.T
+    used = matrix[:, np.flatnonzero(counts)].toarray()
+    return sparse.csr_array(used @ used.T)
 
 
 def is_better_dense(matrix: Matrix) -> bool:
