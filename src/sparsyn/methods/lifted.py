@@ -9,27 +9,42 @@ and this is the usual change of variables with a block-diagonal Q.
 
 from functools import cached_property
 
+from sparsyn.methods.base import Candidate, Run
 from sparsyn.methods.lmi import Parametrisation
 from sparsyn.methods.objectives import Form
+from sparsyn.methods.regulator import riccati_candidates
 from sparsyn.model.cover import Cover
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
+from sparsyn.sdp.refutation import EPSILON
 
 
 class Lifted(Parametrisation):
     """The inequality with ``T = 0``; subclasses add their own term."""
 
     def __init__(self, layout: Layout, cover: Cover, controllability: bool = False) -> None:
-        super().__init__(layout.problem)
+        super().__init__(layout.problem, layout.cancellation)
         self.layout, self.cover, self.controllability = layout, cover, controllability
         self.E, self.average = map(self.program.constant, (cover.E, cover.average))
+        # An average over copies is rounded once for each.
+        self.program.rounding += EPSILON * float(cover.copies.max())
         self.Q = self.program.symmetric(cover.block_pattern)
         self.require_definite()
 
     def require_definite(self) -> None:
         self.program.require_positive(self.Q)
+
+    def coupled_states(self) -> Matrix:
+        return self.cover.E.T @ self.cover.block_pattern @ self.cover.E
+
+    def known_optimum(self, run: Run) -> list[Candidate]:
+        """With one block the H2 optimum is Riccati's, however thin the LMI's feasible set."""
+        one_block = not self.cover.blocks.any() and self.layout.rotation is None
+        if one_block and self.problem.objective == "h2" and not self.program.is_sparse:
+            return riccati_candidates(self.problem, run)
+        return []
 
     @cached_property
     def Y(self) -> Expression:
