@@ -3,8 +3,10 @@
 from dataclasses import replace
 from itertools import chain
 
+from sparsyn.analysis.measurement import Measurement
 from sparsyn.attempt import Attempt, attempt
-from sparsyn.certify import common_pattern
+from sparsyn.certify import certificates, certified, common_pattern
+from sparsyn.check.verdict import Passed
 from sparsyn.methods import Clique, Descent
 from sparsyn.methods.base import Method, Proposal, Run
 from sparsyn.methods.centralized import centralized_optimum
@@ -64,4 +66,11 @@ def choose(problem: Problem, run: Run) -> Attempt:
         other = attempt(problem, second, run)
     except (UnsuitableMethodError, TooLargeError):
         return result
-    return other if other.passed or problem.uncertain else replace(result, infeasible=False)
+    if problem.uncertain:
+        return other
+    if other.passed is None:
+        return replace(result, infeasible=False)
+    # A Lyapunov matrix of the graph's sparsity proves less than a dense one.
+    measured = Measurement(problem, other.passed.K)
+    tight = certified(measured, certificates(measured, run))
+    return replace(other, passed=tight) if isinstance(tight, Passed) else other

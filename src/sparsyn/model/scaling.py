@@ -167,10 +167,12 @@ def _minimise(logs: Array, effects: Matrix, pull: Array, deadline: float) -> Arr
 
     def solve(weights: Array, right: Array) -> Array:
         curvature = transposed @ (effects * weights[:, None])
+        # Beside a large curvature the pull alone would be rounded away.
+        ridge = pull + 1e-14 * curvature.diagonal()
         if small or effects.shape[1] ** 2 < 50 * effects.shape[0]:
-            return np.linalg.solve(dense(curvature) + np.diag(pull), right)
+            return np.linalg.solve(dense(curvature) + np.diag(ridge), right)
         # The matrix is positive definite, and pivoting on the clock's full row would fill it in.
-        matrix = (curvature + sparse.diags_array(pull)).tocsc()
+        matrix = (curvature + sparse.diags_array(ridge)).tocsc()
         return splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(right)
 
     def cost(s: Array) -> float:

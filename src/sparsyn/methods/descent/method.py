@@ -1,7 +1,7 @@
 """The method that users name "descent"."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,9 +11,13 @@ from sparsyn.methods.base import Candidate, Method, Proposal, Run
 from sparsyn.methods.descent.finish import TAMER, finished
 from sparsyn.methods.descent.search import RICCATI_PRICE, Search
 from sparsyn.methods.descent.space import gain_space
+from sparsyn.methods.descent.stabilize import damped
 from sparsyn.methods.regulator import riccati_candidates
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.problem import Problem
+
+# In scaled units, a pole this near the limit may be on either side of it.
+_SLOW = 1e-7
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Descent(Method):
         with np.errstate(all="ignore"):
             if exact := _exact(search):
                 return Proposal(_exact_then_searched(exact, search), _failure(search, True))
-            found = _searched(search)
+            found = _searched(search) or _searched_near_the_limit(search)
             return Proposal(found, _failure(search, bool(found)))
 
 
@@ -77,6 +81,15 @@ def _searched(search: Search) -> list[Candidate]:
         starts = [*search.warm, centred]
         return [Candidate(gain(x), note=note if search.budget.expired else "") for x in starts]
     return [*finished(search, walk), Candidate(gain(centred), note=TAMER)]
+
+
+def _searched_near_the_limit(search: Search) -> list[Candidate]:
+    """Doubles cannot tell on which side of the limit a very slow pole lies, but the check can."""
+    problem, excess = search.problem, search.stabilizer.least_excess
+    if not excess < _SLOW or search.budget.expired:
+        return []
+    eased = problem.with_vertices([damped(plant, 2 * _SLOW) for plant in problem.vertices])
+    return _searched(Search(replace(eased, gamma=None), search.space, search.budget.run))
 
 
 def _failure(search: Search, stabilized: bool) -> str:

@@ -29,6 +29,7 @@ class Stabilizer:
         self._space, self._budget = space, budget
         self.plants = tuple(unit_weights(problem, plant) for plant in problem.vertices)
         self._limit = float(problem.first.discrete)
+        self.least_excess = np.inf
 
     def excess(self, x: Array) -> float:
         """How far the outermost pole lies beyond the limit."""
@@ -54,6 +55,7 @@ class Stabilizer:
             stalls = stalls + 1 if room < 1e-3 * excess and walk.settled else 0
             if stalls == 3 or room < max(1e-6 * excess, LEAST_ROOM):
                 break
+        self.least_excess = min(self.least_excess, excess)
         return x if excess < -1e-14 else None
 
     def centred(self, x: Array, evaluations: float) -> Array:
@@ -67,12 +69,12 @@ class Stabilizer:
         self._budget.spend(gramians_only=True)
         if not np.isfinite(damping):
             return None
-        plants = tuple(_damped(plant, damping) for plant in self.plants)
+        plants = tuple(damped(plant, damping) for plant in self.plants)
         cost = Cost(plants, self._space, "h2", self._limit)
         return None if (point := cost.at(x)) is None else Walk(cost, point, self._budget)
 
 
-def _damped(plant: Plant, damping: float) -> Plant:
+def damped(plant: Plant, damping: float) -> Plant:
     if plant.discrete:
         return plant.replace(A=plant.A / (1 + damping), B=plant.B / (1 + damping))
     return plant.replace(A=plant.A - damping * np.eye(plant.n_states))
