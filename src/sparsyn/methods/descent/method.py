@@ -49,7 +49,7 @@ class Descent(Method):
             if exact := _exact(search):
                 return Proposal(_exact_then_searched(exact, search), _failure(search, True))
             found = _searched(search) or _searched_near_the_limit(search)
-            return Proposal(found, _failure(search, bool(found)))
+            return Proposal(found, _failure(search, bool(found) and bool(space.dimension)))
 
 
 def _exact(search: Search) -> list[Candidate]:
@@ -86,6 +86,8 @@ def _searched(search: Search) -> list[Candidate]:
 def _searched_near_the_limit(search: Search) -> list[Candidate]:
     """Doubles cannot tell on which side of the limit a very slow pole lies, but the check can."""
     problem, excess = search.problem, search.stabilizer.least_excess
+    if not search.space.dimension:
+        return [Candidate(search.space.gain(np.zeros(0)))]
     if not excess < _SLOW or search.budget.expired:
         return []
     eased = problem.with_vertices([damped(plant, 2 * _SLOW) for plant in problem.vertices])
