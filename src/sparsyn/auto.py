@@ -51,8 +51,7 @@ def choose(problem: Problem, run: Run) -> Attempt:
     if problem.large:
         return attempt(problem, Clique(), run)
     if problem.gamma is not None and problem.first.n_states <= _MOST_STATES_FOR_FLOOR:
-        floor = centralized_optimum(problem) or 0.0
-        if floor > problem.gamma * (1 + 1e-6):
+        if floor := centralized_optimum(problem, above=problem.gamma):
             reason = f"No gain meets gamma: even with no structure the least norm is {floor:.6g}."
             return Attempt("auto", None, f"{reason} Raise gamma.")
     first, second = (_Robust(), Descent()) if problem.uncertain else (Descent(), Clique())

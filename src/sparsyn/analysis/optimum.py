@@ -1,28 +1,22 @@
-"""The best norm that any controller can reach on one dense plant, by Riccati equations.
-
-Where the equations do not apply as they stand, the plant is replaced by an easier one, so that
-what comes out is still a lower bound.
-"""
+"""The best gains with no structure for one dense, regular plant, by Riccati equations."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sparsyn.analysis.loop import Loop
-from sparsyn.analysis.norms import h2_cost, hinf_norm
+from sparsyn.analysis.norms import h2_cost
 from sparsyn.analysis.riccati import Iterate, Riccati
 from sparsyn.analysis.schur import Schur
-from sparsyn.check.enclosure import EPSILON
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
 _RANK = 1e-13
 _ACCURACY = 2e-7
 _NEARLY_ZERO = 1e-6
-_DAMPINGS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,27 +97,6 @@ class Game:
             low, high = (middle, high) if self.hinf_gains(middle) is None else (low, middle)
         return low, high
 
-    def h2_range(self) -> tuple[float, float] | None:
-        """The least H2 norm, less and plus what the equation's residual leaves in doubt."""
-        if (solution := self._regulator) is None:
-            return None
-        loop, size = self._regulated(solution), np.abs(solution.P).max()
-        terms = size * (loop.discrete + np.abs(loop.A).max()) + np.square(self.system.C).max()
-        residual = np.linalg.norm(solution.residual, 2) + EPSILON * terms
-        # A pole near the boundary magnifies the residual.
-        variance = Schur(loop.A, loop.discrete).controllability(loop.B @ loop.B.T).trace()
-        cost, doubt = h2_cost(loop, solution.P), 4 * residual * abs(variance)
-        if doubt < _ACCURACY * cost:
-            doubt = 0.0  # It is a worst case, and the real error is then mere rounding.
-        return math.sqrt(max(cost - doubt, 0.0)), math.sqrt(max(cost + doubt, 0.0))
-
-    def least_hinf(self) -> float | None:
-        """Rounding, too, can make a level fail. The design just above it then does far better."""
-        if (levels := self.hinf_levels()) is None or (gains := self.hinf_gains(levels[1])) is None:
-            return None
-        bound, reached = levels[0] * (1 - _ACCURACY), hinf_norm(self.closed(*gains))
-        return bound if reached >= bound else 0.0 if reached < _NEARLY_ZERO else None
-
 
 def _is_regular(R: Array) -> bool:
     """Whether every combination of the inputs has a cost."""
@@ -131,80 +104,3 @@ def _is_regular(R: Array) -> bool:
         return False
     units = np.sqrt(R.diagonal())
     return bool((np.linalg.eigvalsh(R / np.outer(units, units)) > _RANK).all())
-
-
-def least_norm(plant: Plant, objective: str) -> float | None:
-    """A lower bound on the norm under any gain. Sharp for state feedback, bar zeros on the axis."""
-    game, floor = Game.of(plant), 0.0
-    if not plant.discrete:
-        if objective == "hinf" and not game.sees_w:
-            floor = float(np.linalg.norm(plant.Dzw, 2))
-        game = replace(game, sees_w=True)
-    game = _without_free_inputs(game)
-    if plant.discrete and not _is_left_invertible(game.controlled):
-        return None
-    if not len(game.system.A):
-        u, w = game.controlled.D, game.disturbed.D
-        left = w - u @ np.linalg.lstsq(u, w)[0]
-        return max(floor, float(np.linalg.norm(left, 2))) if objective == "hinf" else 0.0
-    easier = (_damped(game, rate) for rate in _DAMPINGS)
-    if objective == "h2":
-        return _least_h2(easier)
-    norm = next((each for each in map(Game.least_hinf, easier) if each is not None), None)
-    return None if norm is None else max(floor, norm)
-
-
-def _least_h2(games: Iterable[Game]) -> float | None:
-    """More damping lowers the optimum, but also the doubt about it."""
-    bounds = []
-    for low, high in filter(None, map(Game.h2_range, games)):
-        bounds.append(low)
-        if high <= max(bounds):
-            break
-    return max(bounds, default=None)
-
-
-def _damped(game: Game, rate: float) -> Game:
-    """Damping lowers every stable loop's norms, and moves zeros off the stability boundary."""
-    A, B = game.system.A, game.system.B
-    if game.system.discrete:
-        return replace(game, system=replace(game.system, A=A * (1 - rate), B=B * (1 - rate)))
-    return replace(game, system=replace(game.system, A=A - rate * np.eye(len(A))))
-
-
-def _without_free_inputs(game: Game) -> Game:
-    """Remove the inputs that cost nothing.
-
-    In continuous time such an input can set the states that it drives at will, so those states
-    become inputs in its place. The infimum is the same, and the problem ends up regular.
-    """
-    size = np.abs(np.hstack([game.system.C, game.controlled.D])).max()
-    reach = np.abs(np.hstack([game.system.A, game.controlled.B])).max()
-    while len(game.system.A):
-        u, w = game.controlled, game.disturbed
-        if u.discrete:
-            useful = _split(np.vstack([u.B, u.D]).T, max(size, reach))[0]
-            B, D = np.hstack([w.B, u.B @ useful]), np.hstack([w.D, u.D @ useful])
-            return replace(game, system=replace(u, B=B, D=D))
-        costly, free = _split(u.D.T, size)
-        if not free.size:
-            break
-        driven, rest = _split(u.B @ free, reach)
-        B = rest.T @ np.hstack([w.B, u.B @ costly, u.A @ driven])
-        D = np.hstack([w.D, u.D @ costly, u.C @ driven])
-        game = replace(game, system=Loop(rest.T @ u.A @ rest, B, u.C @ rest, D, False))
-    return game
-
-
-def _split(matrix: Array, size: float) -> tuple[Array, Array]:
-    """Orthonormal bases of the range and of its complement."""
-    U, values, _ = np.linalg.svd(matrix)
-    rank = np.count_nonzero(values > _RANK * size)
-    return U[:, :rank], U[:, rank:]
-
-
-def _is_left_invertible(system: Loop) -> bool:
-    """Whether no sequence of inputs leaves the output at zero. It is tried beyond every pole."""
-    point = (1 + np.abs(system.A).sum(axis=1).max()) * np.exp(1j)
-    pencil = np.block([[system.A - point * np.eye(len(system.A)), system.B], [system.C, system.D]])
-    return bool(np.linalg.matrix_rank(pencil) == pencil.shape[1])

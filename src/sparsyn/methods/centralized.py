@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sparsyn.analysis.optimum import least_norm
+from sparsyn.analysis.lower_bound import lower_bound
 from sparsyn.methods.base import Method, Proposal, Run
 from sparsyn.methods.block_diagonal import BlockDiagonal
 from sparsyn.methods.descent import Descent
@@ -20,22 +20,22 @@ _IGNORED_STRUCTURE = (
 )
 
 
-def centralized_optimum(problem: Problem) -> float | None:
-    """A norm that no gain can beat: the optimum when every input reads every state.
+def centralized_optimum(problem: Problem, above: float = 0.0) -> float | None:
+    """A checked norm that no controller can beat: the optimum when every input reads every state.
 
     Where the measurements carry noise, inputs may read w too. For a polytope it is that of the
-    worst vertex. None for "stabilize", and where it cannot be computed.
+    worst vertex. None for "stabilize", and where no bound greater than `above` can be proved.
     """
     if problem.objective == "stabilize" or problem.large:
         return None
     problem = replace(problem.densified(), decay=0.0)
-    scaling = balance(problem)
-    with np.errstate(all="ignore"):
-        norms = [
-            least_norm(plant, problem.objective) for plant in scaling.problem(problem).vertices
-        ]
-    known = [norm for norm in norms if norm is not None]
-    return max(known) * scaling.norm_unit(problem) if known else None
+    scaling, best = balance(problem), None
+    units = np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance
+    # Balancing can spoil a plant that came in good units.
+    scalings = np.exp2(np.round(np.log2(units))), np.ones(len(units))
+    for plant in problem.vertices:
+        best = lower_bound(plant, problem.objective, scalings, best or above) or best
+    return best
 
 
 @dataclass(frozen=True)
