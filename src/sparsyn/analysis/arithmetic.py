@@ -20,6 +20,11 @@ from sparsyn.check.dyadic import Dyadic
 class Doubles:
     bits = 53
 
+    @property
+    def noise(self) -> float:
+        """The relative size below which a solution's digits mean nothing."""
+        return 3e-13
+
     def cut(self, matrix: Any) -> Any:
         return rounded(matrix)
 
@@ -48,6 +53,10 @@ class Doubles:
 class Extended(Doubles):
     bits: int
 
+    @property
+    def noise(self) -> float:
+        return 2.0 ** -(self.bits // 4)
+
     def cut(self, matrix: Any) -> Any:
         return truncated(Dyadic.exact(matrix), self.bits)
 
@@ -66,7 +75,7 @@ class Extended(Doubles):
     def riccati(self, system: Loop, opposed: int = 0, level: float = 0.0) -> Any:
         """Doubling needs a cost on every state and input, so each is given a negligible one."""
         (n, m), both = system.B.shape, Dyadic.from_blocks([[system.C, system.D[:, opposed:]]])
-        weight = 2.0 ** -(self.bits // 6) * np.abs(both.rounded()).max()
+        weight = 2.0 ** -(self.bits // 4) * np.abs(both.rounded()).max()
         extra = weight * np.delete(np.eye(n + m), np.s_[n : n + opposed], axis=0)
         C = Dyadic.from_blocks([[system.C], [extra[:, :n]]])
         D = Dyadic.from_blocks([[system.D], [extra[:, n:]]])

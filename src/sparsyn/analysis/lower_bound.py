@@ -23,6 +23,8 @@ from sparsyn.model.plant import Plant
 
 # A bound this close to the estimate of the optimum ends the search.
 _SHARP = 1e-6
+# More digits are slow beyond a few states, and are then not spent on a gap smaller than this.
+_FEW_STATES, _FAIR = 8, 2e-5
 # The share of a bound that is spent on making an inequality strict.
 _MARGIN = 1e-10
 # An H-infinity norm this far below the plant's own scale is taken for zero.
@@ -30,10 +32,10 @@ _NEARLY_ZERO = 1e-12
 # The search in extended precision solves dozens of Riccati equations.
 _MOST_STATES_FOR_EXTENDED = 40
 # Damping, relative to the fastest rate, moves zeros off the stability boundary.
-_EXTENDED = ((Extended(512), 2.0**-70), (Extended(1024), 2.0**-36))
+_EXTENDED = ((Extended(512), 2.0**-60), (Extended(1024), 2.0**-36))
 _DAMPINGS = (1e-8, 1e-6, 1e-4, 1e-2)
 # The least margin that a state gets, as a share of the largest.
-_WEIGHT_FLOORS = (1.0, 1e-5, 1e-12)
+_WEIGHT_FLOORS = (1e-6, 1e-12, 1.0)
 _FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
@@ -50,9 +52,9 @@ def lower_bound(
     for units, arithmetic, damping in _ladder(plant, scalings):
         with suppress(*_FAILURES), np.errstate(all="ignore"):
             search = _Search(plant, units, arithmetic, damping)
-            bound, high = search.h2(best) if objective == "h2" else search.hinf(best)
+            bound, high = search.h2(best) if objective == "h2" else search.hinf(best, high)
             best = max(best, bound or 0.0)
-            if high <= best * (1 + _SHARP):
+            if high <= best * (1 + (_SHARP if plant.n_states <= _FEW_STATES else _FAIR)):
                 break
     return best if best > above else None
 
@@ -128,12 +130,12 @@ class _Search:
                 break
         if best:
             return best, math.sqrt(abs(cost))
-        negligible = self.rounding ** (1 / 4) * (_norm(self.C) * _norm(self.Bw)) ** 2 / self.rate
+        negligible = self.arithmetic.noise * (_norm(self.C) * _norm(self.Bw)) ** 2 / self.rate
         return None, 0.0 if self.arithmetic.bits > 53 and cost <= negligible else math.inf
 
-    def hinf(self, above: float) -> tuple[float | None, float]:
+    def hinf(self, above: float, guess: float) -> tuple[float | None, float]:
         self._regulator  # noqa: B018  It fails at once where every level would.
-        adjoints, high = self._adjoints(above)
+        adjoints, high = self._adjoints(above, guess)
         best = 0.0
         for ratio, adjoint in adjoints:
             for floor in _WEIGHT_FLOORS:
@@ -146,7 +148,7 @@ class _Search:
                     best = max(best, bound or 0.0)
         return best, high
 
-    def _adjoints(self, above: float) -> tuple[list[tuple[float, Adjoint]], float]:
+    def _adjoints(self, above: float, guess: float) -> tuple[list[tuple[float, Adjoint]], float]:
         """The best few with their ratios, and an estimate of the optimum from above.
 
         Any level that can be met gives a ratio below the optimum, and usually far closer to it.
@@ -156,12 +158,15 @@ class _Search:
         best = found[0][0] if found else 0.0
         low, high, previous = max(above, best), math.inf if self.n and scale else best, math.nan
         level, growth = above if above > best else best * (1 + _SHARP / 4) or scale, 1e-3
+        if math.isfinite(guess):
+            level = max(guess, low) * (1 + 1e-4)
+        least = _NEARLY_ZERO * scale
         while high > max(best, above) * (1 + _SHARP / 2) and high > low * (1 + 1e-14):
-            if high <= _NEARLY_ZERO * scale:
+            if high <= least:
                 return [], 0.0
             if low > scale / _NEARLY_ZERO**2:
                 break
-            ratio = math.nan
+            ratio, level = math.nan, max(level, least)
             with suppress(*_FAILURES):
                 ratio, adjoint = self._at_level(level)
             if ratio > best * (1 + _SHARP / 4):
@@ -291,7 +296,8 @@ class _Search:
         motion, v, p, q = map(arithmetic.cut, (motion, v, p, self.Bw.T @ after + self.Dw.T @ v))
         lyapunov = arithmetic.lyapunov(motion, self.discrete)
         of_v, of_q, eye = lyapunov(v.T @ v), lyapunov(q.T @ q), np.eye(len(motion))
-        doubt = self.rounding ** (0.8 if arithmetic.bits == 53 else 0.25) * _norm(of_v)
+        noise = arithmetic.noise  # Starts that leave z at zero have no meaningful ratio.
+        doubt = noise * (_norm(of_v) + noise**0.5 * _norm(self.C) ** 2 / self.rate)
         whitening = arithmetic.solve(arithmetic.cholesky(symmetrised(of_v) + doubt * eye), eye)
         ratios, starts = np.linalg.eigh(rounded(whitening.T @ of_q @ whitening))
         start = arithmetic.cut(whitening @ starts[:, -1:])
