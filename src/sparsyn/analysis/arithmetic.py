@@ -26,7 +26,10 @@ class Doubles:
         return 3e-13
 
     def cut(self, matrix: Any) -> Any:
-        return rounded(matrix)
+        """Entries far below the rounding of their row and column only slow exact arithmetic."""
+        size = np.abs(matrix := rounded(matrix))
+        rows, columns = (size.max(axis, initial=0.0, keepdims=True) for axis in (1, 0))
+        return matrix * (size > 2.0**-80 * np.minimum(rows, columns))
 
     def blocks(self, rows: list[list[Any]]) -> Any:
         return np.block(rows)

@@ -142,10 +142,10 @@ class _Search:
                 if ratio <= max(best, above) * (1 + _SHARP / 2):
                     break
                 with suppress(*_FAILURES):
-                    storage, spread = next(self._storages(math.inf, floor)), self._spread(adjoint)
-                    relaxation, price = self._relaxation(storage), self._price(storage)
-                    bound = hinf_floor(self.plant, relaxation, storage.P, price, spread)
-                    best = max(best, bound or 0.0)
+                    for storage in self._storages(math.inf, floor):
+                        witness = storage.P, self._price(storage), self._spread(adjoint)
+                        bound = hinf_floor(self.plant, self._relaxation(storage), *witness)
+                        best = max(best, bound or 0.0)
         return best, high
 
     def _adjoints(self, above: float, guess: float) -> tuple[list[tuple[float, Adjoint]], float]:
@@ -213,17 +213,22 @@ class _Search:
         B, D = self.Bw + self.B @ on_w, self.Dw + self.D @ on_w
         return B.T @ P @ B + float(self.discrete) * (D.T @ D)
 
+    def _residual(self, P: Any) -> tuple[Any, Any, Any]:
+        """F, R and the residual of the regulator's Riccati equation."""
+        S, R = self._form(P, self.B, self.D)
+        F = self.arithmetic.cut(-self._solve(R, S))
+        A, C = self.A + self.B @ F, self.C + self.D @ F
+        return F, R, C.T @ C + (A.T @ P @ A - P if self.discrete else 2 * symmetrised(P @ A))
+
     def _storages(self, cost: float, floor: float) -> Iterator[_Storage]:
         """Newton's step from the regulator toward a positive residual, the smallest first."""
         P = self._regulator
-        S, R = self._form(P, self.B, self.D)
-        F = -self._solve(R, S)
+        F, R, residual = self._residual(P)
         if not self.n:
             yield _Storage(P, F, R, np.zeros(0))
             return
         A, C = self.A + self.B @ F, self.C + self.D @ F
         lyapunov = self.arithmetic.lyapunov(A, self.discrete)
-        residual = C.T @ C + (A.T @ P @ A - P if self.discrete else 2 * symmetrised(P @ A))
         P = symmetrised(P + lyapunov(residual))
         # Rounding errors scale with the terms that cancel.
         size, rates = np.abs(rounded(P)), np.abs(rounded(A))
@@ -241,9 +246,11 @@ class _Search:
         affordable = abs(cost) / (_trace(B.T @ L @ B) or 1.0)
         for share in (_MARGIN, 1e-7, 1e-4, 1e-2):
             step = min(share * affordable, most)
-            if step > self.rounding or step == most:
-                lowered = self.arithmetic.cut(P - step * L)
-                yield _Storage(lowered, F, R, step * weights / 2)
+            lowered, margin = self.arithmetic.cut(P - step * L), step * weights / 2
+            # A check costs far more than this forecast of it.
+            excess = rounded(self._residual(lowered)[2]) / np.sqrt(np.outer(margin, margin))
+            if np.linalg.eigvalsh(excess)[0] > 1 / 2:
+                yield _Storage(lowered, F, R, margin)
             if step == most:
                 return
         

@@ -110,6 +110,10 @@ def _product(left: Array, right: Array) -> Array:
     """Long multiplication in base 2**16, whose sums stay below 2**53 and are exact in doubles."""
     if min(*left.shape, *right.shape) < _LEAST_SIDE_FOR_DIGITS:
         return left @ right
+    if 32 * np.count_nonzero(left) < left.size:
+        return np.array([row[at] @ right[at] for row in left for at in [np.flatnonzero(row)]])
+    if 32 * np.count_nonzero(right) < right.size:
+        return _product(right.T, left.T).T
     lefts, rights = _digits(left), _digits(right)
     assert len(right) * len(rights) < 2**20
     sums = np.zeros((len(lefts) + len(rights) + 2, len(left), right.shape[1]), np.int64)
