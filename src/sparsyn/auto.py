@@ -51,8 +51,10 @@ def choose(problem: Problem, run: Run) -> Attempt:
     if problem.large:
         return attempt(problem, Clique(), run)
     if problem.gamma is not None and problem.first.n_states <= _MOST_STATES_FOR_FLOOR:
-        if floor := centralized_optimum(problem, above=problem.gamma):
-            reason = f"No gain meets gamma: even with no structure the least norm is {floor:.6g}."
+        if floor := centralized_optimum(problem, problem.gamma, lambda: run.expired):
+            reason = (
+                f"No gain meets gamma: even with no structure the norm is at least {floor:.6g}."
+            )
             return Attempt("auto", None, f"{reason} Raise gamma.")
     first, second = (_Robust(), Descent()) if problem.uncertain else (Descent(), Clique())
     result = attempt(problem, first, run)

@@ -1,4 +1,5 @@
 import cvxpy as cp
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy import linalg
@@ -7,6 +8,7 @@ from sparsyn import Plant, Polytope, Structure, synthesize
 from sparsyn.methods.centralized import centralized_optimum
 from sparsyn.model.problem import pose
 from tests.data import needs_data, table2_case
+from tests.hard import hard_plant
 from tests.loops import in_other_units, random_plant, regulator
 
 both_times = pytest.mark.parametrize("dt", [0, 1])
@@ -33,6 +35,25 @@ def lmi_optimum(plant):
     else:
         rows = [[-F - F.T, W, H.T], [W.T, on_w, -D.T], [H, -D, on_z]]
     return cp.Problem(cp.Minimize(g), [cp.bmat(rows) >> 0]).solve(solver="CLARABEL")
+
+
+def precise_h2(plant):
+    """The regulator's norm, from the stable eigenvectors in 100 digits. Needs Dzu'Cz = 0."""
+    with mp.workdps(100):
+        A, B, Bw, C, D = (
+            mp.matrix(getattr(plant, n).tolist()) for n in ("A", "B", "Bw", "Cz", "Dzu")
+        )
+        G, Q, n = B * (D.T * D) ** -1 * B.T, C.T * C, A.rows
+        rows = [[A, -G], [-Q, -A.T]]
+        if plant.discrete:
+            back = A.T**-1
+            rows = [[A + G * back * Q, -G * back], [-back * Q, back]]
+        both = np.block([[np.array(each.tolist()) for each in row] for row in rows])
+        roots, vectors = mp.eig(mp.matrix(both.tolist()))
+        stable = np.argsort([abs(root) if plant.discrete else root.real for root in roots])[:n]
+        U = np.array(vectors.tolist())[:, stable]
+        cost = Bw.T * mp.matrix(U[n:].tolist()) * mp.matrix(U[:n].tolist()) ** -1 * Bw
+        return float(mp.sqrt(sum(cost[i, i] for i in range(cost.rows)).real))
 
 
 @both_times
@@ -113,14 +134,14 @@ def test_an_unweighted_integrator_costs_nothing():
 
 
 @both_times
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_hidden_chains_of_integrators_leave_the_bound_valid(dt, seed):
     # Rounding scatters their poles, and the Riccati equation then seems solved when it is not.
     T = linalg.qr(np.random.default_rng(seed).standard_normal((4, 4)))[0]
     A = linalg.block_diag(np.eye(3, k=1) + dt * np.eye(3), 2)
     Cz = np.outer([1, 0, 0], T[-1])
     plant = Plant(T.T @ A @ T, T.T[:, 2:], Cz=Cz, Dzu=np.eye(3, 2, -1), dt=dt)
-    assert 0.95 < optimum(plant, "h2") / np.sqrt(2 + np.sqrt(5)) <= 1
+    assert 1 - 1e-6 < optimum(plant, "h2") / precise_h2(plant) <= 1
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -136,6 +157,37 @@ def test_the_bound_allows_for_measurements_that_reveal_the_disturbance(objective
     plant = Plant([[0.5]], [1], Cz=[[1], [0]], Dzu=[[0], [0.1]], Cy=[0], Dyw=[[1]], dt=1)
     design = synthesize(plant, objective=objective, method="centralized")
     assert 0.09 < design.lower_bound <= design.achieved <= 0.1
+
+
+@pytest.mark.parametrize(
+    "name", ["barely_controllable", "carex14", "filtered_disturbance", "long_filter"]
+)
+def test_the_h2_bound_is_sharp_where_doubles_fail(name):
+    plant = hard_plant(name)
+    assert 1 - 1e-6 < optimum(plant, "h2") / precise_h2(plant) <= 1
+
+
+def test_the_hinf_bound_of_a_badly_scaled_plant_is_below_what_a_gain_achieves():
+    assert 0.9999 < optimum(hard_plant("badly_scaled"), "hinf") / 1269994.6 <= 1
+
+
+@both_norms
+def test_an_optimum_of_zero_gives_no_bound(objective):
+    assert optimum(Plant([[-1.0]], [1], Cz=[1], Dzu=[1]), objective) is None
+
+
+def test_noise_that_reaches_z_must_be_cancelled_at_once():
+    # Only u = -w + ... has a finite norm, and it leaves x' = x + u + 2 w.
+    plant = Plant([[1.0]], [1], Bw=[3], Dzw=[[0], [1]], Cy=[[1], [0]], Dyw=[[0], [1]])
+    assert optimum(plant, "h2") == pytest.approx(2 * np.sqrt(1 + np.sqrt(2)), rel=1e-8)
+
+
+@both_norms
+def test_auto_rules_out_only_a_gamma_below_the_bound(objective):
+    plant = random_plant(3, 3, 2)
+    least = optimum(plant, objective)
+    assert "Raise gamma" in synthesize(plant, objective=objective, gamma=0.9999 * least).reason
+    assert centralized_optimum(pose(plant, None, objective), above=1.00001 * least) is None
 
 
 def test_a_polytope_is_bounded_by_its_worst_vertex():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparsyn.analysis import doubling
+from sparsyn.analysis.balancing import balancing_units
 from sparsyn.analysis.extended_precision import cholesky, rounded, solved, truncated
 from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.riccati import Riccati
@@ -19,6 +20,7 @@ from sparsyn.check.dyadic import Dyadic
 
 class Doubles:
     bits = 53
+    newton_steps = 3
 
     @property
     def noise(self) -> float:
@@ -42,9 +44,11 @@ class Doubles:
 
     def lyapunov(self, A: Any, discrete: bool) -> Callable[[Any], Any]:
         """The map from Q to the P with ``A'P + P A + Q = 0``, or ``A'P A - P + Q = 0``."""
-        if not (schur := Schur(A, discrete)).stable:
+        units = balancing_units(np.asarray_chkfinite(A) - discrete * np.eye(len(A)))
+        if not (schur := Schur(A * units / units[:, None], discrete)).stable:
             raise np.linalg.LinAlgError("The matrix is not stable.")
-        return schur.observability
+        both = np.outer(units, units)
+        return lambda Q: schur.observability(Q * both) / both
 
     def riccati(self, system: Loop, opposed: int = 0, level: float = 0.0) -> Any:
         if (solution := Riccati(system, opposed, level).solve()) is None:
@@ -55,6 +59,7 @@ class Doubles:
 @dataclass(frozen=True)
 class Extended(Doubles):
     bits: int
+    newton_steps = 1
 
     @property
     def noise(self) -> float:

@@ -19,6 +19,7 @@ from sparsyn.model.plant import Plant
 
 # Any weight is valid on a signal that is known to be zero, and a larger one is sharper.
 _PENALTY = 2.0**200
+_ROOT_ERROR = 1 + Fraction(1, 2**64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +144,6 @@ def _is_positive(matrix: Dyadic) -> bool:
     if not len(matrix) or is_positive_definite(enclosed := Enclosure.around(matrix)):
         return True
     return is_positive_definite(enclosed, lenient=True) and is_exactly_positive_definite(matrix)
-
-
-_ROOT_ERROR = 1 + Fraction(1, 2**64)
 
 
 def _root(square: Fraction) -> Fraction:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sparsyn.analysis.lower_bound import lower_bound
+from sparsyn.analysis.lower_bound import Stop, lower_bound
 from sparsyn.methods.base import Method, Proposal, Run
 from sparsyn.methods.block_diagonal import BlockDiagonal
 from sparsyn.methods.descent import Descent
@@ -20,7 +20,9 @@ _IGNORED_STRUCTURE = (
 )
 
 
-def centralized_optimum(problem: Problem, above: float = 0.0) -> float | None:
+def centralized_optimum(
+    problem: Problem, above: float = 0.0, stop: Stop = lambda: False
+) -> float | None:
     """A checked norm that no controller can beat: the optimum when every input reads every state.
 
     Where the measurements carry noise, inputs may read w too. For a polytope it is that of the
@@ -34,7 +36,7 @@ def centralized_optimum(problem: Problem, above: float = 0.0) -> float | None:
     # Balancing can spoil a plant that came in good units.
     scalings = np.exp2(np.round(np.log2(units))), np.ones(len(units))
     for plant in problem.vertices:
-        best = lower_bound(plant, problem.objective, scalings, best or above) or best
+        best = lower_bound(plant, problem.objective, scalings, best or above, stop) or best
     return best
 
 

@@ -1,0 +1,88 @@
+"""Witnesses for x' = -x + u + w, z = (x, u), whose least norms are known in closed form."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sparsyn import Plant
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.lower_bound import Adjoint, Relaxation, feedthrough_floor, h2_floor, hinf_floor
+
+PLANT = Plant([[-1.0]], [1])
+RICCATI, LEAST_HINF = np.sqrt(2) - 1, np.sqrt(0.5)
+
+
+def relaxation(basis=((2, 0), (0, 2)), kernel=((), ()), damping=0.0):
+    return Relaxation(*(Dyadic.exact(np.array(m, float)) for m in (1, basis, kernel)), damping)
+
+
+def adjoint(rate=1e-9, costate=1.0, output=((1.0,), (-1.0,))):
+    """Nearly constant, since the worst disturbance is."""
+    return Adjoint(np.array([[-rate]]), np.eye(1), np.array([[costate]]), np.array(output))
+
+
+def test_h2_holds_up_to_the_riccati_solution_and_no_further():
+    assert h2_floor(PLANT, relaxation(), RICCATI - 1e-15) == pytest.approx(RICCATI**0.5, rel=1e-14)
+    assert h2_floor(PLANT, relaxation(), RICCATI + 1e-15) is None
+    assert h2_floor(PLANT, relaxation(), 0.0) is None
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        relaxation(basis=[[1], [0]]),
+        relaxation(basis=[[1], [0]], kernel=[[0], [1]]),
+        relaxation(basis=[[1], [0]], kernel=[[0], [0]]),
+        relaxation(basis=[[1, 1], [0, 0]]),
+        relaxation(damping=-1.0),
+    ],
+)
+def test_a_relaxation_may_not_hide_an_input_or_undamp_the_plant(wrong):
+    assert h2_floor(PLANT, wrong, 0.49) is None
+
+
+def test_an_input_that_reads_the_noise_lowers_the_first_step():
+    # With A = 0, P = 1 and the first u costs (u + w)^2 + u^2, which is at least w^2 / 2.
+    plant = Plant([[0.0]], [1], Cy=[0], Dyw=[[1]], dt=1)
+    assert h2_floor(plant, relaxation(), 1 - 1e-9, 0.499) == pytest.approx(0.499**0.5)
+    assert h2_floor(plant, relaxation(), 1 - 1e-9, 0.501) is None
+
+
+def test_hinf_is_sharp_for_the_worst_disturbance():
+    assert 1 - 1e-8 < hinf_floor(PLANT, relaxation(), 0.0, 1.0, adjoint()) / LEAST_HINF <= 1
+
+
+@pytest.mark.parametrize(
+    ("basis", "P", "price", "signals"),
+    [
+        (2, 0.0, 1.0, adjoint(rate=-0.5, costate=2.0, output=[[1], [-2]])),
+        (2, 0.0, 1.0, replace(adjoint(-0.5, 2.0, [[1], [-2]]), gramian=-np.eye(1))),
+        (1e-9, 0.0, 1.0, adjoint(costate=2.0)),
+        (2, 0.2, 0.0, adjoint()),
+        (2, 0.0, -10.0, adjoint(costate=2.0)),
+    ],
+)
+def test_hinf_refuses_growing_signals_and_an_unproved_price(basis, P, price, signals):
+    assert hinf_floor(PLANT, relaxation(basis * np.eye(2)), P, price, signals) is None
+
+
+@pytest.mark.parametrize(("dt", "least"), [(0, LEAST_HINF), (1, 1.0)])
+def test_no_adjoint_that_misses_its_equations_passes_the_optimum(dt, least):
+    # In discrete time A = 0, so z holds the last w whatever u does.
+    plant, rng, bounds = Plant([[dt - 1.0]], [1], dt=dt), np.random.default_rng(0), []
+    for rate, *errors in 0.2 * rng.standard_normal((100, 4)):
+        signals = adjoint(abs(rate), 1 + errors[0], [[1 + errors[1]], [errors[2] - 1]])
+        if dt:
+            motion = np.array([[0, 0], [1, rate]])
+            output = np.array([[0, 1 + errors[1]], [errors[2], 0]])
+            gramian = np.diag([1, 1.001 / (1 - rate**2)])
+            signals = Adjoint(motion, gramian, np.array([[0, 1 + errors[0]]]), output)
+        bounds.append(hinf_floor(plant, relaxation(1.01 * np.eye(2)), 0.0, 1e-6, signals) or 0.0)
+    assert 0.8 * least < max(bounds) <= least
+
+
+def test_feedthrough_is_a_floor_only_without_noise():
+    plant = PLANT.replace(Dzw=[[3], [4]])
+    assert 5 - 1e-14 < feedthrough_floor(plant, [[2.0]]) <= 5
+    assert feedthrough_floor(plant.replace(Dyw=[[1]]), [[2.0]]) is None
