@@ -15,6 +15,7 @@ from sparsyn.analysis.arithmetic import Doubles, Extended
 from sparsyn.analysis.extended_precision import rounded
 from sparsyn.analysis.witnesses import MARGIN, NEARLY_ZERO, Witnesses, spectral_norm, trace_of
 from sparsyn.check.lower_bound import Adjoint, feedthrough_floor, h2_floor, hinf_floor
+from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
@@ -48,14 +49,21 @@ def lower_bound(
         if stop():
             break
         with suppress(*_FAILURES), np.errstate(all="ignore"):
-            search = Witnesses(plant, units, arithmetic, damping)
+            try:
+                search = Witnesses(plant, units, arithmetic, damping)
+            except TooLargeError:
+                break
             bound, high = (
                 _h2(search, best) if objective == "h2" else _hinf(search, best, high, stop)
             )
             best = max(best, bound or 0.0)
-            if high <= best * (1 + (_SHARP if plant.n_states <= _FEW_STATES else _FAIR)):
+            if high <= best * (1 + _tolerance(plant)):
                 break
     return best if best > above else None
+
+
+def _tolerance(plant: Plant) -> float:
+    return _SHARP if plant.n_states <= _FEW_STATES else _FAIR
 
 
 def _ladder(plant: Plant, scalings: Sequence[Array]) -> Iterator[tuple[Array, Doubles, float]]:
@@ -94,7 +102,7 @@ def _hinf(search: Witnesses, above: float, guess: float, stop: Stop) -> tuple[fl
     best = 0.0
     for ratio, adjoint in adjoints:
         for floor in _WEIGHT_FLOORS:
-            if ratio <= max(best, above) * (1 + _SHARP / 2):
+            if ratio <= max(above, best * (1 + _tolerance(search.plant) / 2)) or stop():
                 break
             with suppress(*_FAILURES):
                 for storage in search.storages(math.inf, floor):

@@ -12,8 +12,12 @@ import numpy as np
 from sparsyn.analysis.extended_precision import solved
 from sparsyn.analysis.loop import Loop
 from sparsyn.check.dyadic import Dyadic, bit_length
+from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
+
+# In a dense plant, each round of the reduction multiplies the length of the integers.
+_MOST_BITS = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +70,8 @@ def _null_space(matrix: Dyadic) -> tuple[list[int], Dyadic]:
         return list(range(size)), Dyadic.exact(np.zeros((size, 0)))
     pivots = {}
     for i, row in enumerate(rest):
+        if bit_length(row) > _MOST_BITS:
+            raise TooLargeError("The inputs that cost nothing cannot be removed exactly.")
         if np.count_nonzero(row):
             pivots[i] = j = int(np.abs(row).argmax())
             for other in np.flatnonzero(rest[:, j]):
