@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsyn.check.definiteness import is_exactly_positive_definite, is_positive_definite
+from sparsyn.check.definiteness import is_congruent_to_positive
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.model.matrices import is_zero
 from sparsyn.model.plant import Plant
 
@@ -141,9 +140,7 @@ def _symmetric(matrix: Any) -> Dyadic:
 
 
 def _is_positive(matrix: Dyadic) -> bool:
-    if not len(matrix) or is_positive_definite(enclosed := Enclosure.around(matrix)):
-        return True
-    return is_positive_definite(enclosed, lenient=True) and is_exactly_positive_definite(matrix)
+    return not len(matrix) or is_congruent_to_positive(matrix)
 
 
 def _root(square: Fraction) -> Fraction:

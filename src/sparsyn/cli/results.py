@@ -138,7 +138,7 @@ def _lower_bound(design: "Design") -> float | None:
 def _described(design: "Design") -> str:
     lines = [repr(design)]
     if (least := _lower_bound(design)) is not None:
-        lines.append(f"  With no structure, the least norm is {least:.6g}.")
+        lines.append(f"  With no structure, the norm is at least {least:.6g}.")
     if design.solved and design.structure.pattern.nnz <= _MOST_ENTRIES_SHOWN:
         lines += ["The law u = K y:", *(f"  {law!r}" for law in design.laws().values())]
     elif design.solved:
