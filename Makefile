@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/sparsyn demo
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .

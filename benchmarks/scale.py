@@ -18,9 +18,9 @@ import networkx as nx
 
 import sparsyn
 from benchmarks.networks import lattice, unstable_network
+from sparsyn.engine.proposal import Method, Proposal, Run
 from sparsyn.examples import platoon
-from sparsyn.methods.base import Method, Proposal, Run
-from sparsyn.methods.large import propose_large
+from sparsyn.large.propose import propose_large
 from sparsyn.model.problem import Problem
 
 PLOT = Path(__file__).parents[1] / "docs" / "scale.svg"

@@ -26,14 +26,14 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import sparsyn
-from sparsyn.methods.base import Run
-from sparsyn.methods.relaxation3 import Gathered
-from sparsyn.methods.tangent import TangentStep
+from sparsyn.engine.proposal import Run
+from sparsyn.lmi.gathered import Gathered
+from sparsyn.lmi.tangent import TangentStep
 from sparsyn.model.cover import clique_cover
 from sparsyn.model.problem import pose
 from sparsyn.model.sensing import layout_of
 from sparsyn.sdp.coefficients import coefficients_of, diagonal_blocks, ranks_within, slopes_of
-from sparsyn.sdp.interior_point import solve_interior_point
+from sparsyn.sdp.dense.interior_point import solve_interior_point
 from sparsyn.sdp.program import Goal
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE
 from tests.data import DATA, paper_cases, weighted
@@ -252,7 +252,7 @@ def block_diagonal(compared=True):
 
 @contextmanager
 def default_threads():
-    with mock.patch("sparsyn.synthesis.blas_threads", lambda problem: nullcontext()):
+    with mock.patch("sparsyn.synthesis.entry.blas_threads", lambda problem: nullcontext()):
         yield
 
 

@@ -9,21 +9,34 @@ from pathlib import Path
 import sparsyn
 
 ROOT = Path(sparsyn.__file__).parent
-CORE = {"model", "sdp", "check", "analysis", "methods", "top"}
+ENGINE = {"model", "check", "analysis", "engine"}
+METHODS = ENGINE | {"sdp", "descent", "lmi", "large", "methods"}
+CORE = METHODS | {"results", "synthesis"}
 MAY_IMPORT = {
     "model": set(),
     "sdp": set(),
     "check": {"model"},
     "analysis": {"model", "check"},
-    "methods": {"model", "sdp", "check", "analysis"},
-    "top": CORE,
-    "examples": CORE,
-    "links": CORE,
+    "engine": ENGINE,
+    "descent": ENGINE,
+    "lmi": ENGINE | {"sdp", "descent"},
+    "large": ENGINE | {"sdp", "lmi"},
+    "methods": METHODS,
+    "results": {"model", "check", "analysis"},
+    "synthesis": CORE,
+    "examples": {"model"},
     "io": CORE,
-    "report": CORE | {"io", "links"},
-    "paper": CORE | {"io", "report"},
-    "cli": CORE | {"examples", "links", "io", "report", "paper"},
+    "parallel": CORE | {"io"},
+    "report": CORE | {"io"},
+    "paper": CORE | {"io", "parallel", "report"},
+    "cli": CORE | {"examples", "io", "parallel", "report", "paper"},
 }
+# Folders within a layer, and what they must do without.
+MAY_NOT_IMPORT = {
+    "sparsyn.sdp.dense": ("sparsyn.sdp.conic",),
+    "sparsyn.sdp.conic": ("sparsyn.sdp.dense",),
+}
+FORMATS_MAY_IMPORT = ("sparsyn.io.formats", "sparsyn.model.errors", "sparsyn.model.matrices")
 MODULES = {
     ".".join(("sparsyn", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(
         ".__init__"
@@ -34,8 +47,7 @@ MODULES = {
 
 
 def layer(module):
-    parts = MODULES[module].relative_to(ROOT).parts
-    return parts[0] if len(parts) > 1 else "top"
+    return MODULES[module].relative_to(ROOT).parts[0]
 
 
 def imports(module):
@@ -58,6 +70,30 @@ def test_each_layer_imports_only_those_below():
         if layer(imported) not in MAY_IMPORT[layer(module)] | {layer(module)}
     ]
     assert wrong == []
+
+
+def test_the_solvers_are_apart_and_formats_know_no_control_theory():
+    for module in MODULES:
+        package = module.rpartition(".")[0]
+        for imported in imports(module):
+            assert not imported.startswith(MAY_NOT_IMPORT.get(package, ())), module
+            assert package != "sparsyn.io.formats" or imported.startswith(FORMATS_MAY_IMPORT)
+
+
+def test_methods_holds_only_methods():
+    homes = {getattr(sparsyn.methods, name).__module__ for name in sparsyn.methods.__all__}
+    assert {module for module in MODULES if module.startswith("sparsyn.methods.")} == homes
+
+
+def test_each_folder_says_what_it_is_for():
+    folders = {path.parent for path in ROOT.rglob("*.py")}
+    sources = ((folder / "__init__.py").read_text(encoding="utf-8") for folder in folders)
+    assert all(ast.get_docstring(ast.parse(source)) for source in sources)
+
+
+def test_only_the_check_makes_a_verdict():
+    makers = [name for name, path in MODULES.items() if b" Passed(" in path.read_bytes()]
+    assert makers == ["sparsyn.check.verdict"]
 
 
 def test_no_modules_import_each_other():

@@ -9,7 +9,7 @@ import sparsyn
 from benchmarks.campaign.case import Case
 from benchmarks.campaign.measures import NAMES
 from benchmarks.campaign.plants import BUILDERS, pick, shape_disturbance
-from sparsyn.synthesis import METHODS
+from sparsyn.synthesis.entry import METHODS
 
 _MOST_STATES_FOR_LMIS = 8
 

@@ -6,7 +6,7 @@ from scipy import linalg
 
 import sparsyn
 from benchmarks.campaign.case import Case
-from sparsyn.synthesis import METHODS
+from sparsyn.synthesis.entry import METHODS
 
 GRAPHS = {
     "ring": nx.cycle_graph,

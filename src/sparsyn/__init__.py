@@ -10,43 +10,43 @@ if TYPE_CHECKING:
     from sparsyn import paper as paper
     from sparsyn import report as report
     from sparsyn.check.certificate import Certificate as Certificate
-    from sparsyn.comparison import compare as compare
-    from sparsyn.design import Design as Design
-    from sparsyn.design import Status as Status
-    from sparsyn.io.batches import batch as batch
-    from sparsyn.io.saved import load as load
-    from sparsyn.io.saved import save as save
-    from sparsyn.links.curve import link_curve as link_curve
+    from sparsyn.io.designs.saved import load as load
+    from sparsyn.io.designs.saved import save as save
     from sparsyn.model.errors import InputError as InputError
     from sparsyn.model.errors import NotSolvedError as NotSolvedError
     from sparsyn.model.errors import SparsynError as SparsynError
     from sparsyn.model.plant import Plant as Plant
     from sparsyn.model.polytope import Polytope as Polytope
     from sparsyn.model.structure import Structure as Structure
+    from sparsyn.parallel.batches import batch as batch
     from sparsyn.report.page import write_report as write_report
-    from sparsyn.simulation import simulate as simulate
-    from sparsyn.synthesis import analyze as analyze
-    from sparsyn.synthesis import synthesize as synthesize
+    from sparsyn.results.design import Design as Design
+    from sparsyn.results.design import Status as Status
+    from sparsyn.results.simulation import simulate as simulate
+    from sparsyn.synthesis.comparison import compare as compare
+    from sparsyn.synthesis.entry import analyze as analyze
+    from sparsyn.synthesis.entry import synthesize as synthesize
+    from sparsyn.synthesis.links.curve import link_curve as link_curve
 
 # Names load on first use, so that `sparsyn --help` does not wait for SciPy.
 _HOMES = {
     "Certificate": "check.certificate",
-    "Design": "design",
+    "Design": "results.design",
     "InputError": "model.errors",
     "NotSolvedError": "model.errors",
     "Plant": "model.plant",
     "Polytope": "model.polytope",
     "SparsynError": "model.errors",
-    "Status": "design",
+    "Status": "results.design",
     "Structure": "model.structure",
-    "analyze": "synthesis",
-    "batch": "io.batches",
-    "compare": "comparison",
-    "link_curve": "links.curve",
-    "load": "io.saved",
-    "save": "io.saved",
-    "simulate": "simulation",
-    "synthesize": "synthesis",
+    "analyze": "synthesis.entry",
+    "batch": "parallel.batches",
+    "compare": "synthesis.comparison",
+    "link_curve": "synthesis.links.curve",
+    "load": "io.designs.saved",
+    "save": "io.designs.saved",
+    "simulate": "results.simulation",
+    "synthesize": "synthesis.entry",
     "write_report": "report.page",
 }
 _MODULES = ("examples", "io", "methods", "paper", "report")

@@ -13,8 +13,8 @@ from sparsyn import Certificate, Plant, Polytope, Structure
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.enclosure import Enclosure
 from sparsyn.check.verdict import Passed, Rejected, check
-from sparsyn.design import Status, Unsolved
 from sparsyn.model.problem import pose
+from sparsyn.results.design import Status, Unsolved
 from sparsyn.sdp import solve as back_ends
 from sparsyn.sdp.program import Outcome, Solution
 from tests.networks import random_network

@@ -11,9 +11,10 @@ from scipy import sparse
 from scipy.io import loadmat, savemat
 
 import sparsyn
-from sparsyn import comparison, synthesis
 from sparsyn.cli import main, progress
 from sparsyn.cli.app import app
+from sparsyn.synthesis import comparison
+from sparsyn.synthesis import entry as synthesis
 
 A = np.array([[0.5, 1, 0, 0], [1, -1, 1, 0], [0, 1, -1, 1], [0, 0, 1, 0.5]])
 B = np.eye(4)

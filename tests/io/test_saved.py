@@ -12,12 +12,12 @@ from scipy.io import loadmat
 
 import sparsyn
 from sparsyn import InputError, Plant, Polytope, Structure, synthesize
-from sparsyn.analysis.measurement import Measurement
+from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed, check
 from sparsyn.io import export, read_matrix, read_plant
-from sparsyn.io.json_files import json_value
-from sparsyn.io.records import checksum
+from sparsyn.io.designs.records import checksum
+from sparsyn.io.formats.json_files import json_value
 from sparsyn.model.matrices import dense
 from sparsyn.model.problem import pose
 from tests.hard import hard_plant

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 from sparsyn import Plant, Polytope, Structure, synthesize
-from sparsyn.methods.centralized import centralized_optimum
+from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.model.problem import pose
 from tests.data import needs_data, table2_case
 from tests.hard import hard_plant

@@ -7,7 +7,7 @@ from scipy import linalg
 
 import sparsyn
 from sparsyn import Plant, Polytope, Structure
-from sparsyn.synthesis import METHODS
+from sparsyn.synthesis.entry import METHODS
 from tests.networks import assert_certificate_holds, hidden_instability, random_network, true_norm
 
 OBJECTIVES = ("stabilize", "h2", "hinf")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from sparsyn.analysis.loop import Loop
 from sparsyn.model.matrices import Array
 
 # LAPACK's triangular solver works entry by entry. Above this size, halving it leaves most of the
@@ -104,3 +105,11 @@ def _middle(T: Array) -> int:
     """A place to split that leaves each complex pair whole."""
     k = len(T) // 2
     return k + bool(T[k, k - 1])
+
+
+def stability_measure(loop: Loop) -> float:
+    """The spectral abscissa, or in discrete time the spectral radius, as doubles find it."""
+    try:
+        return outermost(np.linalg.eigvals(loop.A), loop.discrete)
+    except np.linalg.LinAlgError:
+        return np.inf

@@ -18,7 +18,7 @@ from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
-    from sparsyn.io.batches import Outcome
+    from sparsyn.parallel.batches import Outcome
 
 _COLUMNS = ("name", "status", "method", "achieved", "bound", "seconds", "file", "reason")
 
@@ -55,8 +55,8 @@ def batch(
     """
     from sparsyn.cli.cluster import dask_client
     from sparsyn.cli.gather import gathered
-    from sparsyn.io.batches import arrivals, results_folder
-    from sparsyn.io.spreadsheets import csv_bytes
+    from sparsyn.io.formats.spreadsheets import csv_bytes
+    from sparsyn.parallel.batches import arrivals, results_folder
 
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs and --scheduler were both given; expected one of them.")

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from sparsyn.cli.output import note
-from sparsyn.io.faults import require_extra
+from sparsyn.io.formats.faults import require_extra
 from sparsyn.model.errors import InputError
 
 _SECONDS_TO_CONNECT = 8

@@ -17,7 +17,7 @@ from sparsyn.io.atomic import write_atomically
 from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
-    from sparsyn.comparison import Comparison, Row
+    from sparsyn.synthesis.comparison import Comparison, Row
 
 _DEMO_METHODS = ("centralized", "block-diagonal", "relaxation3", "clique", "descent", "auto")
 
@@ -40,8 +40,8 @@ def compare(
     The time limit holds for each method. The exit status is 0 if one of them finds a controller
     with the structure.
     """
-    from sparsyn import comparison
-    from sparsyn.io.spreadsheets import csv_bytes
+    from sparsyn.io.formats.spreadsheets import csv_bytes
+    from sparsyn.synthesis import comparison
 
     if out is not None:
         if Path(out).suffix.lower() != ".csv":
@@ -75,8 +75,8 @@ def demo(as_json: AsJson = False) -> None:
     Example:
       sparsyn demo
     """
-    from sparsyn import comparison
     from sparsyn.examples import demo_network
+    from sparsyn.synthesis import comparison
 
     plant, structure = demo_network()
     with progress_display("demo") as progress:

@@ -35,7 +35,7 @@ def design(
 
     Sizes that are left out are inferred from B and Cy. Standard error says how everything was read.
     """
-    from sparsyn.synthesis import synthesize
+    from sparsyn.synthesis.entry import synthesize
 
     inputs = source.inputs_with(plant)
     destinations.require_usable(inputs)
@@ -88,7 +88,7 @@ def check(
             "--exact checks a saved design; expected no --gain with it. Save this check with "
             "--out design.json, then run: sparsyn check design.json --exact"
         )
-    from sparsyn.synthesis import analyze
+    from sparsyn.synthesis.entry import analyze
 
     with progress_display("check"):
         model, structure = source.read(file)
@@ -98,7 +98,7 @@ def check(
 
 
 def _check_saved(file: str, destinations: Destinations, exact: bool) -> None:
-    from sparsyn.io.saved import FailedCheckError, load
+    from sparsyn.io.designs.saved import FailedCheckError, load
 
     try:
         with progress_display("check"):

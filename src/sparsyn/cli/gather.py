@@ -14,13 +14,13 @@ from sparsyn.cli.options import Goal
 from sparsyn.cli.output import note
 from sparsyn.cli.source import Source
 from sparsyn.io.files import split_selector
-from sparsyn.io.formats import MATRIX_SUFFIXES, PLANT_SUFFIXES, visible_entries
-from sparsyn.io.plants import are_vertices, entries_in, joined
-from sparsyn.io.readings import Reading
+from sparsyn.io.formats.detect import MATRIX_SUFFIXES, PLANT_SUFFIXES, visible_entries
+from sparsyn.io.plants.find import are_vertices, entries_in, joined
+from sparsyn.io.plants.readings import Reading
 from sparsyn.model.errors import InputError
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import pose
-from sparsyn.synthesis import method_of, run_of
+from sparsyn.synthesis.entry import method_of, run_of
 
 _MOST_REMARKS = 6
 

@@ -50,7 +50,7 @@ def links(
     """
     import sparsyn
     from sparsyn.io.atomic import write_atomically
-    from sparsyn.io.exports import export, export_suffix
+    from sparsyn.io.designs.exports import export, export_suffix
     from sparsyn.report.canvas import blank_axes
     from sparsyn.report.curves import plot_link_curve
     from sparsyn.report.images import image_kind, image_of

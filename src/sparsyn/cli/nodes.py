@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sparsyn.cli.structure_options import StructureOptions, beside
 from sparsyn.io.files import read_matrix, split_selector
-from sparsyn.io.graphs import read_graph
+from sparsyn.io.graphs.read import read_graph
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_pattern, dense
 from sparsyn.model.memory import require_memory

@@ -11,7 +11,7 @@ from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError
-from sparsyn.tables import text_table
+from sparsyn.results.tables import text_table
 
 if TYPE_CHECKING:
     from sparsyn.paper.experiments import Experiment
@@ -60,7 +60,7 @@ def reproduce(
     from sparsyn.paper.summaries import summary
     from sparsyn.paper.trials import available_cores, run_trials
     from sparsyn.report.images import image_kind, image_of
-    from sparsyn.synthesis import method_of, run_of
+    from sparsyn.synthesis.entry import method_of, run_of
 
     started, experiment = time.monotonic(), experiment_named(table)
     experiment = replace(experiment, methods=tuple(listed(methods)) or experiment.methods)

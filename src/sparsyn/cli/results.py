@@ -46,7 +46,7 @@ class Destinations:
 
     def require_usable(self, inputs: Iterable[str | None], shape: tuple[int, int] = (1, 1)) -> None:
         """Refuse, before the long computation, what could not be written after it."""
-        from sparsyn.io.exports import export_suffix
+        from sparsyn.io.designs.exports import export_suffix
 
         paths = [path for path, _ in self.exports]
         if self.report is not None:
@@ -72,8 +72,8 @@ class Destinations:
         raise typer.Exit(SOLVED if design.solved else NO_CONTROLLER)
 
     def _write(self, design: "Design") -> None:
-        from sparsyn.io.exports import export
-        from sparsyn.io.saved import CONTAINERS
+        from sparsyn.io.designs.exports import export
+        from sparsyn.io.designs.saved import CONTAINERS
 
         for path, laws in self.exports:
             if design.solved or Path(path).suffix.lower() in CONTAINERS:
@@ -91,7 +91,7 @@ class Destinations:
 def require_apart(outputs: Iterable[str], inputs: Iterable[str | None]) -> None:
     """Each output can be written, and would replace no input and no other output."""
     from sparsyn.io.files import split_selector
-    from sparsyn.io.naming import PLANT_NAMES
+    from sparsyn.io.plants.naming import PLANT_NAMES
 
     read = [split_selector(name)[0] for name in inputs if name]
     for folder in [path for path in read if os.path.isdir(path)]:
@@ -108,7 +108,7 @@ def require_apart(outputs: Iterable[str], inputs: Iterable[str | None]) -> None:
 
 def design_record(design: "Design", with_gain: bool = True) -> dict[str, Any]:
     """K is a list of rows; for a large sparse plant, its shape and its entries."""
-    from sparsyn.io.json_files import plain
+    from sparsyn.io.formats.json_files import plain
     from sparsyn.model.matrices import dense
 
     certificate, mode = design.certificate, design.mode

@@ -48,7 +48,7 @@ class Source(StructureOptions):
 
     def read(self, path: str) -> tuple["Plant | Polytope", "Structure | None"]:
         """The plant and its structure. How they were read goes to standard error."""
-        from sparsyn.io.plants import read_plant
+        from sparsyn.io.plants.find import read_plant
 
         self.require_consistent()
         plant = read_plant(path, polytope=self.polytope, explain=note, **self.reading)
@@ -89,7 +89,7 @@ def first_vertex(plant: "Plant | Polytope") -> "Plant":
 def gain_shaped(path: str, name: str, plant: "Plant") -> Any:
     """The matrix in `path`, in the shape of K. Among several, the one called `name`."""
     from sparsyn.io.files import matrix_in
-    from sparsyn.io.tables import without_numbering
+    from sparsyn.io.formats.tables import without_numbering
     from sparsyn.model.matrices import require_shape
 
     shape = (plant.n_inputs, plant.n_measurements)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sparsyn.io.atomic import PathLike, as_path
-from sparsyn.io.faults import located, some
-from sparsyn.io.formats import read_value
-from sparsyn.io.values import Foreign, Value, is_sparse_record, lookup, numbers_in, resolved
+from sparsyn.io.formats.detect import read_value
+from sparsyn.io.formats.faults import located, some
+from sparsyn.io.formats.values import Foreign, Value, is_sparse_record, lookup, numbers_in, resolved
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix
 

@@ -1,5 +1,11 @@
-"""The methods, as objects that carry their options. Pass one as `method`."""
+"""The methods, as objects that carry their options. Pass one as `method`.
 
+Each has a short file, whose docstring gives its inequality. The work is done in the engines.
+"""
+
+import sys
+
+from sparsyn.lmi import lifted, method, parametrisation
 from sparsyn.methods.block_diagonal import BlockDiagonal
 from sparsyn.methods.centralized import Centralized
 from sparsyn.methods.clique import Clique
@@ -27,3 +33,7 @@ __all__ = [  # noqa: RUF022
     "Clique",
     "Descent",
 ]
+
+# Users' own methods import the frame from these places.
+for _name, _module in {"lifted": lifted, "one_shot": method, "lmi": parametrisation}.items():
+    sys.modules[f"{__name__}.{_name}"] = globals()[_name] = _module

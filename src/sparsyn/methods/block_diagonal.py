@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from sparsyn.methods.base import Proposal, Run
-from sparsyn.methods.lifted import Lifted
-from sparsyn.methods.one_shot import LmiMethod
-from sparsyn.methods.options import Gramian, is_controllability
+from sparsyn.engine.proposal import Proposal, Run
+from sparsyn.lmi.lifted import Lifted
+from sparsyn.lmi.method import LmiMethod
+from sparsyn.lmi.options import Gramian, is_controllability
 from sparsyn.model.cover import node_cover
 from sparsyn.model.sensing import Layout
 

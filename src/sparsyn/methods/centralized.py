@@ -3,41 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
-from sparsyn.analysis.lower_bound import Stop, lower_bound
-from sparsyn.methods.base import Method, Proposal, Run
+from sparsyn.engine.proposal import Method, Proposal, Run
+from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.methods.block_diagonal import BlockDiagonal
 from sparsyn.methods.descent import Descent
-from sparsyn.methods.regulator import riccati_candidates
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.problem import Problem, full_structure
-from sparsyn.model.scaling import balance
 
 _IGNORED_STRUCTURE = (
     "The method 'centralized' ignores the structure. For the yardstick pass structure=None, or no "
     "--graph; or use 'auto' for a gain in the structure."
 )
-
-
-def centralized_optimum(
-    problem: Problem, above: float = 0.0, stop: Stop = lambda: False
-) -> float | None:
-    """A checked norm that no controller can beat: the optimum when every input reads every state.
-
-    Where the measurements carry noise, inputs may read w too. For a polytope it is that of the
-    worst vertex. None for "stabilize", and where no bound greater than `above` can be proved.
-    """
-    if problem.objective == "stabilize" or problem.large:
-        return None
-    problem = replace(problem.densified(), decay=0.0)
-    scaling, best = balance(problem), None
-    units = np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance
-    # Balancing can spoil a plant that came in good units.
-    scalings = np.exp2(np.round(np.log2(units))), np.ones(len(units))
-    for plant in problem.vertices:
-        best = lower_bound(plant, problem.objective, scalings, best or above, stop) or best
-    return best
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,17 @@
 """The paper's exact condition: a gain with a Lyapunov matrix of the graph's sparsity."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from heapq import merge
-from itertools import islice
 
-from sparsyn.methods.backoff import bound_of
-from sparsyn.methods.base import Candidate, Method, Proposal, Run
-from sparsyn.methods.descent import Descent
-from sparsyn.methods.large import propose_large
-from sparsyn.methods.lifted import Lifted
-from sparsyn.methods.lmi import takes_sparse_path
-from sparsyn.methods.one_shot import require_pattern, within_limits
-from sparsyn.methods.options import UserCliques, node_cliques
-from sparsyn.methods.rebalancing import with_rebalancing
-from sparsyn.methods.refinement import FEW_CORNERS, optimised, stabilizing
-from sparsyn.methods.tangent import by_tangent_steps
-from sparsyn.model.cover import Cover, clique_cover, node_cover
-from sparsyn.model.errors import UnsuitableMethodError
-from sparsyn.model.matrices import Matrix
+from sparsyn.engine.proposal import Method, Proposal, Run
+from sparsyn.large.propose import propose_large
+from sparsyn.lmi.lifted import Lifted
+from sparsyn.lmi.method import require_pattern, within_limits
+from sparsyn.lmi.multistart import search
+from sparsyn.lmi.options import UserCliques, node_cliques
+from sparsyn.lmi.parametrisation import takes_sparse_path
+from sparsyn.lmi.rebalancing import with_rebalancing
+from sparsyn.model.cover import clique_cover
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
 
@@ -28,8 +20,6 @@ _FAILURE = (
     "No gain with a Lyapunov matrix of the graph's sparsity was found; the search is local, so one "
     f"may exist. {_ADVICE}"
 )
-# Past this many unknowns in Q, copies cost more than they give, and P is sought directly.
-_MOST_LIFTED_ENTRIES = 3000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,74 +49,3 @@ class Clique(Method):
             lifted = Lifted(layout_of(problem, problem.network), cover)
             return within_limits(problem, lifted.proposal(run, "The clique LMI", _ADVICE), run)
         return Proposal(search(problem, problem.network.lyapunov_pattern, cover, run), _FAILURE)
-
-
-def search(problem: Problem, pattern: Matrix, cover: Cover | None, run: Run) -> Iterator[Candidate]:
-    """Gains with one Lyapunov matrix within `pattern`. A cover adds tangent steps."""
-    if cover is not None and cover.block_pattern.nnz > _MOST_LIFTED_ENTRIES:
-        cover = None
-    if problem.objective == "stabilize":
-        return _stabilizing(problem, pattern, cover, run)
-    diagonal = list(_block_diagonal(problem, run))
-    allowed = [candidate for candidate in diagonal if problem.allows(candidate.K)]
-    if allowed and problem.gamma is not None:
-        return iter(allowed)
-    found = optimised(problem, pattern, _starts(problem, cover, diagonal, run), run)
-    return merge(allowed, found, key=bound_of)
-
-
-def _stabilizing(
-    problem: Problem, pattern: Matrix, cover: Cover | None, run: Run
-) -> Iterator[Candidate]:
-    reached, feasible = _tangent(problem, cover, run)
-    if reached is not None and feasible:
-        yield reached
-    if cover is not None:
-        yield from _block_diagonal(problem, run)
-    for K in descended(problem, run):
-        yield from stabilizing(problem, pattern, K, run)
-    if reached is not None:
-        yield from stabilizing(problem, pattern, reached.K, run)
-    if cover is None:
-        yield from _block_diagonal(problem, run)
-
-
-def _starts(
-    problem: Problem, cover: Cover | None, diagonal: list[Candidate], run: Run
-) -> Iterator[Matrix]:
-    yield from problem.starts
-    if (reached := _tangent(problem, cover, run)[0]) is not None:
-        yield reached.K
-    yield from (each.K for each in diagonal[:1])
-    # That optimum is often a corner of high gain, from which nothing moves.
-    tame = (each.K for each in diagonal if bound_of(each) > 1.1 * bound_of(diagonal[0]))
-    yield from islice(tame, 1)
-    if problem.objective == "hinf":
-        noise_free = [plant.replace(Dzw=None, Dyw=None) for plant in problem.vertices]
-        smooth = replace(problem.with_vertices(noise_free), objective="h2")
-        yield from descended(smooth, run)
-    # Tracking the peaks of many vertices costs more than all the rest of the search.
-    if problem.objective == "h2" or len(problem.corners) <= FEW_CORNERS:
-        yield from descended(problem, run)
-
-
-def _tangent(problem: Problem, cover: Cover | None, run: Run) -> tuple[Candidate | None, bool]:
-    if cover is None:
-        return None, False
-    return by_tangent_steps(layout_of(problem.stabilization(), problem.network), cover, run)
-
-
-def _block_diagonal(problem: Problem, run: Run) -> Iterator[Candidate]:
-    try:
-        require_pattern(problem, "block-diagonal")
-        layout = layout_of(problem, problem.network)
-    except UnsuitableMethodError:
-        return
-    lifted = Lifted(layout, node_cover(layout))
-    yield from lifted.candidates(lifted.solve(run).points)
-
-
-def descended(problem: Problem, run: Run) -> Iterator[Matrix]:
-    if not run.expired:
-        proposal = Descent().propose(replace(problem, gamma=None), run.part(0.3))
-        yield from (candidate.K for candidate in islice(proposal.candidates, 1))

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from sparsyn.methods.extended import SlackMethod, Spaces, node_spaces
-from sparsyn.methods.options import (
+from sparsyn.lmi.options import (
     UserCliques,
     implications,
     node_cliques,
     pattern_network,
     readers,
 )
+from sparsyn.lmi.slack import SlackMethod, Spaces, node_spaces
 from sparsyn.model.cover import with_readers
 from sparsyn.model.matrices import Array
 from sparsyn.model.memory import require_memory

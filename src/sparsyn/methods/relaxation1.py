@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from sparsyn.methods.base import Proposal, Run
+from sparsyn.engine.proposal import Proposal, Run
+from sparsyn.lmi.lifted import Lifted
+from sparsyn.lmi.method import LmiMethod
+from sparsyn.lmi.options import UserCliques, node_cliques
 from sparsyn.methods.block_diagonal import ADVICE
-from sparsyn.methods.lifted import Lifted
-from sparsyn.methods.one_shot import LmiMethod
-from sparsyn.methods.options import UserCliques, node_cliques
 from sparsyn.model.cover import grouped_cover, with_readers
 from sparsyn.model.sensing import Layout
 

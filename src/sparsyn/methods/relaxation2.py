@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from sparsyn.methods.base import Proposal, Run
-from sparsyn.methods.lifted import Lifted
-from sparsyn.methods.objectives import Form
-from sparsyn.methods.one_shot import LmiMethod
-from sparsyn.methods.options import UserCliques, node_cliques
-from sparsyn.methods.restricted import Restricted
+from sparsyn.engine.proposal import Proposal, Run
+from sparsyn.lmi.lifted import Lifted
+from sparsyn.lmi.method import LmiMethod
+from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.options import UserCliques, node_cliques
+from sparsyn.lmi.restricted import Restricted
 from sparsyn.model.cover import clique_cover
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.plant import Plant

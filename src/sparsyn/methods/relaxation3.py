@@ -1,91 +1,21 @@
 """The paper's proposed method 3."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.analysis.loop import close_loop
-from sparsyn.analysis.norms import h2_norm, hinf_norm
-from sparsyn.methods.base import Candidate, Proposal, Run
-from sparsyn.methods.lmi import solve_program
-from sparsyn.methods.one_shot import LmiMethod
-from sparsyn.methods.options import UserCliques, node_cliques
-from sparsyn.methods.restricted import Restricted
+from sparsyn.engine.proposal import Candidate, Proposal, Run
+from sparsyn.lmi.gathered import Gathered
+from sparsyn.lmi.method import LmiMethod
+from sparsyn.lmi.options import UserCliques, node_cliques
+from sparsyn.lmi.parametrisation import solve_program
 from sparsyn.model.cover import Cover, clique_cover
-from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
-from sparsyn.model.network import rows_of
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.program import Goal
-
-
-class Gathered(Restricted):
-    """Only ``Y E^'`` enters the LMI, so that is the unknown, and Y is shared out afterwards."""
-
-    # The first feasible point has the roundest Q, and so the likeliest gain.
-    centred = False
-
-    @cached_property
-    def _total(self) -> Expression:
-        return self.program.matrix(as_pattern(self.cover.readable @ self.cover.E))
-
-    def gathered(self) -> Expression:
-        return self._total
-
-    def shares(self, point: Array) -> Matrix:
-        """The Y that gives each clique holding an entry an equal share of it."""
-        cover = self.cover
-        holders = (cover.readable @ cover.E).power(-1)
-        each = rescaled(self._total.at(point) * self.program.constant(holders), 1.0, cover.copies)
-        return (each @ self.E.T) * self.program.constant(cover.readable)
-
-    def gain(self, point: Array) -> Matrix:
-        return self.gain_from(self.shares(point), point)
-
-    def fitted_shares(self, point: Array) -> Matrix:
-        """The Y whose shares bring the gain nearest to the centralized ``Y E^' X^-1``.
-
-        That gain is the one the LMI stabilizes, and X gives the norm in which its margin counts.
-        """
-        X = self.average @ self.Q.at(point) @ self.average.T
-        root = np.linalg.cholesky(X)
-        Y, effect = self.shares(point), self.inverse(point) @ self.E @ root
-        missing = np.linalg.solve(root, self._total.at(point).T).T - Y @ effect
-        for row, copies in enumerate(rows_of(self.cover.readable)):
-            # Moving a share between two copies of one state leaves the LMI as it is.
-            states = self.cover.states[copies]
-            moves = (states[:, None] == states) / np.bincount(states)[states] - np.eye(states.size)
-            moved = moves @ effect[copies]
-            # The ridge stops large moves that change next to nothing.
-            ridge = 1e-6 * np.sum(effect[copies] ** 2) * np.eye(states.size)
-            Y[row, copies] += moves @ np.linalg.solve(moved @ moved.T + ridge, moved @ missing[row])
-        return Y
-
-    def candidates(self, points: Sequence[Array]) -> Iterator[Candidate]:
-        if not self.cover.overlaps:
-            return super().candidates(points)
-        gains: Iterable[Matrix] = self._gains(points)
-        if self.level is not None and self.problem.gamma is None:
-            gains = sorted(gains, key=self._true_norm)
-        return map(Candidate, gains)
-
-    def _gains(self, points: Sequence[Array]) -> Iterator[Matrix]:
-        for point in points:
-            with suppress(np.linalg.LinAlgError):
-                yield self.gain(point)
-                if not self.program.is_sparse:
-                    yield self.gain_from(self.fitted_shares(point), point)
-
-    def _true_norm(self, K: Matrix) -> float:
-        problem, norm = self.problem, h2_norm if self.problem.objective == "h2" else hinf_norm
-        if problem.large:
-            return 0.0
-        return max(norm(close_loop(plant, K).densified()) for plant in problem.vertices)
 
 
 @dataclass(frozen=True, kw_only=True)

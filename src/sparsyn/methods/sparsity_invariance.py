@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sparsyn.methods.base import Proposal, Run
+from sparsyn.engine.proposal import Proposal, Run
+from sparsyn.lmi.lifted import Lifted
+from sparsyn.lmi.method import LmiMethod
+from sparsyn.lmi.options import Gramian, is_controllability, pattern_network, readers
 from sparsyn.methods.block_diagonal import ADVICE
-from sparsyn.methods.lifted import Lifted
-from sparsyn.methods.one_shot import LmiMethod
-from sparsyn.methods.options import Gramian, is_controllability, pattern_network, readers
 from sparsyn.model.cover import grouped_cover
 from sparsyn.model.network import Network
 from sparsyn.model.problem import Problem

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from scipy import sparse
 
-from sparsyn.methods.options import UserCliques
+from sparsyn.lmi.options import UserCliques
 from sparsyn.model.cover import Cover, incidence
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import stored_as

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 from scipy import linalg, sparse
 
-from sparsyn.methods.options import UserCliques
+from sparsyn.lmi.options import UserCliques
 from sparsyn.model.cover import Cover, incidence
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import (

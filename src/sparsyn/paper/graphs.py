@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from sparsyn.methods.options import UserCliques, node_cliques
+from sparsyn.lmi.options import UserCliques, node_cliques
 from sparsyn.model.agents import Agents
 from sparsyn.model.cliques import NodeCliques
 from sparsyn.model.errors import InputError, TooLargeError

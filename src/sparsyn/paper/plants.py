@@ -12,10 +12,10 @@ import networkx as nx
 import numpy as np
 
 from sparsyn.io.atomic import PathLike, as_path
-from sparsyn.io.faults import located
 from sparsyn.io.files import read_matrix, selected
-from sparsyn.io.formats import read_value
-from sparsyn.io.values import numbers_in
+from sparsyn.io.formats.detect import read_value
+from sparsyn.io.formats.faults import located
+from sparsyn.io.formats.values import numbers_in
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, as_matrix, dense, require_shape
 from sparsyn.model.plant import Plant

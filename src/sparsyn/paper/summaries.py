@@ -5,9 +5,9 @@ from itertools import product
 from statistics import median
 from typing import Any, NamedTuple, TypeAlias
 
-from sparsyn.design import Status
 from sparsyn.paper.experiments import PAPER_NAMES, PRINTED_OPTIMA, Experiment
 from sparsyn.paper.trials import Trial
+from sparsyn.results.design import Status
 
 Row: TypeAlias = dict[str, Any]
 

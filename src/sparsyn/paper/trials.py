@@ -11,15 +11,15 @@ from itertools import product
 
 import numpy as np
 
-from sparsyn.design import Status
+from sparsyn.engine.proposal import Method
 from sparsyn.methods import Combined, Extended
-from sparsyn.methods.base import Method
 from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Array
 from sparsyn.paper.experiments import Experiment
 from sparsyn.paper.plants import Case
-from sparsyn.simulation import simulate
-from sparsyn.synthesis import synthesize
+from sparsyn.results.design import Status
+from sparsyn.results.simulation import simulate
+from sparsyn.synthesis.entry import synthesize
 
 RESPONSE_TIMES = np.linspace(0, 50, 1001)
 _AS_IN_THE_PAPER: dict[str, Method] = {

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sparsyn.design import NORM_NAMES
-from sparsyn.links.curve import LinkCurve
 from sparsyn.model.errors import InputError
 from sparsyn.report.canvas import BLUE, ORANGE, axes_for
-from sparsyn.simulation import Response
+from sparsyn.results.design import NORM_NAMES
+from sparsyn.results.simulation import Response
+from sparsyn.synthesis.links.curve import LinkCurve
 
 _SIGNALS = {"x": "states", "u": "inputs", "y": "measurements", "z": "outputs", "w": "disturbances"}
 _MOST_NAMED, _MOST_DRAWN = 10, 100

@@ -8,8 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from scipy import sparse
 
-from sparsyn.design import Design
-from sparsyn.links.wiring import group_names
 from sparsyn.model.cliques import NodeCliques
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, as_pattern
@@ -17,6 +15,8 @@ from sparsyn.model.network import Network, network_of
 from sparsyn.model.structure import Structure
 from sparsyn.report.canvas import BLUE, MOST_VECTOR_MARKS, Style, axes_for, printable
 from sparsyn.report.layout import positions
+from sparsyn.results.design import Design
+from sparsyn.synthesis.links.wiring import group_names
 
 _MOST_LABELS, _LONGEST_LABEL = 40, 22
 _INK = "#39424c"

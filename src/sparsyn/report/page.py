@@ -10,9 +10,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 
 from sparsyn import __version__
-from sparsyn.design import Design, as_design
 from sparsyn.io.atomic import PathLike, require_writable, write_atomically
-from sparsyn.laws import Law
 from sparsyn.model.errors import InputError, SparsynError
 from sparsyn.report import wording
 from sparsyn.report.canvas import blank_axes, printable
@@ -22,7 +20,9 @@ from sparsyn.report.images import image_of
 from sparsyn.report.patterns import plot_gain, plot_lyapunov
 from sparsyn.report.recipe import numpy_recipe
 from sparsyn.report.spectra import plot_poles, plot_singular_values
-from sparsyn.simulation import simulate
+from sparsyn.results.design import Design, as_design
+from sparsyn.results.laws import Law
+from sparsyn.results.simulation import simulate
 
 # A browser lays out a table of this many rows in about a second.
 _MOST_BLOCKS = 10_000

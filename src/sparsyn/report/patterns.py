@@ -6,10 +6,10 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
-from sparsyn.design import Design, as_design
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.report.canvas import axes_for
+from sparsyn.results.design import Design, as_design
 
 _MOST_CELLS = 150
 _DECADES = 6

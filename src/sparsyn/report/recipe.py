@@ -1,6 +1,6 @@
 """A few lines of NumPy with which a reader can test a certificate without trusting our check."""
 
-from sparsyn.design import Design
+from sparsyn.results.design import Design
 
 _SETUP = """\
 import numpy as np

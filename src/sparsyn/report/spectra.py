@@ -10,12 +10,12 @@ from scipy.sparse.linalg import splu
 
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.response import boundary_points, continuous_poles, gains
-from sparsyn.design import Design, as_design
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, dense, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.report.canvas import BLUE, GREY, MOST_VECTOR_MARKS, ORANGE, Style, axes_for
-from sparsyn.simulation import slowest_rate
+from sparsyn.results.design import Design, as_design
+from sparsyn.results.simulation import slowest_rate
 
 _MOST_STATES_FOR_POLES = 1200
 _MOST_VERTICES = 64

@@ -1,7 +1,7 @@
 """What a report says of a design, in plain text."""
 
-from sparsyn.design import NORM_NAMES, Design, Status, measure_name
 from sparsyn.model.matrices import largest_entry
+from sparsyn.results.design import NORM_NAMES, Design, Status, measure_name
 
 HEADLINES = {
     Status.SOLVED: "Solved: this controller passed the check",

@@ -1,1 +1,4 @@
-"""Linear matrix inequalities and their solvers. Nothing here knows any control theory."""
+"""Semidefinite programs. Nothing here knows any control theory.
+
+Start at `program`, which describes one. `solve` hands it to `dense` or `conic`.
+"""

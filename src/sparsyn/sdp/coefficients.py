@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
 
 from sparsyn.sdp.expression import Expression, Term
 from sparsyn.sdp.program import Program
@@ -106,3 +107,8 @@ def _of_term(term: Term) -> Coefficients:
     i, j = left_starts[entry] + down, right_starts[entry] + across
     values = term.weight * X.weights[entry] * left[i] * right[j]
     return Coefficients(left_rows[i], right_rows[j], X.scalars[entry], values)
+
+
+def unpivoted_factors(matrix: Matrix) -> SuperLU:
+    """``L D L'`` of a whole inequality, with D on U's diagonal. RuntimeError if it is singular."""
+    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

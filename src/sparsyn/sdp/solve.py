@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-from sparsyn.sdp.clarabel_backend import solve_clarabel
-from sparsyn.sdp.conic_memory import estimates
-from sparsyn.sdp.elimination import eliminated
-from sparsyn.sdp.interior_point import solve_interior_point
+from sparsyn.sdp.conic.backend import solve_clarabel
+from sparsyn.sdp.conic.memory import estimates
+from sparsyn.sdp.dense.interior_point import solve_interior_point
+from sparsyn.sdp.infeasibility.elimination import eliminated
 from sparsyn.sdp.program import Goal, Outcome, Program, Solution
 
 BACK_ENDS = {"interior-point": solve_interior_point, "clarabel": solve_clarabel}

@@ -1,0 +1,183 @@
+"""The search for the witnesses that `check.lower_bound` turns into lower bounds.
+
+Nothing here is trusted: a mistake can only cost sharpness.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import TypeAlias
+
+import numpy as np
+
+from sparsyn.analysis.lower_bound.arithmetic import Doubles, Extended
+from sparsyn.analysis.lower_bound.witnesses import (
+    MARGIN,
+    NEARLY_ZERO,
+    Witnesses,
+    spectral_norm,
+    trace_of,
+)
+from sparsyn.analysis.precision.algebra import rounded
+from sparsyn.check.lower_bound import Adjoint, feedthrough_floor, h2_floor, hinf_floor
+from sparsyn.model.errors import TooLargeError
+from sparsyn.model.matrices import Array
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+from sparsyn.model.scaling import balance
+
+# A bound this close to the estimate of the optimum ends the search.
+_SHARP = 1e-6
+# More digits are slow beyond a few states, and are then not spent on a gap smaller than this.
+_FEW_STATES, _FAIR = 8, 5e-5
+# The search in extended precision solves dozens of Riccati equations.
+_MOST_STATES_FOR_EXTENDED = 40
+# Damping, relative to the fastest rate, moves zeros off the stability boundary.
+_EXTENDED = ((Extended(512), 2.0**-60), (Extended(1024), 2.0**-36))
+_DAMPINGS = (1e-8, 1e-6, 1e-4, 1e-2)
+# The least margin that a state gets, as a share of the largest.
+_WEIGHT_FLOORS = (1e-6, 1e-12, 1.0)
+_FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+
+Stop: TypeAlias = Callable[[], bool]
+
+
+def lower_bound(
+    plant: Plant, objective: str, scalings: Sequence[Array], above: float, stop: Stop
+) -> float | None:
+    """A checked bound on the norm under any controller, or None if none exceeds `above`.
+
+    Each of the `scalings` has a power of two for every state and input.
+    """
+    best, high = above, math.inf
+    if objective == "hinf" and plant.Dzw.any():
+        best = max(best, feedthrough_floor(plant, np.linalg.svd(plant.Dzw)[2][:1].T) or 0.0)
+    for units, arithmetic, damping in _ladder(plant, scalings):
+        if stop():
+            break
+        with suppress(*_FAILURES), np.errstate(all="ignore"):
+            try:
+                search = Witnesses(plant, units, arithmetic, damping)
+            except TooLargeError:
+                break
+            bound, high = (
+                _h2(search, best) if objective == "h2" else _hinf(search, best, high, stop)
+            )
+            best = max(best, bound or 0.0)
+            if high <= best * (1 + _tolerance(plant)):
+                break
+    return best if best > above else None
+
+
+def _tolerance(plant: Plant) -> float:
+    return _SHARP if plant.n_states <= _FEW_STATES else _FAIR
+
+
+def _ladder(plant: Plant, scalings: Sequence[Array]) -> Iterator[tuple[Array, Doubles, float]]:
+    yield from ((units, Doubles(), 0.0) for units in scalings)
+    if plant.n_states <= _MOST_STATES_FOR_EXTENDED:
+        yield from ((scalings[0], *each) for each in _EXTENDED)
+    yield from ((units, Doubles(), damping) for damping in _DAMPINGS for units in scalings)
+
+
+def _h2(search: Witnesses, above: float) -> tuple[float | None, float]:
+    """A checked bound, and an estimate of the optimum from above."""
+    if not search.n:
+        return None, 0.0
+    cost = trace_of(search.first_step(search.regulator))
+    if not search.discrete and not rounded(search.Bw).any() and not rounded(search.Dw).any():
+        return None, 0.0
+    if 0 < cost <= above**2:
+        return None, math.sqrt(cost)
+    storages = [each for f in _WEIGHT_FLOORS for each in islice(search.storages(cost, f), 2)]
+    for storage in sorted(storages, key=lambda each: -trace_of(search.first_step(each.P))):
+        first_step = search.first_step(storage.P) - MARGIN * cost / search.nw * np.eye(search.nw)
+        if bound := h2_floor(search.plant, search.relaxation(storage), storage.P, first_step):
+            return bound, math.sqrt(abs(cost))
+    negligible = (
+        search.arithmetic.noise
+        * (spectral_norm(search.C) * spectral_norm(search.Bw)) ** 2
+        / search.rate
+    )
+    return None, 0.0 if search.arithmetic.bits > 53 and cost <= negligible else math.inf
+
+
+def _hinf(search: Witnesses, above: float, guess: float, stop: Stop) -> tuple[float | None, float]:
+    """The same, starting from the `guess` that an earlier search left."""
+    _ = search.regulator  # It fails at once where every level would.
+    adjoints, high = _adjoints(search, above, guess, stop)
+    best = 0.0
+    for ratio, adjoint in adjoints:
+        for floor in _WEIGHT_FLOORS:
+            if ratio <= max(above, best * (1 + _tolerance(search.plant) / 2)) or stop():
+                break
+            with suppress(*_FAILURES):
+                for storage in search.storages(math.inf, floor):
+                    witness = storage.P, search.price(storage), search.spread(adjoint)
+                    bound = hinf_floor(search.plant, search.relaxation(storage), *witness)
+                    best = max(best, bound or 0.0)
+    return best, high
+
+
+def _adjoints(
+    search: Witnesses, above: float, guess: float, stop: Stop
+) -> tuple[list[tuple[float, Adjoint]], float]:
+    """The best few with their ratios, and an estimate of the optimum from above.
+
+    Any level that can be met gives a ratio below the optimum, and usually far closer to it.
+    """
+    scale = (
+        spectral_norm(search.Dw) + spectral_norm(search.C) * spectral_norm(search.Bw) / search.rate
+    )
+    found = [] if search.discrete else search.at_high_frequency()
+    best = found[0][0] if found else 0.0
+    low, high, previous = max(above, best), math.inf if search.n and scale else best, math.nan
+    level, growth = above if above > best else best * (1 + _SHARP / 4) or scale, 1e-3
+    if math.isfinite(guess):
+        level = max(guess, low) * (1 + 1e-4)
+    least = NEARLY_ZERO * scale
+    while high > max(best, above) * (1 + _SHARP / 2) and high > low * (1 + 1e-14):
+        if high <= least:
+            return [], 0.0
+        if low > scale / NEARLY_ZERO**2 or stop():
+            break
+        ratio, level = math.nan, max(level, least)
+        with suppress(*_FAILURES):
+            ratio, adjoint = search.at_level(level)
+        if ratio > best * (1 + _SHARP / 4):
+            best, found = ratio, [(ratio, adjoint), *found[:2]]
+        if ratio < level:
+            # Closer in, P grows without bound and rounding spoils the witness.
+            if level < 1.001 * ratio and abs(ratio - previous) < _SHARP / 4 * ratio:
+                if high - ratio > 3 * (level - ratio):
+                    return found, max(best, ratio)
+            low, high, previous, share = max(low, best), level, ratio, 1 / 16
+        else:
+            low, share, growth = max(level, best), 1 / 2, 16 * growth
+        if math.isinf(high):
+            level = low * (1 + growth)
+        else:
+            level = low * (high / low) ** share if low else high / 256
+    return found, high
+
+
+def centralized_optimum(
+    problem: Problem, above: float = 0.0, stop: Stop = lambda: False
+) -> float | None:
+    """A checked norm that no controller can beat: the optimum when every input reads every state.
+
+    Where the measurements carry noise, inputs may read w too. For a polytope it is that of the
+    worst vertex. None for "stabilize", and where no bound greater than `above` can be proved.
+    """
+    if problem.objective == "stabilize" or problem.large:
+        return None
+    problem = replace(problem.densified(), decay=0.0)
+    scaling, best = balance(problem), None
+    units = np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance
+    # Balancing can spoil a plant that came in good units.
+    scalings = np.exp2(np.round(np.log2(units))), np.ones(len(units))
+    for plant in problem.vertices:
+        best = lower_bound(plant, problem.objective, scalings, best or above, stop) or best
+    return best

@@ -1,0 +1,212 @@
+"""The matrices that `check.lower_bound` asks for, from Riccati and Lyapunov equations."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparsyn.analysis.loop import Loop
+from sparsyn.analysis.lower_bound.arithmetic import Doubles
+from sparsyn.analysis.lower_bound.reduction import reduced
+from sparsyn.analysis.precision.algebra import rounded, symmetrised
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.lower_bound import Adjoint, Relaxation
+from sparsyn.model.matrices import Array
+from sparsyn.model.plant import Plant
+
+# The share of a bound that is spent on making an inequality strict.
+MARGIN = 1e-10
+# An H-infinity norm this far below the plant's own scale is taken for zero.
+NEARLY_ZERO = 1e-12
+
+
+def spectral_norm(matrix: Any) -> float:
+    return float(np.linalg.norm(rounded(matrix), 2)) if min(matrix.shape) else 0.0
+
+
+def trace_of(matrix: Any) -> float:
+    return float(rounded(matrix).trace())
+
+
+def _power_of_two(sizes: Array) -> Array:
+    return np.exp2(np.floor(np.log2(sizes)))
+
+
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """A P whose dissipation exceeds ``x' diag(margin) x + v'R v / 2``, where ``v = u - F x``."""
+
+    P: Any
+    F: Any
+    R: Any
+    margin: Array
+
+
+class Witnesses:
+    """Of one plant, reduced and damped, in one arithmetic. LinAlgError where an equation fails."""
+
+    def __init__(self, plant: Plant, units: Array, arithmetic: Doubles, damping: float) -> None:
+        self.plant, self.arithmetic, self.discrete = plant, arithmetic, plant.discrete
+        self.reduction = reduced(plant, units, arithmetic.bits + 8)
+        system, self.nw = self.reduction.system(plant), plant.Bw.shape[1]
+        A, B, self.n = system.A, system.B, len(system.A)
+        self.rate = 1.0 if self.discrete else spectral_norm(A) or 1.0
+        self.damping = damping * self.rate
+        if self.discrete:
+            A, B = A - self.damping * A, B - self.damping * B
+        else:
+            A = A - self.damping * np.eye(self.n)
+        self.A, B, self.C, D = map(arithmetic.cut, (A, B, system.C, system.D))
+        self.system = Loop(self.A, B, self.C, D, self.discrete)
+        self.Bw, self.B = B[:, : self.nw], B[:, self.nw :]
+        self.Dw, self.D = D[:, : self.nw], D[:, self.nw :]
+        self.m, self.rounding = self.B.shape[1], 2.0 ** (1 - arithmetic.bits)
+
+    @cached_property
+    def regulator(self) -> Any:
+        if not self.n:
+            return self.A
+        if not self.m:
+            return self.arithmetic.lyapunov(self.A, self.discrete)(self.C.T @ self.C)
+        P = self.arithmetic.riccati(replace(self.system, B=self.B, D=self.D))
+        for _ in range(self.arithmetic.newton_steps):
+            F, _, residual = self._residual(P)
+            step = self.arithmetic.lyapunov(self.A + self.B @ F, self.discrete)(residual)
+            P = self.arithmetic.cut(symmetrised(P + step))
+        return P
+
+    def _solve(self, A: Any, B: Any) -> Any:
+        return self.arithmetic.solve(A, B) if min(B.shape) else B
+
+    def _form(self, P: Any, B: Any, D: Any) -> tuple[Any, Any]:
+        """S and R of the terms ``2 v'S x + v'R v`` in the dissipation, for the inputs v of B."""
+        BP = B.T @ P
+        if self.discrete:
+            return D.T @ self.C + BP @ self.A, D.T @ D + BP @ B
+        return D.T @ self.C + BP, D.T @ D
+
+    def _answer(self, P: Any) -> Any:
+        """The best gain on w for an input that sees it."""
+        R = self._form(P, self.system.B, self.system.D)[1][self.nw :]
+        return -self._solve(R[:, self.nw :], R[:, : self.nw])
+
+    def first_step(self, P: Any) -> Any:
+        on_w = float(self.plant.Dyw.any()) * self._answer(P)
+        B, D = self.Bw + self.B @ on_w, self.Dw + self.D @ on_w
+        return B.T @ P @ B + float(self.discrete) * (D.T @ D)
+
+    def _residual(self, P: Any) -> tuple[Any, Any, Any]:
+        """F, R and the residual of the regulator's Riccati equation."""
+        S, R = self._form(P, self.B, self.D)
+        F = self.arithmetic.cut(-self._solve(R, S))
+        A, C = self.A + self.B @ F, self.C + self.D @ F
+        return F, R, C.T @ C + (A.T @ P @ A - P if self.discrete else 2 * symmetrised(P @ A))
+
+    def storages(self, cost: float, floor: float) -> Iterator[Storage]:
+        """The regulator less multiples of a Lyapunov solution, the smallest that will do first."""
+        P = self.regulator
+        F, R, _ = self._residual(P)
+        if not self.n:
+            yield Storage(P, F, R, np.zeros(0))
+            return
+        A, C = self.A + self.B @ F, self.C + self.D @ F
+        lyapunov = self.arithmetic.lyapunov(A, self.discrete)
+        # Rounding errors scale with the terms that cancel.
+        size, rates = np.abs(rounded(P)), np.abs(rounded(A))
+        terms = (size * rates).sum(axis=0) + np.square(rounded(C)).sum(axis=0)
+        terms = terms + self.discrete * (size.diagonal() + (rates * (size @ rates)).sum(axis=0))
+        largest = max(terms.max(), spectral_norm(self.C) ** 2) or 1.0
+        weights = terms + floor * largest
+        L = symmetrised(lyapunov(np.diag(weights)))
+        pull = (self.B.T @ L @ A if self.discrete else self.B.T @ L) * weights**-0.5
+        # Beyond this, the step's square outweighs it.
+        curvature = spectral_norm(pull.T @ self._solve(R, pull))
+        curvature += self.discrete * spectral_norm(self._solve(R, self.B.T @ L @ self.B))
+        most = 1 / max(8 * curvature, 1.0)
+        B = self.Bw + self.B @ (float(self.plant.Dyw.any()) * self._answer(P))
+        affordable = abs(cost) / (trace_of(B.T @ L @ B) or 1.0)
+        for share in np.geomspace(MARGIN, 1e-1, 10):
+            step = min(share * affordable, most)
+            lowered, margin = self.arithmetic.cut(P - step * L), step * weights / 2
+            # A check costs far more than this forecast of it.
+            excess = rounded(self._residual(lowered)[2]) / np.sqrt(np.outer(margin, margin))
+            if np.linalg.eigvalsh(excess)[0] > 1 / 2:
+                yield Storage(lowered, F, R, margin)
+            if step == most:
+                return
+
+    def _coordinates(self, storage: Storage) -> Any:
+        """States and inputs as combinations of variables in which the dissipation exceeds 2 I."""
+        states = np.diag(_power_of_two(8 / np.sqrt(storage.margin)))
+        inputs = np.eye(self.m)
+        if self.m:
+            inputs = self._solve(self.arithmetic.cholesky(symmetrised(storage.R)), 4 * inputs)
+        F = Dyadic.exact(storage.F) @ states
+        return Dyadic.from_blocks([[states, np.zeros((self.n, self.m))], [F, inputs]])
+
+    def relaxation(self, storage: Storage) -> Relaxation:
+        basis = self.reduction.basis @ self._coordinates(storage)
+        return Relaxation(self.reduction.rows, basis, self.reduction.kernel, self.damping)
+
+    def price(self, storage: Storage) -> float:
+        """A weight on w that outweighs its terms in the dissipation."""
+        S, R = self._form(storage.P, self.system.B, self.system.D)
+        cross = self.arithmetic.blocks([[S[: self.nw], R[: self.nw, self.nw :]]])
+        size = spectral_norm(cross @ self.arithmetic.cut(self._coordinates(storage)))
+        return 2 * math.sqrt(size**2 + spectral_norm(R[: self.nw, : self.nw]))
+
+    def at_high_frequency(self) -> list[tuple[float, Adjoint]]:
+        """What is left of the feedthrough when u has cancelled all that it can."""
+        left = self.Dw + self.D @ self._answer(self.regulator)
+        if not spectral_norm(left) > NEARLY_ZERO * spectral_norm(self.Dw):
+            return []
+        v, rate = left @ np.linalg.svd(rounded(left))[2][:1].T, 2.0**80 * self.rate
+        p = (1 / rate) * (self.C.T @ v)
+        return [(spectral_norm(left), Adjoint(np.array([[-rate]]), np.eye(1), p, v))]
+
+    def at_level(self, level: float) -> tuple[float, Adjoint]:
+        """The saddle point's trajectories, from the start that has the largest ratio |q| / |v|.
+
+        In discrete time the first w is part of that start. The `gramian` is still the start alone.
+        """
+        arithmetic, n, nw, B, D = self.arithmetic, self.n, self.nw, self.system.B, self.system.D
+        P = arithmetic.riccati(self.system, nw, level)
+        S, R = self._form(P, B, D)
+        price = arithmetic.cut(np.diag(level * (np.arange(nw + self.m) < nw)))
+        F = -arithmetic.solve(R - price @ price, S)
+        motion, v, p, after = self.A + B @ F, self.C + D @ F, P, P
+        if self.discrete:
+            on_w = float(self.plant.Dyw.any()) * self._answer(P)
+            state = arithmetic.blocks([[motion, self.Bw + self.B @ on_w]])
+            v = arithmetic.blocks([[v, self.Dw + self.D @ on_w]])
+            motion, after = arithmetic.blocks([[state], [np.zeros((nw, n + nw))]]), P @ state
+            p = self.A.T @ after + self.C.T @ v
+        motion, v, p, q = map(arithmetic.cut, (motion, v, p, self.Bw.T @ after + self.Dw.T @ v))
+        lyapunov = arithmetic.lyapunov(motion, self.discrete)
+        of_v, of_q, eye = lyapunov(v.T @ v), lyapunov(q.T @ q), np.eye(len(motion))
+        noise = arithmetic.noise  # Starts that leave z at zero have no meaningful ratio.
+        doubt = noise * (spectral_norm(of_v) + noise**0.5 * spectral_norm(self.C) ** 2 / self.rate)
+        whitening = arithmetic.solve(arithmetic.cholesky(symmetrised(of_v) + doubt * eye), eye)
+        ratios, starts = np.linalg.eigh(rounded(whitening.T @ of_q @ whitening))
+        start = arithmetic.cut(whitening @ starts[:, -1:])
+        return math.sqrt(max(ratios[-1], 0.0)), Adjoint(motion, start @ start.T, p, v)
+
+    def spread(self, adjoint: Adjoint) -> Adjoint:
+        """From the start to its Gramian, with a little of every other start to make it definite."""
+        S, v, start = adjoint.motion, adjoint.output, adjoint.gramian
+        lyapunov = self.arithmetic.lyapunov(self.arithmetic.cut(S.T), self.discrete)
+        G, others = symmetrised(lyapunov(start)), symmetrised(lyapunov(np.eye(len(S))))
+        change = S @ G @ S.T - G if self.discrete else 2 * symmetrised(S @ G)
+        rounding = (
+            self.rounding
+            * spectral_norm(G)
+            * (1 + spectral_norm(S) ** 2 if self.discrete else spectral_norm(S))
+        )
+        affordable = MARGIN * trace_of(v @ G @ v.T) / trace_of(v @ others @ v.T)
+        return replace(
+            adjoint,
+            gramian=G + max(affordable, 2 * (spectral_norm(change + start) + rounding)) * others,
+        )

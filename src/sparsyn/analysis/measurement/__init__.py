@@ -1,0 +1,1 @@
+"""What a given gain achieves, with a dense certificate of it. Start at `achieved`."""

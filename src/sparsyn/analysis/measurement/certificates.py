@@ -1,0 +1,239 @@
+"""Dense certificates for one plant under a given gain, and the norms that they pin down.
+
+A norm is reported only between two proofs: a certificate just above it, and just below it the
+reversed Lyapunov inequality for H2, or a peak's true gain for H-infinity.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsyn.analysis.balancing import balancing_units, in_units, loop_units
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.measurement.gains import has_no_response, true_gain
+from sparsyn.analysis.measurement.storage import Doubles, precise_solvers, solvers
+from sparsyn.analysis.norms import highest_peak
+from sparsyn.analysis.precision.algebra import (
+    MOST_TERMS,
+    exact_loop,
+    expansions,
+    rounded,
+    symmetrised,
+)
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.inequalities import exceeds_h2, flaw
+from sparsyn.model.matrices import Array
+from sparsyn.model.problem import MOST_DENSE_STATES, Problem
+
+# How far above the norm a bound is sought. The tight ones pin the norm down.
+_TIGHT, _MODERATE, _LOOSE = (1e-6, 4e-5), (2e-4, 1e-3), (1e-3, 9e-3, 0.1, 1.0, 1e3)
+# A norm of zero is bounded by such a share of what the loop's entries suggest.
+_SHARE_FOR_ZERO = 1e-9
+# Each says that a solver has run out of digits or of range, and the next one takes over.
+_DEFEATS = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+
+
+class Norm(NamedTuple):
+    """`value` is right to 1e-4, relatively. The certificate has passed its inequalities."""
+
+    value: float | None = None
+    certificate: Certificate | None = None
+    ill_conditioned: bool = True
+
+
+def stability_certificate(problem: Problem, K: Array, thorough: bool = True) -> Certificate | None:
+    """A proof that one dense plant's poles meet `decay`. In doubles alone, unless `thorough`."""
+    problem, eye = problem.stabilization(), np.eye(problem.first.n_states)
+    for solver in _stability_solvers(problem, K, thorough):
+        with suppress(*_DEFEATS):
+            if certificate := _shortest(problem, K, solver, solver.lyapunov(eye)):
+                return certificate
+    return None
+
+
+def _stability_solvers(problem: Problem, K: Array, thorough: bool) -> Iterator[Doubles]:
+    loop, eye = close_loop(problem.shifted(problem.first), K), np.eye(problem.first.n_states)
+    first = units = balancing_units(loop.A - loop.discrete * eye)
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(4):
+            yield (solver := Doubles(in_units(loop, units), units))
+            # Rounding errs by about |P||A|. Move to units in which that and the variances are even.
+            errors = np.abs(solver.lyapunov(eye) * solver.loop.A).sum(axis=0)
+            variances = np.abs(np.diag(solver.schur.controllability(eye)))
+            units = units * np.exp2(np.round(np.log2(variances / errors) / 4))
+    if thorough and len(eye) <= MOST_DENSE_STATES:
+        exact, limit = exact_loop(problem.first, K), problem.stability_limit
+        # A limit on the radius is rounded, so P is made for one a little inside it.
+        stretch = (1 + 1e-14) / limit if problem.decay else 1.0
+        A = stretch * exact.A if exact.discrete else exact.A - limit * eye
+        yield from precise_solvers(replace(exact, A=A), first)
+
+
+def certified_norm(problem: Problem, K: Array) -> Norm:
+    """For one dense plant. `decay` is left out, and `gamma` only draws the bound below itself."""
+    gamma, problem = problem.gamma or math.inf, replace(problem, decay=0.0, gamma=None)
+    plant, tried = problem.first, []
+    for solver in solvers(plant, K, loop_units(close_loop(plant, K))):
+        tried.append(search := (_H2 if problem.objective == "h2" else _Hinf)(problem, K, solver))
+        with suppress(*_DEFEATS):
+            if (certificate := search.tight(gamma)) is not None:
+                if certificate.P_rest is not None:  # A single P is easier for others to check.
+                    certificate = tried[0].first(search.norm, _MODERATE, gamma, 1) or certificate
+                return Norm(search.norm, certificate, type(solver) is not Doubles)
+        if len(tried) == 1 and has_no_response(
+            plant, K, plant.discrete or problem.objective == "hinf"
+        ):
+            return _zero_norm(problem, K, gamma)
+    for search in reversed(tried):
+        with suppress(*_DEFEATS):
+            if (certificate := search.first(search.norm, _LOOSE, gamma)) is not None:
+                return Norm(None, certificate)
+    return Norm()
+
+
+def _zero_norm(problem: Problem, K: Array, gamma: float) -> Norm:
+    for solver in solvers(problem.first, K, loop_units(close_loop(problem.first, K))):
+        loop, search = solver.doubles, _H2 if problem.objective == "h2" else _Hinf
+        clock = 1.0 if loop.discrete else np.abs(loop.A).max()
+        typical = float(np.abs(loop.B).max() * np.abs(loop.C).max() / clock) or 1.0
+        level = min(_SHARE_FOR_ZERO * typical, gamma)
+        if (certificate := search(problem, K, solver).proving(0.0, level)) is not None:
+            return Norm(0.0, certificate, False)
+    return Norm()
+
+
+def _expansions(solver: Doubles, P: Any, longest: int = MOST_TERMS) -> Iterator[list[Array]]:
+    """P in the user's units, as ever longer sums of doubles."""
+    P = symmetrised(P) * (1 / np.outer(solver.units, solver.units))
+    return expansions(P, longest) if isinstance(P, Dyadic) else iter([[P]])
+
+
+def _shortest(
+    problem: Problem,
+    K: Array,
+    solver: Doubles,
+    P: Any,
+    bound: float | None = None,
+    longest: int = MOST_TERMS,
+) -> Certificate | None:
+    for leading, *rest in _expansions(solver, P, longest):
+        certificate = Certificate(leading, bound, P_rest=np.array(rest) if rest else None)
+        if flaw(problem, K, certificate) is None:
+            return certificate
+    return None
+
+
+class _Search:
+    """Certificates of a norm from one solver."""
+
+    norm: float
+
+    def __init__(self, problem: Problem, K: Array, solver: Doubles) -> None:
+        self.problem, self.K, self.solver = problem, K, solver
+        self._extras: dict[int, Any] = {}
+
+    def storage(self, norm: float, level: float, shape: int) -> Any:
+        raise NotImplementedError
+
+    def tight(self, gamma: float) -> Certificate | None:
+        raise NotImplementedError
+
+    def extra(self, shape: int) -> Any:
+        """The Gramian of one of the solver's margins."""
+        if shape not in self._extras:
+            self._extras[shape] = self.solver.lyapunov(np.diag(self.solver.margins[shape]))
+        return self._extras[shape]
+
+    def ample(self, shape: int, level: float) -> float:
+        """A multiple of the margin past which a larger one gains nothing."""
+        size = max(np.square(self.solver.doubles.C).sum(), level**2)
+        return float(1e3 * size / self.solver.margins[shape].min())
+
+    def proving(self, norm: float, level: float, longest: int = MOST_TERMS) -> Certificate | None:
+        for shape in range(len(self.solver.margins)):
+            with suppress(*_DEFEATS):
+                P = self.storage(norm, level, shape)
+                if found := _shortest(self.problem, self.K, self.solver, P, level, longest):
+                    return found
+        return None
+
+    def first(
+        self, norm: float, slacks: Iterable[float], gamma: float, longest: int = MOST_TERMS
+    ) -> Certificate | None:
+        levels = {min(norm * (1 + each), gamma if gamma > norm else math.inf) for each in slacks}
+        found = (self.proving(norm, level, longest) for level in sorted(levels) if level > 0)
+        return next(filter(None, found), None)
+
+    @property
+    def slacks(self) -> tuple[float, ...]:
+        """More digits cure what a wider margin would."""
+        return _TIGHT if type(self.solver) is Doubles else _TIGHT[:1]
+
+
+class _H2(_Search):
+    @cached_property
+    def gramian(self) -> Any:
+        return self.solver.lyapunov(self.solver.loop.C.T @ self.solver.loop.C)
+
+    def cost(self, P: Any) -> float:
+        return float((self.solver.loop.B * (P @ self.solver.loop.B)).sum())
+
+    @cached_property
+    def norm(self) -> float:  # type: ignore[override]
+        loop = self.solver.doubles
+        return math.sqrt(self.cost(self.gramian) + loop.discrete * np.square(loop.D).sum())
+
+    def storage(self, norm: float, level: float, shape: int) -> Any:
+        """Above the Gramian, or for a level below the norm, below it."""
+        room, price = level**2 - norm**2, abs(self.cost(self.extra(shape)))
+        size = min(0.7 * abs(room) / price if price else math.inf, self.ample(shape, level))
+        return self.gramian + math.copysign(size, room) * self.extra(shape)
+
+    def tight(self, gamma: float) -> Certificate | None:
+        floor = self.norm * (1 - _TIGHT[-1])
+        below = (
+            terms
+            for shape in range(len(self.solver.margins))
+            for terms in _expansions(self.solver, self.storage(self.norm, floor, shape))
+        )
+        if floor > 0 and any(exceeds_h2(self.problem.first, self.K, P, floor) for P in below):
+            return self.first(self.norm, self.slacks, gamma)
+        return None
+
+
+class _Hinf(_Search):
+    def storage(self, norm: float, level: float, shape: int) -> Any:
+        room, margin = level**2 - norm**2, self.solver.margins[shape]
+        price = self.price(shape)
+        size = min(0.4 * room / price if price else math.inf, self.ample(shape, level))
+        P = self.solver.bounded_real(size * margin, math.sqrt(level**2 - 0.2 * room))
+        # A little more than P / level leaves a margin in z too, to cover this factor's rounding.
+        return P * ((1 + 0.05 * room / level**2) / level)
+
+    def price(self, shape: int) -> float:
+        """The most that a margin adds to the square of the gain, by its Gramian's dissipation."""
+        loop, root = self.solver.loop, np.sqrt(self.solver.margins[shape])[:, None]
+        EB = self.extra(shape) @ loop.B
+        cross = np.linalg.norm(rounded(loop.A.T @ EB if loop.discrete else EB) / root, 2)
+        direct = np.linalg.norm(rounded(loop.B.T @ EB), 2) if loop.discrete else 0.0
+        return float(4 * cross**2 + 2 * direct)
+
+    def tight(self, gamma: float) -> Certificate | None:
+        """The certificate shows that no peak was missed, so the sweep waits until it fails."""
+        self.norm = 0.0
+        for sweep in (False, True) if type(self.solver) is Doubles else (True,):
+            frequency = highest_peak(self.solver.well_conditioned, sweep).frequency
+            gain = true_gain(self.problem.first, self.K, self.solver.units, frequency)
+            if gain > self.norm * (1 + 1e-7):
+                self.norm = gain
+                if found := self.first(gain, self.slacks if sweep else _TIGHT[:1], gamma):
+                    return found
+            elif found := self.first(self.norm, _TIGHT[1:], gamma):
+                return found
+        return None

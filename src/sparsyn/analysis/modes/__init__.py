@@ -1,0 +1,1 @@
+"""Why no gain exists: `fixed` modes, which are proved, and likely `obstacles`, which are not."""

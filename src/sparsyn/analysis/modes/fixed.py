@@ -1,0 +1,185 @@
+"""The search for a pole that no allowed controller can move, and that is not within the limit.
+
+Whatever it reports is proved for the user's own doubles by `check.fixed_modes`. Where a proof would
+take more than seconds it reports nothing.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from sparsyn.analysis.modes.modular import (
+    SMALL_PRIME,
+    common_factor,
+    gcd_modulo,
+    residues,
+    unreached_part,
+)
+from sparsyn.analysis.modes.unstable_poles import MOST_DEGREE, Limit, affords_polynomial
+from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.fixed_modes import divides_every_loop, safe_limit, split_by_loops
+from sparsyn.check.polynomials import characteristic
+from sparsyn.model.matrices import Array, as_pattern, dense
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import MOST_DENSE_STATES, Problem
+from sparsyn.model.structure import Structure
+
+_MOST_SUSPECTS = 12
+_MOST_FREE_ENTRIES = 60
+_MOST_STATES_NAMED = 6
+# Products of integers, in all the characteristic polynomials of one proof.
+_MOST_PRODUCTS = 5_000_000
+
+_UNSTABILIZABLE = "is unstabilizable: no input reaches it. Add an actuator that acts on it"
+_UNDETECTABLE = (
+    "is undetectable: no measurement sees it (it is unobservable). Add a sensor that sees it"
+)
+_FIXED = (
+    "is fixed under the structure: no allowed gain moves it. "
+    "Let an input that reaches it read a measurement that sees it"
+)
+
+
+@dataclass(frozen=True)
+class FixedMode:
+    """A pole of every allowed closed loop that is unstable, or slower than `decay` asks."""
+
+    pole: complex
+    reason: str
+
+
+def fixed_mode(problem: Problem) -> FixedMode | None:
+    """A mode that proves the problem impossible, or None if none was found."""
+    limit = Limit(safe_limit(problem), problem.first.discrete)
+    for index, plant in enumerate(problem.vertices):
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, OverflowError):
+            for pole, kind in _candidates(plant, problem.structure, limit):
+                if pole is not None:
+                    return _described(problem, index, pole, kind)
+    return None
+
+
+def mode_name(problem: Problem, vertex: int | None, pole: complex) -> str:
+    digits = 6
+    while problem.first.discrete and digits < 15 and 0 < abs(abs(pole) - 1) < 10 ** (2 - digits):
+        digits += 1  # A pole just off the unit circle should not read as on it.
+    name = f"{pole.real:.{digits}g}" + (f" +/- {abs(pole.imag):.{digits}g}j" if pole.imag else "")
+    where = f" of vertex {vertex}" if problem.uncertain and vertex is not None else ""
+    return f"mode at {name}{where}"
+
+
+def home_of(A: Array, near_pole: complex, numbers: Array) -> str:
+    """The states that a mode lives in, by participation factors, which no units change."""
+    shares = abs(np.linalg.inv(near_pole * np.eye(len(A)) - A).diagonal())
+    states = numbers[shares >= 0.1 * shares.max()]
+    names = [str(state) for state in states[:_MOST_STATES_NAMED]]
+    if len(states) > len(names):
+        names.append(f"{len(states) - len(names)} more")
+    return f"states {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"state {names[0]}"
+
+
+def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> FixedMode:
+    name, A = mode_name(problem, vertex, pole), problem.vertices[vertex].A
+    stable = abs(pole) < 1 - 1e-15 if problem.first.discrete else pole.real < 0
+    reason = f"The {name} {kind}."
+    if stable and problem.decay:
+        reason = f"The {name}, slower than decay asks, {kind}, or lower decay."
+    if 1 < A.shape[0] <= MOST_DENSE_STATES:
+        with suppress(np.linalg.LinAlgError, IndexError):
+            near = pole + 1e-9 * (abs(pole) + abs(A).max() or 1.0)
+            reason += f" The mode lives in {home_of(dense(A), near, np.arange(A.shape[0]))}."
+    return FixedMode(pole, reason)
+
+
+def _candidates(
+    plant: Plant, structure: Structure, limit: Limit
+) -> Iterator[tuple[complex | None, str]]:
+    looped, groups = split_by_loops(plant, structure)
+    for states, block in _suspect_blocks(plant, groups, limit):
+        if (pole := limit.pole_beyond(Dyadic.exact(block))) is not None:
+            yield pole, _kind_by_paths(plant, int(states[0]))
+    if not len(looped) or max(plant.n_states, *structure.shape) > MOST_DENSE_STATES:
+        return
+    if limit.suspicion(dense(plant.A)[np.ix_(looped, looped)]) < 0:
+        return
+    A, B, C = map(Dyadic.exact, (plant.A, plant.B, plant.Cy))
+    sides = [(A, B, _UNSTABILIZABLE), (A.T, C.T, _UNDETECTABLE)]
+    if not structure.unrestricted:
+        inputs, measurements = _directions(structure)
+        sides += [] if inputs is None else [(A, B @ inputs, _FIXED)]
+        sides += [] if measurements is None else [(A.T, C.T @ measurements, _FIXED)]
+    for flow, entering, kind in sides:
+        if part := unreached_part(flow, entering):
+            yield limit.pole_beyond(*part), kind
+    if not structure.unrestricted and len(looped) <= MOST_DEGREE:
+        yield _shared_pole(A[looped][:, looped], B[looped], C[:, looped], structure, limit), _FIXED
+
+
+def _suspect_blocks(plant: Plant, groups: list[Array], limit: Limit) -> list[tuple[Array, Array]]:
+    diagonal = plant.A.diagonal()
+    blocks = [
+        (states, dense(plant.A[states][:, states]) if len(states) > 1 else diagonal[states, None])
+        for states in groups
+        if len(states) <= MOST_DENSE_STATES
+    ]
+    suspicions = np.array([limit.suspicion(block) for _, block in blocks])
+    return [blocks[k] for k in np.argsort(-suspicions)[:_MOST_SUSPECTS] if suspicions[k] >= 0]
+
+
+def _kind_by_paths(plant: Plant, state: int) -> str:
+    A = as_pattern(plant.A)
+    if not as_pattern(plant.B)[breadth_first_order(A, state)[0]].nnz:
+        return _UNSTABILIZABLE
+    return (
+        _FIXED if as_pattern(plant.Cy)[:, breadth_first_order(A.T, state)[0]].nnz else _UNDETECTABLE
+    )
+
+
+def _directions(structure: Structure) -> list[Array | None]:
+    """Columns that span those of every allowed K, and of every K'. None for the whole space."""
+    spans = []
+    for own, other, size in zip(
+        structure.entries, structure.entries[::-1], structure.shape, strict=True
+    ):
+        if structure.basis is None:
+            used = np.unique(own)
+            spans.append(np.eye(size)[:, used] if len(used) < size else None)
+        else:
+            entry, matrix = np.nonzero(structure.basis)
+            place = np.unique(matrix * max(structure.shape) + other[entry], return_inverse=True)[1]
+            shape = (size, place.max() + 1)
+            span = sparse.csr_array((structure.basis[entry, matrix], (own[entry], place)), shape)
+            spans.append(dense(span) if size * shape[1] <= MOST_DENSE_STATES**2 else None)
+    return spans
+
+
+def _shared_pole(
+    A: Dyadic, B: Dyadic, C: Dyadic, structure: Structure, limit: Limit
+) -> complex | None:
+    """A pole that the plant shares with its loop under a random gain, and then under every gain."""
+    basis = structure.basis
+    if (structure.pattern.nnz if basis is None else basis.shape[1]) > _MOST_FREE_ENTRIES:
+        return None
+    basis = np.eye(structure.pattern.nnz) if basis is None else basis
+    weights = np.random.default_rng(0).integers(1, 2**16, (basis.shape[1], 1))
+    values, K = Dyadic.exact(basis) @ weights, np.zeros(structure.shape, object)
+    K[structure.entries] = values.integers[:, 0]
+    closed = A + B @ Dyadic(K, values.exponent) @ C
+    before, after = (characteristic(residues(each), SMALL_PRIME) for each in (A, closed))
+    if len(gcd_modulo(before, after, SMALL_PRIME)) == 1:
+        return None
+    terms = [B @ structure.gain(column) @ C for column in basis.T]
+    least = min(each.exponent for each in (A, closed, *terms))
+    if not affords_polynomial(closed.over(least)):
+        return None
+    factor = common_factor(characteristic(A.over(least)), characteristic(closed.over(least)))
+    if len(factor) == 1 or (pole := limit.root_beyond(factor, Fraction(2) ** least)) is None:
+        return None
+    most = _MOST_PRODUCTS // (len(A) ** 4 // 4 + 1000)
+    integers = [term.over(least) for term in terms]
+    return pole if divides_every_loop(factor, A.over(least), integers, most) else None

@@ -1,0 +1,1 @@
+"""Extended precision, for plants on which doubles fail. Start at `algebra`."""

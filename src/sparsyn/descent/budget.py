@@ -1,0 +1,69 @@
+"""How long descent may go on. Work is counted in evaluations, so a run can be repeated exactly."""
+
+import time
+
+from sparsyn.engine.proposal import Run
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+
+# Prices are estimates from the sizes alone, in units of about a millisecond.
+_MOST_WORK = 180_000
+# What the check costs, in evaluations of the norm.
+_CHECK = {"stabilize": 4, "h2": 6, "hinf": 10}
+# The check may run this many seconds past a deadline.
+_GRACE = 0.3
+
+
+class Budget:
+    """The allowances are numbers of evaluations. They shrink slowly as those grow dearer."""
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.run, self.spent = run, 0
+        count, hinf = len(problem.vertices), problem.objective == "hinf"
+        self._gramians = count * _gramian_price(problem.first)
+        self._price = self._gramians + hinf * count * _peak_price(problem.first)
+        self._check = _CHECK[problem.objective] * self._price
+        self._began, self._work = time.monotonic(), 0.0
+
+        self.for_stabilizing = 1200 * self._gramians**-0.5
+        wanted = max(280.0, 900 * self._price**-0.3)
+        whole = max(30.0, min(wanted, _MOST_WORK / self._price))
+        self.for_finishing = whole / 4
+        self.for_searching = whole - self.for_finishing
+        self.overtime = 500 / self._price
+        # The H2 norm has few local minima, so other starts are tried only where they are cheap.
+        self.for_rivals = self.for_searching if hinf else 200 / self._price
+
+    def spend(self, gramians_only: bool) -> None:
+        """Count one evaluation."""
+        self.spent += 1
+        self._work += self._gramians if gramians_only else self._price
+
+    def takes_on(self, gramians: float) -> bool:
+        """Book other work if there is time for it, so that it does not pass for a slow machine."""
+        affordable = self.affords(gramians)
+        self._work += affordable * gramians * self._gramians
+        return affordable
+
+    @property
+    def expired(self) -> bool:
+        return not self.affords(1)
+
+    def affords(self, gramians: float) -> bool:
+        """Whether work worth this many H2 evaluations, and then the check, would end in time."""
+        # The guess of a millisecond counts for less as measurements come in.
+        guessed = 3 * self._gramians + 100
+        pace = (time.monotonic() - self._began + guessed / 1000) / (self._work + guessed)
+        for_check = max(0.0, self._check * pace - _GRACE)
+        return self.run.remaining > gramians * self._gramians * pace + for_check
+
+
+def _gramian_price(plant: Plant) -> float:
+    n = plant.n_states
+    return 0.35 + (n / 40) ** 2 + (n / 70) ** 3
+
+
+def _peak_price(plant: Plant) -> float:
+    n, (nz, nw) = plant.n_states, plant.Dzw.shape
+    samples = nz * nw * (n + min(nz, nw)) / 150_000 + min(nz, nw) ** 2 / 400
+    return 0.5 + (n / 25) ** 2 + (n / 75) ** 3 + samples

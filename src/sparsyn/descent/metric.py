@@ -1,0 +1,90 @@
+"""Estimates of the inverse Hessian, improved by BFGS updates."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from sparsyn.descent.cost import Cost, Point
+from sparsyn.descent.space import GainSpace
+from sparsyn.model.matrices import Array
+
+# Past this many entries of K, no square matrix of that size is formed.
+_MOST_DENSE_ENTRIES = 1500
+_MEMORY = 20
+
+
+class Metric(Protocol):
+    def apply(self, gradients: Array) -> Array:
+        """The inverse Hessian times each row."""
+
+    def learn(self, step: Array, change: Array, point: Point) -> None:
+        """Take in that `step` led to `point` and changed the gradient by `change`."""
+
+
+def metric_at(cost: Cost, point: Point) -> Metric:
+    full = not cost.smooth and cost.space.dimension <= _MOST_DENSE_ENTRIES
+    return (FullMetric if full else RecentMetric)(cost.space, point)
+
+
+class FullMetric:
+    """Keeps all that it learns, as it must to follow the creases of an H-infinity norm."""
+
+    def __init__(self, space: GainSpace, point: Point) -> None:
+        self._inverse = np.asfortranarray(_gramian_metric(space, point)(np.eye(space.dimension)))
+
+    def apply(self, gradients: Array) -> Array:
+        return gradients @ self._inverse
+
+    def learn(self, step: Array, change: Array, point: Point) -> None:
+        mapped, curvature = self._inverse @ change, step @ change
+        if curvature > 0:
+            other = ((1 + change @ mapped / curvature) / 2 * step - mapped) / curvature
+            for left, right in ((step, other), (other, step)):
+                self._inverse = blas.dger(1.0, left, right, a=self._inverse, overwrite_a=True)
+
+
+class RecentMetric:
+    """Recent steps, on top of the curvature that the Gramians give at the latest point."""
+
+    def __init__(self, space: GainSpace, point: Point) -> None:
+        self._space = space
+        self._base, self._scale = _gramian_metric(space, point), 1.0
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+
+    def apply(self, gradients: Array) -> Array:
+        shares = []
+        for step, change in reversed(self._pairs):
+            shares.append((gradients @ step)[:, None])
+            gradients = gradients - shares[-1] * change
+        result = self._scale * self._base(gradients)
+        for (step, change), share in zip(self._pairs, reversed(shares), strict=True):
+            result += (share - (result @ change)[:, None]) * step
+        return result
+
+    def learn(self, step: Array, change: Array, point: Point) -> None:
+        self._base = _gramian_metric(self._space, point)
+        if (curvature := step @ change) > 0:
+            self._pairs.append((step / np.sqrt(curvature), change / np.sqrt(curvature)))
+            self._scale = curvature / (self._base(change[None])[0] @ change)
+
+
+def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:
+    """The inverse of `H2.curvature` among the allowed gains. It does not depend on units."""
+    if not 0 < point.worst.norm < np.inf:
+        return np.copy
+    R, Y = point.worst.curvature()
+    rows, columns, basis = space.rows, space.columns, space.basis
+    diagonal = np.abs(R.diagonal()[rows] * Y.diagonal()[columns])
+    diagonal = diagonal if basis is None else diagonal @ basis**2
+    # An entry with no effect on the norm has no curvature either.
+    floor = 1e-6 / (1 + point.x @ point.x) + 1e-9 * diagonal
+    if len(rows) <= _MOST_DENSE_ENTRIES:
+        hessian = R[rows][:, rows] * Y[columns][:, columns]
+        hessian = hessian if basis is None else basis.T @ hessian @ basis
+        factor, failed = lapack.dpotrf(hessian + np.diag(floor))
+        if not failed:
+            return lambda gradients: lapack.dpotrs(factor, gradients.T)[0].T
+    return lambda gradients: gradients / (diagonal + floor)

@@ -1,0 +1,1 @@
+"""What the engines `lmi`, `descent` and `large` share. Start at `proposal`, their interface."""

@@ -1,0 +1,37 @@
+"""What to say where the optimum needs an unbounded gain or a pole on the stability boundary."""
+
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.schur import stability_measure
+from sparsyn.model.matrices import Matrix, largest_entry
+from sparsyn.model.problem import Problem
+
+UNBOUNDED_GAIN = (
+    "The optimum seems to need an unbounded gain, so the search stopped where a tenfold larger "
+    "one buys less than 0.1%."
+)
+EXHAUSTED_GAIN = (
+    "The optimum seems to need an unbounded gain, so the search stopped before rounding took "
+    "over. Weight the inputs or set max_gain for a smaller one."
+)
+SLOW_POLE = (
+    "The optimum seems to need a pole on the stability boundary, so the search stopped where a "
+    "tenfold slower one buys less than 0.1%."
+)
+EXHAUSTED_POLE = (
+    "The optimum seems to need a pole on the stability boundary, so the search stopped before "
+    "rounding took over. Weight every state or set decay for a faster one."
+)
+
+
+def runaway(problem: Problem, best: Matrix, near: Matrix) -> str:
+    """Why the best gain is not worth having over one that is nearly as good, if it is not."""
+    if largest_entry(best) > 10 * largest_entry(near):
+        return UNBOUNDED_GAIN
+    if problem.large:
+        return ""
+
+    def room(K: Matrix) -> float:
+        loops = (close_loop(plant, K).densified() for plant in problem.vertices)
+        return float(problem.first.discrete) - max(map(stability_measure, loops))
+
+    return SLOW_POLE if 10 * room(best) < room(near) else ""

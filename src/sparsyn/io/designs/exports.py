@@ -1,0 +1,67 @@
+"""Hand a design to other tools."""
+
+import io
+from collections.abc import Iterator
+
+from scipy import sparse
+from scipy.io import mmwrite
+
+from sparsyn.io.atomic import PathLike, as_path, write_atomically
+from sparsyn.io.designs.saved import CONTAINERS, save
+from sparsyn.io.formats.limits import MOST_CELLS
+from sparsyn.io.formats.spreadsheets import csv_bytes
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import dense
+from sparsyn.results.design import Design, as_design
+
+
+def export(design: Design, path: PathLike, *, laws: bool = False) -> None:
+    """Write the design in the format of the path's extension, with every digit.
+
+    .csv, .mtx: the gain K of ``u = K y`` alone, as a table of numbers or in Matrix Market's form.
+    .mat, .npz, .json: all of it, as `sparsyn.save` does; K and P are variables of their own.
+
+    laws: write a CSV file with a row for each free entry of K, under the agents' names.
+    """
+    suffix = export_suffix(path, as_design(design).structure.shape, laws)
+    if suffix in CONTAINERS:
+        save(design, path)
+    elif suffix == ".mtx":
+        buffer = io.BytesIO()
+        mmwrite(buffer, sparse.coo_array(design.K), precision=17, symmetry="general")
+        write_atomically(path, buffer.getvalue())
+    else:
+        write_atomically(path, csv_bytes(_law_rows(design) if laws else _gain_rows(design)))
+
+
+def export_suffix(path: PathLike, shape: tuple[int, int], laws: bool = False) -> str:
+    """The path's extension, if a gain of this shape can be exported so."""
+    suffix = as_path(path).suffix.lower()
+    if laws and suffix != ".csv":
+        raise InputError(f"{path} ends in {suffix!r}; expected .csv for the agents' laws.")
+    if suffix not in (*CONTAINERS, ".csv", ".mtx"):
+        raise InputError(
+            f"{path} ends in {suffix!r}; expected {', '.join(CONTAINERS)} for the whole design, "
+            "or .csv or .mtx for the gain alone."
+        )
+    if suffix == ".csv" and not laws and shape[0] * shape[1] > MOST_CELLS:
+        raise InputError(
+            f"{path} would be a table of {shape[0]:,} by {shape[1]:,}, zeros included. Write .mtx "
+            "or .mat, or the agents' laws as CSV (--laws; laws=True in Python)."
+        )
+    return suffix
+
+
+def _gain_rows(design: Design) -> Iterator[list[float]]:
+    K = design.K
+    for row in range(K.shape[0]):
+        yield [entry or 0 for entry in dense(K[[row]]).ravel().tolist()]
+
+
+def _law_rows(design: Design) -> Iterator[tuple[object, ...]]:
+    yield "agent", "reads", "row", "column", "gain"
+    for agent, law in design.laws().items():
+        for node, block in law.gains.items():
+            for row, gains in zip(law.inputs, block.tolist(), strict=True):
+                for column, gain in zip(law.measurements[node], gains, strict=True):
+                    yield agent, node, row, column, gain

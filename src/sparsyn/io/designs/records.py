@@ -1,0 +1,186 @@
+"""A problem as named variables, and back. Every container of saved designs holds the same ones."""
+
+import hashlib
+import json
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.io.formats.faults import decoding, located
+from sparsyn.io.formats.limits import require_shallow
+from sparsyn.io.formats.values import Value, is_sparse_record, numbers_in, resolved, sparse_record
+from sparsyn.io.plants.readings import require_storable
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Matrix, as_matrix, as_pattern, frozen, require_shape
+from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.polytope import Polytope
+from sparsyn.model.problem import Problem, pose
+from sparsyn.model.structure import Structure
+
+_SIZES = ("states", "inputs", "outputs")
+
+
+class Fields:
+    """The variables of a struct, each read as the type that it must have."""
+
+    def __init__(self, value: Value) -> None:
+        self.variables = resolved(value)
+        if not isinstance(self.variables, dict):
+            raise InputError("it has no named variables; expected a design saved by sparsyn.")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
+
+    def value(self, name: str) -> Value:
+        if name not in self:
+            raise InputError(f"{name} is missing; expected it in a saved design.")
+        with located(name):
+            return resolved(self.variables[name])
+
+    def text(self, name: str) -> str:
+        if not isinstance(value := self.value(name), str):
+            raise InputError(f"{name} is not text; expected text.")
+        return value
+
+    def numbers(self, name: str) -> Matrix:
+        value = self.value(name)
+        with located(name):
+            return numbers_in(value)
+
+    def matrix(self, name: str) -> Matrix:
+        return as_matrix(name, self.numbers(name))
+
+    def vector(self, name: str) -> list[float]:
+        if sparse.issparse(matrix := self.matrix(name)):
+            raise InputError(f"{name} is a sparse matrix; expected plain numbers.")
+        return matrix.ravel().tolist()
+
+    def number(self, name: str) -> float:
+        if len(values := self.vector(name)) != 1:
+            raise InputError(f"{name} holds {len(values)} numbers; expected one.")
+        return values[0]
+
+    def optional(self, name: str) -> float | None:
+        return self.number(name) if name in self else None
+
+
+def problem_variables(problem: Problem) -> dict[str, Value]:
+    variables: dict[str, Value] = {"objective": problem.objective, "decay": problem.decay}
+    if problem.gamma is not None:
+        variables["gamma"] = problem.gamma
+    if problem.gain_limits is not None and problem.gain_limits.size:
+        variables["max_gain"] = float(problem.gain_limits[0])
+    if isinstance(problem.plant, Polytope):
+        variables["vertices"] = list(map(_plant_variables, problem.vertices))
+    else:
+        variables |= _plant_variables(problem.plant)
+    return variables | _structure_variables(problem.structure)
+
+
+def problem_of(fields: Fields) -> Problem:
+    plant: Plant | Polytope
+    if "vertices" in fields:
+        if not isinstance(vertices := fields.value("vertices"), list):
+            raise InputError("vertices is no list; expected a list of plants.")
+        with located("vertices"):
+            plant = Polytope([_plant_of(Fields(vertex)) for vertex in vertices])
+    else:
+        plant = _plant_of(fields)
+    gamma, max_gain = fields.optional("gamma"), fields.optional("max_gain")
+    objective, decay = fields.text("objective"), fields.number("decay")
+    return pose(plant, _structure_of(fields), objective, gamma, decay, max_gain)
+
+
+def _plant_variables(plant: Plant) -> dict[str, Value]:
+    """As in MATLAB, -1 stands for a sampling period that is not specified."""
+    matrices = {name: getattr(plant, name) for name in MATRIX_NAMES}
+    return matrices | {"dt": -1.0 if plant.dt is True else plant.dt}
+
+
+def _plant_of(fields: Fields) -> Plant:
+    matrices, dt = {name: fields.matrix(name) for name in MATRIX_NAMES}, fields.number("dt")
+    require_storable(matrices["A"], matrices.values())
+    return Plant(**matrices, dt=True if dt == -1 else dt)
+
+
+def _structure_variables(structure: Structure) -> dict[str, Value]:
+    if (agents := structure.agents) is None:
+        tied = {} if structure.basis is None else {"basis": structure.basis}
+        return {"mask": structure.pattern.astype(float)} | tied
+    return {
+        "graph": agents.reads.T.astype(float),
+        "nodes": json.dumps(list(map(_plain_name, agents.names))),
+    } | {name: np.array(getattr(agents, name)) for name in _SIZES}
+
+
+def _structure_of(fields: Fields) -> Structure:
+    if "graph" in fields:
+        states, inputs, outputs = (list(map(_whole, fields.vector(name))) for name in _SIZES)
+        graph = fields.matrix("graph")
+        require_shape("graph", graph, (len(states),) * 2, "a row and a column for each node")
+        numbered = Structure.from_graph(graph, states=states, inputs=inputs, outputs=outputs)
+        with decoding("a JSON list of node names"):
+            names = tuple(map(_hashable_name, json.loads(fields.text("nodes"))))
+            if len(set(names)) != len(names) or len(names) != len(states):
+                raise InputError(f"nodes holds no {len(states)} distinct names; expected as many.")
+        assert numbered.agents is not None
+        return replace(numbered, agents=replace(numbered.agents, names=names))
+    pattern = frozen(as_pattern(fields.matrix("mask")))
+    if "basis" not in fields:
+        return Structure(pattern)
+    basis = fields.matrix("basis")
+    require_shape("basis", basis, (pattern.nnz, basis.shape[1]), "a row for each entry of mask")
+    if sparse.issparse(basis) or not (basis.size and basis.any(0).all() and basis.any(1).all()):
+        raise InputError("basis is sparse, or has a row or column of zeros; expected neither.")
+    return Structure(pattern, basis=basis)
+
+
+def _whole(size: float) -> int:
+    if not size.is_integer():
+        raise InputError(f"a node has the size {size}; expected a whole number.")
+    return int(size)
+
+
+def _plain_name(name: Hashable) -> Any:
+    """Text, numbers and tuples of them survive. Any other name is kept as its text."""
+    if isinstance(name, tuple):
+        return list(map(_plain_name, name))
+    if isinstance(name, Integral):
+        return name if isinstance(name, bool) else int(name)
+    return float(name) if isinstance(name, Real) else str(name)
+
+
+def _hashable_name(name: Any) -> Hashable:
+    return tuple(map(_hashable_name, name)) if isinstance(name, list) else name
+
+
+def checksum(variables: Mapping[str, Value]) -> str:
+    """SHA-256 of the names, texts and numbers. It is the same in every container."""
+    digest = hashlib.sha256()
+    for piece in _pieces(variables, 0):
+        digest.update(len(piece).to_bytes(8, "little") + piece)
+    return digest.hexdigest()
+
+
+def _pieces(value: Value, depth: int) -> Iterator[bytes]:
+    require_shallow(depth)
+    value = resolved(value)
+    if sparse.issparse(value) or is_sparse_record(value):
+        value = sparse_record(as_matrix("a sparse matrix", numbers_in(value)))
+    if isinstance(value, list):
+        value = {str(index): item for index, item in enumerate(value)}
+    if isinstance(value, Mapping):
+        for name in sorted(value):
+            yield name.encode(errors="replace")
+            yield from _pieces(value[name], depth + 1)
+    elif isinstance(value, str):
+        yield value.encode(errors="replace")
+    else:
+        # A MAT file gives every number two dimensions, and MATLAB may store -0.0 as 0.
+        array = numbers_in(np.asarray(value) if isinstance(value, Real) else value)
+        yield repr([side for side in array.shape if side != 1]).encode()
+        yield (array.real + 0.0).astype("<f8").tobytes()

@@ -1,0 +1,1 @@
+"""From bytes to arrays and back, with no control theory. Start at `detect`."""

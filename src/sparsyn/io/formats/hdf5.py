@@ -1,0 +1,55 @@
+"""MAT files of version 7.3, which are HDF5.
+
+The HDF5 library can crash or loop on a damaged file, so `hdf5_process` reads it in a process of its
+own, under a time limit, and sends back plain arrays.
+"""
+
+import io
+import subprocess
+import zipfile
+from functools import partial
+from pathlib import Path
+
+from sparsyn.io.formats.faults import require_extra
+from sparsyn.io.formats.npz import read_npz
+from sparsyn.io.formats.processes import child_command, child_environment
+from sparsyn.io.formats.values import Deferred, Foreign, Value, resolved, unreadable
+from sparsyn.model.errors import InputError
+
+# Where the process cannot send a value, it sends a struct with one of these fields.
+FOREIGN, FAULT, POSTPONED = "#class", "#fault", "#postponed"
+
+_LEAST_SECONDS = 20
+_BYTES_A_SECOND = 10**6
+
+
+def read_hdf5(path: Path, inner: str = "/") -> Value:
+    """The variable at `inner`, or all of them."""
+    require_extra("hdf5", "h5py", "reading a MAT file of version 7.3")
+    seconds = _LEAST_SECONDS + path.stat().st_size / _BYTES_A_SECOND
+    command = [*child_command("sparsyn.io.formats.hdf5_process"), str(path), inner]
+    try:
+        sent = subprocess.run(
+            command, capture_output=True, timeout=seconds, check=True, env=child_environment()
+        )
+    except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
+        raise InputError(
+            "it is damaged: the HDF5 library crashed on it or did not finish. "
+            "Save it again, with -v7 if it fits."
+        ) from None
+    received = read_npz(zipfile.ZipFile(io.BytesIO(sent.stdout)))
+    return resolved(_restored(received.get("value", {}), path))
+
+
+def _restored(value: Value, path: Path) -> Value:
+    if isinstance(value, list):
+        return [_restored(item, path) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if FOREIGN in value:
+        return Foreign(resolved(value[FOREIGN]))
+    if FAULT in value:
+        return unreadable(resolved(value[FAULT]))
+    if POSTPONED in value:
+        return Deferred(partial(read_hdf5, path, resolved(value[POSTPONED])))
+    return {name: _restored(item, path) for name, item in value.items()}

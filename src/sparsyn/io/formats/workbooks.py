@@ -1,0 +1,55 @@
+"""Excel workbooks, with a sheet for each matrix."""
+
+import io
+import re
+import zipfile
+from functools import partial
+from typing import Any
+
+from sparsyn.io.formats.faults import decoding, require_extra
+from sparsyn.io.formats.limits import MOST_CELLS, MOST_TEXT_BYTES, require_at_most
+from sparsyn.io.formats.tables import Table
+from sparsyn.io.formats.values import Deferred, Value
+
+_KIND = "an xlsx workbook"
+_UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>|</c>)")
+_ROWS_OF_A_SHEET = 2**20
+
+
+def read_workbook(archive: zipfile.ZipFile, data: bytes) -> dict[str, Value]:
+    require_extra("xlsx", "openpyxl", "reading a workbook")
+    from openpyxl import load_workbook
+
+    size = sum(member.file_size for member in archive.infolist())
+    require_at_most(size, MOST_TEXT_BYTES, "bytes when unpacked", "Save it as MAT or npz.")
+    with decoding(_KIND):
+        books = [load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)]
+        # A formula that no spreadsheet has computed yet would pass for an empty cell.
+        if any(_UNCOMPUTED.search(archive.read(name)) for name in archive.namelist()):
+            books.append(load_workbook(io.BytesIO(data), read_only=True, keep_links=False))
+        views = zip(*(book.worksheets for book in books), strict=True)
+        return {sheets[0].title.strip(): Deferred(partial(_table, sheets)) for sheets in views}
+
+
+def _table(sheets: tuple[Any, ...]) -> Table:
+    """`sheets` are one sheet's values and, if they are needed, its formulas."""
+    rows, count = {}, 0
+    with decoding(_KIND):
+        for sheet in sheets:
+            sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
+        views = zip(*(sheet.iter_rows(values_only=True) for sheet in sheets), strict=True)
+        for number, row in enumerate(views, 1):
+            count += len(row[0])
+            require_at_most(count, MOST_CELLS, "cells or more")
+            require_at_most(number, _ROWS_OF_A_SHEET, "rows or more")
+            pairs = zip(row[0], row[-1], strict=True)
+            cells = [_cell(formula if value is None else value) for value, formula in pairs]
+            if any(cell != "" for cell in cells):
+                rows[number] = cells
+    return Table(rows, row_word="row")
+
+
+def _cell(value: object) -> str | float:
+    if isinstance(value, int | float):
+        return float(value)
+    return "" if value is None else str(value).strip()

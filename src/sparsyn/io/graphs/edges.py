@@ -1,0 +1,170 @@
+"""Edge lists: a row for each link, whose nodes are numbered from 0 or 1, or named."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from sparsyn.io.formats.faults import quoted, some
+from sparsyn.io.formats.limits import MOST_ROWS
+from sparsyn.io.formats.numerals import is_number, number
+from sparsyn.io.formats.tables import Row, Table, label, trimmed
+from sparsyn.model.errors import InputError
+
+_END = r"node|bus|agent|vertex|endnodes|end|knoten"
+_SOURCE = re.compile(rf"(source|from|src|tail|sender|origin|von|start)({_END}|id)?|({_END})[1ai]")
+_TARGET = re.compile(
+    rf"(target|to|dst|dest|destination|head|receiver|listener|reader|sink|nach)({_END}|id)?|({_END})[2bj]"
+)
+_SHORT_HEADERS = (
+    ["u", "v"],
+    ["i", "j"],
+    ["fbus", "tbus"],
+    ["node", "neighbor"],
+    ["node", "neighbour"],
+)
+_WHOLE = re.compile(r"[-+]?\d{1,18}(?:[.,]0*)?|\d(?:[.,]\d+)?[eE]\+\d\d", re.ASCII)
+_MISSING_VALUES = ("nan", "inf", "na", "none", "null")
+
+
+@dataclass
+class EdgeList:
+    """`nodes` are in the plant's order, and `order` says in words how that was found."""
+
+    nodes: list[Any] = field(default_factory=list)
+    edges: list[tuple[Any, Any]] = field(default_factory=list)
+    order: str = "in the file's order"
+
+
+def header_of(table: Table) -> tuple[int, int, int] | None:
+    """The line of a header such as ``source,target``, and those two columns."""
+    for line, row in list(table.rows.items())[:10]:
+        words = [re.sub(r"[\W_]", "", label(cell).lower()) for cell in row]
+        ends = [
+            next((column for column, word in enumerate(words) if pattern.fullmatch(word)), None)
+            for pattern in (_SOURCE, _TARGET)
+        ]
+        if ends[0] is None or ends[1] is None:
+            if words[:2] not in _SHORT_HEADERS:
+                continue
+            ends = [0, 1]
+        source, target = ends[0] or 0, ends[1] or 0
+        # Nodes may have such names too, but then they come again, or their like does.
+        later = {label(cell) for n, other in table.rows.items() if n != line for cell in other}
+        numbered = words[source].endswith("1") and row[source][:-1] + "3" in later
+        if not ({row[source], row[target]} & later or numbered):
+            return line, source, target
+    return None
+
+
+def edge_list(table: Table, count: int | None) -> EdgeList:
+    """`count` is the number of nodes expected, which settles what the list leaves open."""
+    rows = _rows(table, count)
+    listed = EdgeList(list(dict.fromkeys(label(cell) for row in rows.values() for cell in row[:2])))
+    if not listed.nodes:
+        raise InputError("it lists no links; expected a row for each, such as `0,1`.")
+    numeric = [whole_number(name) is not None for name in listed.nodes]
+    for line, row in rows.items():
+        _require_link(
+            row, f"{table.row_word} {line}", mostly_numbered=2 * sum(numeric) > len(numeric)
+        )
+        # As in an adjacency matrix, a weight of zero is no link.
+        if len(row) > 1 and not (len(row) > 2 and number(label(row[2]), ".") == 0):
+            listed.edges.append((label(row[0]), label(row[1])))
+    _require_one_spelling(listed.nodes)
+    return renumbered(listed, count)
+
+
+def _rows(table: Table, count: int | None) -> dict[int, Row]:
+    """Source, target and weight of each link, or one node alone; no titles and no header."""
+    if header := header_of(table):
+        top, *columns = header
+        names = [label(cell).lower() for cell in table.rows[top]]
+        columns += [names.index("weight")] if "weight" in names else []
+        rows = {
+            line: trimmed([row[column] if column < len(row) else "" for column in columns])
+            for line, row in table.rows.items()
+            if line > top
+        }
+        return {line: row for line, row in rows.items() if row}
+    margin = min(
+        (next(i for i, c in enumerate(row) if c != "") for row in table.rows.values()), default=0
+    )
+    rows = {line: _without_attributes(trimmed(row[margin:])) for line, row in table.rows.items()}
+    numbered = [line for line, row in rows.items() if is_number(row[0])]
+    if len(numbered) >= len(rows) / 2 or (numbered and numbered[0] == list(rows)[-len(numbered)]):
+        above = [row for line, row in rows.items() if line < min(numbered, default=0)]
+        if not any(len(row) == 2 and is_number(row[1]) for row in above[-1:]):
+            return {line: row for line, row in rows.items() if line >= min(numbered, default=0)}
+    return _without_title(rows, count)
+
+
+def _without_attributes(row: Row) -> Row:
+    """networkx ends each line with a dict."""
+    return row[:2] if len(row) > 2 and label(row[2]).startswith("{") else row
+
+
+def _without_title(rows: dict[int, Row], count: int | None) -> dict[int, Row]:
+    """Among named nodes, a title or a header is a first row whose words never come again."""
+    uses = Counter(label(cell) for row in rows.values() for cell in row[:2])
+    for line, row in list(rows.items())[: min(3, len(rows) - 1)]:
+        words = set(map(label, row[:2]))
+        if any(uses[word] > 1 for word in words) or count == len(uses):
+            break
+        if len(row) == 2 and count != len(uses) - 2:
+            break
+        rows = {other: cells for other, cells in rows.items() if other != line}
+        uses -= Counter(words)
+    return rows
+
+
+def _require_link(row: Row, place: str, mostly_numbered: bool) -> None:
+    ends = list(map(label, row[:2]))
+    if "" in ends:
+        raise InputError(f"{place} has an empty cell; expected the two nodes of a link.")
+    if len(row) > 3 or (len(row) == 3 and not is_number(row[2])):
+        raise InputError(
+            f"{place} is {quoted(' '.join(map(label, row)))}; expected two nodes and at most a "
+            "weight, or a square adjacency matrix. Put commas between names that hold spaces, "
+            "and head a table of more columns with `source` and `target`."
+        )
+    for end in ends:
+        is_name = end.isidentifier() and end.lower() not in _MISSING_VALUES
+        if mostly_numbered and whole_number(end) is None and not is_name:
+            raise InputError(f"{place} has the node {quoted(end)}; expected a whole number.")
+
+
+def _require_one_spelling(names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if len(name) > 1 and (other := seen.setdefault(name.casefold(), name)) != name:
+            raise InputError(
+                f"it has the nodes {quoted(other)} and {quoted(name)}; expected one spelling of "
+                "each name. If they are two nodes, rename one."
+            )
+
+
+def whole_number(name: str) -> int | None:
+    if not _WHOLE.fullmatch(name):
+        return None
+    value = float(name.replace(",", "."))
+    return int(value) if value.is_integer() and abs(value) < 2**53 else None
+
+
+def renumbered(listed: EdgeList, count: int | None) -> EdgeList:
+    """If every name is a whole number, the nodes in numeric order, with those that have no link."""
+    numbers: dict[str, Any] = {name: whole_number(name) for name in listed.nodes}
+    if None in numbers.values():
+        listed.order += f": {some(listed.nodes, 6)}"
+        return listed
+    nodes = sorted(set(numbers.values()))
+    base, last = min(nodes[0], 1), nodes[-1]
+    span = last + 1 - base
+    gaps_are_few = nodes[0] <= 1 and span <= 2 * len(nodes) and count != len(nodes)
+    order = f"in numeric order, {nodes[0]} to {last}"
+    if base >= 0 and span <= MOST_ROWS and (span == count or gaps_are_few):
+        alone = sorted(set(range(base, last + 1)) - set(nodes))
+        nodes, order = list(range(base, last + 1)), f"numbered from {base}"
+        order += f" ({some(alone, 6)} without links)" if alone else ""
+    return EdgeList(nodes, [(numbers[a], numbers[b]) for a, b in listed.edges], order)

@@ -1,0 +1,1 @@
+"""From a file's variables to plants. Start at `find`."""

@@ -1,0 +1,61 @@
+"""Variables that stand outside a plant's struct, and yet may belong to the plant."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from sparsyn.io.formats.faults import some
+from sparsyn.io.formats.values import Value, numbers_in, resolved, spellings
+from sparsyn.io.plants.naming import ROLES
+from sparsyn.model.errors import InputError
+
+# A lone N or D is far more often a count or a damping than a part of the plant.
+_TELLING = [role for role in ROLES if role not in ("A", "B", "N", "D")]
+
+
+def strays_of(root: Value, selectors: Collection[str]) -> dict[str, str]:
+    """For each role that has one, the name of a variable beside the plants or in a struct there."""
+    if not isinstance(root, dict) or any(name.isdecimal() or not name for name in selectors):
+        return {}
+    holders = {selector.split(".")[0] for selector in selectors}
+    levels = {"": {name: value for name, value in root.items() if name not in holders}}
+    for name, value in levels[""].items():
+        with suppress(InputError):
+            if isinstance(inner := resolved(value), dict):
+                levels[f"{name}."] = inner
+    return {
+        role: prefix + name
+        for prefix, variables in levels.items()
+        for role, name in _with_roles(variables, is_root=not prefix)
+    }
+
+
+def _with_roles(variables: dict[str, Value], is_root: bool) -> Iterator[tuple[str, str]]:
+    for role in _TELLING:
+        for name in _names(variables, role):
+            with suppress(InputError):
+                # A scalar is a namesake, such as a capacitance C1, unless it is the period.
+                is_matrix = np.prod(numbers_in(variables[name]).shape) > 1
+                if (is_root and not is_matrix) if role == "dt" else is_matrix:
+                    yield role, name
+
+
+def _names(variables: dict[str, Value], role: str) -> list[str]:
+    """A single letter counts only as a capital: q and r are as often plain vectors."""
+    found = (key for name in ROLES[role] for key in spellings(variables, name))
+    return [key for key in found if len(key) > 1 or key.isupper()]
+
+
+def require_none_lost(strays: dict[str, str], variables: dict[str, Value], place: str) -> None:
+    lost = {role: name for role, name in strays.items() if not _names(variables, role)}
+    if "dt" in lost:
+        raise InputError(
+            f"{lost['dt']} stands outside the plant's struct; expected --dt (dt= in Python) with "
+            "the sampling period, or with 0 if the plant is in continuous time."
+        )
+    if lost:
+        raise InputError(
+            f"outside the plant's struct it holds {some(lost.values())}; expected the whole plant "
+            f"in one place. Move them in, or name {place} to leave them out."
+        )

@@ -1,0 +1,202 @@
+"""Build a plant from its variables, and say how they were read."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.io.formats.faults import some
+from sparsyn.io.formats.limits import MOST_DENSE_SIDE, MOST_ROWS, require_at_most
+from sparsyn.io.formats.values import Value
+from sparsyn.io.plants.naming import Named, by_role, period
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Matrix, as_matrix, dense, is_zero, require_shape
+from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.weights import weight_factor
+
+# Past this size, an A that is nearly all zeros was surely dense only for want of a sparse format.
+_MOST_STATES_LEFT_DENSE = 2000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says of a file; `read_plant` explains each field."""
+
+    c_is: str | None = None
+    nmeas: int | None = None
+    ncon: int | None = None
+    dt: float | None = None
+    disturbance: str | None = None
+    state_feedback: bool = False
+
+    def __post_init__(self) -> None:
+        for name, flag, allowed in (
+            ("c_is", "--c-is", ("measurement", "performance")),
+            ("disturbance", "--disturbance", ("states", "inputs")),
+        ):
+            if (value := getattr(self, name)) not in (None, *allowed):
+                raise InputError(f"{name} ({flag}) is {value!r}; expected {' or '.join(allowed)}.")
+        if (self.nmeas is None) != (self.ncon is None):
+            raise InputError("only one of nmeas and ncon is given; expected both.")
+        if self.nmeas is not None and self.c_is is not None:
+            raise InputError("c_is and nmeas both say what C is; expected one of them.")
+
+
+def plant_of(variables: Mapping[str, Value], reading: Reading) -> tuple[Plant, str]:
+    """The plant, and the reading in words."""
+    found = by_role(variables, dt_is_given=reading.dt is not None)
+    dt = period(found["dt"]) if "dt" in found else reading.dt or 0
+    found["A"] = Named(found["A"].name, _compact(found["A"].value))
+    require_storable(found["A"].value, (named.value for named in found.values()))
+    if reading.nmeas is not None and reading.ncon is not None:
+        plant = _partitioned(found, reading, dt)
+        words = [
+            f"A, B, C, D with the last {reading.nmeas} outputs as y, {reading.ncon} inputs as u"
+        ]
+    else:
+        _interpret_c(found, reading)
+        plant = _assembled(found, reading, dt)
+        words = _in_words(found, reading, plant.discrete)
+    if reading.state_feedback:
+        plant = plant.replace(Cy=None, Dyw=None)
+        words.append("y = x, as asked")
+    used = {named.name for named in found.values()}
+    unused = [name for name in variables if name not in used]
+    rest = f" Not part of the plant: {some(unused)}." if unused else ""
+    return plant, f"{repr(plant)[len('Plant(') : -1]}; {'; '.join(words)}.{rest}"
+
+
+def _compact(A: Matrix) -> Matrix:
+    if sparse.issparse(A) or A.ndim != 2 or len(A) <= _MOST_STATES_LEFT_DENSE:
+        return A
+    return sparse.csr_array(as_matrix("A", A)) if np.count_nonzero(A) < A.size / 20 else A
+
+
+def require_storable(A: Matrix, matrices: Iterable[Matrix]) -> None:
+    """A plant's defaults are as large as its largest side squared, and dense if A is."""
+    require_at_most(max(A.shape, default=1), MOST_ROWS, "states")
+    side = max(max(matrix.shape, default=1) for matrix in matrices)
+    if not sparse.issparse(A) and side > MOST_DENSE_SIDE:
+        raise InputError(
+            f"a matrix has {side:,} rows or columns while A is dense; "
+            f"the limit is {MOST_DENSE_SIDE:,}. Store A as a sparse matrix."
+        )
+
+
+def _partitioned(found: dict[str, Named], reading: Reading, dt: Any) -> Plant:
+    if "C" not in found or not found.keys() <= {"A", "B", "C", "D", "dt"}:
+        raise InputError(
+            f"it holds {some(named.name for named in found.values())}; "
+            "expected A, B, C and D alone, since nmeas and ncon partition those."
+        )
+    A, B = (as_matrix(name, found[name].value) for name in "AB")
+    C = as_matrix("C", found["C"].value, vector_is_row=True)
+    shape = (C.shape[0], B.shape[1])
+    D = as_matrix("D", found["D"].value) if "D" in found else np.zeros((1, 1))
+    D = sparse.csr_array(shape) if is_zero(D) else D
+    require_shape("D", D, shape, "the rows of C by the columns of B")
+    system = SimpleNamespace(A=A, B=B, C=C, D=D, dt=dt)
+    return Plant.from_statespace(system, reading.nmeas or 0, reading.ncon or 0)
+
+
+def _interpret_c(found: dict[str, Named], reading: Reading) -> None:
+    """Give C and D the roles that the other variables leave, or that the user names."""
+    has_z, has_y = bool(found.keys() & {"Cz", "Q"}), "Cy" in found
+    if "C" not in found or (has_z and has_y):
+        found.pop("C", None)
+        D = found.pop("D", None)
+        if D is not None and "Cz" in found:
+            found["Dzu"] = D
+        return
+    role = reading.c_is
+    feeds_z, feeds_y = bool(found.keys() & {"Dzu", "Dzw"}), bool(found.keys() & {"Dyw", "Dyu"})
+    if has_z or has_y:
+        role, taken = ("measurement", "z") if has_z else ("performance", "y")
+        if reading.c_is not in (None, role):
+            raise InputError(
+                f"C cannot be the {reading.c_is} output: other variables give {taken}."
+            )
+    elif role is None and feeds_z != feeds_y:
+        role = "performance" if feeds_z else "measurement"
+    if role is None:
+        raise InputError(
+            "C may be the measurement (y = C x, as in COMPleib) or the performance output "
+            "(z = C x + D u, with every state measured). Say which: --c-is measurement or "
+            "--c-is performance (c_is= in Python), or split A, B, C, D with --nmeas and --ncon."
+        )
+    output, feedthrough = ("Cy", "Dyu") if role == "measurement" else ("Cz", "Dzu")
+    found[output] = found.pop("C")
+    if "D" in found:
+        found.setdefault(feedthrough, found.pop("D"))
+
+
+def _assembled(found: dict[str, Named], reading: Reading, dt: Any) -> Plant:
+    if "Dyu" in found and not reading.state_feedback:
+        if not is_zero(as_matrix(found["Dyu"].name, found["Dyu"].value)):
+            raise InputError(
+                f"{found['Dyu'].name} is a feedthrough from u to the measurement y; expected zero. "
+                "Subtract it from y, or model the sensor's lag."
+            )
+    matrices: dict[str, Any] = {role: found[role].value for role in MATRIX_NAMES if role in found}
+    for role in ("Dzu", "Dzw", "Dyw"):
+        if role in found and found[role].scalar and is_zero(found[role].value):
+            matrices[role] = 0
+    if reading.disturbance is not None and "Bw" in found:
+        raise InputError(f"{found['Bw'].name} says where w enters; expected no --disturbance too.")
+    if reading.disturbance == "inputs":
+        matrices["Bw"] = matrices["B"]
+    try:
+        if found.keys() & {"Q", "R"}:
+            matrices |= _weighted_output(found)
+        return Plant(**matrices, dt=dt)
+    except InputError as error:
+        renamed = [
+            f"{role} is {each.name}"
+            for role, each in found.items()
+            if each.name != role and re.search(rf"\b{role}\b", str(error))
+        ]
+        raise InputError(
+            f"{error} In the file, {', '.join(renamed)}." if renamed else str(error)
+        ) from None
+
+
+def _weighted_output(found: dict[str, Named]) -> dict[str, Any]:
+    """Cz and Dzu for the cost x'Qx + u'Ru + 2 x'Nu."""
+    for given, other in ("QR", "RQ"):
+        if other not in found:
+            raise InputError(f"it holds the weight {given} but no {other}; expected both.")
+    if "Dzu" in found:
+        raise InputError("it holds both weights and a feedthrough to z; expected one of them.")
+    A, B, Q, R = (found[role].value for role in "ABQR")
+    plant = Plant.from_weights(A, B, Q, R)
+    if "N" not in found:
+        return {"Cz": plant.Cz, "Dzu": plant.Dzu}
+    Q, R, N = (dense(as_matrix(role, found[role].value)) for role in "QRN")
+    n, size = plant.n_states, plant.n_states + plant.n_inputs
+    factor = weight_factor("[Q N; N' R]", np.block([[Q, N], [N.T, R]]), size, "state and input")
+    return {"Cz": factor[:, :n], "Dzu": factor[:, n:]}
+
+
+def _in_words(found: dict[str, Named], reading: Reading, discrete: bool) -> list[str]:
+    def terms(*pairs: tuple[str, str]) -> str:
+        return " + ".join(f"{found[role].name} {signal}" for role, signal in pairs if role in found)
+
+    change = terms(("A", "x"), ("B", "u"), ("Bw", "w"))
+    if "Bw" not in found:
+        change += f" + {found['B'].name} w" if reading.disturbance == "inputs" else " + w"
+    output = terms(("Cz", "x"), ("Dzu", "u"), ("Dzw", "w"))
+    if "Q" in found:
+        output = f"weights {', '.join(found[role].name for role in 'QRN' if role in found)}"
+    else:
+        output = f"performance z = {output if 'Cz' in found else '[x; u]'}"
+    words = [f"{'next x' if discrete else 'dx/dt'} = {change}", output]
+    if not reading.state_feedback:
+        sensed = terms(("Cy", "x"), ("Dyw", "w"))
+        words.append(f"measurement y = {sensed if 'Cy' in found else f'x + {sensed}'.strip('+ ')}")
+    if "dt" in found:
+        words.append(f"sampling period from {found['dt'].name}")
+    return words

@@ -1,0 +1,1 @@
+"""The engine for sparse networks, linear in their size. Start at `propose`."""

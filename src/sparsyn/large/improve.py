@@ -1,0 +1,48 @@
+"""Lower the bound on a norm by convex steps in P and K."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsyn.engine.backoff import bound_of
+from sparsyn.engine.proposal import Candidate, Run
+from sparsyn.large.step import Iterate, Step
+from sparsyn.model.matrices import Matrix
+from sparsyn.model.problem import Problem
+from sparsyn.sdp.program import Goal
+
+_GAP = 1e-3
+_LEAST_PROGRESS = 2e-3
+# Far from the H-infinity peak nothing holds P, and it would drift until the solver stalls.
+_SHRINK, _GROW = 0.05, 3.0
+
+
+def improved(
+    problem: Problem, pattern: Matrix, best: Candidate, steps: int, run: Run
+) -> Iterator[Candidate]:
+    """`best` itself, and then candidates with ever lower bounds."""
+    yield best
+    first = bound_of(best)
+    for count in range(1, steps + 1):
+        before = bound_of(best)
+        if run.expired or before < (problem.gamma or 0.0):
+            return
+        found = _stepped(problem, pattern, Iterate.of(best), run)
+        if found is None or bound_of(found) >= before:
+            return
+        yield (best := found)
+        run.report(
+            f"step {count} in P and K: the bound has fallen {1 - bound_of(best) / first:.1%}"
+        )
+        if bound_of(best) > before * (1 - _LEAST_PROGRESS):
+            return
+
+
+def _stepped(problem: Problem, pattern: Matrix, start: Iterate, run: Run) -> Candidate | None:
+    everywhere = np.ones(problem.first.n_states, dtype=bool)
+    step = Step(problem, start, pattern, problem.structure.pattern, everywhere)
+    step.impose_objective()
+    step.limit_change(_SHRINK, _GROW)
+    assert step.level is not None
+    points = step.minimise(step.level.cost, Goal(_GAP, retry=False), run).points
+    return step.candidate(points[-1]) if points else None

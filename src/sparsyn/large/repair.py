@@ -1,0 +1,125 @@
+"""Mend a Lyapunov inequality where it fails, and leave the rest of the network alone.
+
+A sparse factorisation has one negative pivot for each negative eigenvalue, and shows where each
+direction of growth peaks. Only the entries around those states move, under the inequality's
+principal submatrix on a window about them. The next factorisation tells whether that was enough.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.analysis.loop import close_loop
+from sparsyn.check.definiteness import is_positive_definite, symmetric_factors
+from sparsyn.check.enclosure import Enclosure
+from sparsyn.engine.proposal import Run
+from sparsyn.large.links import Links
+from sparsyn.large.step import Iterate, Step, diagonal
+from sparsyn.lmi.objectives import Form
+from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+from sparsyn.sdp.program import Goal
+
+_MOST_ROUNDS = 40
+_MOST_IDLE_ROUNDS = 8
+# Links from the trouble to the last entries that move, and on to the edge of the window.
+_LARGEST_RADIUS, _BUFFER = 3, 2
+_FIRST_MARGIN = 0.02
+# The least margin that counts as mended, as a share of the margin that is aimed for.
+_ENOUGH = 1e-2
+_SHRINK, _GROW = 0.2, 10.0
+_BOLDNESS = (1.0, 4.0)
+
+
+class _Mending(Step):
+    """Minimise the sum of shortfalls, one for each state, that are added to the diagonal."""
+
+    def solved(self, idle_rounds: int, run: Run) -> Iterate | None:
+        """Where rounds make no progress, steps of two lengths take turns."""
+        margin, self.boldness = _margin(idle_rounds), _BOLDNESS[idle_rounds % 2]
+        program, P0 = self.program, self.start.P
+        sizes, eye = diagonal(P0.diagonal()), program.eye(P0.shape[0])
+        shortfalls = program.symmetric(diagonal(self.window))
+        self.T = sizes @ shortfalls
+        self.impose_objective()
+        program.require_positive(sizes @ (shortfalls + margin * eye))
+        self.limit_change(_SHRINK, _GROW)
+        cost = (1 / (margin * self.window.sum())) * shortfalls.trace()
+        points = self.minimise(cost, Goal(1e-2), run).points
+        return self.reached(points[-1]) if points else None
+
+    def form(self, plant: Plant) -> Form:
+        return replace(super().form(plant), T=self.T)
+
+
+def repaired(problem: Problem, links: Links, iterate: Iterate, run: Run) -> Iterate | None:
+    """A gain that stabilizes at the required decay, with its Lyapunov matrix.
+
+    That gets only the needed links for as long as each round makes progress.
+    """
+    patterns = links.pattern(links.needed), links.pattern(links.affordable)
+    problem = problem.stabilization()
+    near = as_pattern(patterns[1] + sum(abs(plant.A) for plant in problem.vertices))
+    near, fewest, idle = near + near.T, np.inf, 0
+    for _ in range(_MOST_ROUNDS):
+        failing = _failing(problem, iterate, near, _ENOUGH * _margin(idle))
+        if not failing.any():
+            return iterate
+        idle, fewest = idle + int(failing.sum() >= fewest), min(fewest, failing.sum())
+        if idle > _MOST_IDLE_ROUNDS or run.expired:
+            break
+        run.report(f"mending the Lyapunov inequality at {failing.sum()} of {failing.size} states")
+        moving = _around(near, failing, min(1 + idle // 2, _LARGEST_RADIUS))
+        acting = sum(abs(plant.B).T @ moving for plant in problem.vertices) > 0
+        following = _Mending(
+            problem,
+            iterate,
+            rescaled(patterns[idle > 1], moving, moving),
+            rescaled(problem.structure.pattern, acting, 1.0),
+            _around(near, moving, _BUFFER),
+        ).solved(idle, run)
+        if following is not None and is_definite(following.P):
+            iterate = following
+    return None if _failing(problem, iterate, near, 0.0).any() else iterate
+
+
+def is_definite(P: Matrix) -> bool:
+    return is_positive_definite(Enclosure.exact(P))
+
+
+def _margin(idle_rounds: int) -> float:
+    """A plant with slow modes has no large margin to give."""
+    return _FIRST_MARGIN / 3**idle_rounds
+
+
+def _around(near: Matrix, states: Array, radius: int) -> Array:
+    for _ in range(radius):
+        states = near @ states
+    return states
+
+
+def _failing(problem: Problem, iterate: Iterate, near: Matrix, margin: float) -> Array:
+    """The states at which a direction peaks along which x'Px does not fall by the margin."""
+    P, units = iterate.P, iterate.P.diagonal() ** -0.5
+    heights = np.zeros(units.size)
+    for plant in map(problem.shifted, problem.corners):
+        A = close_loop(plant, iterate.K).A
+        fall = P - A.T @ P @ A if plant.discrete else -(P @ A + A.T @ P)
+        scaled = rescaled(fall, units, units) - margin * sparse.eye_array(units.size)
+        heights = np.maximum(heights, np.abs(_negative_directions(scaled)))
+    highest_near = np.maximum.reduceat(heights[near.indices], near.indptr[:-1])
+    return (heights > 0.5) & (heights >= highest_near)
+
+
+def _negative_directions(matrix: Matrix) -> Array:
+    """The sum of ``L^-T e`` over the pivots e that are negative. Each term is 1 at its pivot."""
+    try:
+        factors = symmetric_factors(matrix)
+    except RuntimeError:
+        return np.ones(matrix.shape[0])
+    pivots = factors.U.diagonal()
+    if not np.array_equal(factors.perm_r, factors.perm_c):  # A pivot was exactly zero.
+        return (factors.perm_r != factors.perm_c).astype(float)
+    return factors.solve((factors.L @ np.minimum(pivots, 0.0))[factors.perm_r])

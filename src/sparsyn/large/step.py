@@ -1,0 +1,139 @@
+"""A convex step in P and K themselves, whose inequalities keep the graph's sparsity.
+
+At ``P = P0 + dP`` and ``K = K0 + dK`` every inequality is its tangent plus ``He(U V')``, with U
+linear in dP and V in dK. For any diagonal s,
+
+    He(U V')  >=  -(U s - V / s) (U s - V / s)' / 2
+
+so a Schur complement, one row for each input, gives an LMI whose every solution is a certificate.
+Each new row meets only its input's neighbours, where the lifted inequality would also grow with
+the number of cliques at a node.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.engine.proposal import Candidate, Run
+from sparsyn.lmi.joint import Analysis
+from sparsyn.lmi.parametrisation import Parametrisation, solve_program
+from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
+from sparsyn.model.problem import Problem
+from sparsyn.sdp.expression import Expression, symmetric_blocks
+from sparsyn.sdp.program import Goal, Solution
+from sparsyn.sdp.unknown import Unknown
+
+
+class Iterate(NamedTuple):
+    P: Matrix
+    K: Matrix
+
+    @classmethod
+    def of(cls, candidate: Candidate) -> "Iterate":
+        assert candidate.certificate is not None
+        return cls(candidate.certificate.P, candidate.K)
+
+
+def diagonal(values: Array) -> sparse.csr_array:
+    return sparse.diags_array(values.astype(float), format="csr")
+
+
+class Step(Analysis):
+    """The entries of P in `pattern` move, and those of K in `free`.
+
+    Only the rows of the states in `window` are constrained, and all are scaled by P0's diagonal.
+    """
+
+    boldness = 1.0
+    """Divides s: a bolder step lets P move further, and the gain grow less."""
+
+    def __init__(
+        self, problem: Problem, start: Iterate, pattern: Matrix, free: Matrix, window: Array
+    ) -> None:
+        Parametrisation.__init__(self, problem)
+        self.start, self.window = start, window
+        self.units = start.P.diagonal() ** -0.5
+        sizes = diagonal(1 / self.units)
+        self.dP = sizes @ self.program.symmetric(pattern) @ sizes
+        self.dK = self.program.matrix(free)
+        self.P, self.K = self.dP + start.P, self.dK + start.K
+
+    def reached(self, point: Array) -> Iterate:
+        return Iterate(self.lyapunov(point), self.gain(point))
+
+    def lyapunov(self, point: Array) -> Matrix:
+        P = self.P.at(point)
+        return (P + P.T) / 2
+
+    def limit_change(self, shrink: float, grow: float) -> None:
+        """Keep P above `shrink` times P0, and its diagonal below `grow` times that of P0."""
+        program, P0, X = self.program, self.start.P, self.dP.terms[0].unknown
+        on = X.rows == X.columns
+        growth = Unknown(X.shape, X.rows[on], X.rows[on], X.scalars[on], X.weights[on], True)
+        room = (grow - 1) * program.eye(X.shape[0]) - program.expression(growth)
+        program.require_positive(diagonal(P0.diagonal()) @ room)
+        program.require_positive(self.P - shrink * P0)
+
+    def minimise(self, cost: Expression, goal: Goal, run: Run) -> Solution:
+        """Solve the restriction of the inequalities that have been imposed."""
+        program = self.program
+        program.inequalities = list(map(self._restricted, program.inequalities))
+        self._limit_gain()
+        program.cost = cost
+        return solve_program(program, goal, run)
+
+    def _restricted(self, inequality: Expression) -> Expression:
+        order, n = inequality.shape[0], self.units.size
+        if order < n:
+            return inequality
+        # In discrete time a Lyapunov inequality has two rows for each state.
+        copies = 2 if self.problem.first.discrete and order >= 2 * n else 1
+        weights = np.ones(order)
+        weights[: copies * n] = np.tile(self.units * self.window, copies)
+        pick = diagonal(weights)[np.flatnonzero(weights)]
+        linear = tuple(term for term in inequality.terms if term.second is None)
+        tangent = pick @ replace(inequality, terms=linear) @ pick.T
+        P = self.dP.terms[0].unknown
+        products = [term for term in inequality.terms if term.second and term.unknown is P]
+        if not products:
+            return tangent
+        s, (_, left, _, _, middle, _) = self._balance(), products[0]
+        U = (pick @ left) @ self.program.expression(P) @ rescaled(middle, 1.0, s)
+        right = pick @ sum(term.weight * term.right for term in products)
+        factor = U - right @ self.dK.T @ diagonal(1 / s)
+        factor = factor @ self.program.eye(s.size)[:, _used_columns(factor)]
+        return symmetric_blocks([[tangent], [factor.T, 2 * self.program.eye(factor.shape[1])]])
+
+    def _balance(self) -> Array:
+        """The s at which ``K0 Cy`` and ``s^2 B'P0`` are alike in size, as for a Riccati gain."""
+
+        def lengths(matrix: Matrix) -> Array:
+            return np.sqrt(rescaled(matrix, 1.0, self.units).power(2).sum(axis=1))
+
+        plants = self.problem.vertices
+        gain = sum(lengths(self.start.K @ plant.Cy) for plant in plants)
+        pull = sum(lengths(plant.B.T @ self.start.P) for plant in plants)
+        pull = np.where(pull > 0, pull, 1.0)
+        # The floor is a gain that moves a pole by a tenth of the scaled plant's unit.
+        return np.sqrt(np.maximum(gain, 0.1 / pull) / pull) / self.boldness
+
+    def _limit_gain(self) -> None:
+        limits, free = self.problem.gain_limits, self.dK.terms[0].unknown
+        if limits is None or not free.rows.size:
+            return
+        own = self.problem.structure.gain(limits, True)[free.rows, free.columns]
+        held = diagonal(self.start.K[free.rows, free.columns])
+        entries = self.program.diagonal_of_entries(self.dK) + held
+        shares = diagonal(1 / own) @ entries
+        for sign in (1.0, -1.0):
+            self.program.require_positive(self.program.eye(own.size) + sign * shares)
+
+
+def _used_columns(matrix: Expression) -> Array:
+    used = np.zeros(matrix.shape[1])
+    for _, left, X, right, _, _ in matrix.terms:
+        live = as_pattern(left).sum(axis=0)[X.rows] > 0
+        used += abs(right) @ np.bincount(X.columns[live], minlength=X.shape[1])
+    return np.flatnonzero(used)

@@ -1,0 +1,187 @@
+"""What the LMI methods share: from a parametrisation to candidates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from sparsyn.check.certificate import Certificate
+from sparsyn.engine.backoff import backed_off
+from sparsyn.engine.proposal import Candidate, Proposal, Run
+from sparsyn.lmi.local_modes import has_unstable_local_mode
+from sparsyn.lmi.objectives import Form, Level, impose
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.memory import memory_limit, require_memory
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+from sparsyn.sdp.program import Goal, Outcome, Program, Solution
+from sparsyn.sdp.ray import start_along
+from sparsyn.sdp.solve import memory_needed, solve
+
+# H2 must match Riccati's six digits. H-infinity optima are singular, and are backed off from.
+TOLERANCE = {"stabilize": 1e-6, "h2": 1e-8, "hinf": 1e-6}
+# The share of gamma that is kept clear, so that undoing the scaling cannot round past it.
+_CLEARANCE = 1e-9
+LOCAL_MODE = "one block of states, taken alone, has an unstable mode that no input reaches."
+
+
+class Parametrisation(ABC):
+    """A method's unknowns: how they make up a closed loop, and how K and P come back."""
+
+    centred = True
+
+    def __init__(self, problem: Problem, cancellation: float = 1.0) -> None:
+        """`cancellation` is how much a change of states has magnified the data's rounding."""
+        self.problem = problem
+        self.program = Program(problem.first.sparse)
+        self.program.rounding *= cancellation * _cancellation_by_decay(problem)
+        self.level: Level | None = None
+
+    @abstractmethod
+    def form(self, plant: Plant) -> Form: ...
+
+    @abstractmethod
+    def gain(self, point: Array) -> Matrix: ...
+
+    @abstractmethod
+    def lyapunov(self, point: Array) -> Matrix | None:
+        """None where the unknowns give no P of the certificate's form."""
+
+    def coupled_states(self) -> Matrix | None:
+        """The pattern of the matrix that multiplies A, in a method that can prove failure."""
+        return None
+
+    def fails_locally(self) -> bool:
+        coupled, rounding = self.coupled_states(), self.program.rounding
+        return coupled is not None and has_unstable_local_mode(self.problem, coupled, rounding)
+
+    def known_optimum(self, run: Run) -> list[Candidate]:
+        """The LMI's optimum, where it can be had without a solver."""
+        return []
+
+    def impose_objective(self) -> None:
+        self.level = impose(self.program, self.problem, self.form)
+
+    def target(self) -> float:
+        """The cost below which gamma is met."""
+        if self.level is None or self.problem.gamma is None:
+            return -np.inf
+        return self.level.cost_of(self.problem.gamma * (1 - _CLEARANCE))
+
+    def formulate(self) -> None:
+        """Ask for the least bound, or with gamma for a central point below it."""
+        self.impose_objective()
+        program = self.program
+        if self.level is not None and self.problem.gamma is None:
+            program.cost = self.level.cost
+        elif self.level is not None:
+            program.require_positive(program.eye(1) - (1 / self.target()) * self.level.cost)
+            # A proof of failure must reach past the clearance, to gamma itself.
+            program.rounding += 3 * _CLEARANCE
+
+    def solve(self, run: Run) -> Solution:
+        self.formulate()
+        return solve_program(
+            self.program, Goal(TOLERANCE[self.problem.objective], centred=self.centred), run
+        )
+
+    def bound_and_scale(self, point: Array) -> tuple[float | None, float]:
+        """The bound, and the factor that turns the program's P into the certificate's."""
+        if self.level is None:
+            return None, 1.0
+        # A cost that is a plain trace has no slack of its own to absorb rounding.
+        bound = self.level.bound(point) * (1 + _CLEARANCE / 10) or 1e-12
+        return bound, bound**self.level.power
+
+    def candidate(self, point: Array) -> Candidate:
+        P, (bound, scale) = self.lyapunov(point), self.bound_and_scale(point)
+        return Candidate(self.gain(point), Certificate(None if P is None else scale * P, bound))
+
+    def candidates(self, points: Sequence[Array]) -> Iterator[Candidate]:
+        ascending = points[::-1] if self.level is None else sorted(points, key=self.level.bound)
+        return backed_off(self.problem, self._recovered(ascending))
+
+    def _recovered(self, points: Sequence[Array]) -> Iterator[Candidate]:
+        for point in points:
+            try:
+                yield self.candidate(point)
+            except np.linalg.LinAlgError:
+                continue
+
+    def _second_opinion(self, level: Level, bare: Program, run: Run) -> Solution:
+        """A norm's constant blocks can hide a small margin, or the proof that there is none.
+
+        Any stabilizing point scales to some bound. So either the `bare` program fails with
+        stabilization alone, or the bound can be minimised and compared with gamma.
+        """
+        norm, target = self.program, self.target()
+        if self.problem.gamma is not None:
+            norm.inequalities.pop()
+        self.program, bare.size = bare, norm.size
+        impose(self.program, self.problem.stabilization(), self.form)
+        stable, self.program = solve_program(self.program, Goal(), run), norm
+        if not stable.points:
+            return stable
+        norm.cost = level.cost
+        start = None if norm.is_sparse else start_along(norm, stable.points[-1][: norm.size])
+        goal = Goal(TOLERANCE[self.problem.objective], target, start=start, rescalings=5)
+        least = solve_program(norm, goal, run)
+        if least.points and (
+            self.problem.gamma is None or level.cost.at(least.points[-1])[0, 0] < target
+        ):
+            return least
+        return Solution(Outcome.OUT_OF_TIME if run.expired else Outcome.STALLED)
+
+    def proposal(self, run: Run, lmi: str, advice: str) -> Proposal:
+        if self.fails_locally():
+            return Proposal((), f"{lmi} has no solution: {LOCAL_MODE} {advice}", infeasible=True)
+        bare = copy(self.program)
+        bare.inequalities, bare.equalities = list(bare.inequalities), list(bare.equalities)
+        solution = self.solve(run)
+        if solution.outcome is Outcome.STALLED and not solution.points and self.level is not None:
+            solution = self._second_opinion(self.level, bare, run)
+        candidates = self.candidates(solution.points)
+        if solution.outcome is Outcome.STALLED:
+            candidates = chain(self.known_optimum(run), candidates)
+        infeasible = solution.outcome is Outcome.INFEASIBLE
+        return Proposal(candidates, failure_of(solution, lmi, advice), infeasible)
+
+
+def _cancellation_by_decay(problem: Problem) -> float:
+    """How much adding the decay to A's diagonal magnifies its relative error."""
+    if not problem.decay or problem.first.discrete:
+        return 1.0
+    diagonal = np.concatenate([plant.A.diagonal() for plant in problem.corners])
+    with np.errstate(divide="ignore"):
+        return float(np.max((np.abs(diagonal) + problem.decay) / np.abs(diagonal + problem.decay)))
+
+
+def takes_sparse_path(problem: Problem, run: Run) -> bool:
+    return problem.large or (problem.sparse_lmi and run.solver != "interior-point")
+
+
+def solve_program(program: Program, goal: Goal, run: Run) -> Solution:
+    require_memory(
+        memory_needed(program, run.solver, memory_limit()),
+        f"An LMI in {program.size} unknowns",
+        "Pass sparse matrices and a sparser graph with solver='auto', or use method 'descent'.",
+    )
+    if run.expired:
+        return Solution(Outcome.OUT_OF_TIME)
+    return solve(program, replace(goal, deadline=run.deadline), run.solver)
+
+
+def failure_of(solution: Solution, lmi: str, advice: str) -> str:
+    if solution.outcome is Outcome.INFEASIBLE:
+        return f"{lmi} has no solution, as a dual certificate shows. {advice}"
+    if solution.outcome is Outcome.OUT_OF_TIME:
+        return "The time limit ran out. Allow more time."
+    if not solution.points:
+        return (
+            f"The solver found no solution of {lmi[0].lower()}{lmi[1:]}, and no proof that there "
+            f"is none. {advice}"
+        )
+    return advice

@@ -1,0 +1,1 @@
+"""Many problems at once, on local workers or a cluster. Start at `batches`."""

@@ -1,0 +1,91 @@
+"""One problem of a batch: its arguments, and the file that holds its result."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.io.designs.records import checksum, problem_variables
+from sparsyn.io.designs.saved import load
+from sparsyn.model.errors import InputError
+from sparsyn.model.problem import Problem, pose
+from sparsyn.results.design import Design
+from sparsyn.synthesis.entry import method_of, run_of, synthesize
+
+_SIGNATURE = inspect.signature(synthesize)
+_POSED = ("plant", "structure", "objective", "gamma", "decay", "max_gain")
+ARGUMENTS = tuple(name for name in _SIGNATURE.parameters if name != "progress")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`fingerprint` changes with the problem and with every option that can change the result."""
+
+    name: str
+    arguments: dict[str, Any]
+    problem_checksum: str
+    fingerprint: str
+
+    def run(self) -> Design:
+        return synthesize(**self.arguments)
+
+    def file_in(self, folder: Path) -> Path:
+        safe = re.sub(r"[^\w.+-]+", "_", self.name, flags=re.ASCII).strip("._")[:80]
+        return folder / f"{safe}-{self.fingerprint}.npz"
+
+    def finished_in(self, folder: Path) -> Design | None:
+        """The design of an earlier run, if it is there, is for this problem and checks out."""
+        try:
+            design = load(self.file_in(folder))
+        except InputError:
+            return None
+        return design if _checksum(design._problem) == self.problem_checksum else None
+
+
+def require_known(arguments: Mapping[str, Any]) -> None:
+    if unknown := [name for name in arguments if name not in ARGUMENTS]:
+        raise InputError(f"{unknown[0]!r} is no option; expected one of {', '.join(ARGUMENTS)}.")
+
+
+def job_of(name: str, problem: object, options: Mapping[str, Any]) -> Job:
+    """`problem` is a plant, a (plant, structure) pair, or a dict of arguments for `synthesize`."""
+    if isinstance(problem, InputError):  # In the place of a plant whose file could not be read.
+        raise problem
+    own: Mapping[str, Any]
+    if isinstance(problem, Mapping):
+        own = problem
+    elif isinstance(problem, tuple | list) and len(problem) == 2:
+        own = {"plant": problem[0], "structure": problem[1]}
+    else:
+        own = {"plant": problem}
+    require_known(own)
+    bound = _SIGNATURE.bind(**{"plant": None, **options, **own})
+    bound.apply_defaults()
+    arguments = {key: bound.arguments[key] for key in ARGUMENTS}
+    posed = _checksum(pose(*(arguments[key] for key in _POSED)))
+    limit, method = arguments["time_limit"], method_of(arguments["method"])
+    run = run_of(limit, arguments["seed"], arguments["solver"])
+    settings = [method, limit and float(limit), run.seed, run.solver]
+    fingerprint = checksum({"name": name, "problem": posed, "settings": _spelled(settings)})
+    return Job(name, arguments, posed, fingerprint[:12])
+
+
+def _checksum(problem: Problem) -> str:
+    return checksum(problem_variables(problem))
+
+
+def _spelled(value: Any) -> str:
+    """Like `repr`, which would leave out the middle of a large array."""
+    if is_dataclass(value):
+        options = [(field.name, getattr(value, field.name)) for field in fields(value)]
+        return f"{type(value).__qualname__}{_spelled(options)}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_spelled, value))}]"
+    if sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biuf"):
+        return checksum({"matrix": value})
+    return repr(value)

@@ -1,0 +1,127 @@
+"""Local worker processes that fail one at a time.
+
+A `ProcessPoolExecutor` gives up every task when one worker dies. Here each thread keeps a process
+of its own, and replaces it. ``python -m sparsyn.parallel.workers`` is such a process.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import IO, Any
+
+from sparsyn.io.formats.processes import child_command, child_environment
+from sparsyn.model.errors import SparsynError
+
+_TRIES = 2
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers(ThreadPoolExecutor):
+    """An executor whose tasks run in processes. Shutting it down ends them at once."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return super().submit(self._call, (function, args, kwargs))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        with self._lock:
+            self._closed = True
+            for process in self._processes.values():
+                process.kill()
+        super().shutdown(cancel_futures=True)
+        for process in self._processes.values():
+            _reap(process)
+
+    def _call(self, task: object) -> Any:
+        request = pickle.dumps(task)
+        for _ in range(_TRIES):
+            process = self._own_process()
+            assert process.stdin is not None and process.stdout is not None
+            try:
+                _send(request, process.stdin)
+                result, error = pickle.loads(_receive(process.stdout))
+            except (OSError, EOFError):
+                _reap(process)
+                continue
+            if error is not None:
+                raise error
+            return result
+        raise SparsynError(
+            f"Its worker died {_TRIES} times (exit status {process.returncode}). "
+            "If memory ran out, use fewer jobs."
+        )
+
+    def _own_process(self) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise SparsynError("The batch was stopped.")
+            thread = threading.get_ident()
+            if thread not in self._processes or self._processes[thread].returncode is not None:
+                self._processes[thread] = subprocess.Popen(
+                    child_command("sparsyn.parallel.workers"),
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=child_environment(),
+                )
+            return self._processes[thread]
+
+
+def _reap(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    with suppress(OSError), process:
+        process.wait()
+
+
+def _send(message: bytes, pipe: IO[bytes]) -> None:
+    pipe.write(len(message).to_bytes(8, "little") + message)
+    pipe.flush()
+
+
+def _receive(pipe: IO[bytes]) -> bytes:
+    size = int.from_bytes(pipe.read(8), "little")
+    if not size or len(message := pipe.read(size)) < size:
+        raise EOFError
+    return message
+
+
+def _serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # So that nothing a solver prints gets among the replies.
+    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with suppress(EOFError):
+            while True:
+                requests.put(_receive(sys.stdin.buffer))
+        os._exit(0)  # The parent is gone, and nobody waits for the task under way.
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        reply: tuple[Any, Exception | None]
+        try:
+            function, args, kwargs = pickle.loads(requests.get())
+            reply = function(*args, **kwargs), None
+        except Exception as error:
+            reply = None, error
+        _send(pickle.dumps(reply), replies)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,1 @@
+"""A design and its uses: laws, simulation and python-control systems. Start at `design`."""

@@ -1,0 +1,154 @@
+"""The result of `synthesize` and `analyze`."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+from sparsyn.analysis.lower_bound.search import centralized_optimum
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.verdict import Passed
+from sparsyn.model.errors import InputError, NotSolvedError
+from sparsyn.model.matrices import Matrix, largest_entry
+from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
+from sparsyn.model.problem import Problem
+from sparsyn.model.structure import Structure
+from sparsyn.results.laws import Law, laws_of
+from sparsyn.results.nominal import plant_to_close
+from sparsyn.results.statespace import closed_loop_system, controller_system
+
+NORM_NAMES = {"h2": "H2 norm", "hinf": "H-infinity norm"}
+
+
+class Status(StrEnum):
+    """What is known about a design. It compares equal to its string."""
+
+    SOLVED = "solved"
+    """K is exactly in the structure and passed the check."""
+    INFEASIBLE = "infeasible"
+    """This method's LMI has no solution. Another method may succeed."""
+    NOT_FOUND = "not_found"
+    """Out of time or steps, or the gain failed the check."""
+    IMPOSSIBLE = "impossible"
+    """No structured gain exists, and `Design.mode` proves it."""
+
+
+@dataclass(frozen=True)
+class Unsolved:
+    status: Status
+    mode: complex | None = None
+
+    def __post_init__(self) -> None:
+        if self.status is Status.SOLVED:
+            raise ValueError("Only the check can mark a design solved.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """A gain for ``u = K y`` with its evidence, or the reason why there is none.
+
+    Designs come from `synthesize` and `analyze`; the constructor is not public.
+    """
+
+    _problem: Problem
+    _verdict: Passed | Unsolved
+    method: str
+    reason: str
+    seconds: float
+    achieved: float | None = None
+    """The closed loop's true norm; for "stabilize", its spectral abscissa or radius.
+
+    For a polytope, that of the worst vertex. It is right to 1e-4, or None and `reason` says why.
+    """
+
+    @property
+    def status(self) -> Status:
+        return Status.SOLVED if isinstance(self._verdict, Passed) else self._verdict.status
+
+    @property
+    def solved(self) -> bool:
+        return self.status is Status.SOLVED
+
+    @property
+    def K(self) -> Matrix:
+        """The gain: the sign of ``hinfsyn``, the opposite of ``lqr``. Sparse if the plant is."""
+        if not isinstance(self._verdict, Passed):
+            raise NotSolvedError(f"The design is {self.status}, so it has no gain. {self.reason}")
+        return self._verdict.K
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self._verdict.certificate if isinstance(self._verdict, Passed) else None
+
+    @property
+    def mode(self) -> complex | None:
+        """For an impossible design, the pole that no allowed gain can move."""
+        return None if isinstance(self._verdict, Passed) else self._verdict.mode
+
+    @cached_property
+    def lower_bound(self) -> float | None:
+        """The optimum with no structure; None for "stabilize", or where it cannot be computed."""
+        return centralized_optimum(self._problem)
+
+    @property
+    def plant(self) -> Plant | Polytope:
+        return self._problem.plant
+
+    @property
+    def structure(self) -> Structure:
+        return self._problem.structure
+
+    @property
+    def objective(self) -> str:
+        return self._problem.objective
+
+    def laws(self) -> dict[Hashable, Law]:
+        """The law of each node that has an input, under the graph's node names.
+
+        With no graph each input, "u0", "u1", ..., is an agent that reads some of "y0", "y1", ...
+        """
+        return laws_of(self.structure, self.K)
+
+    def closed_loop(self, plant: Plant | None = None) -> Any:
+        """The loop from w to z, as a python-control `StateSpace`.
+
+        It is closed on `plant` if one is given. A polytope's default is the mean of its vertices.
+        """
+        return closed_loop_system(plant_to_close(self.plant, plant), self.K)
+
+    def controller(self) -> Any:
+        """``u = K y`` as a python-control system, for ``lft`` or ``feedback(..., sign=1)``."""
+        return controller_system(self.K, self._problem.first.dt)
+
+    def __repr__(self) -> str:
+        rows = []
+        if self.achieved is not None:
+            rows.append((measure_name(self), f"{self.achieved:.6g}"))
+        if (certificate := self.certificate) is not None:
+            proves = "stability" if certificate.bound is None else f"{certificate.bound:.6g}"
+            kind = "sparse" if certificate.sparse else "dense"
+            rows.append(("certificate", f"{kind}, proves {proves}"))
+        if self.solved:
+            size = f"{self.K.shape[0]} by {self.K.shape[1]}"
+            rows.append(("gain", f"{size}, largest entry {largest_entry(self.K):.4g}"))
+        title = f"Design: {self.status} ({self.method}, {self.seconds:.2g} s)"
+        return "\n".join(
+            [title, *(f"  {name:<18}{text}" for name, text in rows), f"  {self.reason}"]
+        )
+
+
+def measure_name(design: Design) -> str:
+    """What `Design.achieved` measures."""
+    if design.objective == "stabilize":
+        return "spectral radius" if design._problem.first.discrete else "spectral abscissa"
+    return NORM_NAMES[design.objective]
+
+
+def as_design(design: object) -> Design:
+    if not isinstance(design, Design):
+        raise InputError(
+            f"design is a {type(design).__name__}; expected a Design, from synthesize or analyze."
+        )
+    return design

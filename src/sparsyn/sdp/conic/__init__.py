@@ -1,0 +1,1 @@
+"""Chordal splitting and Clarabel, for sparse programs. Start at `backend`."""

@@ -1,0 +1,123 @@
+"""Clarabel as a back end, for large sparse programs.
+
+It stops on the boundary, or a little outside it. So a rough optimum is sought behind a margin, and
+an accurate one is mixed with an interior point. No point is returned before it has been tested.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsyn.sdp.coefficients import slopes_of, unpivoted_factors
+from sparsyn.sdp.conic.call import Answer, Task, call
+from sparsyn.sdp.conic.form import ConicForm, conic_form, principal_form
+from sparsyn.sdp.infeasibility.facial_reduction import Refuter
+from sparsyn.sdp.program import Goal, Outcome, Program, Solution
+from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
+
+# From this tolerance up, a single call with a margin serves.
+_ROUGH = 1e-4
+# As shares of the optimal cost: where to re-centre, and how near counts as optimal.
+_BACK_OFF, _ACCURACY = 1e-2, 1e-4
+
+
+def solve_clarabel(program: Program, goal: Goal) -> Solution:
+    form = conic_form(program)
+    if program.cost is None:
+        found = _find_interior(program, form, goal.deadline)
+    else:
+        found = _minimise(program, form, slopes_of(program.cost, form.point_size), goal)
+    return replace(found, points=[point[: program.size] for point in found.points])
+
+
+def _unit(form: ConicForm, scalar: int) -> Array:
+    point = np.zeros(form.point_size)
+    point[scalar] = 1.0
+    return point
+
+
+def _failure(answer: Answer) -> Outcome:
+    return Outcome.STALLED if answer.outcome is Outcome.OPTIMAL else answer.outcome
+
+
+def _find_interior(program: Program, form: ConicForm, deadline: float) -> Solution:
+    """Find ``tau F0 + A(y) >= I`` with ``tau >= 1``: any strict solution can be scaled up to it."""
+    shift = _unit(form, SHIFT)
+    weight = _unit(form, CONSTANT) + shift
+    task = Task(0 * shift, -shift, np.flatnonzero(shift == 0), weight)
+    answer = call(form, task, deadline)
+    if answer.point[CONSTANT] > 0:
+        point = answer.point * (1 - shift) / answer.point[CONSTANT]
+        if form.is_interior(point):
+            return Solution(Outcome.FEASIBLE, [point], answer.iterations)
+    outcome = _failure(answer)
+    if outcome is Outcome.STALLED and form.necessary:
+        stacks = form.stacks(answer.dual[form.equalities.shape[0] + 1 :])
+        if Refuter(program, form.blocks).refutes(np.concatenate([s.ravel() for s in stacks])):
+            outcome = Outcome.INFEASIBLE
+    elif outcome is Outcome.STALLED:
+        # That the patches admit no solution proves nothing, but their principal submatrices can.
+        outcome = _find_interior(program, principal_form(program), deadline).outcome
+        outcome = Outcome.STALLED if outcome is Outcome.FEASIBLE else outcome
+    return Solution(outcome, [], answer.iterations)
+
+
+def _satisfies(program: Program, point: Array) -> bool:
+    """The whole inequalities often hold where one of their many pieces falls a little short."""
+    try:
+        factors = (unpivoted_factors(each.at(point)) for each in program.inequalities)
+        return all((f.U.diagonal() > 0).all() and (f.perm_r == f.perm_c).all() for f in factors)
+    except RuntimeError:
+        return False
+
+
+def _minimise(program: Program, form: ConicForm, cost: Array, goal: Goal) -> Solution:
+    origin, shift = _unit(form, CONSTANT), _unit(form, SHIFT)
+    task = Task(cost, origin, np.arange(FIRST_FREE, cost.size), origin, goal.tolerance)
+    if goal.tolerance >= _ROUGH:
+        # Clarabel's residual is relative to the whole point, so it must be far below the margin.
+        margin = goal.tolerance / 1000
+        task = task._replace(base=origin - margin * shift, residual=min(margin / 1000, 1e-8))
+    answer = call(form, task, goal.deadline)
+    optimum, converged = answer.point * (1 - shift), answer.outcome is Outcome.OPTIMAL
+    if goal.tolerance >= _ROUGH and np.isfinite(optimum).all() and _satisfies(program, optimum):
+        outcome = Outcome.FEASIBLE if cost @ optimum < goal.target else answer.outcome
+        return Solution(outcome, [optimum], answer.iterations)
+    if not (converged or goal.retry):
+        return Solution(answer.outcome, [], answer.iterations)
+
+    if not (converged and form.is_interior(anchor := _recentred(form, cost, optimum, goal))):
+        found = _find_interior(program, form, goal.deadline)
+        if not found.points:
+            return found
+        anchor = found.points[0]
+    points = _approach(form, cost, anchor, optimum, goal)
+    accuracy = max(goal.tolerance, _ACCURACY) * abs(cost @ optimum)
+    if cost @ points[-1] < goal.target:
+        outcome = Outcome.FEASIBLE
+    else:
+        outcome = answer.outcome if cost @ (points[-1] - optimum) <= accuracy else _failure(answer)
+    return Solution(outcome, points, answer.iterations)
+
+
+def _approach(
+    form: ConicForm, cost: Array, anchor: Array, optimum: Array, goal: Goal
+) -> list[Array]:
+    """The anchor and points ever nearer to the optimum, until one meets the goal."""
+    points, least = [anchor], cost @ optimum
+    enough = max(goal.target, least + goal.tolerance * abs(least))
+    for share in 10.0 ** -np.arange(1, 13):
+        point = optimum + share * (anchor - optimum)
+        if cost @ points[-1] < enough or not form.is_interior(point):
+            break
+        points.append(point)
+    return points
+
+
+def _recentred(form: ConicForm, cost: Array, optimum: Array, goal: Goal) -> Array:
+    """The point with the largest margin at a cost a little above the optimum."""
+    origin, shift, least = _unit(form, CONSTANT), _unit(form, SHIFT), cost @ optimum
+    level = max(least + _BACK_OFF * abs(least), (least + goal.target) / 2)
+    below_level = level * origin - cost + abs(level) * shift
+    task = Task(shift, origin, np.arange(SHIFT, cost.size), below_level)
+    return call(form, task, goal.deadline).point * (1 - shift)

@@ -1,0 +1,1 @@
+"""Our interior-point solver, for dense programs. Start at `interior_point`."""

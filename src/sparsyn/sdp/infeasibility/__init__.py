@@ -1,0 +1,1 @@
+"""From a solver's dual point to a proof that there is no solution. Start at `refutation`."""

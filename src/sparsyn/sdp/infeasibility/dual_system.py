@@ -1,0 +1,100 @@
+"""The equations of a program's dual, with a bound on the rounding in each coefficient."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.sdp.coefficients import Coefficients, coefficients_of, joined
+from sparsyn.sdp.expression import Expression, Term
+from sparsyn.sdp.infeasibility.refutation import EPSILON, DualSystem
+from sparsyn.sdp.program import Program
+from sparsyn.sdp.unknown import Array
+
+
+class Blocks(NamedTuple):
+    """Principal submatrices of the dual matrix Z, which has the rows of all the inequalities.
+
+    Block k has `sizes[k]` rows, and `members` lists them block by block. Z is the sum of the
+    blocks. If `chordal`, they are instead the cliques of a chordal pattern and agree where they
+    overlap, and Z is a semidefinite completion (Grone, Johnson, Sa and Wolkowicz, 1984).
+    """
+
+    members: Array
+    sizes: Array
+    chordal: bool = False
+
+
+def magnitudes(program: Program) -> list[Expression]:
+    """The inequalities with no cancellation: `program.rounding` times these bounds their error."""
+    if program.magnitudes is not None:
+        return program.magnitudes
+    # A constant may hold a product W W', whose cancellations its diagonal covers.
+    return [
+        _absolute(each)
+        + program.constant(sparse.diags_array(each.shape[0] * np.abs(each.constant.diagonal())))
+        for each in program.inequalities
+    ]
+
+
+def _absolute(matrix: Expression) -> Expression:
+    terms = tuple(
+        Term(abs(weight), abs(left), replace(X, weights=np.abs(X.weights)), abs(right))
+        for weight, left, X, right, _, _ in matrix.terms
+    )
+    multiples = tuple((scalar, abs(each)) for scalar, each in matrix.multiples)
+    return Expression(abs(matrix.constant), terms, multiples)
+
+
+def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
+    """Its variables are the blocks' entries, then the multipliers. None with no error bound."""
+    if not program.rounding < 1e-3:
+        return None
+    members, sizes, chordal = blocks
+    block = np.repeat(np.arange(sizes.size), sizes**2)
+    within = np.arange(block.size) - (np.cumsum(sizes**2) - sizes**2)[block]
+    rows, columns = np.divmod(within, sizes[block]) + (np.cumsum(sizes) - sizes)[block]
+    order = sum(each.shape[0] for each in program.inequalities)
+    entries = _pair(members[rows], members[columns], order)
+    _, first, variables = np.unique(
+        entries if chordal else _pair(rows, columns, members.size),
+        return_index=True,
+        return_inverse=True,
+    )
+    held, which = np.unique(entries[first], return_inverse=True)
+
+    def by_variable(listed: Coefficients) -> sparse.csr_array:
+        wanted = _pair(listed.rows, listed.columns, order)
+        at = np.minimum(np.searchsorted(held, wanted), held.size - 1)
+        found = held[at] == wanted
+        # Outside the blocks a sum is zero, but a completion is not known.
+        values = np.where(found, listed.values, np.nan if chordal else 0.0)
+        return sparse.csr_array((values, (listed.scalars, at)), (program.size, held.size))[:, which]
+
+    def on_multipliers(equality: Expression) -> sparse.csr_array:
+        rows, columns, scalars, values = coefficients_of(equality)
+        flat, at = np.unique(rows * equality.shape[1] + columns, return_inverse=True)
+        return sparse.csr_array((values, (scalars, at)), (program.size, flat.size))
+
+    sized = _stacked(magnitudes(program))
+    J = [by_variable(_stacked(program.inequalities)), *map(on_multipliers, program.equalities)]
+    size = [by_variable(sized), *(on_multipliers(_absolute(each)) for each in program.equalities)]
+    # No sum has more terms than its scalar has listings.
+    listings = [sized, *map(coefficients_of, program.equalities)]
+    counts = sum(np.bincount(each.scalars, minlength=program.size) for each in listings)
+    error = sparse.diags_array(program.rounding + EPSILON * counts) @ sparse.hstack(size, "csr")
+    return DualSystem(sparse.hstack(J, "csr"), error, rows, columns, variables)
+
+
+def _pair(rows: Array, columns: Array, order: int) -> Array:
+    return np.maximum(rows, columns).astype(np.int64) * order + np.minimum(rows, columns)
+
+
+def _stacked(matrices: list[Expression]) -> Coefficients:
+    parts, offset = [], 0
+    for matrix in matrices:
+        rows, columns, *rest = coefficients_of(matrix)
+        parts.append(Coefficients(rows + offset, columns + offset, *rest))
+        offset += matrix.shape[0]
+    return joined(parts)

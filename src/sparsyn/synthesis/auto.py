@@ -1,0 +1,77 @@
+"""The policy of method "auto"."""
+
+from dataclasses import replace
+from itertools import chain
+
+from sparsyn.analysis.lower_bound.search import centralized_optimum
+from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.check.verdict import Passed
+from sparsyn.engine.proposal import Method, Proposal, Run
+from sparsyn.lmi.method import require_pattern
+from sparsyn.lmi.multistart import descended, search
+from sparsyn.lmi.refinement import stabilizing
+from sparsyn.methods import Clique, Descent
+from sparsyn.model.cover import Cover, clique_cover
+from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
+from sparsyn.model.problem import Problem
+from sparsyn.model.sensing import layout_of
+from sparsyn.synthesis.attempt import Attempt, attempt
+from sparsyn.synthesis.certify import certificates, certified, common_pattern
+
+# A failed descent is followed by the LMI search only if P has at most this many entries.
+_MOST_ENTRIES_FOR_SECOND_TRY = 1000
+# Up to this size, ruling gamma out by Riccati equations is quicker than failing to meet it.
+_MOST_STATES_FOR_FLOOR = 60
+
+
+class _Robust(Method):
+    """The search of `Clique`, for any structure and with as dense a P as can be afforded."""
+
+    name = "auto"
+    in_any_coordinates = True
+
+    def propose(self, problem: Problem, run: Run) -> Proposal:
+        cover: Cover | None = None
+        try:
+            require_pattern(problem, self.name)
+            layout = layout_of(problem.stabilization(), problem.network)
+            cover = clique_cover(layout, problem.network.cliques)
+        except UnsuitableMethodError:
+            pass
+        pattern = common_pattern(problem)
+        found = search(problem, pattern, cover, run)
+        if problem.objective == "stabilize":  # Descent's gains are the more moderate.
+            first = (stabilizing(problem, pattern, K, run) for K in descended(problem, run))
+            found = chain(chain.from_iterable(first), found)
+        return Proposal(found)
+
+
+def choose(problem: Problem, run: Run) -> Attempt:
+    """Descent reaches the best true norms, but it needs dense matrices and proves no polytope."""
+    if problem.large:
+        return attempt(problem, Clique(), run)
+    if problem.gamma is not None and problem.first.n_states <= _MOST_STATES_FOR_FLOOR:
+        if floor := centralized_optimum(problem, problem.gamma, lambda: run.expired):
+            reason = (
+                f"No gain meets gamma: even with no structure the norm is at least {floor:.6g}."
+            )
+            return Attempt("auto", None, f"{reason} Raise gamma.")
+    first, second = (_Robust(), Descent()) if problem.uncertain else (Descent(), Clique())
+    result = attempt(problem, first, run)
+    if result.passed is not None:
+        return result
+    entries = problem.network.lyapunov_pattern.nnz
+    if not problem.uncertain and (run.expired or entries > _MOST_ENTRIES_FOR_SECOND_TRY):
+        return result
+    try:
+        other = attempt(problem, second, run)
+    except (UnsuitableMethodError, TooLargeError):
+        return result
+    if problem.uncertain:
+        return other
+    if other.passed is None:
+        return replace(result, infeasible=False)
+    # A Lyapunov matrix of the graph's sparsity proves less than a dense one.
+    measured = Measurement(problem, other.passed.K)
+    tight = certified(measured, certificates(measured, run))
+    return replace(other, passed=tight) if isinstance(tight, Passed) else other

@@ -1,0 +1,114 @@
+"""Find certificates for a gain that came without one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from heapq import merge
+
+import numpy as np
+
+from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.analysis.precision.coordinates import better_coordinates
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.verdict import Passed, Rejected, check
+from sparsyn.engine.proposal import WORTHWHILE, Run
+from sparsyn.large.links import Links
+from sparsyn.lmi.joint import Analysis
+from sparsyn.lmi.parametrisation import Parametrisation, takes_sparse_path
+from sparsyn.lmi.vertex_analysis import VertexAnalysis
+from sparsyn.model.matrices import Matrix, dense
+from sparsyn.model.problem import Problem
+from sparsyn.model.scaling import Scaling, balance
+
+_MOST_WORK_FOR_FULL = 4e6
+_MOST_UNKNOWNS_FOR_VARYING = 3000
+
+
+def certified(measured: Measurement, proposals: Iterable[Certificate]) -> Passed | Rejected:
+    """The first of the certificates that passes the check, or else what is wrong."""
+    if measured.fault:
+        return Rejected(measured.fault)
+    first = None
+    for certificate in proposals:
+        if isinstance(verdict := check(measured.problem, measured.K, certificate), Passed):
+            return verdict
+        first = first or verdict
+    if first is None and measured.problem.uncertain:
+        return Rejected("no certificate covers the polytope, and stable vertices prove nothing")
+    return first or Rejected("no certificate was found for it")
+
+
+def certificates(
+    measured: Measurement, run: Run, bound: float | None = None
+) -> Iterator[Certificate]:
+    """Proposals for the check, the most useful first. `bound` is one that a method has proved."""
+    problem = measured.problem
+    if problem.large:
+        yield from sparse_certificates(measured, run)
+    elif problem.uncertain:
+        yield from _for_polytope(measured, run, bound)
+    elif (tightest := measured.certificate) is not None:
+        if bound is not None and bound > (tightest.bound or 0.0):
+            yield replace(tightest, bound=bound)
+        yield tightest
+
+
+def sparse_certificates(measured: Measurement, run: Run) -> Iterator[Certificate]:
+    def formulate(scaled: Problem, K: Matrix) -> Analysis:
+        if takes_sparse_path(scaled, run):
+            scaled = scaled.sparsified()
+            links = Links(scaled)
+            return Analysis(scaled, links.pattern(links.affordable), K)
+        return Analysis(scaled, scaled.network.lyapunov_pattern, K)
+
+    return _from_lmi(measured, formulate, run)
+
+
+def common_pattern(problem: Problem) -> Matrix:
+    """The pattern of one P for a whole polytope: full, unless that is too dear."""
+    n = problem.first.n_states
+    affordable = n**4 * len(problem.corners) <= _MOST_WORK_FOR_FULL
+    return np.ones((n, n)) if affordable else problem.network.lyapunov_pattern
+
+
+def _for_polytope(measured: Measurement, run: Run, bound: float | None) -> Iterator[Certificate]:
+    """One P is easier to check than many, so it comes first unless it proves less than `bound`."""
+    pattern, weaker = common_pattern(measured.problem), []
+    for certificate in _from_lmi(measured, lambda scaled, K: Analysis(scaled, pattern, K), run):
+        if bound is None or (certificate.bound or 0.0) <= bound * (1 + WORTHWHILE):
+            yield certificate
+        else:
+            weaker.append(certificate)
+    varying: Iterable[Certificate] = ()
+    if VertexAnalysis.unknown_count(measured.problem) <= _MOST_UNKNOWNS_FOR_VARYING:
+        varying = _from_lmi(measured, VertexAnalysis, run)
+    yield from merge(weaker, varying, key=lambda certificate: certificate.bound or 0.0)
+    if coordinates := better_coordinates(replace(measured.problem, starts=(measured.K,))):
+        changed = Measurement(coordinates.problem, coordinates.problem.starts[0])
+        for each in _from_lmi(changed, lambda scaled, K: Analysis(scaled, pattern, K), run):
+            yield from coordinates.restore_certificate(each)
+
+
+def _from_lmi(
+    measured: Measurement, formulate: Callable[[Problem, Matrix], Parametrisation], run: Run
+) -> Iterator[Certificate]:
+    problem = measured.problem
+    scaling = balance(problem)
+    scaled = scaling.problem(replace(problem, starts=(measured.K,)))
+    analysis = formulate(scaled, scaled.starts[0])
+    for candidate in analysis.candidates(analysis.solve(run).points):
+        assert candidate.certificate is not None
+        yield restored(candidate.certificate, problem, scaling)
+
+
+def restored(certificate: Certificate, problem: Problem, scaling: Scaling) -> Certificate:
+    """A scaled problem's certificate in the user's units."""
+    bound = None if certificate.bound is None else certificate.bound * scaling.norm_unit(problem)
+    undone = partial(scaling.restore_lyapunov, problem=problem)
+    if certificate.slack is None:
+        P_decay = None if certificate.P_decay is None else undone(certificate.P_decay)
+        P = undone(certificate.P if problem.first.sparse else dense(certificate.P))
+        return Certificate(P, bound, P_decay=P_decay)
+    on_state, on_rate = map(undone, np.split(certificate.slack, 2))
+    slack = np.vstack([on_state, on_rate / scaling.rate])
+    return Certificate(np.array(list(map(undone, certificate.P))), bound, slack=slack)

@@ -1,0 +1,99 @@
+"""Several methods on one problem, side by side."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+from sparsyn.analysis.lower_bound.search import centralized_optimum
+from sparsyn.engine.proposal import Method
+from sparsyn.methods.centralized import Centralized
+from sparsyn.model.errors import InputError, TooLargeError, UnsuitableMethodError
+from sparsyn.model.matrices import largest_entry
+from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
+from sparsyn.model.problem import Problem, pose
+from sparsyn.model.structure import Structure
+from sparsyn.results.design import Design, Status, Unsolved
+from sparsyn.results.tables import text_table
+from sparsyn.synthesis.entry import METHODS, method_of, run_of, solve
+
+COLUMNS = ("method", "status", "bound", "achieved", "ratio", "largest_gain", "seconds")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One method's result. `ratio` is the true norm, `achieved`, over the centralized optimum."""
+
+    method: str
+    status: Status
+    bound: float | None
+    achieved: float | None
+    ratio: float | None
+    largest_gain: float | None
+    seconds: float
+    design: Design = field(repr=False, compare=False)
+
+
+class Comparison(tuple[Row, ...]):
+    """A row for each method. It prints as a table."""
+
+    def __repr__(self) -> str:
+        rounded = (replace(row, seconds=round(row.seconds, 2)) for row in self)
+        return text_table([COLUMNS, *([getattr(row, name) for name in COLUMNS] for row in rounded)])
+
+
+def compare(
+    plant: Plant | Polytope,
+    structure: Structure | None = None,
+    *,
+    objective: str = "stabilize",
+    methods: Iterable[str | Method] | None = None,
+    gamma: float | None = None,
+    decay: float = 0,
+    max_gain: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    solver: str = "auto",
+    progress: Callable[[str], object] | None = None,
+) -> Comparison:
+    """Run each of `methods`, by default all, with the arguments of `synthesize`.
+
+    "centralized" runs without the structure. A method that cannot honour the problem gets a row
+    that is not solved, whose design says why. `time_limit` holds for each method.
+    """
+    problem = pose(plant, structure, objective, gamma, decay, max_gain)
+    if methods is None:
+        methods = [name for name in (*METHODS, "auto") if name != "yuan" or objective == "h2"]
+    elif isinstance(methods, str) or not isinstance(methods, Iterable):
+        raise InputError(f"methods is {methods!r}; expected a list of methods, or None for all.")
+    chosen = list(map(method_of, methods))
+    run_of(time_limit, seed, solver, progress).report(f"comparing {len(chosen)} methods")
+    designs = []
+    for method in chosen:
+        name = "auto" if method is None else method.name
+        run = run_of(time_limit, seed, solver, progress)
+        run.report(f"method {name}")
+        try:
+            posed = problem
+            if isinstance(method, Centralized):
+                posed = pose(plant, None, objective, gamma, decay, max_gain)
+            designs.append(replace(solve(posed, method, run), method=name))
+        except (UnsuitableMethodError, TooLargeError) as error:
+            designs.append(Design(problem, Unsolved(Status.NOT_FOUND), name, str(error), 0.0))
+    return _tabulated(problem, designs)
+
+
+def _tabulated(problem: Problem, designs: list[Design]) -> Comparison:
+    optimum = centralized_optimum(problem)
+    return Comparison(
+        Row(
+            design.method,
+            design.status,
+            None if design.certificate is None else design.certificate.bound,
+            design.achieved,
+            design.achieved / optimum if optimum and design.achieved is not None else None,
+            largest_entry(design.K) if design.solved else None,
+            design.seconds,
+            design,
+        )
+        for design in designs
+    )
