@@ -24,6 +24,7 @@ MAY_IMPORT = {
     "methods": METHODS,
     "results": {"model", "check", "analysis"},
     "synthesis": CORE,
+    "goals.py": {"model"},
     "examples": {"model"},
     "io": CORE,
     "parallel": CORE | {"io"},

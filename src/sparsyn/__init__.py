@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sparsyn import examples as examples
+    from sparsyn import goals as goals
     from sparsyn import io as io
     from sparsyn import methods as methods
     from sparsyn import paper as paper
@@ -12,6 +13,10 @@ if TYPE_CHECKING:
     from sparsyn.check.certificate import Certificate as Certificate
     from sparsyn.io.designs.saved import load as load
     from sparsyn.io.designs.saved import save as save
+    from sparsyn.model.controllers import PI as PI
+    from sparsyn.model.controllers import PID as PID
+    from sparsyn.model.controllers import Dynamic as Dynamic
+    from sparsyn.model.controllers import Realization as Realization
     from sparsyn.model.errors import InputError as InputError
     from sparsyn.model.errors import NotSolvedError as NotSolvedError
     from sparsyn.model.errors import SparsynError as SparsynError
@@ -32,10 +37,14 @@ if TYPE_CHECKING:
 _HOMES = {
     "Certificate": "check.certificate",
     "Design": "results.design",
+    "Dynamic": "model.controllers",
     "InputError": "model.errors",
     "NotSolvedError": "model.errors",
+    "PI": "model.controllers",
+    "PID": "model.controllers",
     "Plant": "model.plant",
     "Polytope": "model.polytope",
+    "Realization": "model.controllers",
     "SparsynError": "model.errors",
     "Status": "results.design",
     "Structure": "model.structure",
@@ -49,7 +58,7 @@ _HOMES = {
     "synthesize": "synthesis.entry",
     "write_report": "report.page",
 }
-_MODULES = ("examples", "io", "methods", "paper", "report")
+_MODULES = ("examples", "goals", "io", "methods", "paper", "report")
 
 __version__ = "0.1.0"
 __all__ = sorted(_HOMES)

@@ -26,11 +26,37 @@ _MOST_ENTRIES_FOR_A_STATE = 20
 
 
 @dataclass(frozen=True, eq=False)
+class Case:
+    """One plant that the gain must serve, and how it is judged.
+
+    `measure` is an objective or "damping". `limit` is a ceiling on a norm or a floor on a damping
+    ratio. The worst of the `minimised` cases is the cost. `goal` numbers the goal that it serves,
+    and `lost` lists the links that it is without.
+    """
+
+    plant: Plant | Polytope
+    measure: str
+    limit: float | None = None
+    minimised: bool = False
+    decay: float = 0.0
+    goal: int | None = None
+    lost: tuple[tuple[int, int], ...] = ()
+    controller_alone: bool = False
+
+    def problem(self) -> "Problem":
+        """What its certificate must prove, for a gain whose structure is tested elsewhere."""
+        if self.measure == "damping":
+            return replace(pose(self.plant), damping=self.limit or 0.0)
+        return pose(self.plant, None, self.measure, self.limit, self.decay)
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining.
 
     `clock` is the number of this problem's units of time in one of the user's, and `units` holds
-    the number of the user's units in one of each state's.
+    the number of the user's units in one of each state's. `damping` is a least damping ratio. If
+    there are `cases` then they are what is asked, and the plant and objective are the first one's.
     """
 
     plant: Plant | Polytope
@@ -42,6 +68,8 @@ class Problem:
     starts: tuple[Matrix, ...] = ()
     clock: float = 1.0
     units: Array | None = None
+    damping: float = 0.0
+    cases: tuple[Case, ...] = ()
 
     @property
     def vertices(self) -> tuple[Plant, ...]:

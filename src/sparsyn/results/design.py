@@ -9,12 +9,16 @@ from typing import Any
 from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed
-from sparsyn.model.errors import InputError, NotSolvedError
-from sparsyn.model.matrices import Matrix, largest_entry
+from sparsyn.model.controllers import PI, PID, Realization, Terms, static_realization
+from sparsyn.model.errors import InputError, NotSolvedError, SparsynError
+from sparsyn.model.matrices import Matrix, frozen, largest_entry, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Problem
+from sparsyn.model.problem import Case, Problem
+from sparsyn.model.specification import Specification, plain_specification
 from sparsyn.model.structure import Structure
+from sparsyn.model.template import terms_of
+from sparsyn.results.goal_results import CaseResult, Results, results_of
 from sparsyn.results.laws import Law, laws_of
 from sparsyn.results.nominal import plant_to_close
 from sparsyn.results.statespace import closed_loop_system, controller_system
@@ -62,6 +66,14 @@ class Design:
 
     For a polytope, that of the worst vertex. It is right to 1e-4, or None and `reason` says why.
     """
+    _asked: Specification | None = None
+    _controller: Realization | None = None
+    _case_results: tuple[CaseResult, ...] = ()
+    """Set unless the design is a static gain for one norm. The controller may be a near miss."""
+
+    @cached_property
+    def _specification(self) -> Specification:
+        return self._asked or plain_specification(self._problem)
 
     @property
     def status(self) -> Status:
@@ -76,7 +88,41 @@ class Design:
         """The gain: the sign of ``hinfsyn``, the opposite of ``lqr``. Sparse if the plant is."""
         if not isinstance(self._verdict, Passed):
             raise NotSolvedError(f"The design is {self.status}, so it has no gain. {self.reason}")
-        return self._verdict.K
+        if (controller := self._controller) is None:
+            return self._verdict.K
+        if controller.n_states:
+            raise SparsynError(
+                "The controller has states, so it is no gain K. Read design.realization, whose "
+                "A, B, C and D give u = (C (sI - A)^-1 B + D) y."
+            )
+        return frozen(stored_as(controller.D, self._problem.first.sparse))
+
+    @cached_property
+    def realization(self) -> Realization:
+        """The controller ``u = (C (sI - A)^-1 B + D) y``. A static gain's has no states."""
+        if self._controller is None or not self.solved:
+            return static_realization(self.K)
+        return self._controller
+
+    @property
+    def terms(self) -> Terms:
+        """`Kp`, `Ki`, `Kd` and `filter`, for a design whose controller is `PI` or `PID`."""
+        specification = self._specification
+        if not isinstance(form := specification.form, PI | PID):
+            raise SparsynError(
+                "Only a design for controller PI or PID has terms. Read realization."
+            )
+        pid, dt = form if isinstance(form, PID) else None, float(self._problem.first.dt)
+        return terms_of(self.realization, specification.template().integrators, dt, pid)
+
+    @cached_property
+    def results(self) -> Results:
+        """A row for each goal. If the design is not solved, they are those of the nearest miss."""
+        specification, found = self._specification, self._case_results
+        if self._asked is None:
+            found = (CaseResult((), self.achieved, self.certificate, self.solved),)
+            return results_of(specification, [Case(self.plant, self.objective, goal=0)], found)
+        return results_of(specification, specification.cases(0), found)
 
     @property
     def certificate(self) -> Certificate | None:
@@ -89,8 +135,13 @@ class Design:
 
     @cached_property
     def lower_bound(self) -> float | None:
-        """The optimum with no structure; None for "stabilize", or where it cannot be computed."""
-        return centralized_optimum(self._problem)
+        """A checked norm that no controller beats, even with no structure; or None."""
+        if self._asked is None:
+            return centralized_optimum(self._problem)
+        cases = (case for case in self._asked.cases(0) if case.minimised and not case.lost)
+        return max(
+            filter(None, (centralized_optimum(case.problem()) for case in cases)), default=None
+        )
 
     @property
     def plant(self) -> Plant | Polytope:
@@ -130,12 +181,23 @@ class Design:
             proves = "stability" if certificate.bound is None else f"{certificate.bound:.6g}"
             kind = "sparse" if certificate.sparse else "dense"
             rows.append(("certificate", f"{kind}, proves {proves}"))
-        if self.solved:
+        if self.solved and self.realization.n_states:
+            (m, p), k = self.structure.shape, self.realization.n_states
+            rows.append(("controller", f"{m} by {p}, with {k} state{'s' * (k > 1)}"))
+        elif self.solved:
             size = f"{self.K.shape[0]} by {self.K.shape[1]}"
             rows.append(("gain", f"{size}, largest entry {largest_entry(self.K):.4g}"))
+        listed = len(self._specification.goals) > bool(self._specification.objectives)
+        table = repr(self.results).splitlines() if listed and self._case_results else []
         title = f"Design: {self.status} ({self.method}, {self.seconds:.2g} s)"
         return "\n".join(
-            [title, *(f"  {name:<18}{text}" for name, text in rows), f"  {self.reason}"]
+            [
+                title,
+                *(
+                    f"  {line}"
+                    for line in (*(f"{name:<18}{text}" for name, text in rows), *table, self.reason)
+                ),
+            ]
         )
 
 
@@ -143,7 +205,8 @@ def measure_name(design: Design) -> str:
     """What `Design.achieved` measures."""
     if design.objective == "stabilize":
         return "spectral radius" if design._problem.first.discrete else "spectral abscissa"
-    return NORM_NAMES[design.objective]
+    measures = {goal.measure for goal in design._specification.objectives}
+    return NORM_NAMES[design.objective] if len(measures) == 1 else "worst norm"
 
 
 def as_design(design: object) -> Design:

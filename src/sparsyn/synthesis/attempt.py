@@ -62,7 +62,7 @@ def _attempt(
         K = scaling.restore_gain(candidate.K)
         if coordinates is not None and np.isfinite(K).all():
             K = coordinates.restore_gain(K)
-        measured = Measurement(problem, _within_structure(K, problem))
+        measured = Measurement(problem, within_structure(K, problem))
         verdict = certified(measured, _certificates(candidate, measured, scaling, coordinates, run))
         if isinstance(verdict, Passed):
             notes = candidate.note, _CUT_SHORT * searching.expired, measured.caveat
@@ -79,7 +79,7 @@ def _attempt(
     ), False
 
 
-def _within_structure(K: Matrix, problem: Problem) -> Matrix:
+def within_structure(K: Matrix, problem: Problem) -> Matrix:
     """The gain with its ties and limits exact again after rounding."""
     structure = problem.structure
     if structure.basis is not None and np.isfinite(structure.values(K)).all():

@@ -1,7 +1,8 @@
 """`synthesize` and `analyze`."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import chain
 from numbers import Integral
 from typing import Any
@@ -12,17 +13,22 @@ from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.modes.obstacles import explained
 from sparsyn.check.verdict import Passed
 from sparsyn.engine.proposal import Method, Run
+from sparsyn.model.controllers import Form, as_realization
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Matrix, as_matrix, as_number, require_shape, stored_as
+from sparsyn.model.goals import Goal
+from sparsyn.model.matrices import Matrix, as_number, require_shape, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Problem, pose
+from sparsyn.model.problem import Problem
+from sparsyn.model.specification import require_workable, specify
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.sdp.solve import SOLVERS
 from sparsyn.synthesis.attempt import attempt
 from sparsyn.synthesis.auto import choose
 from sparsyn.synthesis.certify import certificates, certified, sparse_certificates
+from sparsyn.synthesis.review import Review
+from sparsyn.synthesis.specified import solve_specified
 from sparsyn.synthesis.threads import blas_threads
 
 METHODS: dict[str, type[Method]] = {
@@ -36,7 +42,11 @@ def synthesize(
     plant: Plant | Polytope,
     structure: Structure | None = None,
     *,
-    objective: str = "stabilize",
+    objective: str | Goal | Sequence[Goal] = "stabilize",
+    controller: Form | None = None,
+    require: Goal | Sequence[Goal] = (),
+    link_failures: int = 0,
+    link_delay: int = 0,
     method: str | Method = "auto",
     gamma: float | None = None,
     decay: float = 0,
@@ -48,19 +58,30 @@ def synthesize(
 ) -> Design:
     """Design ``u = K y``, with K in `structure`, that stabilizes or minimises the norm from w to z.
 
-    objective: "stabilize", "h2" or "hinf".
+    objective: "stabilize", "h2" or "hinf"; or from `sparsyn.goals` a goal, or a list of goals whose
+        worst is minimised.
+    controller: `Dynamic(order)`, `PI()` or `PID()`, in place of a static gain.
+    require: goals that must hold.
+    link_failures: every goal holds with any this many links of the graph lost.
+    link_delay: in discrete time, a neighbour's readings are this many samples old.
     method: "auto", a method's name, or an object from `sparsyn.methods`.
     gamma: meet this level of the norm instead of minimising it.
     decay: the least decay rate: poles left of ``-decay``, or within ``exp(-decay * dt)``.
-    max_gain: a limit on the size of each entry of K.
+    max_gain: a limit on the size of each entry of K; with states, of the direct gain D and of Ki.
     time_limit: seconds after which the best checked design so far is returned.
     seed: fixes the random starts. Without a time limit, the same call gives the same gain.
     solver: "auto", "interior-point" or "clarabel", for the methods that solve LMIs.
     progress: called now and then with a line of text.
     """
     started = time.monotonic()
-    problem = pose(plant, structure, objective, gamma, decay, max_gain)
-    return solve(problem, method_of(method), run_of(time_limit, seed, solver, progress), started)
+    links = link_failures, link_delay
+    asked = specify(
+        plant, structure, objective, gamma, decay, max_gain, controller, require, *links
+    )
+    chosen, run = method_of(method), run_of(time_limit, seed, solver, progress)
+    if asked.plain:
+        return solve(asked.problem, chosen, run, started)
+    return solve_specified(asked, chosen, run, started)
 
 
 def method_of(method: object) -> Method | None:
@@ -118,17 +139,33 @@ def analyze(
     K: Any,
     structure: Structure | None = None,
     *,
-    objective: str = "stabilize",
+    objective: str | Goal | Sequence[Goal] = "stabilize",
+    require: Goal | Sequence[Goal] = (),
+    link_failures: int = 0,
+    link_delay: int = 0,
+    gamma: float | None = None,
+    decay: float = 0,
+    max_gain: float | None = None,
 ) -> Design:
-    """Check anyone's gain for ``u = K y``: its stability, its true norm, and a certificate.
+    """Check anyone's controller for ``u = K y``: its stability, its true norm, and a certificate.
 
-    With a structure, K must lie in it, and the certificate has the graph's sparsity if one of that
-    kind exists. A gain that fails gives a design that is not solved, with the reason.
+    K is a matrix, a `Realization` or a python-control system. With a structure it must lie in it,
+    and a gain's certificate has the graph's sparsity if one of that kind exists. The other
+    arguments are those of `synthesize`. A controller that fails gives a design that is not solved.
     """
-    gain = as_matrix("K", K, vector_is_row=True)
-    problem = pose(plant, structure, objective)
-    require_shape("K", gain, problem.structure.shape, "the plant's inputs by its measurements")
-    return analysed(problem, stored_as(gain, problem.first.sparse), structure is not None)
+    started, links = time.monotonic(), (link_failures, link_delay)
+    asked = specify(plant, structure, objective, gamma, decay, max_gain, None, require, *links)
+    problem = asked.problem
+    controller = as_realization(K, problem.first)
+    shape = problem.structure.shape
+    require_shape("K", controller.D, shape, "the plant's inputs by its measurements")
+    if asked.plain and not controller.n_states:
+        gain = stored_as(controller.D, problem.first.sparse)
+        return analysed(problem, gain, structure is not None)
+    require_workable(asked)
+    with blas_threads(problem):
+        design = Review(asked, controller, Run()).design("analyze", "", 0.0)
+    return replace(design, seconds=time.monotonic() - started)
 
 
 def analysed(problem: Problem, K: Matrix, seek_sparse: bool = False) -> Design:

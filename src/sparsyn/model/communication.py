@@ -1,0 +1,135 @@
+"""Links that are lost or late, as changes to the plant.
+
+Each agent is given a copy of its own of what it reads. A lost link then zeroes some copies, and a
+late one takes them from a line of delays, while the gain stays the same.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import TypeAlias
+
+import numpy as np
+
+from sparsyn.model.controllers import Realization
+from sparsyn.model.matrices import Array, dense, is_zero
+from sparsyn.model.plant import Plant
+from sparsyn.model.structure import Structure
+
+Link: TypeAlias = tuple[int, int]
+"""The numbers of its source and its reader."""
+
+
+@dataclass(frozen=True, eq=False)
+class Communication:
+    """A graph whose links are `delay` samples late, and of which any `failures` may be lost."""
+
+    structure: Structure
+    failures: int
+    delay: int
+
+    @cached_property
+    def _graph(self) -> tuple[Array, Array, bool]:
+        """The node of each input and of each measurement, and whether links are two-way."""
+        agents = self.structure.agents
+        assert agents is not None
+        return agents.input_nodes, agents.output_nodes, is_zero(agents.reads != agents.reads.T)
+
+    @cached_property
+    def _copies(self) -> tuple[Array, Array, Array]:
+        """Each copy's reader, measurement and source."""
+        rows, columns = self.structure.entries
+        readers, columns = np.unique([self._graph[0][rows], columns], axis=1)
+        return readers, columns, self._graph[1][columns]
+
+    @cached_property
+    def private(self) -> Structure:
+        """The structure of a gain on the copies."""
+        agents = self.structure.agents
+        assert agents is not None
+        count = len(agents.names)
+        outputs = np.bincount(self._copies[0], minlength=count).tolist()
+        return Structure.from_graph(
+            np.eye(count), states=agents.states, inputs=agents.inputs, outputs=outputs
+        )
+
+    @cached_property
+    def links(self) -> list[Link]:
+        """Those that carry a reading to an input."""
+        readers, _, sources = self._copies
+        pairs = zip(sources.tolist(), readers.tolist(), strict=True)
+        return sorted({(min(p), max(p)) if self._graph[2] else p for p in pairs if p[0] != p[1]})
+
+    @property
+    def loss_count(self) -> int:
+        return sum(
+            math.comb(len(self.links), k) for k in range(min(self.failures, len(self.links)) + 1)
+        )
+
+    @cached_property
+    def losses(self) -> list[tuple[Link, ...]]:
+        """Every set of links that may be lost together, the empty one first."""
+        most = min(self.failures, len(self.links))
+        return [lost for k in range(most + 1) for lost in combinations(self.links, k)]
+
+    def named(self, lost: tuple[Link, ...]) -> tuple[tuple[Hashable, Hashable], ...]:
+        names = self.structure.nodes or ()
+        return tuple((names[source], names[reader]) for source, reader in lost)
+
+    def described(self, lost: tuple[Link, ...]) -> str:
+        words = "between {!r} and {!r}" if self._graph[2] else "from {!r} to {!r}"
+        return " and ".join("the link " + words.format(*pair) for pair in self.named(lost))
+
+    def _arriving(self, lost: tuple[Link, ...]) -> Array:
+        readers, _, sources = self._copies
+        cut = {*lost, *(pair[::-1] for pair in lost if self._graph[2])}
+        return np.array(
+            [pair not in cut for pair in zip(sources.tolist(), readers.tolist(), strict=True)], bool
+        )
+
+    def remaining(self, lost: tuple[Link, ...]) -> Structure:
+        """The user's structure without these links."""
+        (readers, columns, _), mask = self._copies, self.structure.mask
+        for copy in np.flatnonzero(~self._arriving(lost)):
+            mask[self._graph[0] == readers[copy], columns[copy]] = False
+        return Structure.from_mask(mask)
+
+    def wired(self, plant: Plant, lost: tuple[Link, ...] = ()) -> Plant:
+        """The plant that measures the copies. Its states end with the delayed readings."""
+        (readers, columns, sources), n = self._copies, plant.n_states
+        late = (readers != sources) & bool(self.delay)
+        sent, place = np.unique(columns[late], return_inverse=True)
+        held = self.delay * len(sent)
+        A, Bw = np.pad(plant.A, (0, held)), np.pad(plant.Bw, ((0, held), (0, 0)))
+        A[n:, n:] = np.eye(held, k=-len(sent))
+        A[n : n + len(sent), :n], Bw[n : n + len(sent)] = plant.Cy[sent], plant.Dyw[sent]
+        Cy = np.pad(plant.Cy[columns] * ~late[:, None], ((0, 0), (0, held)))
+        Cy[late, n + held - len(sent) + place] = 1.0
+        arriving = self._arriving(lost)[:, None]
+        return Plant(
+            A,
+            np.pad(plant.B, ((0, held), (0, 0))),
+            Bw=Bw,
+            Cz=np.pad(plant.Cz, ((0, 0), (0, held))),
+            Dzu=plant.Dzu,
+            Dzw=plant.Dzw,
+            Cy=Cy * arriving,
+            Dyw=plant.Dyw[columns] * (arriving & ~late[:, None]),
+            dt=plant.dt,
+        )
+
+    def spread(self, controller: Realization, owners: Array) -> Realization:
+        """The same controller, reading the copies. `owners` gives the agent of each state."""
+        readers, columns, _ = self._copies
+        B = controller.B[:, columns] * (owners[:, None] == readers)
+        D = dense(controller.D)[:, columns] * (self._graph[0][:, None] == readers)
+        return Realization(controller.A, B, controller.C, D)
+
+    def gathered(self, controller: Realization) -> Realization:
+        """The inverse of `spread`."""
+        original = np.eye(self.structure.shape[1])[self._copies[1]]
+        return Realization(
+            controller.A, controller.B @ original, controller.C, controller.D @ original
+        )

@@ -1,0 +1,143 @@
+"""Controllers with states: the forms that a user can ask for, and the one that comes back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from sparsyn.model.counts import as_count
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array, Matrix, as_matrix, as_number, dense, frozen, require_shape
+from sparsyn.model.plant import Plant
+from sparsyn.model.transfer import state_space_of
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Realization:
+    """The controller ``u = (C (sI - A)^-1 B + D) y``, with z for s in discrete time.
+
+    The matrices are copied and read-only. A static gain has an empty A.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Matrix
+
+    def __init__(self, A: Any, B: Any, C: Any, D: Any) -> None:
+        A = dense(as_matrix("the controller's A", A))
+        if k := len(A) if A.size else 0:
+            require_shape("the controller's A", A, (k, k), "a square matrix")
+            B = dense(as_matrix("the controller's B", B, vector_is_row=k == 1))
+            C = dense(as_matrix("the controller's C", C, vector_is_row=k > 1))
+            require_shape("the controller's B", B, (k, B.shape[1]), "a row for each state of A")
+            require_shape("the controller's C", C, (len(C), k), "a column for each state of A")
+            shape = (len(C), B.shape[1])
+            D = np.zeros(shape) if isinstance(D, int | float) and D == 0 else D
+            D = dense(as_matrix("the controller's D", D, vector_is_row=shape[0] == 1))
+            require_shape("the controller's D", D, shape, "the rows of C by the columns of B")
+        else:
+            D = as_matrix("the controller's D", D, vector_is_row=True)
+            A, B, C = np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((D.shape[0], 0))
+        for name, matrix in zip("ABCD", (A, B, C, D), strict=True):
+            object.__setattr__(self, name, frozen(matrix))
+
+    @classmethod
+    def _of_gain(cls, K: Array, shape: tuple[int, int]) -> "Realization":
+        m, p = shape
+        return cls(K[m:, p:], K[m:, :p], K[:m, p:], K[:m, :p])
+
+    @property
+    def _gain(self) -> Array:
+        """The static gain that it is on a plant enlarged by its states."""
+        return np.block([[dense(self.D), self.C], [self.B, self.A]])
+
+    @property
+    def n_states(self) -> int:
+        return len(self.A)
+
+    def __reduce__(self) -> tuple[type, tuple[Matrix, ...]]:
+        return Realization, (self.A, self.B, self.C, self.D)
+
+    def __repr__(self) -> str:
+        states = f"{self.n_states} state{'s' * (self.n_states != 1)}"
+        return f"Realization({states}, {self.D.shape[0]} by {self.D.shape[1]})"
+
+
+def static_realization(K: Matrix) -> Realization:
+    return Realization([], [], [], K)
+
+
+def as_realization(K: Any, plant: Plant) -> Realization:
+    """A user's controller for this plant: a matrix, a realization, or another library's system."""
+    if isinstance(K, Realization):
+        return K
+    if not any(hasattr(K, name) for name in ("D", "den", "poles")):
+        return static_realization(as_matrix("K", K, vector_is_row=True))
+    *matrices, dt = state_space_of("K", K)
+    controller = Realization(*matrices)
+    require_time_base("K", dt if controller.n_states else None, plant)
+    return controller
+
+
+def require_time_base(name: str, dt: float | None, plant: Plant) -> None:
+    """True, an unspecified sampling period, goes with any other; None with anything."""
+    unspecified = dt is True or plant.dt is True
+    if dt is not None and (bool(dt) != plant.discrete or not (unspecified or dt == plant.dt)):
+        raise InputError(f"{name} has dt={dt}; expected the plant's dt={plant.dt}.")
+
+
+@dataclass(frozen=True, init=False)
+class Dynamic:
+    """A controller with at most `order` states for each agent that has an input.
+
+    `order` is one number, or one for each agent. An agent's states are its own, and only the
+    measurements that it may read drive them. `stable` asks that the controller itself be stable.
+    """
+
+    order: int | tuple[int, ...]
+    stable: bool
+
+    def __init__(self, order: int | Sequence[int], *, stable: bool = False) -> None:
+        given: Any = order.tolist() if isinstance(order, np.ndarray) else order
+        if isinstance(given, list | tuple | range):
+            given = tuple(as_count(f"order[{k}]", each, least=0) for k, each in enumerate(given))
+        else:
+            given = as_count("order", given, least=0)
+        if not isinstance(stable, bool | np.bool_):
+            raise InputError(f"stable is {stable!r}; expected True or False.")
+        object.__setattr__(self, "order", given)
+        object.__setattr__(self, "stable", bool(stable))
+
+
+@dataclass(frozen=True)
+class PI:
+    """``u = (Kp + Ki / s) y``, each term in the structure. Sampled, 1/s is ``dt / (z - 1)``."""
+
+
+@dataclass(frozen=True)
+class PID:
+    """``u = (Kp + Ki / s + Kd s / (1 + filter s)) y``, each term in the structure.
+
+    With no `filter`, that time constant is tuned too. Sampled, 1/s is ``dt / (z - 1)``, and the
+    derivative's s is ``(z - 1) / (dt z)``, which is stable for every filter.
+    """
+
+    filter: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.filter is not None:
+            object.__setattr__(self, "filter", as_number("filter", self.filter))
+
+
+Form: TypeAlias = Dynamic | PI | PID
+
+
+class Terms(NamedTuple):
+    """The matrices of a PI or PID controller. A PI has a zero `Kd`, and None for its `filter`."""
+
+    Kp: Array
+    Ki: Array
+    Kd: Array
+    filter: float | None

@@ -1,0 +1,108 @@
+"""Design a controller with states, or to a specification."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sparsyn.analysis.modes.fixed import FixedMode, fixed_mode
+from sparsyn.analysis.modes.obstacles import explained
+from sparsyn.check.verdict import Passed
+from sparsyn.engine.proposal import Method, Run
+from sparsyn.methods import Descent
+from sparsyn.model.controllers import PI, PID
+from sparsyn.model.errors import UnsuitableMethodError
+from sparsyn.model.problem import Problem
+from sparsyn.model.specification import Specification
+from sparsyn.results.design import Design, Status, Unsolved
+from sparsyn.synthesis.controllers import propose_controllers
+from sparsyn.synthesis.review import Review
+from sparsyn.synthesis.threads import blas_threads
+
+
+def solve_specified(
+    specification: Specification, method: Method | None, run: Run, started: float
+) -> Design:
+    if not (method is None or isinstance(method, Descent)):
+        raise UnsuitableMethodError(
+            f"method '{method.name}' designs a static gain for one norm. It cannot take "
+            "controller, goals, require, link_failures or link_delay; "
+            "expected 'auto' or 'descent'."
+        )
+    problem, nearest = specification.problem, None
+
+    def unsolved(verdict: Unsolved, reason: str) -> Design:
+        seconds = time.monotonic() - started
+        return Design(problem, verdict, Descent.name, reason, seconds, None, specification)
+
+    with blas_threads(problem):
+        if (mode := proof_of_impossibility(specification)) is not None:
+            return unsolved(Unsolved(Status.IMPOSSIBLE, mode.pole), mode.reason)
+        for controller, note in propose_controllers(specification, run):
+            review = Review(specification, controller, run)
+            if isinstance(review.verdict, Passed):
+                design = review.design(Descent.name, note, 0.0)
+                return replace(design, seconds=time.monotonic() - started)
+            nearest = review if nearest is None or review.miss < nearest.miss else nearest
+            if run.remaining < -0.3:
+                break
+        advice = _advice(specification, run)
+        if nearest is None:
+            return unsolved(Unsolved(Status.NOT_FOUND), explained(problem.stabilization(), advice))
+        return nearest.design(
+            Descent.name, f"That is the nearest miss. {advice}", time.monotonic() - started
+        )
+
+
+def _advice(specification: Specification, run: Run) -> str:
+    if run.expired:
+        return "The search ran out of time. Try a longer time_limit."
+    problem = specification.problem
+    eased = {
+        "looser limits": any(map(specification.limit_of, range(len(specification.goals)))),
+        "more states": specification.most_states.max() < problem.first.n_states,
+        "more links": not problem.structure.unrestricted,
+        "a lower decay": bool(problem.decay),
+        "a larger max_gain": problem.gain_limits is not None,
+        "another seed": True,
+    }
+    advice = ", ".join(words for words, applies in eased.items() if applies)
+    return f"A local search found no controller that meets the problem. Try {advice}."
+
+
+def proof_of_impossibility(specification: Specification) -> FixedMode | None:
+    """A mode that no controller moves: on some goal's plant, without some link, or under a PI."""
+    for problem, setting in _settings(specification):
+        if (mode := fixed_mode(problem)) is not None:
+            return replace(
+                mode,
+                reason=f"{setting}{mode.reason[0].lower() if setting else mode.reason[0]}{mode.reason[1:]}",
+            )
+    if isinstance(specification.form, PI | PID):
+        # The derivative term is zero at rest, so a PID keeps any integrator that a PI cannot move.
+        integral = Specification(replace(specification.problem.stabilization(), decay=0.0), PI())
+        mode, rest = (
+            fixed_mode(integral.static(integral.template())),
+            specification.problem.first.discrete,
+        )
+        if mode is not None and mode.pole == rest:
+            return FixedMode(
+                mode.pole,
+                f"An integrator's pole at {rest:d} cannot be moved: at rest, the inputs do not act "
+                "independently on what their agents measure. The plant has a zero there, or two "
+                "agents integrate one signal. Measure something else, or use Dynamic(order).",
+            )
+    return None
+
+
+def _settings(specification: Specification) -> Iterator[tuple[Problem, str]]:
+    base, links = specification.problem.stabilization(), specification.communication
+    plants = {id(base.plant): (base, "")}
+    for goal in specification.goals:
+        if goal.plant is not None:
+            other = replace(base, plant=goal.plant, decay=0.0)
+            plants.setdefault(id(goal.plant), (other, f"On the plant of {goal!r}, "))
+    yield from plants.values()
+    for lost in [] if links is None else links.losses[1:]:
+        assert links is not None
+        remaining = replace(base, structure=links.remaining(lost), gain_limits=None)
+        yield remaining, f"Without {links.described(lost)}, "
