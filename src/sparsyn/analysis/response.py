@@ -23,6 +23,12 @@ def continuous_poles(poles: Array, discrete: bool) -> Array:
     return (poles - 1) / (poles + 1) if discrete else poles
 
 
+def damping_ratios(poles: Array, discrete: bool) -> Array:
+    """``-Re(s) / |s|``, where a sampled pole's s is its logarithm. It is 0 for s = 0."""
+    s = np.log(np.where(poles == 0, 1e-300, poles) + 0j) if discrete else poles
+    return -s.real / np.where(s == 0, 1, np.abs(s))
+
+
 def continuous_equivalent(loop: Loop) -> Loop:
     """A continuous-time loop with the same response as a stable one, by Cayley's transform."""
     if not loop.discrete:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sparsyn.model.matrices import Array, Matrix
 
-MATRIX_FIELDS = ("P", "P_decay", "slack", "P_rest", "P_decay_rest")
+MATRIX_FIELDS = ("P", "P_decay", "slack", "P_rest", "P_decay_rest", "region")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,9 @@ class Certificate:
 
     Where doubles have too few digits, the Lyapunov matrix is the exact sum of `P` and the matrices
     stacked in `P_rest`. `P_decay_rest` continues `P_decay` in the same way.
+
+    A certificate of damping has a floor on the ratio for its `bound`. P then stacks a 2n-by-2n
+    matrix for each side of the `region` that holds the poles.
     """
 
     P: Matrix
@@ -33,3 +36,4 @@ class Certificate:
     slack: Matrix | None = None
     P_rest: Array | None = None
     P_decay_rest: Array | None = None
+    region: Array | None = None

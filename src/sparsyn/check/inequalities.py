@@ -227,6 +227,8 @@ def _malformation(problem: Problem, certificate: Certificate) -> str | None:
             return f"{name} is not a real array of shape {shape}"
         if not np.isfinite(stored(matrix)).all():
             return f"{name} has an entry that is not finite"
+    if certificate.region is not None:
+        return "only a certificate of damping has a region"
     if certificate.slack is not None and certificate.P_rest is not None:
         return "a certificate with a slack has no P_rest"
     if problem.objective == "stabilize":

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsyn.check.certificate import MATRIX_FIELDS, Certificate
+from sparsyn.check.damping import damping_flaw
 from sparsyn.check.inequalities import flaw, has_feedthrough, terms_of
 from sparsyn.model.matrices import Matrix, first_outside, frozen, stored, stored_as
 from sparsyn.model.problem import Problem
@@ -35,11 +36,14 @@ def check(
     problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False
 ) -> Passed | Rejected:
     """With `exact`, no inequality is decided in floating point."""
-    if fault := gain_fault(problem, K) or flaw(problem, K, certificate, exact):
+    test = flaw if problem.damping is None else damping_flaw
+    if fault := gain_fault(problem, K) or test(problem, K, certificate, exact):
         return Rejected(fault)
     bound, gamma = certificate.bound, problem.gamma
     if gamma is not None and bound is not None and bound > gamma:
         return Rejected(f"the certificate proves only {bound:.6g}, above gamma = {gamma:g}")
+    if problem.damping and bound is not None and bound < problem.damping:
+        return Rejected(f"the certificate proves only {bound:.6g}, below {problem.damping:g}")
     return Passed(frozen(stored_as(K, problem.first.sparse).copy()), _sealed(problem, certificate))
 
 
@@ -63,7 +67,8 @@ def _sealed(problem: Problem, certificate: Certificate) -> Certificate:
     """A read-only copy, whose `sparse` is what we see and not what was claimed."""
     matrices = {name: getattr(certificate, name) for name in MATRIX_FIELDS}
     copies = {name: frozen(each.copy()) for name, each in matrices.items() if each is not None}
-    sparse = certificate.slack is None and not any(
+    single = certificate.slack is None and problem.damping is None
+    sparse = single and not any(
         first_outside(term, problem.network.lyapunov_pattern)
         for term in terms_of(certificate.P, certificate.P_rest)
     )

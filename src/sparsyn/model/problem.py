@@ -55,7 +55,8 @@ class Problem:
     """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining.
 
     `clock` is the number of this problem's units of time in one of the user's, and `units` holds
-    the number of the user's units in one of each state's. `damping` is a least damping ratio. If
+    the number of the user's units in one of each state's. `damping` is a least damping ratio, asked for
+    in place of the objective. If
     there are `cases` then they are what is asked, and the plant and objective are the first one's.
     """
 
@@ -68,7 +69,7 @@ class Problem:
     starts: tuple[Matrix, ...] = ()
     clock: float = 1.0
     units: Array | None = None
-    damping: float = 0.0
+    damping: float | None = None
     cases: tuple[Case, ...] = ()
 
     @property

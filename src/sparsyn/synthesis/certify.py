@@ -7,17 +7,22 @@ from heapq import merge
 
 import numpy as np
 
+from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.analysis.measurement.damping import damping_certificate
 from sparsyn.analysis.precision.coordinates import better_coordinates
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.damping import turned
 from sparsyn.check.verdict import Passed, Rejected, check
 from sparsyn.engine.proposal import WORTHWHILE, Run
 from sparsyn.large.links import Links
 from sparsyn.lmi.joint import Analysis
 from sparsyn.lmi.parametrisation import Parametrisation, takes_sparse_path
 from sparsyn.lmi.vertex_analysis import VertexAnalysis
-from sparsyn.model.matrices import Matrix, dense
-from sparsyn.model.problem import Problem
+from sparsyn.model.matrices import Array, Matrix, dense
+from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
+from sparsyn.model.problem import Problem, pose
 from sparsyn.model.scaling import Scaling, balance
 
 _MOST_WORK_FOR_FULL = 4e6
@@ -45,6 +50,11 @@ def certificates(
     problem = measured.problem
     if problem.large:
         yield from sparse_certificates(measured, run)
+    elif problem.uncertain and problem.damping is not None:
+        yield from filter(
+            None,
+            [damping_certificate(problem, measured.K, partial(_common_to_side, measured, run))],
+        )
     elif problem.uncertain:
         yield from _for_polytope(measured, run, bound)
     elif (tightest := measured.certificate) is not None:
@@ -87,6 +97,20 @@ def _for_polytope(measured: Measurement, run: Run, bound: float | None) -> Itera
         changed = Measurement(coordinates.problem, coordinates.problem.starts[0])
         for each in _from_lmi(changed, lambda scaled, K: Analysis(scaled, pattern, K), run):
             yield from coordinates.restore_certificate(each)
+
+
+def _common_to_side(
+    measured: Measurement, run: Run, start: Array, end: Array
+) -> Iterator[list[Array]]:
+    """One Lyapunov matrix for every corner of a polytope, on one side of a damping region."""
+    eye = np.eye(measured.problem.first.n_states)
+    loops = (close_loop(plant, measured.K).A for plant in measured.problem.corners)
+    plants = [Plant(turned(A, eye, start, end, np.block), np.zeros(2 * len(eye))) for A in loops]
+    side = Measurement(pose(Polytope(plants)), np.zeros((1, 2 * len(eye))))
+    for each in _from_lmi(
+        side, lambda scaled, K: Analysis(scaled, np.ones((2 * len(eye),) * 2), K), run
+    ):
+        yield [each.P]
 
 
 def _from_lmi(

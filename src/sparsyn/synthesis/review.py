@@ -1,6 +1,7 @@
 """Hold one controller to a specification: measure each case, certify it, and ask the check."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -51,15 +52,16 @@ class Review:
 
     def _certificate(self, measured: Measurement, index: int) -> Certificate | None:
         """One that meets the limit, or failing that the best that holds."""
-        unlimited = Measurement(replace(measured.problem, gamma=None, damping=0.0), measured.K)
-        if measured.problem.damping:
-            unlimited = Measurement(replace(measured.problem, damping=math.ulp(0)), measured.K)
+        problem = measured.problem
+        unlimited = Measurement(
+            replace(problem, gamma=None, damping=problem.damping and 0.0), measured.K
+        )
         if self.given is not None:
-            verdict = certified(unlimited, filter(None, self.given[index : index + 1]))
-        elif not measured.problem.uncertain:
-            verdict = certified(unlimited, certificates(measured, self.run))
-        else:
-            verdict = certified(unlimited, certificates(unlimited, self.run))
+            proposals: Iterable[Certificate] = filter(None, self.given[index : index + 1])
+        else:  # Under gamma, a polytope's LMI would give nothing for a near miss.
+            sought = unlimited if problem.uncertain and problem.damping is None else measured
+            proposals = certificates(sought, self.run)
+        verdict = certified(unlimited, proposals)
         return replace(verdict.certificate, sparse=False) if isinstance(verdict, Passed) else None
 
     @cached_property

@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsyn.analysis.loop import close_loop, term_sizes
 from sparsyn.analysis.measurement.certificates import Norm, certified_norm, stability_certificate
+from sparsyn.analysis.measurement.damping import damping_certificate, least_damping
 from sparsyn.analysis.measurement.poles import (
     Outermost,
     outermost_in_doubles,
@@ -59,6 +60,9 @@ class Measurement:
         """Right to 1e-4, relatively, or None."""
         if self.problem.large or gain_fault(self.problem, self.K) or self._overflows:
             return None
+        if self.problem.damping is not None:
+            with np.errstate(all="ignore"):
+                return least_damping(self.problem, self._gain)
         if self.problem.objective == "stabilize":
             return self._outermost.value if _is_sharp(self._outermost) else None
         if self.fault:
@@ -76,6 +80,7 @@ class Measurement:
     def caveat(self) -> str:
         """A sentence for the reason of a solved design, if its `achieved` is None."""
         name = "outermost pole" if self.problem.objective == "stabilize" else "true norm"
+        name = name if self.problem.damping is None else "least damping ratio"
         if self.problem.large:
             return (
                 f"The {name} is not computed for a sparse plant of over {MOST_DENSE_STATES} states."
@@ -89,6 +94,8 @@ class Measurement:
         """For one plant that is not large, the tightest dense certificate that was found."""
         problem = self._vertices[0]
         with np.errstate(all="ignore"):
+            if problem.damping is not None:
+                return damping_certificate(problem, self._gain)
             if problem.objective == "stabilize":
                 return stability_certificate(problem, self._gain)
             if (certificate := self._norms[0].certificate) is None or not problem.decay:

@@ -33,6 +33,12 @@ class Outermost(NamedTuple):
 
 
 def outermost_in_doubles(plant: Plant, K: Array) -> Outermost:
+    poles, errors = poles_and_errors(plant, K)
+    reach = np.abs(poles) if plant.discrete else poles.real
+    return Outermost(*(float(each.max()) for each in (reach, reach - errors, reach + errors)))
+
+
+def poles_and_errors(plant: Plant, K: Array) -> tuple[Array, Array]:
     """Each pole's error is its residual, and the rounding of A + B K Cy, times its condition."""
     A, sizes = close_loop(plant, K).A, term_sizes(plant, K).A
     found = []
@@ -44,12 +50,8 @@ def outermost_in_doubles(plant: Plant, K: Array) -> Outermost:
         overlap = np.abs((left.conj() * right).sum(axis=0))
         # To first order, a cluster of k poles shows only a kth of its error.
         errors = 4 * len(M) * (np.abs(left) * residual).sum(axis=0) / overlap
-        reach, errors = (
-            np.abs(poles) if plant.discrete else poles.real,
-            np.nan_to_num(errors, nan=np.inf),
-        )
-        found.append([reach.max(), (reach - errors).max(), (reach + errors).max()])
-    return Outermost(*map(float, np.max(found, axis=0)))
+        found.append((poles, np.nan_to_num(errors, nan=np.inf)))
+    return np.concatenate([each[0] for each in found]), np.concatenate([each[1] for each in found])
 
 
 def outermost_in_more_digits(plant: Plant, K: Array) -> Outermost | None:

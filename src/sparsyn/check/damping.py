@@ -1,0 +1,90 @@
+"""Whether a certificate confines a closed loop's poles to those of a least damping ratio.
+
+Its `region` lists points of the complex plane. The poles lie to the left of the line from one point
+to the next exactly when A, moved and turned to put that line on the imaginary axis, is stable. P
+stacks a Lyapunov matrix for each line. In continuous time one line through the origin, with its
+mirror image, bounds the sector. In discrete time the ratio's curve is a spiral, whose upper half
+bounds a convex set, and the points are the corners of a polygon within it.
+"""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.inequalities import Corner, Terms, terms_of
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.problem import Problem
+
+# Far more than the rounding of a logarithm, an angle and a root.
+_SAFETY = 1 + 1e-12
+
+
+def turned(A: Any, eye: Any, start: Array, end: Array, blocks: Callable[..., Any]) -> Any:
+    """The real form of ``j conj(end - start) (A - start)``, in any arithmetic."""
+    (x0, y0), (x1, y1) = start.tolist(), end.tolist()
+    real, imaginary = A - x0 * eye, -y0 * eye
+    X = y1 * real - y0 * real - (x1 * imaginary - x0 * imaginary)
+    Y = x1 * real - x0 * real + (y1 * imaginary - y0 * imaginary)
+    return blocks([[X, -Y], [Y, X]])
+
+
+def damping_flaw(
+    problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False
+) -> str | None:
+    """What is wrong with the certificate, or None if every pole's ratio exceeds its bound."""
+    region, bound, size = certificate.region, certificate.bound, 2 * problem.first.n_states
+    if region is None or region.shape[1:] != (2,) or bound is None or not 0 < bound < 1:
+        return "a certificate of damping needs a region, and a bound between 0 and 1"
+    if not (np.isfinite(region).all() and _is_within(region, bound, problem.first.discrete)):
+        return f"the region is not within the damping ratio {bound:.9g}"
+    terms = terms_of(certificate.P, certificate.P_rest)
+    shape = (size * (len(region) - 1), size)
+    if not all(each.shape == shape and np.isfinite(each).all() for each in terms):
+        return f"P is not a finite array of shape {shape}"
+    for index, (start, end) in enumerate(pairwise(region)):
+        P = [term[index * size : (index + 1) * size] for term in terms]
+        if not is_left_of(problem, K, P, start, end, exact):
+            return f"P does not keep the poles within side {index} of its region"
+    return None
+
+
+def is_left_of(
+    problem: Problem, K: Matrix, P: Terms, start: Array, end: Array, exact: bool = False
+) -> bool:
+    def fall(loop: Any) -> Any:
+        eye, blocks = loop.eye(problem.first.n_states), loop.arithmetic.from_blocks
+        return -(loop.sum(P) @ turned(loop.A, eye, start, end, blocks)).he()
+
+    corners = list(map(partial(Corner, K=K, exact=exact), problem.corners))
+    with np.errstate(all="ignore"):
+        return (
+            all((term == term.T).all() for term in P)
+            and corners[0].is_positive(lambda loop: loop.sum(P))
+            and all(corner.is_positive(fall) for corner in corners)
+        )
+
+
+def _is_within(region: Array, ratio: float, discrete: bool) -> bool:
+    if len(region) < 2 or region[0].tolist() != [discrete, 0] or (region[:, 1] < 0).any():
+        return False
+    if not discrete:
+        x, y = map(Fraction, region[1].tolist())
+        return x < 0 and x**2 >= Fraction(ratio) ** 2 * (x**2 + y**2)
+    # A point left of every side, and not below the axis, lies in the hull of the corners.
+    if region[-1, 1] != 0 or region[-1, 0] >= 1:
+        return False
+    slope = ratio / math.sqrt(1 - Fraction(ratio) ** 2)
+    for x, y in region[1:].tolist():
+        square = Fraction(x) ** 2 + Fraction(y) ** 2
+        if not 1e-300 < square < 1:
+            return False
+        logarithm = math.log(square) if square < 0.5 else math.log1p(square - 1)
+        if -logarithm / 2 < _SAFETY * slope * math.atan2(abs(y), x):
+            return False
+    return True
