@@ -55,9 +55,9 @@ class Problem:
     """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining.
 
     `clock` is the number of this problem's units of time in one of the user's, and `units` holds
-    the number of the user's units in one of each state's. `damping` is a least damping ratio, asked for
-    in place of the objective. If
-    there are `cases` then they are what is asked, and the plant and objective are the first one's.
+    the number of the user's units in one of each state's. `damping` is a least damping ratio, in
+    place of the objective. If there are `cases` then they are what is asked, and the plant and
+    objective are the first one's.
     """
 
     plant: Plant | Polytope

@@ -73,10 +73,8 @@ def proof_of_impossibility(specification: Specification) -> FixedMode | None:
     """A mode that no controller moves: on some goal's plant, without some link, or under a PI."""
     for problem, setting in _settings(specification):
         if (mode := fixed_mode(problem)) is not None:
-            return replace(
-                mode,
-                reason=f"{setting}{mode.reason[0].lower() if setting else mode.reason[0]}{mode.reason[1:]}",
-            )
+            reason = setting + mode.reason.replace("The", "the", bool(setting))
+            return replace(mode, reason=reason)
     if isinstance(specification.form, PI | PID):
         # The derivative term is zero at rest, so a PID keeps any integrator that a PI cannot move.
         integral = Specification(replace(specification.problem.stabilization(), decay=0.0), PI())
