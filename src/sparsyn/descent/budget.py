@@ -2,16 +2,13 @@
 
 import time
 
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine.proposal import Run
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
-# Prices are estimates from the sizes alone, in units of about a millisecond.
-_MOST_WORK = 180_000
 # What the check costs, in evaluations of the norm.
 _CHECK = {"stabilize": 4, "h2": 6, "hinf": 10}
-# The check may run this many seconds past a deadline.
-_GRACE = 0.3
 
 
 class Budget:
@@ -25,14 +22,15 @@ class Budget:
         self._check = _CHECK[problem.objective] * self._price
         self._began, self._work = time.monotonic(), 0.0
 
-        self.for_stabilizing = 1200 * self._gramians**-0.5
-        wanted = max(280.0, 900 * self._price**-0.3)
-        whole = max(30.0, min(wanted, _MOST_WORK / self._price))
+        self.for_stabilizing = SETTINGS.stabilizing_evaluations * self._gramians**-0.5
+        wanted = max(SETTINGS.least_evaluations, SETTINGS.norm_evaluations * self._price**-0.3)
+        whole = max(30.0, min(wanted, SETTINGS.most_work / self._price))
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
-        self.overtime = 500 / self._price
-        # The H2 norm has few local minima, so other starts are tried only where they are cheap.
-        self.for_rivals = self.for_searching if hinf else 200 / self._price
+        self.extra = SETTINGS.extra_work / self._price
+        self.for_multistart = (
+            self.for_searching if hinf else SETTINGS.h2_multistart_work / self._price
+        )
 
     def spend(self, gramians_only: bool) -> None:
         """Count one evaluation."""
@@ -54,11 +52,12 @@ class Budget:
         # The guess of a millisecond counts for less as measurements come in.
         guessed = 3 * self._gramians + 100
         pace = (time.monotonic() - self._began + guessed / 1000) / (self._work + guessed)
-        for_check = max(0.0, self._check * pace - _GRACE)
+        for_check = max(0.0, self._check * pace - SETTINGS.grace_seconds)
         return self.run.remaining > gramians * self._gramians * pace + for_check
 
 
 def _gramian_price(plant: Plant) -> float:
+    """Prices are estimates from the sizes alone, in units of about a millisecond."""
     n = plant.n_states
     return 0.35 + (n / 40) ** 2 + (n / 70) ** 3
 

@@ -13,28 +13,24 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.schur import Schur, outermost
 from sparsyn.descent.h2 import H2
 from sparsyn.descent.peaks import Peaks
-from sparsyn.descent.penalties import size_penalty, slowness_penalty
+from sparsyn.descent.penalties import margin_penalty, size_penalty
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
-
-# Pieces below this share of the largest are left out of the model.
-_RELEVANT = 0.5
-# In scaled units, a norm this small is zero.
-NEGLIGIBLE_NORM = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
     """A gain within the limit. `gaps` says how far each piece lies below `value`.
 
-    `room` is the distance from the slowest pole to the limit.
+    `margin` is the stability margin: the distance from the slowest pole to the limit.
     """
 
     x: Array
     value: float
     norm: float
-    room: float
+    margin: float
     gaps: Array
     gradients: Array
     worst: H2
@@ -49,7 +45,7 @@ class Cost:
     objective: str
     limit: float
     weight: float = 0.0
-    _hints: dict[int, list[float]] = field(default_factory=dict)
+    _known_peaks: dict[int, list[float]] = field(default_factory=dict)
     _missed: dict[int, list[float]] = field(default_factory=dict)
     _latest: list[Peaks] = field(default_factory=list)
 
@@ -72,46 +68,46 @@ class Cost:
         highest = math.exp(min(ceiling - penalty, 300))
         loops: list[H2] = []
         measures: list[H2 | Peaks] = []
-        room = math.inf
+        margin = math.inf
         for index, plant in enumerate(self.plants):
             loop = close_loop(plant, K)
             schur = Schur(loop.A, loop.discrete)
-            room = min(room, self.limit - outermost(schur.poles, loop.discrete))
-            if not room > 0:
+            margin = min(margin, self.limit - outermost(schur.poles, loop.discrete))
+            if not margin > 0:
                 return None
             loops.append(H2(plant, loop, schur))
             if self.objective == "hinf":
-                hints = self._hints.get(index, []) + self._missed.get(index, [])
-                measures.append(Peaks(plant, loop, schur, hints, highest))
+                known_peaks = self._known_peaks.get(index, []) + self._missed.get(index, [])
+                measures.append(Peaks(plant, loop, schur, known_peaks, highest))
             else:
                 measures.append(loops[-1])
             if not measures[-1].norm < highest:
                 return None
         if self.weight:
             schurs = [each.schur for each in loops]
-            extra, slope = slowness_penalty(self.plants, schurs, self.limit, self.weight)
+            extra, slope = margin_penalty(self.plants, schurs, self.limit, self.weight)
             penalty, pull = penalty + extra, pull + slope[space.rows, space.columns]
         norms = [each.norm for each in measures]
         norm = max(norms)
-        value = math.log(max(norm, NEGLIGIBLE_NORM)) + penalty
+        value = math.log(max(norm, SETTINGS.zero_norm)) + penalty
         if not value < ceiling:
             return None
         self._remember(measures)
         gaps, gradients = self._pieces(measures, norm)
         gradients = space.pulled_back(gradients + pull)
-        return Point(x, value, norm, room, gaps, gradients, loops[norms.index(norm)])
+        return Point(x, value, norm, margin, gaps, gradients, loops[norms.index(norm)])
 
     def _pieces(self, measures: list[H2 | Peaks], norm: float) -> tuple[Array, Array]:
-        if norm <= NEGLIGIBLE_NORM:
+        if norm <= SETTINGS.zero_norm:
             return np.zeros(1), np.zeros((1, len(self.space.rows)))
-        least = _RELEVANT * norm
+        least = SETTINGS.active_share * norm
         pieces = [each.pieces(self.space, least) for each in measures if each.norm >= least]
         values, gradients = map(np.concatenate, zip(*pieces, strict=True))
         return np.log(values.max() / values), gradients
 
     def _remember(self, measures: list[H2 | Peaks]) -> None:
         self._latest = [each for each in measures if isinstance(each, Peaks)]
-        self._hints = {
+        self._known_peaks = {
             index: peaks.frequencies.tolist() for index, peaks in enumerate(self._latest)
         }
 
@@ -119,14 +115,20 @@ class Cost:
         """The point, once level sets show that no peak was missed."""
         for _ in range(6):
             point = self.at(x)
-            if point is None or point.norm <= NEGLIGIBLE_NORM or not self._found_more(point.norm):
+            if (
+                point is None
+                or point.norm <= SETTINGS.zero_norm
+                or not self._found_more(point.norm)
+            ):
                 break
         return point
 
     def _found_more(self, norm: float) -> bool:
         found = False
         for index, peaks in enumerate(self._latest):
-            if (frequency := peaks.missed_frequency(norm * (1 + 1e-5))) is not None:
+            if (
+                frequency := peaks.missed_frequency(norm * (1 + SETTINGS.level_set_gap))
+            ) is not None:
                 self._missed[index] = [*self._missed.get(index, [])[-7:], frequency]
                 found = True
         return found

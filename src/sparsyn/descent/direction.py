@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
+from sparsyn.descent.bfgs import Metric
 from sparsyn.descent.cost import Point
-from sparsyn.descent.metric import Metric
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
 
@@ -17,17 +17,17 @@ _INSIDE = 1 - 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """`shares` are the pieces' multipliers, and `slope` the change that their model predicts."""
+    """`multipliers` are those of the pieces, and `slope` the change that their model predicts."""
 
     step: Array
-    shares: Array
+    multipliers: Array
     slope: float
 
 
 def direction(point: Point, metric: Metric, space: GainSpace) -> Direction | None:
     """None if rounding has spoilt the metric. Limits enter the model once a step crosses them."""
     count, rows, gaps = len(point.gaps), point.gradients, point.gaps
-    entries, walls = space.entries(point.x), np.zeros((2, len(space.rows)), dtype=bool)
+    entries, active = space.entries(point.x), np.zeros((2, len(space.rows)), dtype=bool)
     while True:
         mapped = metric.apply(rows)
         if (multipliers := _multipliers(mapped @ rows.T, gaps, count)) is None:
@@ -36,10 +36,10 @@ def direction(point: Point, metric: Metric, space: GainSpace) -> Direction | Non
         if space.limits is None:
             break
         reached = entries + space.change(step)
-        crossed = (np.array([reached, -reached]) > space.limits) & ~walls
+        crossed = (np.array([reached, -reached]) > space.limits) & ~active
         if not crossed.any():
             break
-        walls |= crossed
+        active |= crossed
         side, entry = np.nonzero(crossed)
         normals = np.zeros((len(entry), len(entries)))
         normals[np.arange(len(entry)), entry] = 1 - 2 * side

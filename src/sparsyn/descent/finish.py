@@ -1,67 +1,72 @@
-"""Turn the leading walk into candidates: its best gain, and tamer ones to fall back on."""
+"""Turn the best descent into candidates: its last gain, and earlier iterates to fall back on."""
 
 import numpy as np
 
 from sparsyn.descent.cost import Point
-from sparsyn.descent.penalties import LARGEST_GAIN, LEAST_ROOM, WEIGHT
-from sparsyn.descent.search import Search
-from sparsyn.descent.walk import Walk
+from sparsyn.descent.local_search import LocalSearch
+from sparsyn.descent.multistart import Multistart
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine import runaway
 from sparsyn.engine.proposal import WORTHWHILE, Candidate
 from sparsyn.model.matrices import Array
 
-_RELAXATION = 30
-_TOLERANCE = {"h2": 1e-7, "hinf": 3e-6}
-TAMER = "A gain with a lower norm could not be certified, so this is a tamer one."
+FALLBACK = "A gain with a lower norm could not be certified, so this is a more conservative one."
 
 
-def finished(search: Search, walk: Walk) -> list[Candidate]:
+def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
     """Best first. A warm start that is better still comes before all."""
-    best, note = _polished(search, walk)
-    if _size(best.x) > LARGEST_GAIN / 100:
+    best, note = _polished(search, descent)
+    if _size(best.x) > SETTINGS.largest_gain / 100:
         note = runaway.EXHAUSTED_GAIN
-    elif best.room < 10 * min(LEAST_ROOM, walk.trail[0].room / 100):
+    elif best.margin < 10 * min(SETTINGS.least_margin, descent.history[0].margin / 100):
         note = runaway.EXHAUSTED_POLE
     if search.budget.expired:
         note = "The time limit stopped the search; a longer one may lower the norm."
     gain = search.space.gain
-    warm = [point for x in search.warm if (point := walk.cost.confirmed(x)) is not None]
+    warm = [point for x in search.warm if (point := descent.cost.confirmed(x)) is not None]
     better = sorted((each for each in warm if each.norm < best.norm), key=lambda each: each.norm)
     return [
         *(Candidate(gain(point.x)) for point in better),
         Candidate(gain(best.x), note=note),
-        *(Candidate(gain(x), note=TAMER) for x in _tamer(walk, best)),
+        *(Candidate(gain(x), note=FALLBACK) for x in _fallbacks(descent, best)),
     ]
 
 
-def _polished(search: Search, walk: Walk) -> tuple[Point, str]:
+def _polished(search: Multistart, descent: LocalSearch) -> tuple[Point, str]:
     """Relax the penalties. If the gain or a pole then runs away for little, they were right."""
     problem, budget = search.problem, search.budget
-    _converge(search, walk)
-    held = walk.point
-    if search.done(walk):
-        return held, ""
-    walk.reweigh(WEIGHT / _RELAXATION)
-    search.pursue(walk, 0.4 * budget.for_finishing, tolerance=_TOLERANCE[problem.objective])
-    freed = walk.point
-    bought = 1 - freed.norm / held.norm
-    needed = problem.gamma is not None and problem.gamma < held.norm * (1 + WORTHWHILE)
-    note = "" if needed or bought > 3 * WORTHWHILE else _runaway(held, freed, bool(problem.decay))
-    return held if bought < (0.6 * WORTHWHILE if note else 0) else freed, note
+    _converge(search, descent)
+    penalised = descent.point
+    if search.done(descent):
+        return penalised, ""
+    descent.reweigh(SETTINGS.penalty_weight / SETTINGS.relaxation)
+    tolerance = (
+        SETTINGS.final_tolerance_h2 if descent.cost.smooth else SETTINGS.final_tolerance_hinf
+    )
+    search.descend(descent, 0.4 * budget.for_finishing, tolerance=tolerance)
+    relaxed = descent.point
+    bought = 1 - relaxed.norm / penalised.norm
+    needed = problem.gamma is not None and problem.gamma < penalised.norm * (1 + WORTHWHILE)
+    note = (
+        ""
+        if needed or bought > 3 * WORTHWHILE
+        else _runaway(penalised, relaxed, bool(problem.decay))
+    )
+    return penalised if bought < (0.6 * WORTHWHILE if note else 0) else relaxed, note
 
 
-def _converge(search: Search, walk: Walk) -> None:
-    """Finish the walk, with overtime for as long as it still gains."""
+def _converge(search: Multistart, descent: LocalSearch) -> None:
+    """Finish the descent, with extra work for as long as it still gains."""
     budget = search.budget
     stretch = 0.3 * budget.for_finishing
-    end = budget.spent + 2 * stretch + budget.overtime
-    while budget.spent + stretch / 2 <= end and not search.done(walk):
-        before = walk.point.value
-        if walk.settled:
-            walk.restart()
-        search.pursue(walk, stretch)
-        in_overtime = budget.spent + budget.overtime >= end
-        if before - walk.point.value < WORTHWHILE * (1 if in_overtime else 0.1):
+    end = budget.spent + 2 * stretch + budget.extra
+    while budget.spent + stretch / 2 <= end and not search.done(descent):
+        before = descent.point.value
+        if descent.converged:
+            descent.restart()
+        search.descend(descent, stretch)
+        in_extra = budget.spent + budget.extra >= end
+        if before - descent.point.value < WORTHWHILE * (1 if in_extra else 0.1):
             break
 
 
@@ -69,18 +74,18 @@ def _size(x: Array) -> float:
     return float(np.sqrt(1 + x @ x))
 
 
-def _runaway(held: Point, freed: Point, decay_asked: bool) -> str:
-    notes = [runaway.UNBOUNDED_GAIN] if _size(freed.x) > 2 * _size(held.x) else []
-    if freed.room < held.room / 2 and not decay_asked:
+def _runaway(penalised: Point, relaxed: Point, decay_asked: bool) -> str:
+    notes = [runaway.UNBOUNDED_GAIN] if _size(relaxed.x) > 2 * _size(penalised.x) else []
+    if relaxed.margin < penalised.margin / 2 and not decay_asked:
         notes.append(runaway.SLOW_POLE)
     return " ".join(notes)
 
 
-def _tamer(walk: Walk, best: Point) -> list[Array]:
-    """Earlier gains of the walk, each much smaller or much better damped than the one before."""
-    chosen, size, room = [], _size(best.x), best.room
-    for each in reversed(walk.trail):
-        if each.norm > best.norm and (_size(each.x) < size / 4 or each.room > 4 * room):
+def _fallbacks(descent: LocalSearch, best: Point) -> list[Array]:
+    """Earlier iterates, each much smaller or much better damped than the one before."""
+    chosen, size, margin = [], _size(best.x), best.margin
+    for each in reversed(descent.history):
+        if each.norm > best.norm and (_size(each.x) < size / 4 or each.margin > 4 * margin):
             chosen.append(each.x)
-            size, room = min(size, _size(each.x)), max(room, each.room)
+            size, margin = min(size, _size(each.x)), max(margin, each.margin)
     return chosen

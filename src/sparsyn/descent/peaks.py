@@ -1,7 +1,7 @@
 """The peaks of one closed loop's frequency response, with their derivatives in the gain.
 
 This is the quick search that descent repeats thousands of times. It samples the response and
-climbs each summit; `missed_frequency` is the slower proof that none was overlooked.
+refines each peak; `missed_frequency` is the slower proof that none was overlooked.
 """
 
 import math
@@ -19,16 +19,10 @@ from sparsyn.analysis.response import (
     state_responses,
 )
 from sparsyn.analysis.schur import Schur
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
-
-_WORST_CONDITION = 1e7
-_MOST_SUMMITS = 8
-_MOST_SINGULAR_VALUES = 6
-_ACCURACY = 1e-8
-# Near an optimum the response is flat, and samples this high may be the next summits.
-_SHOULDER = 0.75
 
 Sample = tuple[float, float]
 """A frequency's square and the gain's inverse square: a resonance is a parabola in these."""
@@ -42,7 +36,7 @@ class Response:
         self._B, self._C = np.hstack([loop.B, plant.B]), np.vstack([loop.C, plant.Cy])
         self._poles, vectors = np.linalg.eig(schur.T)
         inverse, singular = lapack.zgesv(vectors, schur.U.T)[2:]
-        self._modal = not singular and np.abs(inverse).max() < _WORST_CONDITION
+        self._modal = not singular and np.abs(inverse).max() < SETTINGS.worst_condition
         if self._modal:
             self._B, self._C = inverse @ self._B, self._C @ schur.U @ vectors
 
@@ -60,41 +54,41 @@ class Response:
 
 
 class Peaks:
-    """`hints` are frequencies that mattered for nearby gains.
+    """`known_peaks` are frequencies that mattered for nearby gains.
 
     The search stops early if the norm is seen to reach `ceiling`.
     """
 
     def __init__(
-        self, plant: Plant, loop: Loop, schur: Schur, hints: Sequence[float], ceiling: float
+        self, plant: Plant, loop: Loop, schur: Schur, known_peaks: Sequence[float], ceiling: float
     ) -> None:
         self.plant, self.loop = plant, loop
         self._response = Response(plant, loop, schur)
-        self.frequencies = self._heights = self._shoulders = np.zeros(0)
+        self.frequencies = self._heights = self._near_peaks = np.zeros(0)
         # Most gains that fail do so at a known peak. Where samples are dear, look there first.
-        if hints and min(loop.D.shape) > 6:
-            self.norm = float(self._response.gains(np.array(hints[:4])).max())
+        if known_peaks and min(loop.D.shape) > 6:
+            self.norm = float(self._response.gains(np.array(known_peaks[:4])).max())
             if self.norm >= ceiling:
                 return
-        frequencies = _grid(continuous_poles(schur.poles, loop.discrete), hints, loop.D.shape)
+        frequencies = _grid(continuous_poles(schur.poles, loop.discrete), known_peaks, loop.D.shape)
         gains = self._response.gains(frequencies)
         self.norm = float(gains.max())
         if 0 < self.norm < ceiling:
-            self.frequencies, self._heights = self._climbed(frequencies, gains)
+            self.frequencies, self._heights = self._refined(frequencies, gains)
             self.norm = float(self._heights.max())
             near = np.abs(frequencies[:, None] - self.frequencies).min(axis=1) <= 0.05 * frequencies
-            self._shoulders = frequencies[(gains > _SHOULDER * self.norm) & ~near]
+            self._near_peaks = frequencies[(gains > SETTINGS.near_peak * self.norm) & ~near]
 
-    def _climbed(self, frequencies: Array, gains: Array) -> tuple[Array, Array]:
+    def _refined(self, frequencies: Array, gains: Array) -> tuple[Array, Array]:
         padded = np.concatenate([[0.0], gains, [0.0]])
-        is_summit = (gains > padded[:-2]) & (gains >= padded[2:]) & (gains > 0.3 * self.norm)
-        summits = sorted(np.flatnonzero(is_summit).tolist(), key=lambda k: -gains[k])
+        is_peak = (gains > padded[:-2]) & (gains >= padded[2:]) & (gains > 0.3 * self.norm)
+        peaks = sorted(np.flatnonzero(is_peak).tolist(), key=lambda k: -gains[k])
         depths = (self.norm / np.maximum(gains, 1e-9 * self.norm)) ** 2
         samples = list(zip((frequencies**2).tolist(), depths.tolist(), strict=True))
         last = len(samples) - 1
         brackets = [
             samples[k - 1 : k + 2] if 0 < k < last - 1 else [samples[k]]
-            for k in summits[:_MOST_SUMMITS]
+            for k in peaks[: SETTINGS.most_peaks]
         ]
         for attempt in range(8):
             trials = [_next_trials(bracket, attempt == 0) for bracket in brackets]
@@ -111,13 +105,16 @@ class Peaks:
         return tops[:, 0], self.norm / tops[:, 1]
 
     def pieces(self, space: GainSpace, least: float) -> tuple[Array, Array]:
-        """The singular values above `least` at summits and shoulders, and their logs' gradients."""
+        """The singular values above `least` at and near the peaks, and their logs' gradients."""
         plant, (nz, nw) = self.plant, self.loop.D.shape
-        frequencies = np.append(self.frequencies[self._heights >= least], self._shoulders)
+        frequencies = np.append(self.frequencies[self._heights >= least], self._near_peaks)
         whole = self._response.dynamic(frequencies, None, None)
         U, values, V = np.linalg.svd(whole[:, :nz, :nw] + self.loop.D, full_matrices=False)
-        U, V = U[:, :, :_MOST_SINGULAR_VALUES].conj(), V[:, :_MOST_SINGULAR_VALUES].conj()
-        values = values[:, :_MOST_SINGULAR_VALUES]
+        U, V = (
+            U[:, :, : SETTINGS.most_singular_values].conj(),
+            V[:, : SETTINGS.most_singular_values].conj(),
+        )
+        values = values[:, : SETTINGS.most_singular_values]
         kept = values >= min(least, values.max())
         left = (U.swapaxes(1, 2) @ (whole[:, :nz, nw:] + plant.Dzu))[kept]
         right = (V @ (whole[:, nz:, :nw] + plant.Dyw).swapaxes(1, 2))[kept]
@@ -133,8 +130,8 @@ class Peaks:
         return float(probes[gains.argmax()]) if gains.max() > level else None
 
 
-def _grid(poles: Array, hints: Sequence[float], shape: tuple[int, int]) -> Array:
-    """Zero, a lattice over the poles, resonances, hints, and a stand-in for infinity."""
+def _grid(poles: Array, known_peaks: Sequence[float], shape: tuple[int, int]) -> Array:
+    """Zero, a lattice over the poles, resonances, known_peaks, and a stand-in for infinity."""
     # Fewer samples to the decade where each needs a large decomposition.
     sizes, density = np.abs(poles), 6 if min(shape) <= 4 else 4 if min(shape) <= 12 else 3
     low, high = math.log10(sizes.min() / 4), math.log10(sizes.max() * 4)
@@ -142,13 +139,15 @@ def _grid(poles: Array, hints: Sequence[float], shape: tuple[int, int]) -> Array
     ringing = poles[poles.imag > -2 * poles.real]
     if len(ringing) > 6 * density:
         ringing = ringing[np.argsort(-ringing.real)[: 6 * density]]
-    frequencies = np.sort(np.concatenate([[0.0, 1e6 * lattice[-1]], lattice, ringing.imag, hints]))
-    # Near twins would make summits out of rounding.
+    frequencies = np.sort(
+        np.concatenate([[0.0, 1e6 * lattice[-1]], lattice, ringing.imag, known_peaks])
+    )
+    # Near twins would make peaks out of rounding.
     return frequencies[np.append(frequencies[1:] > frequencies[:-1] * (1 + 1e-7), True)]
 
 
 def _next_trials(bracket: list[Sample], first: bool) -> list[float]:
-    """Three points about the parabola's vertex, or none once the summit is known well enough."""
+    """Three points about the parabola's vertex, or none once the peak is known well enough."""
     if len(bracket) < 3:
         return []
     (a, at_a), (b, at_b), (c, at_c) = bracket
@@ -157,8 +156,8 @@ def _next_trials(bracket: list[Sample], first: bool) -> list[float]:
     if not bend > 0:
         return []
     vertex = (a + b) / 2 - falling / (2 * bend)
-    # A summit far below the top need not be known exactly.
-    tolerance = _ACCURACY + 1e-3 * max(at_b - 1, 0) ** 2
+    # A peak far below the top need not be known exactly.
+    tolerance = SETTINGS.peak_accuracy + 1e-3 * max(at_b - 1, 0) ** 2
     promise, drop = bend * (vertex - b) ** 2, max(at_a, at_c) - at_b
     if drop < tolerance or (promise < tolerance and drop**2 < 100 * tolerance and not first):
         return []

@@ -6,17 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from sparsyn.check.verdict import FEEDTHROUGH
-from sparsyn.descent.finish import TAMER, finished
-from sparsyn.descent.search import RICCATI_PRICE, Search
+from sparsyn.descent.finish import FALLBACK, finished
+from sparsyn.descent.multistart import Multistart
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import gain_space
-from sparsyn.descent.stabilize import damped
+from sparsyn.descent.stabilize import shifted
 from sparsyn.engine.proposal import Candidate, Proposal, Run
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.problem import Problem
-
-# In scaled units, a pole this near the limit may be on either side of it.
-_SLOW = 1e-7
 
 
 def propose_by_descent(problem: Problem, run: Run) -> Proposal:
@@ -30,7 +28,7 @@ def propose_by_descent(problem: Problem, run: Run) -> Proposal:
             failure=f"Under every allowed gain {FEEDTHROUGH}. "
             "Filter the disturbance, or use objective 'hinf'."
         )
-    search = Search(problem, space, run)
+    search = Multistart(problem, space, run)
     with np.errstate(all="ignore"):
         if exact := _exact(search):
             return Proposal(_exact_then_searched(exact, search), _failure(search, True))
@@ -38,21 +36,21 @@ def propose_by_descent(problem: Problem, run: Run) -> Proposal:
         return Proposal(found or _searched_near_the_limit(search), _failure(search, bool(found)))
 
 
-def _exact(search: Search) -> list[Candidate]:
+def _exact(search: Multistart) -> list[Candidate]:
     """With nothing to restrict the gain, the optimum needs no search."""
-    if search.warm or not search.budget.affords(RICCATI_PRICE):
+    if search.warm or not search.budget.affords(SETTINGS.riccati_evaluations):
         return []
     return riccati_candidates(search.problem, search.budget.run.part(0.5))
 
 
-def _exact_then_searched(exact: list[Candidate], search: Search) -> Iterator[Candidate]:
+def _exact_then_searched(exact: list[Candidate], search: Multistart) -> Iterator[Candidate]:
     yield from exact
     with np.errstate(all="ignore"):
         searched = _searched(search)
     yield from searched
 
 
-def _searched(search: Search) -> list[Candidate]:
+def _searched(search: Multistart) -> list[Candidate]:
     if (stable := search.stable_gain()) is None:
         return []
     stabilizer, gain = search.stabilizer, search.space.gain
@@ -62,29 +60,31 @@ def _searched(search: Search) -> list[Candidate]:
             found = sorted([*found, *search.warm], key=stabilizer.excess)
         return [Candidate(gain(x)) for x in [*found, stable]]
     centred = stabilizer.centred(stable, 10)
-    if (walk := search.best_walk([*search.warm, centred, stable])) is None:
+    if (descent := search.best_descent([*search.warm, centred, stable])) is None:
         note = "The gain stabilizes, but its norm could not be lowered in the time allowed."
         starts = [*search.warm, centred]
         return [Candidate(gain(x), note=note if search.budget.expired else "") for x in starts]
-    return [*finished(search, walk), Candidate(gain(centred), note=TAMER)]
+    return [*finished(search, descent), Candidate(gain(centred), note=FALLBACK)]
 
 
-def _searched_near_the_limit(search: Search) -> list[Candidate]:
+def _searched_near_the_limit(search: Multistart) -> list[Candidate]:
     """Doubles cannot tell on which side of the limit a very slow pole lies, but the check can."""
     problem, excess = search.problem, search.stabilizer.least_excess
     if not search.space.dimension:
         return [Candidate(search.space.gain(np.zeros(0)))]
-    if not excess < _SLOW or search.budget.expired:
+    if not excess < SETTINGS.undecided_margin or search.budget.expired:
         return []
-    eased = problem.with_vertices([damped(plant, 2 * _SLOW) for plant in problem.vertices])
-    return _searched(Search(replace(eased, gamma=None), search.space, search.budget.run))
+    eased = problem.with_vertices(
+        [shifted(plant, 2 * SETTINGS.undecided_margin) for plant in problem.vertices]
+    )
+    return _searched(Multistart(replace(eased, gamma=None), search.space, search.budget.run))
 
 
-def _failure(search: Search, stabilized: bool) -> str:
+def _failure(search: Multistart, stabilized: bool) -> str:
     problem, free = search.problem, bool(search.space.dimension)
     if search.budget.expired:
         return "Descent ran out of time. Try a longer time_limit."
-    # Links, sensors and larger gains stabilize or lower a norm. They mend no failed check.
+    # Links, sensors and larger gains stabilize or lower a norm. They cure no failed check.
     short = not stabilized or problem.gamma is not None
     blind = any(np.linalg.matrix_rank(plant.Cy) < plant.n_states for plant in problem.vertices)
     eased = {

@@ -65,8 +65,8 @@ class GainSpace:
             return np.inf
         change = self.change(direction)
         moving = change != 0
-        room = self.limits - np.sign(change) * self.entries(x)
-        return max(0.0, float(np.min(room[moving] / np.abs(change[moving]), initial=np.inf)))
+        slack = self.limits - np.sign(change) * self.entries(x)
+        return max(0.0, float(np.min(slack[moving] / np.abs(change[moving]), initial=np.inf)))
 
 
 def gain_space(problem: Problem) -> GainSpace | None:

@@ -1,7 +1,7 @@
 """Find a gain that puts every pole within the limit.
 
-The plant is damped until the gain at hand stabilizes it. Lowering the damped plant's H2 norm then
-pushes the slowest poles inward, and the damping is withdrawn as far as they have moved.
+The plant's poles are shifted until the gain at hand stabilizes it. Lowering the shifted plant's H2
+norm then pushes the slowest poles inward, and the shift is withdrawn as far as they have moved.
 """
 
 import numpy as np
@@ -10,16 +10,13 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.schur import stability_measure
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.cost import Cost
-from sparsyn.descent.penalties import LEAST_ROOM
+from sparsyn.descent.local_search import LocalSearch
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
-from sparsyn.descent.walk import Walk
 from sparsyn.engine.regulator import unit_weights
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
-
-_MOST_STAGES = 60
-_GAP_KEPT = 0.3
 
 
 class Stabilizer:
@@ -36,45 +33,45 @@ class Stabilizer:
         K = self._space.gain(x)
         return max(stability_measure(close_loop(plant, K)) for plant in self.plants) - self._limit
 
-    def stabilized(self, x: Array, boldness: float) -> Array | None:
-        """`boldness` sets the first damping. With less of it, the result stays nearer to x."""
+    def stabilized(self, x: Array, first_gap: float) -> Array | None:
+        """The first shift exceeds `excess` by the share `first_gap`. Less stays nearer to x."""
         excess = self.excess(x)
-        gap, stalls = boldness * max(excess, 0.1), 0
-        for stage in range(_MOST_STAGES):
-            if excess < -LEAST_ROOM or self._budget.expired:
+        gap, stalls = first_gap * max(excess, 0.1), 0
+        for stage in range(SETTINGS.most_stages):
+            if excess < -SETTINGS.least_margin or self._budget.expired:
                 break
-            if (walk := self._walk(x, excess + gap)) is None:
+            if (descent := self._descent(x, excess + gap)) is None:
                 break
             # A plant that needs many stages also needs each one carried further.
-            walk.advance(min(6 + 2 * stage, 24), 1e-3)
-            x, room = walk.point.x, walk.point.room
+            descent.advance(min(6 + 2 * stage, 24), 1e-3)
+            x, margin = descent.point.x, descent.point.margin
             if self._limit:
-                room *= 1 + excess + gap
-            excess, gap = excess + gap - room, _GAP_KEPT * room
+                margin *= 1 + excess + gap
+            excess, gap = excess + gap - margin, SETTINGS.gap_kept * margin
             # At a local minimum of the excess, the gap closes and the poles stay where they are.
-            stalls = stalls + 1 if room < 1e-3 * excess and walk.settled else 0
-            if stalls == 3 or room < max(1e-6 * excess, LEAST_ROOM):
+            stalls = stalls + 1 if margin < 1e-3 * excess and descent.converged else 0
+            if stalls == 3 or margin < max(1e-6 * excess, SETTINGS.least_margin):
                 break
         self.least_excess = min(self.least_excess, excess)
         return x if excess < -1e-14 else None
 
     def centred(self, x: Array, evaluations: float) -> Array:
         """A stabilizing gain, moved toward the regulator with unit weights: a modest, safe one."""
-        if self._budget.expired or (walk := self._walk(x, 0.0)) is None:
+        if self._budget.expired or (descent := self._descent(x, 0.0)) is None:
             return x
-        walk.advance(evaluations, 1e-2)
-        return walk.point.x
+        descent.advance(evaluations, 1e-2)
+        return descent.point.x
 
-    def _walk(self, x: Array, damping: float) -> Walk | None:
+    def _descent(self, x: Array, shift: float) -> LocalSearch | None:
         self._budget.spend(gramians_only=True)
-        if not np.isfinite(damping):
+        if not np.isfinite(shift):
             return None
-        plants = tuple(damped(plant, damping) for plant in self.plants)
+        plants = tuple(shifted(plant, shift) for plant in self.plants)
         cost = Cost(plants, self._space, "h2", self._limit)
-        return None if (point := cost.at(x)) is None else Walk(cost, point, self._budget)
+        return None if (point := cost.at(x)) is None else LocalSearch(cost, point, self._budget)
 
 
-def damped(plant: Plant, damping: float) -> Plant:
+def shifted(plant: Plant, shift: float) -> Plant:
     if plant.discrete:
-        return plant.replace(A=plant.A / (1 + damping), B=plant.B / (1 + damping))
-    return plant.replace(A=plant.A - damping * np.eye(plant.n_states))
+        return plant.replace(A=plant.A / (1 + shift), B=plant.B / (1 + shift))
+    return plant.replace(A=plant.A - shift * np.eye(plant.n_states))

@@ -20,6 +20,6 @@ def random_start(space: GainSpace, random: np.random.Generator) -> Array:
     return space.nearest(10 ** random.uniform(-1, 1.5) * random.standard_normal(space.shape))
 
 
-def shaken(x: Array, space: GainSpace, random: np.random.Generator) -> Array:
-    """A gain like x, mostly smaller, and far enough away to slide into another minimum."""
+def perturbed(x: Array, space: GainSpace, random: np.random.Generator) -> Array:
+    """A gain like x, mostly smaller, and far enough away to reach another minimum."""
     return space.nearest(space.gain(x * np.exp(random.normal(-0.3, 0.5, len(x)))))

@@ -30,8 +30,8 @@ def runaway(problem: Problem, best: Matrix, near: Matrix) -> str:
     if problem.large:
         return ""
 
-    def room(K: Matrix) -> float:
+    def margin(K: Matrix) -> float:
         loops = (close_loop(plant, K).densified() for plant in problem.vertices)
         return float(problem.first.discrete) - max(map(stability_measure, loops))
 
-    return SLOW_POLE if 10 * room(best) < room(near) else ""
+    return SLOW_POLE if 10 * margin(best) < margin(near) else ""

@@ -104,7 +104,7 @@ def link_curve(
 
     points: list[LinkPoint] = []
     changed: list[tuple[Hashable, Hashable]] = []
-    for wired, link, design in islice(search.walk(wiring, remove), most):
+    for wired, link, design in islice(search.path(wiring, remove), most):
         changed += [] if link is None else [wired.named(link)]
         if not design.solved:
             continue
@@ -161,7 +161,7 @@ class _Search:
     trials: int
     allowed: set[Link] | None
 
-    def walk(self, wiring: Wiring, remove: bool) -> Iterator[tuple[Wiring, Link | None, Design]]:
+    def path(self, wiring: Wiring, remove: bool) -> Iterator[tuple[Wiring, Link | None, Design]]:
         design = self._designed(wiring.structure)
         yield wiring, None, design
         # Until there is a gain to improve, links are ranked by how near they come to this one.

@@ -1,7 +1,7 @@
 """Quasi-Newton descent on the largest of several pieces.
 
 Each step solves a small quadratic program over the pieces, so tied peaks and tied vertices are
-lowered together. Creases that the pieces do not show are learnt by BFGS, for which the line search
+lowered together. Kinks that the pieces do not show are learnt by BFGS, for which the line search
 must step across them: that is the weak Wolfe condition (Lewis and Overton, 2013).
 """
 
@@ -9,38 +9,32 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from sparsyn.descent.bfgs import Metric, metric_at
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.cost import Cost, Point
 from sparsyn.descent.direction import Direction, direction
-from sparsyn.descent.metric import Metric, metric_at
-from sparsyn.descent.penalties import LEAST_ROOM
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.model.matrices import Array
 
-_DECREASE = 1e-4
-_FLATTENING = 0.9
-_MOST_TRIALS = 20
-# Progress is judged over this many steps.
-_WINDOW = 10
 
-
-class Footprint(NamedTuple):
+class Iterate(NamedTuple):
     x: Array
     norm: float
-    room: float
+    margin: float
 
 
-class Walk:
-    """A descent from one start. `trail` has a footprint for each pause."""
+class LocalSearch:
+    """A descent from one start. `history` has the iterate at each pause."""
 
     def __init__(self, cost: Cost, point: Point, budget: Budget) -> None:
         self.cost, self.point, self._budget = cost, point, budget
-        self.trail = [Footprint(point.x, point.norm, point.room)]
-        self.settled = False
+        self.history = [Iterate(point.x, point.norm, point.margin)]
+        self.converged = False
         self._metric: Metric | None = None
-        self._values = deque([point.value], maxlen=_WINDOW)
+        self._values = deque([point.value], maxlen=SETTINGS.window)
 
     def restart(self) -> None:
-        """Forget the curvature, which after many creases can be too stiff to move."""
+        """Forget the curvature, which after many kinks can be too large to move."""
         self._metric = None
         self._values.clear()
 
@@ -52,21 +46,23 @@ class Walk:
             self.point = self.cost.confirmed(self.point.x) or self.point
 
     def advance(self, evaluations: float, tolerance: float, enough: float = 0.0) -> None:
-        """Pause once the evaluations are spent, the value settles, or the norm is low enough."""
+        """Pause once the evaluations are spent, the value converges, or the norm is low enough."""
         budget, start, values = self._budget, self.point, self._values
-        end, self.settled = budget.spent + evaluations, not self.cost.space.dimension
+        end, self.converged = budget.spent + evaluations, not self.cost.space.dimension
         while budget.spent < end and self.point.norm > enough:
-            if self.settled or budget.expired:
+            if self.converged or budget.expired:
                 break
             fresh = self._metric is None
             if self._step(tolerance):
                 values.append(self.point.value)
-                self.settled = len(values) == _WINDOW and values[0] - values[-1] < tolerance
+                self.converged = (
+                    len(values) == SETTINGS.window and values[0] - values[-1] < tolerance
+                )
             else:
-                self._metric, self.settled = None, fresh
+                self._metric, self.converged = None, fresh
         if self.point is not start:
             self._confirm(start, tolerance)
-            self.trail.append(Footprint(self.point.x, self.point.norm, self.point.room))
+            self.history.append(Iterate(self.point.x, self.point.norm, self.point.margin))
 
     def _confirm(self, start: Point, tolerance: float) -> None:
         """Descent exploits any peak that the quick search misses; undo that if it did harm."""
@@ -75,7 +71,7 @@ class Walk:
         believed, point = self.point.value, self.cost.confirmed(self.point.x)
         self.point = start if point is None or point.value > start.value else point
         if self.point.value > believed + max(tolerance, 1e-5):
-            self.settled = False
+            self.converged = False
             self._values.clear()
 
     def _step(self, tolerance: float) -> bool:
@@ -97,18 +93,20 @@ class Walk:
         doubling = math.sqrt((len(start.x) + start.x @ start.x) / (way.step @ way.step))
         longest = min(doubling, self.cost.space.longest_step(start.x, way.step))
         short, long, length = 0.0, math.inf, min(1.0, longest)
-        for _ in range(_MOST_TRIALS):
+        for _ in range(SETTINGS.line_search_trials):
             if self._budget.expired or not length * way.slope < -least:
                 break
             self._budget.spend(self.cost.smooth)
-            ceiling = start.value + _DECREASE * length * way.slope
+            ceiling = start.value + SETTINGS.armijo * length * way.slope
             trial = self.cost.at(start.x + length * way.step, ceiling)
-            if trial is None or trial.room < min(LEAST_ROOM, self.trail[0].room / 10):
+            if trial is None or trial.margin < min(
+                SETTINGS.least_margin, self.history[0].margin / 10
+            ):
                 long = length
             else:
                 best, short = trial, length
                 slope = trial.gradients[trial.gaps.argmin()] @ way.step
-                if slope > _FLATTENING * way.slope or length >= longest or long < 1.1 * short:
+                if slope > SETTINGS.wolfe * way.slope or length >= longest or long < 1.1 * short:
                     break
             if long == math.inf:
                 length = min(3 * length, longest)
@@ -119,9 +117,9 @@ class Walk:
 
 def _gradient_change(way: Direction, old: Point, new: Point, metric: Metric) -> Array:
     """The change in the Lagrangian's gradient. Each piece is matched to the most alike new one."""
-    active = way.shares > 0
+    active = way.multipliers > 0
     before, after = old.gradients[active], new.gradients
     if len(after) > 1:
         mapped = metric.apply(after)
         after = after[((mapped * after).sum(axis=1) - 2 * before @ mapped.T).argmin(axis=1)]
-    return way.shares[active] @ (after - before)
+    return way.multipliers[active] @ (after - before)

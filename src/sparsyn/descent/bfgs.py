@@ -8,12 +8,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from sparsyn.descent.cost import Cost, Point
+from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
-
-# Past this many entries of K, no square matrix of that size is formed.
-_MOST_DENSE_ENTRIES = 1500
-_MEMORY = 20
 
 
 class Metric(Protocol):
@@ -25,12 +22,12 @@ class Metric(Protocol):
 
 
 def metric_at(cost: Cost, point: Point) -> Metric:
-    full = not cost.smooth and cost.space.dimension <= _MOST_DENSE_ENTRIES
-    return (FullMetric if full else RecentMetric)(cost.space, point)
+    full = not cost.smooth and cost.space.dimension <= SETTINGS.most_dense_entries
+    return (Bfgs if full else LimitedMemoryBfgs)(cost.space, point)
 
 
-class FullMetric:
-    """Keeps all that it learns, as it must to follow the creases of an H-infinity norm."""
+class Bfgs:
+    """Keeps all that it learns, as it must to follow the kinks of an H-infinity norm."""
 
     def __init__(self, space: GainSpace, point: Point) -> None:
         self._inverse = np.asfortranarray(_gramian_metric(space, point)(np.eye(space.dimension)))
@@ -46,13 +43,13 @@ class FullMetric:
                 self._inverse = blas.dger(1.0, left, right, a=self._inverse, overwrite_a=True)
 
 
-class RecentMetric:
+class LimitedMemoryBfgs:
     """Recent steps, on top of the curvature that the Gramians give at the latest point."""
 
     def __init__(self, space: GainSpace, point: Point) -> None:
         self._space = space
         self._base, self._scale = _gramian_metric(space, point), 1.0
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=SETTINGS.memory)
 
     def apply(self, gradients: Array) -> Array:
         shares = []
@@ -81,7 +78,7 @@ def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:
     diagonal = diagonal if basis is None else diagonal @ basis**2
     # An entry with no effect on the norm has no curvature either.
     floor = 1e-6 / (1 + point.x @ point.x) + 1e-9 * diagonal
-    if len(rows) <= _MOST_DENSE_ENTRIES:
+    if len(rows) <= SETTINGS.most_dense_entries:
         hessian = R[rows][:, rows] * Y[columns][:, columns]
         hessian = hessian if basis is None else basis.T @ hessian @ basis
         factor, failed = lapack.dpotrf(hessian + np.diag(floor))
