@@ -73,6 +73,7 @@ def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:
     if not 0 < point.worst.norm < np.inf:
         return np.copy
     R, Y = point.worst.curvature()
+    Y = Y / point.worst.norm**2
     rows, columns, basis = space.rows, space.columns, space.basis
     diagonal = np.abs(R.diagonal()[rows] * Y.diagonal()[columns])
     diagonal = diagonal if basis is None else diagonal @ basis**2

@@ -16,15 +16,17 @@ from sparsyn.model.plant import Plant
 
 @dataclass(frozen=True, eq=False)
 class H2:
-    """P and X are the observability and controllability Gramians."""
+    """P and X are the observability and controllability Gramians. `given_P` replaces the first."""
 
     plant: Plant
     loop: Loop
     schur: Schur
+    given_P: Array | None = None
 
     @cached_property
     def P(self) -> Array:
-        return self.schur.observability(self.loop.C.T @ self.loop.C)
+        C = self.loop.C
+        return self.schur.observability(C.T @ C) if self.given_P is None else self.given_P
 
     @cached_property
     def X(self) -> Array:
@@ -38,15 +40,19 @@ class H2:
 
     def pieces(self, space: GainSpace, least: float) -> tuple[Array, Array]:
         """The norm, and the gradient of its logarithm in the gain's entries."""
+        gradient = self.gradient()[space.rows, space.columns]
+        return np.array([self.norm]), gradient[None] / self.norm**2
+
+    def gradient(self) -> Array:
+        """That of half the squared norm, in K."""
         plant, loop = self.plant, self.loop
         BP = plant.B.T @ self.P
         on_state = (BP @ loop.A if loop.discrete else BP) + plant.Dzu.T @ loop.C
         on_noise = BP @ loop.B + plant.Dzu.T @ loop.D
-        gradient = on_state @ self.X @ plant.Cy.T + on_noise @ plant.Dyw.T
-        return np.array([self.norm]), gradient[space.rows, space.columns][None] / self.norm**2
+        return on_state @ self.X @ plant.Cy.T + on_noise @ plant.Dyw.T
 
     def curvature(self) -> tuple[Array, Array]:
-        """R and Y for which ``dK -> R dK Y`` is near the Hessian of the norm's logarithm.
+        """R and Y for which ``dK -> R dK Y`` is near the Hessian of half the squared norm.
 
         Steps by it are Anderson and Moore's, and with no structure they are Newton's.
         """
@@ -55,4 +61,4 @@ class H2:
         step = 1.0 if plant.discrete else 0.1 / np.abs(self.schur.poles).max()
         R = plant.Dzu.T @ plant.Dzu + step * plant.B.T @ self.P @ plant.B
         Y = plant.Cy @ self.X @ plant.Cy.T + plant.Dyw @ plant.Dyw.T / step
-        return R, Y / self.norm**2
+        return R, Y

@@ -11,18 +11,13 @@ from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import gain_space
 from sparsyn.descent.stabilize import shifted
-from sparsyn.engine.proposal import Candidate, Proposal, Run
+from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
-from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.problem import Problem
 
 
 def propose_by_descent(problem: Problem, run: Run) -> Proposal:
-    if problem.large:
-        raise UnsuitableMethodError(
-            f"method 'descent' needs dense matrices, and the plant has "
-            f"{problem.first.n_states} states; use 'clique', which keeps them sparse."
-        )
+    refuse_large(problem, "descent")
     if (space := gain_space(problem)) is None:
         return Proposal(
             failure=f"Under every allowed gain {FEEDTHROUGH}. "

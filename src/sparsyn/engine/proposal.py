@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from sparsyn.check.certificate import Certificate
+from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 
@@ -75,3 +76,11 @@ class Method(ABC):
     @abstractmethod
     def propose(self, problem: Problem, run: Run) -> Proposal:
         """`problem` is scaled, and dense unless it is `large`."""
+
+
+def refuse_large(problem: Problem, method: str) -> None:
+    if problem.large:
+        raise UnsuitableMethodError(
+            f"method '{method}' needs dense matrices, and the plant has "
+            f"{problem.first.n_states} states; use 'clique' or 'auto', which keep them sparse."
+        )

@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsyn.engine.backoff import bound_of
-from sparsyn.engine.proposal import Candidate, Proposal, Run
+from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.method import LmiMethod
 from sparsyn.lmi.objectives import Form
 from sparsyn.lmi.parametrisation import LOCAL_MODE, Parametrisation, solve_program
 from sparsyn.model.cover import node_cover
-from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Array, as_number
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
@@ -109,11 +108,7 @@ class SlackMethod(LmiMethod):
 
     def solve(self, layout: Layout, run: Run) -> Proposal:
         problem, lmi = layout.problem, f"The LMI of method '{self.name}'"
-        if problem.large:
-            raise UnsuitableMethodError(
-                f"method '{self.name}' needs a dense Lyapunov matrix, and the plant has "
-                f"{problem.first.n_states} states; expected 'clique' or 'auto'."
-            )
+        refuse_large(problem, self.name)
         spaces = self.spaces(layout)
 
         def at(alpha: float) -> Proposal:

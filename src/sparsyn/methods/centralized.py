@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from sparsyn.engine.proposal import Method, Proposal, Run
+from sparsyn.engine.proposal import Method, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.methods.block_diagonal import BlockDiagonal
 from sparsyn.methods.descent import Descent
-from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.problem import Problem, full_structure
 
 _IGNORED_STRUCTURE = (
@@ -28,11 +27,7 @@ class Centralized(Method):
     in_any_coordinates = True
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
-        if problem.large:
-            raise UnsuitableMethodError(
-                f"method 'centralized' needs dense matrices, and the plant has "
-                f"{problem.first.n_states} states; use 'clique' or 'auto'."
-            )
+        refuse_large(problem, self.name)
         proposal = _propose(_freed(problem), run)
         if problem.structure.unrestricted:
             return proposal

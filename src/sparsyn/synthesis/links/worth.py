@@ -17,6 +17,7 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.norms import h2_norm, hinf_norm
 from sparsyn.analysis.riccati import Riccati
 from sparsyn.analysis.schur import Schur
+from sparsyn.descent.h2 import H2
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
@@ -102,18 +103,16 @@ class Model:
 def _terms(plant: Plant, K: Array, level: float | None) -> tuple[Array, Array, Array]:
     loop = close_loop(plant, K)
     worst = None if level is None else Riccati(loop, loop.B.shape[1], level).solve()
-    F = np.zeros(loop.B.shape[::-1]) if worst is None else worst.F
-    A, C, Cy = loop.A + loop.B @ F, loop.C + loop.D @ F, plant.Cy + plant.Dyw @ F
-    schur = Schur(A, plant.discrete)
-    P = schur.observability(C.T @ C) if worst is None else worst.P
-    X, BP = schur.controllability(loop.B @ loop.B.T), plant.B.T @ P
-    G = ((BP @ A if plant.discrete else BP) + plant.Dzu.T @ C) @ X @ Cy.T
-    G += (BP @ loop.B + plant.Dzu.T @ loop.D) @ plant.Dyw.T
-    # Exact in discrete time. In continuous time it keeps R invertible where inputs are free.
-    period = 1.0 if plant.discrete else 0.1 / np.abs(schur.poles).max()
-    R = plant.Dzu.T @ plant.Dzu + period * BP @ plant.B
-    Y = Cy @ X @ Cy.T + plant.Dyw @ plant.Dyw.T / period
-    return G, _definite(R), _definite(Y)
+    if worst is not None:
+        # The worst disturbance is a state feedback, w = F x, and becomes part of the plant.
+        F = worst.F
+        plant = plant.replace(
+            A=plant.A + plant.Bw @ F, Cz=plant.Cz + plant.Dzw @ F, Cy=plant.Cy + plant.Dyw @ F
+        )
+        loop = close_loop(plant, K)
+    h2 = H2(plant, loop, Schur(loop.A, loop.discrete), None if worst is None else worst.P)
+    R, Y = h2.curvature()
+    return h2.gradient(), _definite(R), _definite(Y)
 
 
 def _definite(matrix: Array) -> Array:
