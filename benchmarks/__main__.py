@@ -9,6 +9,7 @@ NAMES = (
     "grids",
     "chains",
     "links",
+    "goals",
     "speed",
     "scale",
     "batch",

@@ -16,15 +16,19 @@ class Budget:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.run, self.spent = run, 0
-        count, hinf = len(problem.vertices), problem.objective == "hinf"
-        self._gramians = count * _gramian_price(problem.first)
-        self._price = self._gramians + hinf * count * _peak_price(problem.first)
+        plants = [
+            (plant, each.objective == "hinf") for each in problem.parts for plant in each.vertices
+        ]
+        hinf = any(peaked for _, peaked in plants) or any(case.limit for case in problem.cases)
+        self._gramians = sum(_gramian_price(plant) for plant, _ in plants)
+        self._price = self._gramians + sum(_peak_price(plant) for plant, peaked in plants if peaked)
         self._check = _CHECK[problem.objective] * self._price
         self._began, self._work = time.monotonic(), 0.0
 
         self.for_stabilizing = SETTINGS.stabilizing_evaluations * self._gramians**-0.5
         wanted = max(SETTINGS.least_evaluations, SETTINGS.norm_evaluations * self._price**-0.3)
         whole = max(30.0, min(wanted, SETTINGS.most_work / self._price))
+        whole *= SETTINGS.effort_with_limits if any(case.limit for case in problem.cases) else 1
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
         self.extra = SETTINGS.extra_work / self._price

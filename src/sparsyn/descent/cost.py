@@ -1,16 +1,20 @@
-"""What descent minimises: the largest of several smooth pieces.
+"""What descent minimises: the largest of several smooth pieces, with a price on broken limits.
 
-A piece is the logarithm of one vertex's H2 norm, or of one singular value at one peak of one
-vertex, plus the `penalties`.
+A piece is the logarithm of one plant's H2 norm, of one singular value at one of its peaks, or of
+the inverse of one pole's damping ratio. The cost is the largest piece of the objective, plus
+`price` times the largest positive piece of the constraints, plus the `penalties`. Once the price
+exceeds the constraints' multipliers, its minimum is the constrained one (Han, 1977).
 """
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.schur import Schur, outermost
+from sparsyn.descent.damping import Ringing
 from sparsyn.descent.h2 import H2
 from sparsyn.descent.peaks import Peaks
 from sparsyn.descent.penalties import margin_penalty, size_penalty
@@ -19,40 +23,68 @@ from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
+Measure: TypeAlias = H2 | Peaks | Ringing
+
+
+class Term(NamedTuple):
+    """`unit` times a measure of one plant. A `constraint` must stay below one.
+
+    A plant whose measure is "stabilize" need only keep its poles within the limit.
+    """
+
+    plant: Plant
+    measure: str
+    unit: float = 1.0
+    constraint: bool = False
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A gain within the limit. `gaps` says how far each piece lies below `value`.
+    """A gain within the limit. `gaps` says how far each piece lies below the largest of its group.
 
-    `margin` is the stability margin: the distance from the slowest pole to the limit.
+    The cost is a sum over `groups`: 0 is the objective and 1 the constraints. `violation` is the
+    logarithm of the worst constraint, or 0, and `norm` includes its price. `margin` is the
+    stability margin: the distance from the slowest pole to the limit.
     """
 
     x: Array
     value: float
     norm: float
     margin: float
+    violation: float
     gaps: Array
     gradients: Array
+    groups: Array
     worst: H2
+
+    def slope(self, step: Array, modelled: bool = False) -> float:
+        """The derivative along a step, or the change that the `modelled` pieces predict for it."""
+        changes, total = self.gradients @ step - self.gaps, 0.0
+        for group in range(self.groups[-1] + 1):
+            own = self.groups == group
+            total += changes[own].max() if modelled else changes[own][self.gaps[own].argmin()]
+        return float(total)
 
 
 @dataclass(eq=False)
 class Cost:
     """`limit` bounds the poles. `weight` is that of the penalties."""
 
-    plants: tuple[Plant, ...]
+    terms: tuple[Term, ...]
     space: GainSpace
-    objective: str
     limit: float
     weight: float = 0.0
+    price: float = SETTINGS.first_price
     _known_peaks: dict[int, list[float]] = field(default_factory=dict)
     _missed: dict[int, list[float]] = field(default_factory=dict)
-    _latest: list[Peaks] = field(default_factory=list)
+    _latest: dict[int, tuple[Peaks, float]] = field(default_factory=dict)
 
     @property
     def smooth(self) -> bool:
         """Whether each plant gives one smooth piece, which needs no confirming."""
-        return self.objective != "hinf"
+        return all(
+            term.measure in ("h2", "stabilize") and not term.constraint for term in self.terms
+        )
 
     def at(self, x: Array, ceiling: float = math.inf) -> Point | None:
         """None if a pole is beyond the limit, or the value is not below `ceiling`."""
@@ -66,69 +98,100 @@ class Cost:
         space, K = self.space, self.space.gain(x)
         penalty, pull = size_penalty(space.entries(x), self.weight)
         highest = math.exp(min(ceiling - penalty, 300))
-        loops: list[H2] = []
-        measures: list[H2 | Peaks] = []
-        margin = math.inf
-        for index, plant in enumerate(self.plants):
+        # Goals on one loop, such as its sensitivity and its effort, share their poles.
+        distinct: dict[bytes, H2] = {}
+        measures: dict[int, Measure] = {}
+        margin, tops = math.inf, [0.0, 1.0]
+        for index, (plant, kind, unit, constraint) in enumerate(self.terms):
             loop = close_loop(plant, K)
-            schur = Schur(loop.A, loop.discrete)
-            margin = min(margin, self.limit - outermost(schur.poles, loop.discrete))
+            known = distinct.get(key := loop.A.tobytes() if len(self.terms) > 1 else b"")
+            h2 = H2(plant, loop, Schur(loop.A, loop.discrete) if known is None else known.schur)
+            distinct.setdefault(key, h2)
+            margin = min(margin, self.limit - outermost(h2.schur.poles, loop.discrete))
             if not margin > 0:
                 return None
-            loops.append(H2(plant, loop, schur))
-            if self.objective == "hinf":
-                known_peaks = self._known_peaks.get(index, []) + self._missed.get(index, [])
-                measures.append(Peaks(plant, loop, schur, known_peaks, highest))
-            else:
-                measures.append(loops[-1])
-            if not measures[-1].norm < highest:
+            if kind == "stabilize":
+                continue
+            measures[index] = self._measure(index, h2, math.inf if constraint else highest / unit)
+            if not (value := unit * measures[index].norm) < (math.inf if constraint else highest):
                 return None
+            if not constraint and (value > tops[0] or len(measures) == 1):
+                worst = h2
+            tops[constraint] = max(tops[constraint], value)
         if self.weight:
-            schurs = [each.schur for each in loops]
-            extra, slope = margin_penalty(self.plants, schurs, self.limit, self.weight)
+            plants, schurs = zip(
+                *((each.plant, each.schur) for each in distinct.values()), strict=True
+            )
+            extra, slope = margin_penalty(plants, schurs, self.limit, self.weight)
             penalty, pull = penalty + extra, pull + slope[space.rows, space.columns]
-        norms = [each.norm for each in measures]
-        norm = max(norms)
-        value = math.log(max(norm, SETTINGS.zero_norm)) + penalty
+        violation = math.log(tops[1])
+        value = math.log(max(tops[0], SETTINGS.zero_norm)) + self.price * violation + penalty
         if not value < ceiling:
             return None
-        self._remember(measures)
-        gaps, gradients = self._pieces(measures, norm)
-        gradients = space.pulled_back(gradients + pull)
-        return Point(x, value, norm, margin, gaps, gradients, loops[norms.index(norm)])
+        self._remember(measures, tops)
+        gaps, gradients, groups = self._pieces(measures, tops)
+        gradients = space.pulled_back(gradients + pull * (groups == 0)[:, None])
+        norm = (max(tops[0], SETTINGS.zero_norm) if violation else tops[0]) * math.exp(
+            min(self.price * violation, 300)
+        )
+        return Point(x, value, norm, margin, violation, gaps, gradients, groups, worst)
 
-    def _pieces(self, measures: list[H2 | Peaks], norm: float) -> tuple[Array, Array]:
-        if norm <= SETTINGS.zero_norm:
-            return np.zeros(1), np.zeros((1, len(self.space.rows)))
-        least = SETTINGS.active_share * norm
-        pieces = [each.pieces(self.space, least) for each in measures if each.norm >= least]
-        values, gradients = map(np.concatenate, zip(*pieces, strict=True))
-        return np.log(values.max() / values), gradients
+    def _measure(self, index: int, h2: H2, ceiling: float) -> Measure:
+        if self.terms[index].measure == "hinf":
+            known = self._known_peaks.get(index, []) + self._missed.get(index, [])
+            return Peaks(h2.plant, h2.loop, h2.schur, known, ceiling)
+        return h2 if self.terms[index].measure == "h2" else Ringing(h2.plant, h2.loop)
 
-    def _remember(self, measures: list[H2 | Peaks]) -> None:
-        self._latest = [each for each in measures if isinstance(each, Peaks)]
+    def _pieces(
+        self, measures: dict[int, Measure], tops: list[float]
+    ) -> tuple[Array, Array, Array]:
+        flat = np.zeros((1, len(self.space.rows)))
+        pieces: list[list[tuple[Array, Array]]] = [[], []]
+        if tops[0] <= SETTINGS.zero_norm:
+            pieces[0].append((np.ones(1), flat))
+        for index, measure in measures.items():
+            _, _, unit, constraint = self.terms[index]
+            least = SETTINGS.active_share * tops[constraint] / unit
+            if measure.norm >= least and tops[constraint] > SETTINGS.zero_norm:
+                values, gradients = measure.pieces(self.space, least)
+                pieces[constraint].append((unit * values, gradients))
+        if pieces[1]:  # A constraint that holds costs nothing.
+            pieces[1].append((np.ones(1), flat))
+        gaps, slopes, groups = [], [], []
+        for group, own in enumerate(filter(None, pieces)):
+            (values, gradients), price = (
+                map(np.concatenate, zip(*own, strict=True)),
+                self.price**group,
+            )
+            gaps.append(price * np.log(values.max() / values))
+            slopes.append(price * gradients)
+            groups.append(np.full(len(values), group))
+        return np.concatenate(gaps), np.concatenate(slopes), np.concatenate(groups)
+
+    def _remember(self, measures: dict[int, Measure], tops: list[float]) -> None:
+        """Each response's peaks, and the level above which one that was missed would count."""
+        self._latest = {
+            index: (each, tops[self.terms[index].constraint] / self.terms[index].unit)
+            for index, each in measures.items()
+            if isinstance(each, Peaks)
+        }
         self._known_peaks = {
-            index: peaks.frequencies.tolist() for index, peaks in enumerate(self._latest)
+            k: peaks.frequencies.tolist() for k, (peaks, _) in self._latest.items()
         }
 
     def confirmed(self, x: Array) -> Point | None:
         """The point, once level sets show that no peak was missed."""
         for _ in range(6):
-            point = self.at(x)
-            if (
-                point is None
-                or point.norm <= SETTINGS.zero_norm
-                or not self._found_more(point.norm)
-            ):
+            if (point := self.at(x)) is None or not self._found_more():
                 break
         return point
 
-    def _found_more(self, norm: float) -> bool:
+    def _found_more(self) -> bool:
         found = False
-        for index, peaks in enumerate(self._latest):
-            if (
-                frequency := peaks.missed_frequency(norm * (1 + SETTINGS.level_set_gap))
-            ) is not None:
-                self._missed[index] = [*self._missed.get(index, [])[-7:], frequency]
-                found = True
+        for index, (peaks, level) in self._latest.items():
+            if level > SETTINGS.zero_norm:
+                frequency = peaks.missed_frequency(level * (1 + SETTINGS.level_set_gap))
+                if frequency is not None:
+                    self._missed[index] = [*self._missed.get(index, [])[-7:], frequency]
+                    found = True
         return found

@@ -30,7 +30,7 @@ def direction(point: Point, metric: Metric, space: GainSpace) -> Direction | Non
     entries, active = space.entries(point.x), np.zeros((2, len(space.rows)), dtype=bool)
     while True:
         mapped = metric.apply(rows)
-        if (multipliers := _multipliers(mapped @ rows.T, gaps, count)) is None:
+        if (multipliers := _multipliers(mapped @ rows.T, gaps, point.groups)) is None:
             return None
         step = -multipliers @ mapped
         if space.limits is None:
@@ -45,21 +45,26 @@ def direction(point: Point, metric: Metric, space: GainSpace) -> Direction | Non
         normals[np.arange(len(entry)), entry] = 1 - 2 * side
         rows = np.vstack([rows, space.pulled_back(normals)])
         gaps = np.append(gaps, _INSIDE * space.limits[entry] - normals @ entries)
-    shares = multipliers[:count] / multipliers[:count].sum()
-    return Direction(step, shares, float((point.gradients @ step - point.gaps).max()))
+    shares = multipliers[:count] / multipliers[:count][point.groups == 0].sum()
+    return Direction(step, shares, point.slope(step, modelled=True))
 
 
-def _multipliers(gram: Array, gaps: Array, count: int) -> Array | None:
-    """Minimise ``m' gram m / 2 + gaps' m`` over m >= 0 whose first `count` entries sum to one.
+def _multipliers(gram: Array, gaps: Array, groups: Array) -> Array | None:
+    """Minimise ``m' gram m / 2 + gaps' m`` over m >= 0 whose entries in each group sum to one.
 
-    The sum is imposed by a penalty. Missing it a little only rescales the metric.
+    Each sum is imposed by a penalty. Missing it a little only rescales the metric.
     """
     if len(gaps) == 1:
         return np.ones(1) if gram[0, 0] > 0 else None
-    is_piece = np.arange(len(gaps)) < count
+    hessian, price, count = (gram + gram.T) / 2, np.zeros(len(gaps)), np.count_nonzero(groups == 0)
     top = gaps[:count].argmin()
-    price = 10 * gram[top, top] * is_piece
-    hessian = (gram + gram.T) / 2 + price[:, None] * is_piece
+    for group in range(groups[-1] + 1):
+        own = np.flatnonzero(groups == group)
+        size = 10 * (
+            gram.diagonal()[: len(groups)].max() if group else gram[top, top] or gram.max()
+        )
+        price[own] = size
+        hessian[np.ix_(own, own)] += size
     # Nearby frequencies have nearly dependent gradients, so rounding can make this indefinite.
     for ridge in (1e-13, 1e-11, 1e-9, 1e-7, 1e-5):
         factor, failed = lapack.dpotrf(hessian + np.diag(ridge * hessian.diagonal()))

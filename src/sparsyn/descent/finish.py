@@ -11,6 +11,7 @@ from sparsyn.engine.proposal import WORTHWHILE, Candidate
 from sparsyn.model.matrices import Array
 
 FALLBACK = "A gain with a lower norm could not be certified, so this is a more conservative one."
+OUT_OF_TIME = "The time limit stopped the search; a longer one may lower the norm."
 
 
 def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
@@ -21,7 +22,7 @@ def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
     elif best.margin < 10 * min(SETTINGS.least_margin, descent.history[0].margin / 100):
         note = runaway.EXHAUSTED_POLE
     if search.budget.expired:
-        note = "The time limit stopped the search; a longer one may lower the norm."
+        note = OUT_OF_TIME
     gain = search.space.gain
     warm = [point for x in search.warm if (point := descent.cost.confirmed(x)) is not None]
     better = sorted((each for each in warm if each.norm < best.norm), key=lambda each: each.norm)

@@ -9,6 +9,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from sparsyn.descent.bfgs import Metric, metric_at
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.cost import Cost, Point
@@ -105,7 +107,7 @@ class LocalSearch:
                 long = length
             else:
                 best, short = trial, length
-                slope = trial.gradients[trial.gaps.argmin()] @ way.step
+                slope = trial.slope(way.step)
                 if slope > SETTINGS.wolfe * way.slope or length >= longest or long < 1.1 * short:
                     break
             if long == math.inf:
@@ -121,5 +123,13 @@ def _gradient_change(way: Direction, old: Point, new: Point, metric: Metric) -> 
     before, after = old.gradients[active], new.gradients
     if len(after) > 1:
         mapped = metric.apply(after)
-        after = after[((mapped * after).sum(axis=1) - 2 * before @ mapped.T).argmin(axis=1)]
+        distances = (mapped * after).sum(axis=1) - 2 * before @ mapped.T
+        apart = old.groups[active][:, None] != new.groups
+        # Constraints that have left the model are taken not to have turned.
+        nearest = after[np.where(apart, np.inf, distances).argmin(axis=1)]
+        after = np.where(
+            np.all(apart, axis=1, keepdims=True) | ~before.any(axis=1)[:, None], before, nearest
+        )
+    elif old.groups[-1]:
+        after = np.where(old.groups[active][:, None], before, after)
     return way.multipliers[active] @ (after - before)

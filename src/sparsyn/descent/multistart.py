@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsyn.analysis.game import Game
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.cost import Cost
+from sparsyn.descent.cost import Cost, Term
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
@@ -136,17 +136,15 @@ class Multistart:
         x = self.stabilizer.stabilized(start, self._random_gap())
         return None if x is None else self.descent_from(x)
 
+    def cost(self) -> Cost:
+        problem = self.problem
+        terms = tuple(Term(plant, problem.objective) for plant in problem.vertices)
+        return Cost(terms, self.space, problem.stability_limit, SETTINGS.penalty_weight)
+
     def descent_from(self, x: Array) -> LocalSearch | None:
         if self.budget.expired:
             return None
-        problem = self.problem
-        cost = Cost(
-            problem.vertices,
-            self.space,
-            problem.objective,
-            problem.stability_limit,
-            SETTINGS.penalty_weight,
-        )
+        cost = self.cost()
         self.budget.spend(cost.smooth)
         return (
             None if (point := cost.confirmed(x)) is None else LocalSearch(cost, point, self.budget)

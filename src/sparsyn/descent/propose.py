@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsyn.check.verdict import FEEDTHROUGH
+from sparsyn.descent.cases import search_cases
 from sparsyn.descent.finish import FALLBACK, finished
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
@@ -23,6 +24,8 @@ def propose_by_descent(problem: Problem, run: Run) -> Proposal:
             failure=f"Under every allowed gain {FEEDTHROUGH}. "
             "Filter the disturbance, or use objective 'hinf'."
         )
+    if problem.cases:
+        return Proposal(search_cases(problem, space, run))
     search = Multistart(problem, space, run)
     with np.errstate(all="ignore"):
         if exact := _exact(search):

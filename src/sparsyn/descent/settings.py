@@ -51,6 +51,15 @@ class Settings:
     most_failures_hinf: int = 8  # and H-infinity has many.
     gamma_share: float = 0.98  # A certificate needs some slack below gamma.
 
+    # Specifications
+    limit_margin: float = 2e-4  # Aim this far inside a limit, which leaves a certificate its slack.
+    first_price: float = 4  # Of a broken limit. Most multipliers of log(norm) are smaller.
+    price_growth: float = 5  # A price far above the multipliers makes steps short.
+    most_price: float = 2000  # Limits that this cannot enforce are sought on their own.
+    most_rounds: int = 12  # Of restarting, or raising the price.
+    cases_at_a_time: int = 6  # Lost links taken in at once: each round has a cost of its own.
+    effort_with_limits: float = 2  # Kinks at the limits take more steps than one norm does.
+
     # Work, priced in about milliseconds
     stabilizing_evaluations: float = 1200  # At unit price. Hard plants need many starts.
     norm_evaluations: float = 900  # At unit price. Most small plants converge sooner.

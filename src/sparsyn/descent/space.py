@@ -74,7 +74,7 @@ def gain_space(problem: Problem) -> GainSpace | None:
     structure = problem.structure
     rows, columns = structure.entries
     offset, basis = np.zeros(len(rows)), structure.basis
-    if problem.objective == "h2" and not problem.first.discrete:
+    if not problem.first.discrete:
         equations, targets = _feedthrough_equations(problem)
         if len(targets):
             tied = np.eye(len(rows)) if basis is None else basis
@@ -88,7 +88,9 @@ def _feedthrough_equations(problem: Problem) -> tuple[Array, Array]:
     """``Dzu K Dyw = -Dzw`` at every corner, as equations in the entries of K."""
     rows, columns = problem.structure.entries
     equations, targets = [np.zeros((0, len(rows)))], [np.zeros(0)]
-    for plant in problem.corners:
+    for plant in (
+        each for part in problem.parts if part.objective == "h2" for each in part.corners
+    ):
         touched = np.outer(plant.Dzu.any(axis=1), plant.Dyw.any(axis=0))
         z, w = np.nonzero(touched | (plant.Dzw != 0))
         equations.append(plant.Dzu[z][:, rows] * plant.Dyw.T[w][:, columns])

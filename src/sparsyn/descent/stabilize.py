@@ -9,7 +9,7 @@ import numpy as np
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.schur import stability_measure
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.cost import Cost
+from sparsyn.descent.cost import Cost, Term
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
@@ -24,7 +24,9 @@ class Stabilizer:
 
     def __init__(self, problem: Problem, space: GainSpace, budget: Budget) -> None:
         self._space, self._budget = space, budget
-        self.plants = tuple(unit_weights(problem, plant) for plant in problem.vertices)
+        self.plants = tuple(
+            unit_weights(each, plant) for each in problem.parts for plant in each.vertices
+        )
         self._limit = float(problem.first.discrete)
         self.least_excess = np.inf
 
@@ -66,8 +68,8 @@ class Stabilizer:
         self._budget.spend(gramians_only=True)
         if not np.isfinite(shift):
             return None
-        plants = tuple(shifted(plant, shift) for plant in self.plants)
-        cost = Cost(plants, self._space, "h2", self._limit)
+        terms = tuple(Term(shifted(plant, shift), "h2") for plant in self.plants)
+        cost = Cost(terms, self._space, self._limit)
         return None if (point := cost.at(x)) is None else LocalSearch(cost, point, self._budget)
 
 

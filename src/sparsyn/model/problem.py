@@ -42,6 +42,8 @@ class Case:
     goal: int | None = None
     lost: tuple[tuple[int, int], ...] = ()
     controller_alone: bool = False
+    unit: float = 1.0
+    """Once it is scaled, its norm times this is in the units of the first case."""
 
     def problem(self) -> "Problem":
         """What its certificate must prove, for a gain whose structure is tested elsewhere."""
@@ -80,6 +82,17 @@ class Problem:
     def corners(self) -> tuple[Plant, ...]:
         """The plants at which a certificate must hold."""
         return self.plant.corners if isinstance(self.plant, Polytope) else (self.plant,)
+
+    @cached_property
+    def parts(self) -> tuple["Problem", ...]:
+        """A problem for the plant, norm and decay of each case, or with no cases this one."""
+        norms: dict[str, Objective] = {"h2": "h2", "hinf": "hinf"}
+        return tuple(
+            Problem(
+                case.plant, self.structure, norms.get(case.measure, "stabilize"), decay=case.decay
+            )
+            for case in self.cases
+        ) or (self,)
 
     @property
     def first(self) -> Plant:

@@ -7,7 +7,7 @@ problem whatever units the user chose.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +25,7 @@ from sparsyn.model.matrices import (
     stored,
 )
 from sparsyn.model.plant import Plant
-from sparsyn.model.problem import Problem
+from sparsyn.model.problem import Case, Problem
 
 # A pull toward the user's units. Along a chain whose couplings lean one way, pure balancing would
 # compound the factors node by node, and the certificate would span hundreds of decades. Weights
@@ -61,9 +61,29 @@ class Scaling:
             decay=problem.decay / self.rate,
             clock=self.rate,
             units=self.states,
+            cases=tuple(self._cases(problem)),
             gain_limits=None if problem.gain_limits is None else problem.gain_limits * per_entry,
             starts=tuple(rescaled(K, 1 / self.inputs, self.measurements) for K in problem.starts),
         )
+
+    def _cases(self, problem: Problem) -> Iterator[Case]:
+        """They share the units of the gain and of time. Each goal has its own for the rest."""
+        own: dict[tuple[int | None, bool], Scaling] = {}
+        for case, part in zip(problem.cases, problem.parts, strict=False):
+            if (key := (case.goal, case.controller_alone)) not in own:
+                alone = balance(part) if own else self
+                own[key] = replace(
+                    alone, inputs=self.inputs, measurements=self.measurements, rate=self.rate
+                )
+            scaling, normed = own[key], part.objective != "stabilize"
+            unit = scaling.norm_unit(part) if normed else 1.0
+            yield replace(
+                case,
+                plant=part.with_vertices(list(map(scaling._plant, part.vertices))).plant,
+                limit=case.limit and case.limit / unit,
+                decay=case.decay / self.rate,
+                unit=unit / self.norm_unit(problem),
+            )
 
     def _plant(self, plant: Plant) -> Plant:
         flow, z, y = 1 / (self.states * self.rate), 1 / self.output, 1 / self.measurements
