@@ -1,0 +1,206 @@
+"""A minimal realization of a transfer matrix.
+
+Realizing each entry apart repeats every pole that entries share, and no controller can stabilize
+the copies of an unstable one. So the poles are grouped where rounding cannot tell them apart, and
+each group's partial fractions are cut to the rank of their Hankel matrix. A group is judged on
+its own scale, so that a fast pole hides no slow one. Other poles stay in companion form.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
+
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array
+from sparsyn.model.ratios import (
+    Dynamics,
+    Ratio,
+    companion,
+    feedthrough,
+    principal_part,
+    remainder,
+    vanishes_between,
+    with_exact_integrators,
+)
+
+# A state is dropped if it adds less than this share to the response around its own pole.
+_NEGLIGIBLE = 1e-9
+# The share by which the whole frequency response may then differ from the given one.
+_FAITHFUL = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    row: int
+    column: int
+    ratio: Ratio
+    poles: Array
+
+    def at(self, points: Array) -> Array:
+        return np.polyval(self.ratio[0], points) / np.prod(points[:, None] - self.poles, axis=1)
+
+    def placed(self, dynamics: Dynamics, shape: tuple[int, int]) -> Dynamics:
+        A, B, C = dynamics
+        return A, B * np.eye(1, shape[1], self.column), C * np.eye(shape[0], 1, -self.row)
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """Poles that coincide, their conjugates, and fewer states that do the work of them all."""
+
+    poles: Array
+    dynamics: Dynamics
+    stable: bool
+
+
+def minimal_realization(
+    name: str, ratios: list[list[Ratio]], discrete: bool
+) -> tuple[Array, Array, Array, Array]:
+    """Copies of stable poles are left where the response would suffer from their removal."""
+    D = np.array([[feedthrough(ratio) for ratio in row] for row in ratios])
+    entries = []
+    for row, column in np.ndindex(D.shape):
+        ratio = ratios[row][column] if discrete else with_exact_integrators(ratios[row][column])
+        if len(ratio[1]) > 1:
+            entries.append(_Entry(row, column, ratio, np.roots(ratio[1]).astype(complex)))
+    reduced = (_reduced(poles, entries, D.shape, discrete) for poles in _coinciding(entries))
+    groups = [group for group in reduced if group is not None]
+    for chosen in (groups, [group for group in groups if not group.stable]):
+        dynamics = _assembled(entries, chosen, D.shape)
+        if not chosen or _is_faithful(dynamics, D, entries, discrete):
+            return *dynamics, D
+    raise InputError(
+        f"{name} repeats or cancels an unstable pole, and its coefficients are too ill-conditioned "
+        "to tell how many states that pole has; expected a state-space system instead."
+    )
+
+
+def _coinciding(entries: list[_Entry]) -> list[Array]:
+    if not entries:
+        return []
+    poles = np.unique(np.concatenate([entry.poles for entry in entries]))
+    linked = np.abs(poles[:, None] - poles) <= _NEGLIGIBLE * np.abs(poles)
+    for entry in {entry.ratio[1].tobytes(): entry for entry in entries}.values():
+        near = vanishes_between(entry.ratio[1], entry.poles[:, None], poles)
+        linked[np.searchsorted(poles, entry.poles)] |= near
+    count, labels = connected_components(linked, directed=False)
+    groups = (poles[labels == label] for label in range(count))
+    return [group for group in groups if group.imag.max() >= 0]
+
+
+def _margin(poles: Array, discrete: bool) -> Array:
+    """The distance to the stability boundary, positive for a stable pole."""
+    return 1 - np.abs(poles) if discrete else -poles.real
+
+
+def _reduced(
+    poles: Array, entries: list[_Entry], shape: tuple[int, int], discrete: bool
+) -> _Group | None:
+    """None if the group has no state to spare."""
+    is_real = poles.imag.min() <= 0
+    centre = poles.mean().real if is_real else poles.mean()
+    members = [(entry, held) for entry in entries if (held := np.isin(entry.poles, poles)).any()]
+    spread = np.abs(poles - centre).max()
+    margin = float(_margin(np.array(centre), discrete))
+    on_boundary = abs(margin) <= 2 * spread + _NEGLIGIBLE * abs(centre)
+    radius = max(_radius(centre, members, np.inf if on_boundary else abs(margin)), 1.5 * spread)
+
+    circle = centre + radius * np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)
+    sizes, parts = np.zeros(shape), []
+    for entry, held in members:
+        sizes[entry.row, entry.column] = radius * np.abs(entry.at(circle)).max()
+        part = principal_part(entry.ratio[0], entry.poles[held], entry.poles[~held], radius)
+        parts.append(entry.placed(part, shape))
+    A, B, C = _side_by_side(parts, shape)
+    rows, columns = _units(sizes)
+    depth = min(len(A), 2 * max(len(part[0]) for part in parts) + 2)
+    local = ((A - centre * np.eye(len(A))) / radius, B / columns, C / rows)
+    F, G, H = _truncated(local, depth, is_real)
+    if len(F) == len(A):
+        return None
+    A, B, C = centre * np.eye(len(F)) + radius * F, G * columns, H * rows
+    if C.any():
+        level = np.sqrt(np.abs(C).max() / np.abs(B).max())
+        B, C = B * level, C / level
+    if not is_real:  # With the conjugate group, the output is twice the real part.
+        A = np.block([[A.real, -A.imag], [A.imag, A.real]])
+        B, C = np.sqrt(2) * np.vstack([B.real, B.imag]), np.sqrt(2) * np.hstack([C.real, -C.imag])
+    return _Group(np.r_[poles, poles.conj()], (A, B, C), margin > 0 and not on_boundary)
+
+
+def _radius(centre: complex, members: list[tuple[_Entry, Array]], margin: float) -> float:
+    """Of a circle that keeps clear of other poles, and of the frequency axis or else of zeros."""
+    others = [entry.poles[~held] for entry, held in members]
+    if np.isinf(margin):
+        for entry, _ in members:
+            zeros = np.roots(entry.ratio[0])
+            others.append(zeros[~vanishes_between(entry.ratio[0], zeros, centre)])
+    nearest = np.abs(np.concatenate(others) - centre).min(initial=margin)
+    return nearest / 2 if np.isfinite(nearest) else abs(centre) or 1.0
+
+
+def _units(sizes: Array) -> tuple[Array, Array]:
+    """A unit for each output and each input, in which its largest entry is one."""
+    rows = sizes.max(axis=1, keepdims=True)
+    rows[rows == 0] = 1.0
+    columns = (sizes / rows).max(axis=0)
+    return rows, np.where(columns > 0, columns, 1.0)
+
+
+def _truncated(dynamics: Dynamics, depth: int, is_real: bool) -> Dynamics:
+    """Ho and Kalman's realization, from the Hankel matrix of ``C A^k B``."""
+    A, B, C = dynamics
+    moments = []
+    for _ in range(2 * depth):
+        moments.append((C @ B).real if is_real else C @ B)
+        B = A @ B
+    hankel, shifted = (np.block([moments[k + i :][:depth] for i in range(depth)]) for k in (0, 1))
+    U, values, Vh = np.linalg.svd(hankel, full_matrices=False)
+    roots = np.sqrt(values[values > _NEGLIGIBLE][: len(A)])
+    U, Vh = U[:, : len(roots)], Vh[: len(roots)]
+    F = U.conj().T @ shifted @ Vh.conj().T / np.outer(roots, roots)
+    return F, roots[:, None] * Vh[:, : B.shape[1]], U[: len(C)] * roots
+
+
+def _assembled(entries: list[_Entry], groups: list[_Group], shape: tuple[int, int]) -> Dynamics:
+    parts = [group.dynamics for group in groups]
+    grouped = np.concatenate([np.zeros(0), *(group.poles for group in groups)])
+    for entry in entries:
+        ratio, gone = entry.ratio, np.isin(entry.poles, grouped)
+        if gone.any():
+            ratio = remainder(ratio[0], entry.poles[gone], entry.poles[~gone])
+        parts.append(entry.placed(companion(ratio), shape))
+    return _side_by_side(parts, shape)
+
+
+def _side_by_side(parts: list[Dynamics], shape: tuple[int, int]) -> Dynamics:
+    empty = (np.zeros((0, 0)), np.zeros((0, shape[1])), np.zeros((shape[0], 0)))
+    As, Bs, Cs = zip(empty, *parts, strict=True)
+    return linalg.block_diag(*As), np.vstack(Bs), np.hstack(Cs)
+
+
+def _is_faithful(dynamics: Dynamics, D: Array, entries: list[_Entry], discrete: bool) -> bool:
+    """Compare the responses at each pole's natural frequency and at its resonance."""
+    A, B, C = dynamics
+    poles = np.concatenate([entry.poles for entry in entries])
+    rates = np.log(poles[poles != 0]) if discrete else poles
+    frequencies = np.r_[1.07 * np.abs(rates), np.abs(rates.imag) + np.abs(rates.real)]
+    frequencies = np.unique(frequencies[frequencies > 0].astype(np.float32)).astype(float)
+    points = np.exp(1j * np.r_[frequencies, 1.0]) if discrete else 1j * frequencies
+    # Right beside a pole on the boundary, the response is all rounding.
+    points = points[np.abs(points[:, None] - poles).min(axis=1) > _FAITHFUL * np.abs(points)]
+    given = np.tile(D.astype(complex), (len(points), 1, 1))
+    noise = np.zeros(given.shape)
+    for entry in entries:
+        response = given[:, entry.row, entry.column] = entry.at(points)
+        bottom = np.abs(np.prod(points[:, None] - entry.poles, axis=1))
+        condition = np.polyval(np.abs(entry.ratio[1]), np.abs(points)) / bottom
+        noise[:, entry.row, entry.column] = 100 * np.finfo(float).eps * condition * abs(response)
+    floor = _NEGLIGIBLE * np.multiply(*_units(np.abs(given).max(axis=0, initial=0.0)))
+    for point, response, unknown in zip(points, given, noise, strict=True):
+        error = np.abs(C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D - response)
+        if not (error <= _FAITHFUL * np.abs(response) + unknown + floor).all():
+            return False
+    return True

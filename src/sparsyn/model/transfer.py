@@ -1,0 +1,106 @@
+"""Read a linear system, in whichever form it comes, as four matrices."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array, as_matrix, as_number, dense, is_zero, require_shape
+from sparsyn.model.minimal import minimal_realization
+from sparsyn.model.ratios import Ratio
+
+
+def state_space_of(name: str, system: Any) -> tuple[Array, Array, Array, Array, float | None]:
+    """Dense ``A, B, C, D`` and ``dt``, which is 0, a period, True, or None if unspecified.
+
+    `system` is from python-control or scipy.signal, or is a pair ``(numerator, denominator)`` of
+    coefficients, highest power first. A state-space system keeps its states, and a transfer
+    function is realized minimally. There may be no states. Errors call the system `name`.
+    """
+    dt = period_of(name, system)
+    if is_state_space(system):
+        return *_matrices(name, system), dt
+    entries = _entries(name, system)
+    return *minimal_realization(name, entries, discrete=bool(dt)), dt
+
+
+def is_state_space(system: object) -> bool:
+    return all(hasattr(system, letter) for letter in "ABCD")
+
+
+def period_of(name: str, system: object) -> float | None:
+    dt = getattr(system, "dt", None)
+    if dt is None:
+        # To SciPy None is continuous time, and to python-control it is either.
+        return 0.0 if hasattr(system, "to_discrete") else None
+    if isinstance(dt, bool | np.bool_):
+        return True if dt else 0.0
+    return as_number(f"{name}.dt", dt, zero_allowed=True)
+
+
+def _matrices(name: str, system: Any) -> tuple[Array, Array, Array, Array]:
+    A, B, C, D = (dense(as_matrix(f"{name}.{each}", getattr(system, each))) for each in "ABCD")
+    if not A.size:
+        return np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((D.shape[0], 0)), D
+    n, shape = len(A), (len(C), B.shape[1])
+    D = np.zeros(shape) if is_zero(D) else D
+    require_shape(f"{name}.A", A, (n, n), "square")
+    require_shape(f"{name}.B", B, (n, shape[1]), "a row for each state")
+    require_shape(f"{name}.C", C, (shape[0], n), "a column for each state")
+    require_shape(f"{name}.D", D, shape, "the rows of C by the columns of B")
+    return A, B, C, D
+
+
+def _entries(name: str, system: Any) -> list[list[Ratio]]:
+    if hasattr(system, "to_tf") and hasattr(system, "gain"):  # SciPy's zeros, poles and gain.
+        zeros, poles = np.poly(system.zeros), np.poly(system.poles)
+        return [[_ratio(name, system.gain * zeros, poles)]]
+    if isinstance(system, tuple | list) and len(system) == 2:
+        return [[_ratio(name, *system)]]
+    if not (hasattr(system, "num") and hasattr(system, "den")):
+        raise InputError(
+            f"{name} is a {type(system).__name__}; expected a state-space system or a transfer "
+            "function, from python-control or scipy.signal, or a pair (numerator, denominator)."
+        )
+    if hasattr(system, "ninputs"):
+        tops, bottoms = system.num, system.den
+    else:  # SciPy's has one input, and a numerator for each output.
+        tops = [[row] for row in np.atleast_2d(system.num)]
+        bottoms = [[system.den]] * len(tops)
+    is_single = len(tops) == len(tops[0]) == 1
+    return [
+        [
+            _ratio(name if is_single else f"{name}[{i}, {j}]", top, bottoms[i][j])
+            for j, top in enumerate(row)
+        ]
+        for i, row in enumerate(tops)
+    ]
+
+
+def _ratio(name: str, numerator: object, denominator: object) -> Ratio:
+    top = _coefficients(f"{name}'s numerator", numerator)
+    bottom = _coefficients(f"{name}'s denominator", denominator)
+    if not bottom.size:
+        raise InputError(f"{name}'s denominator is zero; expected a nonzero polynomial.")
+    if len(top) > len(bottom):
+        raise InputError(
+            f"{name} is improper: its numerator has degree {len(top) - 1} and its denominator "
+            f"{len(bottom) - 1}; expected no more zeros than poles. Add a fast pole."
+        )
+    if not top.size:
+        return np.zeros(1), np.ones(1)
+    with np.errstate(over="ignore"):
+        top, bottom = top / bottom[0], bottom / bottom[0]
+    if not (np.isfinite(top).all() and np.isfinite(bottom).all()):
+        raise InputError(f"{name}'s coefficients overflow; expected another unit of time.")
+    return top, bottom
+
+
+def _coefficients(name: str, value: object) -> Array:
+    row = dense(as_matrix(name, value, vector_is_row=True))
+    if len(row) != 1 or not row.size:
+        raise InputError(
+            f"{name} is {row.shape[0]} by {row.shape[1]}; expected one list of coefficients, "
+            "highest power first."
+        )
+    return np.trim_zeros(row[0], "f")
