@@ -1,10 +1,11 @@
 import pickle
 
+import control
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, signal, sparse
 
-from sparsyn import Plant, Polytope, SparsynError
+from sparsyn import Plant, Polytope, SparsynError, analyze, synthesize
 
 A, B = [[0, 1], [-2, 3]], [[0], [1]]
 
@@ -80,11 +81,119 @@ def test_small_weights_survive_beside_large_ones():
 
 
 @pytest.mark.parametrize(
-    ("Q", "message"), [([[1, 2], [2, 1]], "eigenvalue -1"), ([[1, 1], [0, 1]], "not symmetric")]
+    ("Q", "message"),
+    [
+        ([[1, 2], [2, 1]], "eigenvalue -1"),
+        ([[1, 1], [0, 1]], "not symmetric"),
+        ([[7, 0], [0, -5e-4]], "eigenvalue -0.0005"),
+        ([[1, 1.01], [1.01, 1]], "eigenvalue -0.01"),
+        ([[1e6, 2e3], [2e3, 1]], "eigenvalue -3"),
+        ([[1e-4, 2e-4], [2e-4, 1e-4]], "eigenvalue -0.0001"),
+    ],
 )
 def test_bad_weights_are_refused(Q, message):
     with pytest.raises(SparsynError, match=f"Q .*{message}"):
         Plant.from_weights(A, B, Q, 1)
+
+
+@pytest.mark.parametrize("Q", [[[3.5, 3.5005], [3.5005, 3.5]], [[7, 0.099], [0.099, 0.001]]])
+def test_a_weight_may_be_indefinite_by_its_printed_rounding(Q):
+    assert np.linalg.eigvalsh(Q)[0] < -3e-4
+    plant = Plant.from_weights(A, B, Q, 1)
+    np.testing.assert_allclose(plant.Cz.T @ plant.Cz, Q, atol=5e-4)
+
+
+@pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
+def test_the_cross_weight_is_that_of_lqr(stored):
+    Q, N = np.diag([2, 3]), np.array([[0.5], [-1]])
+    design = synthesize(Plant.from_weights(stored(A), B, Q, 2, N=N), objective="h2")
+    cost = linalg.solve_continuous_are(A, B, Q, 2, s=N)
+    assert design.achieved == pytest.approx(np.sqrt(np.trace(cost)), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("N", "message"), [([[1, 0]], "N is 1 by 2; expected 2 by 1"), ([2, 0], "N' R.*eigenvalue -1")]
+)
+def test_bad_cross_weights_are_refused(N, message):
+    with pytest.raises(SparsynError, match=message):
+        Plant.from_weights(A, B, np.eye(2), 1, N=N)
+
+
+def test_a_system_is_disturbed_and_weighed_at_both_ends():
+    G = control.tf([[[1], [2]]], [[[1, -1], [1, -1]]])
+    K, g = np.array([[-1], [-2]]), G(2j)
+    design = analyze(Plant.from_system(G), K, objective="hinf")
+    y = np.hstack([g, [[1]]]) / (1 - g @ K)
+    assert design.solved and design.plant.n_states == 1
+    np.testing.assert_allclose(design.closed_loop()(2j), np.vstack([y - [0, 0, 1], K @ y]))
+
+
+def test_a_transfer_function_is_partitioned_too():
+    P = control.tf([[[1], [1]], [[0], [1]], [[1], [1]]], [[[1, -1]] * 2, [[1]] * 2, [[1, -1]] * 2])
+    # Under u = k y the squared H2 norm is (1 + k^2) / (-2 (1 + k)).
+    design = synthesize(Plant.from_statespace(P, 1, 1), objective="h2")
+    assert design.achieved == pytest.approx(np.sqrt(1 + np.sqrt(2)), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("system", "message"),
+    [
+        (control.tf([1, 2], [1, 1]), "feedthrough from the controls"),
+        (control.tf([1, 2], [1]), "improper"),
+        (control.tf(2, 1), "static"),
+        (control.ss([], [], [], 2), "static"),
+        (np.eye(2), "system is a ndarray"),
+    ],
+)
+def test_unsuitable_systems_are_refused(system, message):
+    with pytest.raises(SparsynError, match=message):
+        Plant.from_system(system)
+
+
+@pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
+def test_sampling_holds_u_and_w(stored):
+    plant = Plant(stored(A), B, Bw=[[1], [2]], Cy=[1, 0], Dyw=3).sampled(0.2)
+    both = (np.array(A), np.hstack([B, [[1], [2]]]), np.eye(2), np.zeros((2, 2)))
+    theirs = np.hstack(signal.cont2discrete(both, 0.2)[:2])
+    np.testing.assert_allclose(np.hstack([plant.A, plant.B, plant.Bw]), theirs)
+    assert (plant.dt, plant.Dyw.item(), plant.sparse) == (0.2, 3, False)
+
+
+def test_sampling_leaves_an_unreachable_mode_unreachable():
+    plant = Plant([[1, 0, 0], [30, -2, 9], [70, -8, -1]], [0, 1, 1]).sampled(0.7)
+    assert not plant.A[0, 1:].any() and plant.B[0] == 0
+
+
+def test_a_short_period_scales_the_h2_norm_by_its_root():
+    norm = analyze(Plant(-2, 1).sampled(1e-4), [[0]], objective="h2").achieved
+    assert norm == pytest.approx(0.5 * 1e-2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("plant", "dt", "message"),
+    [
+        *((Plant(A, B), dt, "expected a positive") for dt in (0, -1, True, None, np.inf)),
+        (Plant(A, B), 1e3, "overflows"),
+        (Plant(A, B), 1e308, "overflows"),
+        (Plant(A, B, dt=0.1), 0.1, "already in discrete time"),
+        (Plant(sparse.eye_array(5000), sparse.eye_array(5000)), 0.1, "sparse plant dense"),
+    ],
+)
+def test_what_cannot_be_sampled_is_refused(plant, dt, message):
+    with pytest.raises(SparsynError, match=message):
+        plant.sampled(dt)
+
+
+def test_names_last_while_their_signal_keeps_its_size():
+    plant = Plant.from_system(control.ss(A, B, [1, 0], 0, inputs="force", outputs="angle"))
+    assert (plant.names.inputs, plant.names.measurements) == (("force",), ("angle",))
+    for copy in (plant.sampled(1), plant.replace(Dyw=0), pickle.loads(pickle.dumps(plant))):
+        assert copy.names == plant.names
+    names = plant.replace(Cy=None, Dyw=0).names
+    assert (names.inputs, names.measurements) == (("force",), None)
+    assert Plant.from_system(signal.lti(1, [1, 1])).names is None
+    with pytest.raises(SparsynError, match="states has 2 names; expected 1"):
+        Plant(1, 1, names=plant.names)
 
 
 def test_intervals_give_every_combination_of_ends():

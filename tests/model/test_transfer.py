@@ -30,7 +30,7 @@ CASES = {
     "double": (times([[1, 2], [2, 4]], 1 / (s - 1) ** 2), 2),
     "fivefold": (times([[1, 2], [2, 4]], 1 / (s - 0.3) ** 5), 5),
     "chain": (matrix([[1 / (s - 1) ** 2, 1 / (s - 1)], [1 / (s - 1), 0 * s]]), 2),
-    "integrators": (matrix([[1 / s, 1 / s**2], [2 / s, 2 / (s**2 * (s + 1))]]), 4),
+    "integrators": (matrix([[1 / s, 1 / s**2], [2 / s, 2 / (s**2 * (s + 1))]]), 3),
     "slow zero": (matrix([[(s + 1e-6) / (s * (s + 1e4))], [1 / (s + 1e4)]]), 2),
     "oscillator": (times([[1, 2], [2, 4]], 1 / (s**2 + 4) ** 2), 4),
     "rounding": (matrix([[1 / ((s - 0.1 * 3) * (s + 7)), 1 / ((s - 0.3) * (s + 0.7))]]), 3),
@@ -65,6 +65,11 @@ def test_the_order_is_least_and_the_response_is_kept(case):
     found = state_space_of("G", system)
     assert len(found[0]) == degree
     assert_same_response(system, found)
+
+
+def test_shared_integrators_stay_exactly_at_zero():
+    A, *_ = state_space_of("G", CASES["integrators"][0])
+    assert sorted(np.linalg.eigvals(A)) == [-1, 0, 0]
 
 
 @pytest.mark.parametrize("integrators", [0, 1, 2])

@@ -25,6 +25,25 @@ def test_lft_with_our_controller_gives_our_closed_loop(dt):
     assert (np.abs(theirs.poles()) < 1 if dt else theirs.poles().real < 0).all()
 
 
+@pytest.mark.parametrize("names", [{}, {"inputs": ["gust", "flap"], "outputs": ["load", "pitch"]}])
+def test_interconnect_closes_the_designed_loop(names):
+    system = control.ss(1, [[2, 1]], [[3], [1]], [[0, 1], [0, 0]], states="angle", **names)
+    plant = Plant.from_statespace(system, nmeas=1, ncon=1)
+    design = analyze(Polytope([plant, plant]), [[-5]])
+    ours, w, z = design.closed_loop(), system.input_labels[:1], system.output_labels[:1]
+    theirs = control.interconnect([system, design.controller()], inputs=w, outputs=z)
+    for name in "ABCD":
+        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
+    assert (ours.input_labels, ours.output_labels, ours.state_labels) == (w, z, ["angle"])
+
+
+def test_interconnect_closes_the_loop_around_a_transfer_function():
+    G = control.tf(1, [1, -1], inputs="valve", outputs="level")
+    controller = analyze(Plant.from_system(G), [[-5]]).controller()
+    loop = control.interconnect([G, controller], inplist="valve", outlist="level")
+    assert_allclose(loop.poles(), [-4])
+
+
 def test_the_gain_is_minus_lqr_and_needs_positive_feedback():
     A, B = np.array([[0, 1], [2, 0]]), np.array([[0], [1]])
     design = synthesize(Plant(A, B), objective="h2")

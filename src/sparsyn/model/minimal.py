@@ -100,8 +100,9 @@ def _reduced(
 ) -> _Group | None:
     """None if the group has no state to spare."""
     is_real = poles.imag.min() <= 0
-    centre = poles.mean().real if is_real else poles.mean()
     members = [(entry, held) for entry in entries if (held := np.isin(entry.poles, poles)).any()]
+    mean = np.concatenate([entry.poles[held] for entry, held in members]).mean()
+    centre = mean.real if is_real else mean
     spread = np.abs(poles - centre).max()
     margin = float(_margin(np.array(centre), discrete))
     on_boundary = abs(margin) <= 2 * spread + _NEGLIGIBLE * abs(centre)
@@ -120,6 +121,7 @@ def _reduced(
     F, G, H = _truncated(local, depth, is_real)
     if len(F) == len(A):
         return None
+    F, G, H = _with_exact_zeros((F, G, H))
     A, B, C = centre * np.eye(len(F)) + radius * F, G * columns, H * rows
     if C.any():
         level = np.sqrt(np.abs(C).max() / np.abs(B).max())
@@ -162,6 +164,19 @@ def _truncated(dynamics: Dynamics, depth: int, is_real: bool) -> Dynamics:
     U, Vh = U[:, : len(roots)], Vh[: len(roots)]
     F = U.conj().T @ shifted @ Vh.conj().T / np.outer(roots, roots)
     return F, roots[:, None] * Vh[:, : B.shape[1]], U[: len(C)] * roots
+
+
+def _with_exact_zeros(dynamics: Dynamics) -> Dynamics:
+    """Rotate A's zero eigenvalues onto its diagonal, or rounding would split a multiple pole."""
+    A, B, C = dynamics
+    for k in range(len(A)):
+        _, values, Vh = np.linalg.svd(A[k:, k:])
+        if values[-1] > _NEGLIGIBLE / 1000:
+            break
+        turn = linalg.block_diag(np.eye(k), Vh[::-1])
+        A, B, C = turn @ A @ turn.conj().T, turn @ B, C @ turn.conj().T
+        A[k:, k] = 0
+    return A, B, C
 
 
 def _assembled(entries: list[_Entry], groups: list[_Group], shape: tuple[int, int]) -> Dynamics:

@@ -21,7 +21,10 @@ from sparsyn.model.matrices import (
     stored_as,
     zeros,
 )
-from sparsyn.model.weights import weight_factor
+from sparsyn.model.names import Names, as_names, labels_of
+from sparsyn.model.sampling import zero_order_hold
+from sparsyn.model.transfer import is_state_space, state_space_of
+from sparsyn.model.weights import cost_factor
 
 MATRIX_NAMES = ("A", "B", "Bw", "Cz", "Dzu", "Dzw", "Cy", "Dyw")
 
@@ -36,7 +39,8 @@ class Plant:
 
     By default ``Bw = I``, ``z = [x; u]``, ``y = x`` and the other feedthroughs are zero. `dt` is
     0 for continuous time, and the sampling period or True for discrete time. The matrices are
-    copied and read-only. If `A` is sparse, all of them are kept sparse.
+    copied and read-only. If `A` is sparse, all of them are kept sparse. `names` holds what the
+    signals were called in the python-control system that the plant came from, or is None.
     """
 
     A: Matrix
@@ -48,6 +52,7 @@ class Plant:
     Cy: Matrix
     Dyw: Matrix
     dt: float
+    names: Names | None
 
     def __init__(
         self,
@@ -61,6 +66,7 @@ class Plant:
         Cy: Any = None,
         Dyw: Any = None,
         dt: float = 0,
+        names: Names | None = None,
     ) -> None:
         A = _state_matrix(A)
         n, keep_sparse = A.shape[0], sparse.issparse(A)
@@ -83,42 +89,79 @@ class Plant:
             object.__setattr__(self, "dt", True if dt else 0.0)
         else:
             object.__setattr__(self, "dt", as_number("dt", dt, zero_allowed=True))
+        object.__setattr__(self, "names", as_names(names, self._sizes()))
 
     @classmethod
     def from_weights(
-        cls, A: Any, B: Any, Q: Any, R: Any, *, Bw: Any = None, Cy: Any = None, dt: float = 0
+        cls,
+        A: Any,
+        B: Any,
+        Q: Any,
+        R: Any,
+        N: Any = None,
+        *,
+        Bw: Any = None,
+        Cy: Any = None,
+        dt: float = 0,
     ) -> "Plant":
-        """The plant whose output has ``z'z = x'Qx + u'Ru``. The weights may be singular."""
+        """The plant whose output has ``z'z = x'Qx + u'Ru + 2 x'Nu``, the cost of ``lqr``.
+
+        The weights may be singular, or indefinite by no more than their printed rounding.
+        """
         A = _state_matrix(A)
-        B = _entering("B", B, A.shape[0])
-        factors = sparse.block_diag(
-            [weight_factor("Q", Q, A.shape[0], "state"), weight_factor("R", R, B.shape[1], "input")]
-        ).tocsc()
-        n = A.shape[0]
-        return cls(A, B, Bw=Bw, Cz=factors[:, :n], Dzu=factors[:, n:], Cy=Cy, dt=dt)
+        n, m = (B := _entering("B", B, A.shape[0])).shape
+        if N is not None:
+            N = _feedthrough("N", N, ("A", A), ("B", B), as_sparse=True)
+        factor = cost_factor(Q, R, N, n, m)
+        return cls(A, B, Bw=Bw, Cz=factor[:, :n], Dzu=factor[:, n:], Cy=Cy, dt=dt)
+
+    @classmethod
+    def from_system(cls, system: Any) -> "Plant":
+        """The plant around a state-space system or transfer function G from u to y.
+
+        ``w = [d; n]`` disturbs each input and each measurement, and z weighs both ends of G::
+
+            y = G (u + d) + n,    z = [G (u + d); u]
+
+        A feedthrough from u to y is refused.
+        """
+        A, B, C, D, dt = state_space_of("system", system)
+        _require_dynamics(len(A), D)
+        n, (p, m) = len(A), D.shape
+        return cls(
+            A,
+            B,
+            Bw=np.hstack([B, np.zeros((n, p))]),
+            Cz=np.vstack([C, np.zeros((m, n))]),
+            Dzu=np.eye(p + m, m, k=-p),
+            Cy=C,
+            Dyw=np.eye(p, m + p, k=m),
+            dt=dt or 0,
+            names=Names(
+                states=labels_of(system, "state", n),
+                inputs=labels_of(system, "input", m),
+                measurements=labels_of(system, "output", p),
+            ),
+        )
 
     @classmethod
     def from_statespace(cls, system: Any, nmeas: int, ncon: int) -> "Plant":
-        """Partition a state-space system as ``control.hinfsyn`` does.
+        """Partition a state-space system or a transfer function as ``control.hinfsyn`` does.
 
         Its last `nmeas` outputs are y and its last `ncon` inputs are u. A feedthrough from u to y
         is refused.
         """
-        if not all(hasattr(system, name) for name in "ABCD"):
-            raise InputError(
-                f"system is a {type(system).__name__}; expected a state-space system with "
-                "A, B, C and D, such as control.ss(system)."
-            )
-        B, C, D = (as_matrix(f"system.{name}", getattr(system, name)) for name in "BCD")
-        nz = _leading_count("nmeas", nmeas, C.shape[0], "outputs")
-        nw = _leading_count("ncon", ncon, B.shape[1], "inputs")
-        if not is_zero(D[nz:, nw:]):
-            raise InputError(
-                "system has a feedthrough from the controls u to the measurements y (D22); "
-                "expected zero there. Subtract D22 u from y, or model the sensor's lag."
-            )
+        if is_state_space(system):  # Its matrices may be sparse.
+            A, B, C, D = (as_matrix(f"system.{name}", getattr(system, name)) for name in "ABCD")
+            dt = getattr(system, "dt", 0)
+        else:
+            A, B, C, D, dt = state_space_of("system", system)
+        outputs, inputs = C.shape[0], B.shape[1]
+        nz = _leading_count("nmeas", nmeas, outputs, "outputs")
+        nw = _leading_count("ncon", ncon, inputs, "inputs")
+        _require_dynamics(A.shape[0], D[nz:, nw:])
         return cls(
-            system.A,
+            A,
             B[:, nw:],
             Bw=B[:, :nw],
             Cz=C[:nz],
@@ -126,7 +169,14 @@ class Plant:
             Dzw=D[:nz, :nw],
             Cy=C[nz:],
             Dyw=D[nz:, :nw],
-            dt=getattr(system, "dt", 0) or 0,
+            dt=dt or 0,
+            names=Names(
+                states=labels_of(system, "state", A.shape[0]),
+                inputs=labels_of(system, "input", inputs, slice(nw, None)),
+                measurements=labels_of(system, "output", outputs, slice(nz, None)),
+                disturbances=labels_of(system, "input", inputs, slice(nw)),
+                outputs=labels_of(system, "output", outputs, slice(nz)),
+            ),
         )
 
     @property
@@ -160,13 +210,45 @@ class Plant:
         )
 
     def replace(self, **changes: Any) -> "Plant":
-        """A copy with other arguments of the constructor. A zero feedthrough takes the new size."""
+        """A copy with other arguments of the constructor. A zero feedthrough takes the new size.
+
+        A signal keeps its names unless its size changes.
+        """
         arguments = self._arguments()
         zero = {name: 0 for name in ("Dzu", "Dzw", "Dyw") if is_zero(arguments[name])}
-        return Plant(**(arguments | zero | changes))
+        plant = Plant(**(arguments | zero | {"names": None} | changes))
+        if self.names is not None and "names" not in changes:
+            sizes = plant._sizes()
+            object.__setattr__(plant, "names", as_names(self.names.fitted(sizes), sizes))
+        return plant
+
+    def sampled(self, dt: float) -> "Plant":
+        """The plant in discrete time, with u and w held over each period `dt`. It is dense.
+
+        z and y are read at the samples, so norms do not see what happens between them. For a short
+        period the H-infinity norm is near the continuous one, and the H2 norm near ``sqrt(dt)``
+        times it: w then has unit variance in each sample, not unit intensity.
+        """
+        if self.discrete:
+            raise InputError(
+                f"the plant is already in discrete time, with dt={self.dt}; "
+                "expected one in continuous time."
+            )
+        dt = as_number("dt", dt)
+        A, B, Bw = zero_order_hold(self.A, [self.B, self.Bw], dt)
+        return self.replace(A=A, B=B, Bw=Bw, dt=dt)
+
+    def _sizes(self) -> dict[str, int]:
+        return {
+            "states": self.n_states,
+            "inputs": self.n_inputs,
+            "measurements": self.n_measurements,
+            "disturbances": self.Bw.shape[1],
+            "outputs": self.Cz.shape[0],
+        }
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*MATRIX_NAMES, "dt")}
+        return {name: getattr(self, name) for name in (*MATRIX_NAMES, "dt", "names")}
 
     def __reduce__(self) -> tuple[Callable[[], "Plant"], tuple[()]]:
         # Through the constructor, so that the copy is read-only too.
@@ -215,6 +297,16 @@ def _feedthrough(
     matrix = as_matrix(name, value, vector_is_row=shape[0] == 1)
     require_shape(name, matrix, shape, f"the rows of {rows[0]} by the columns of {columns[0]}")
     return matrix
+
+
+def _require_dynamics(states: int, Dyu: Matrix) -> None:
+    if not states:
+        raise InputError("system is static: it has no poles; expected at least one state.")
+    if not is_zero(Dyu):
+        raise InputError(
+            "system has a feedthrough from the controls u to the measurements y (D22); "
+            "expected zero there. Subtract D22 u from y, or model the sensor's lag."
+        )
 
 
 def _leading_count(name: str, count: object, total: int, what: str) -> int:

@@ -120,7 +120,7 @@ class Design:
 
     def controller(self) -> Any:
         """``u = K y`` as a python-control system, for ``lft`` or ``feedback(..., sign=1)``."""
-        return controller_system(self.K, self._problem.first.dt)
+        return controller_system(self._problem.first, self.K)
 
     def __repr__(self) -> str:
         rows = []

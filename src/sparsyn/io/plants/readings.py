@@ -14,9 +14,8 @@ from sparsyn.io.formats.limits import MOST_DENSE_SIDE, MOST_ROWS, require_at_mos
 from sparsyn.io.formats.values import Value
 from sparsyn.io.plants.naming import Named, by_role, period
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Matrix, as_matrix, dense, is_zero, require_shape
+from sparsyn.model.matrices import Matrix, as_matrix, is_zero, require_shape
 from sparsyn.model.plant import MATRIX_NAMES, Plant
-from sparsyn.model.weights import weight_factor
 
 # Past this size, an A that is nearly all zeros was surely dense only for want of a sparse format.
 _MOST_STATES_LEFT_DENSE = 2000
@@ -171,14 +170,8 @@ def _weighted_output(found: dict[str, Named]) -> dict[str, Any]:
             raise InputError(f"it holds the weight {given} but no {other}; expected both.")
     if "Dzu" in found:
         raise InputError("it holds both weights and a feedthrough to z; expected one of them.")
-    A, B, Q, R = (found[role].value for role in "ABQR")
-    plant = Plant.from_weights(A, B, Q, R)
-    if "N" not in found:
-        return {"Cz": plant.Cz, "Dzu": plant.Dzu}
-    Q, R, N = (dense(as_matrix(role, found[role].value)) for role in "QRN")
-    n, size = plant.n_states, plant.n_states + plant.n_inputs
-    factor = weight_factor("[Q N; N' R]", np.block([[Q, N], [N.T, R]]), size, "state and input")
-    return {"Cz": factor[:, :n], "Dzu": factor[:, n:]}
+    plant = Plant.from_weights(*(found[role].value for role in "ABQRN" if role in found))
+    return {"Cz": plant.Cz, "Dzu": plant.Dzu}
 
 
 def _in_words(found: dict[str, Named], reading: Reading, discrete: bool) -> list[str]:

@@ -1,0 +1,60 @@
+"""What a plant's signals are called."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from sparsyn.model.errors import InputError
+
+Labels = tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
+class Names:
+    """A name for each entry of x, u, y, w and z, or None for a signal that has no names."""
+
+    states: Labels = None
+    inputs: Labels = None
+    measurements: Labels = None
+    disturbances: Labels = None
+    outputs: Labels = None
+
+    def __post_init__(self) -> None:
+        for signal, labels in vars(self).items():
+            if labels is None:
+                continue
+            if not isinstance(labels, tuple | list) or not _are_distinct_texts(labels):
+                raise InputError(f"names.{signal} is {labels!r}; expected distinct strings.")
+            object.__setattr__(self, signal, tuple(labels))
+
+    def fitted(self, sizes: Mapping[str, int]) -> "Names":
+        """Without the names of those signals that now have another size."""
+        stale = (signal for signal, labels in vars(self).items() if _misfit(labels, sizes[signal]))
+        return replace(self, **dict.fromkeys(stale))
+
+
+def as_names(value: object, sizes: Mapping[str, int]) -> Names | None:
+    """None if no signal has names."""
+    if value is None:
+        return None
+    if not isinstance(value, Names):
+        raise InputError(f"names is a {type(value).__name__}; expected another plant's names.")
+    for signal, labels in vars(value).items():
+        if _misfit(labels, sizes[signal]):
+            raise InputError(f"names.{signal} has {len(labels)} names; expected {sizes[signal]}.")
+    return None if value == Names() else value
+
+
+def labels_of(system: object, kind: str, size: int, part: slice = slice(None)) -> Labels:
+    """Some of the names that python-control gives a system's "state", "input" or "output"."""
+    labels = getattr(system, f"{kind}_labels", None)
+    if isinstance(labels, list) and len(labels) == size and _are_distinct_texts(labels):
+        return tuple(labels[part])
+    return None
+
+
+def _misfit(labels: Labels, size: int) -> bool:
+    return labels is not None and len(labels) != size
+
+
+def _are_distinct_texts(labels: tuple[object, ...] | list[object]) -> bool:
+    return all(isinstance(label, str) for label in labels) and len(set(labels)) == len(labels)
