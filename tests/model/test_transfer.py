@@ -39,12 +39,15 @@ CASES = {
     "sum": (1 / (s - 1) + 2 / (s - 1) + 1 / s + 1 / s, 2),
     "stiff": (matrix([[1 / ((s - 1e-4) * (s + 1e5)), 1 / ((s - 1e-4) * (s + 1))]]), 3),
     "slow and fast": (1 / ((s + 1e-6) ** 2 * (s + 1e4)), 3),
-    "delay": (delay(0.01, 16) / (s + 1), 17),
+    "delay": (delay(0.01, 30) / (s + 1), 31),
     "delays": (matrix([[delay(1, 10) / (s - 1), delay(3, 12) / (s - 1)]]), 23),
     "one delay": (matrix([[delay(2, 6) / (s - 1)], [delay(2, 6) / (s + 1)]]), 8),
     "narrow": (matrix([[NARROW / (s - 1), NARROW / (s + 2)]]), 8),
     "biproper": (times([[1], [2]], (s + 3) / (s - 1)), 1),
     "sampled": (matrix([[1 / (z - 1) ** 2, 1 / ((z - 1) * (z - 0.9) * z**3)]]), 6),
+    "long delays": (matrix([[1 / (z**40 * (z - 1)), 1 / (z**5 * (z - 1))]]), 41),
+    "all cancelled": ((s - 1) / (s - 1), 0),
+    "fast sampled": (times([[1, 2]], control.c2d(1 / (s * (s + 2) * (s**2 - 1)), 1e-3)), 4),
     "static": (control.tf(3, 2), 0),
 }
 
@@ -85,6 +88,16 @@ def test_a_converted_system_gets_its_order_back(seed, integrators):
     assert_allclose(np.poly(ours), np.poly(A), atol=1e-7)
 
 
+def test_poles_crowded_by_sampling_are_not_repeated():
+    random = np.random.default_rng(0)
+    A = np.diag(np.exp(0.03 * np.arange(-3, 4)))
+    B, C = random.standard_normal((7, 2)), random.standard_normal((3, 7))
+    columns = [signal.ss2tf(A, B, C, np.zeros((3, 2)), input=j) for j in range(2)]
+    tops = [[top[i] for top, _ in columns] for i in range(3)]
+    ours, *_ = state_space_of("G", control.tf(tops, [[columns[0][1]] * 2] * 3, 0.03))
+    assert_allclose(np.sort(np.linalg.eigvals(ours)), np.diag(A), atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("system", "dt"),
     [
@@ -106,6 +119,7 @@ def test_every_form_is_read(system, dt):
     [
         (matrix([[1 / s, s]]), r"G\[0, 1\] is improper"),
         (([1], [0]), "denominator is zero"),
+        (([1], [1, 1e200, 1e300]), "range of floating point"),
         (([np.nan], [1, 1]), "numerator.* is NaN"),
         ((np.eye(2), [1, 1]), "one list of coefficients"),
         (control.frd([1, 2], [1, 2]), "G is a FrequencyResponseData"),

@@ -41,6 +41,11 @@ class _Entry:
     def at(self, points: Array) -> Array:
         return np.polyval(self.ratio[0], points) / np.prod(points[:, None] - self.poles, axis=1)
 
+    def rounding(self, points: Array) -> Array:
+        """The share of the response there that the denominator's last digits leave open."""
+        bottom = np.abs(np.prod(points[:, None] - self.poles, axis=1))
+        return np.finfo(float).eps * np.polyval(np.abs(self.ratio[1]), np.abs(points)) / bottom
+
     def placed(self, dynamics: Dynamics, shape: tuple[int, int]) -> Dynamics:
         A, B, C = dynamics
         return A, B * np.eye(1, shape[1], self.column), C * np.eye(shape[0], 1, -self.row)
@@ -116,9 +121,10 @@ def _reduced(
         parts.append(entry.placed(part, shape))
     A, B, C = _side_by_side(parts, shape)
     rows, columns = _units(sizes)
-    depth = min(len(A), 2 * max(len(part[0]) for part in parts) + 2)
     local = ((A - centre * np.eye(len(A))) / radius, B / columns, C / rows)
-    F, G, H = _truncated(local, depth, is_real)
+    # Among crowded poles, as fast sampling gives, rounding alone makes a residue's rank look full.
+    noise = 10 * max(entry.rounding(circle).max() for entry, _ in members)
+    F, G, H = _truncated(local, max(len(part[0]) for part in parts), is_real, noise)
     if len(F) == len(A):
         return None
     F, G, H = _with_exact_zeros((F, G, H))
@@ -129,7 +135,8 @@ def _reduced(
     if not is_real:  # With the conjugate group, the output is twice the real part.
         A = np.block([[A.real, -A.imag], [A.imag, A.real]])
         B, C = np.sqrt(2) * np.vstack([B.real, B.imag]), np.sqrt(2) * np.hstack([C.real, -C.imag])
-    return _Group(np.r_[poles, poles.conj()], (A, B, C), margin > 0 and not on_boundary)
+    stable = _margin(poles, discrete).min() > _NEGLIGIBLE * abs(centre)
+    return _Group(np.r_[poles, poles.conj()], (A, B, C), stable)
 
 
 def _radius(centre: complex, members: list[tuple[_Entry, Array]], margin: float) -> float:
@@ -140,7 +147,8 @@ def _radius(centre: complex, members: list[tuple[_Entry, Array]], margin: float)
             zeros = np.roots(entry.ratio[0])
             others.append(zeros[~vanishes_between(entry.ratio[0], zeros, centre)])
     nearest = np.abs(np.concatenate(others) - centre).min(initial=margin)
-    return nearest / 2 if np.isfinite(nearest) else abs(centre) or 1.0
+    order = max(held.sum() for _, held in members)  # The response falls as this power of it.
+    return nearest / 2 ** (1 / order) if np.isfinite(nearest) else abs(centre) or 1.0
 
 
 def _units(sizes: Array) -> tuple[Array, Array]:
@@ -151,16 +159,21 @@ def _units(sizes: Array) -> tuple[Array, Array]:
     return rows, np.where(columns > 0, columns, 1.0)
 
 
-def _truncated(dynamics: Dynamics, depth: int, is_real: bool) -> Dynamics:
-    """Ho and Kalman's realization, from the Hankel matrix of ``C A^k B``."""
+def _truncated(dynamics: Dynamics, order: int, is_real: bool, noise: float) -> Dynamics:
+    """Ho and Kalman's realization, from the Hankel matrix of ``C A^k B``.
+
+    States beyond `order`, the most that one entry has, must also stand out from the `noise`.
+    """
     A, B, C = dynamics
+    depth = min(len(A), 2 * order + 2)
     moments = []
     for _ in range(2 * depth):
         moments.append((C @ B).real if is_real else C @ B)
         B = A @ B
     hankel, shifted = (np.block([moments[k + i :][:depth] for i in range(depth)]) for k in (0, 1))
     U, values, Vh = np.linalg.svd(hankel, full_matrices=False)
-    roots = np.sqrt(values[values > _NEGLIGIBLE][: len(A)])
+    counts = (values > _NEGLIGIBLE) & ((np.arange(len(values)) < order) | (values > noise))
+    roots = np.sqrt(values[counts][: len(A)])
     U, Vh = U[:, : len(roots)], Vh[: len(roots)]
     F = U.conj().T @ shifted @ Vh.conj().T / np.outer(roots, roots)
     return F, roots[:, None] * Vh[:, : B.shape[1]], U[: len(C)] * roots
@@ -171,7 +184,7 @@ def _with_exact_zeros(dynamics: Dynamics) -> Dynamics:
     A, B, C = dynamics
     for k in range(len(A)):
         _, values, Vh = np.linalg.svd(A[k:, k:])
-        if values[-1] > _NEGLIGIBLE / 1000:
+        if values[-1] > 100 * np.finfo(float).eps:
             break
         turn = linalg.block_diag(np.eye(k), Vh[::-1])
         A, B, C = turn @ A @ turn.conj().T, turn @ B, C @ turn.conj().T
@@ -203,16 +216,14 @@ def _is_faithful(dynamics: Dynamics, D: Array, entries: list[_Entry], discrete: 
     rates = np.log(poles[poles != 0]) if discrete else poles
     frequencies = np.r_[1.07 * np.abs(rates), np.abs(rates.imag) + np.abs(rates.real)]
     frequencies = np.unique(frequencies[frequencies > 0].astype(np.float32)).astype(float)
-    points = np.exp(1j * np.r_[frequencies, 1.0]) if discrete else 1j * frequencies
+    points = np.exp(1j * np.r_[frequencies, 0.1, 1.0, 3.0]) if discrete else 1j * frequencies
     # Right beside a pole on the boundary, the response is all rounding.
     points = points[np.abs(points[:, None] - poles).min(axis=1) > _FAITHFUL * np.abs(points)]
     given = np.tile(D.astype(complex), (len(points), 1, 1))
     noise = np.zeros(given.shape)
     for entry in entries:
         response = given[:, entry.row, entry.column] = entry.at(points)
-        bottom = np.abs(np.prod(points[:, None] - entry.poles, axis=1))
-        condition = np.polyval(np.abs(entry.ratio[1]), np.abs(points)) / bottom
-        noise[:, entry.row, entry.column] = 100 * np.finfo(float).eps * condition * abs(response)
+        noise[:, entry.row, entry.column] = 100 * entry.rounding(points) * abs(response)
     floor = _NEGLIGIBLE * np.multiply(*_units(np.abs(given).max(axis=0, initial=0.0)))
     for point, response, unknown in zip(points, given, noise, strict=True):
         error = np.abs(C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D - response)

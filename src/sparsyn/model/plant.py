@@ -215,8 +215,9 @@ class Plant:
         A signal keeps its names unless its size changes.
         """
         arguments = self._arguments()
-        zero = {name: 0 for name in ("Dzu", "Dzw", "Dyw") if is_zero(arguments[name])}
-        plant = Plant(**(arguments | zero | {"names": None} | changes))
+        del arguments["names"]
+        arguments |= {name: 0 for name in ("Dzu", "Dzw", "Dyw") if is_zero(arguments[name])}
+        plant = Plant(**(arguments | changes))
         if self.names is not None and "names" not in changes:
             sizes = plant._sizes()
             object.__setattr__(plant, "names", as_names(self.names.fitted(sizes), sizes))

@@ -20,8 +20,14 @@ def state_space_of(name: str, system: Any) -> tuple[Array, Array, Array, Array, 
     dt = period_of(name, system)
     if is_state_space(system):
         return *_matrices(name, system), dt
-    entries = _entries(name, system)
-    return *minimal_realization(name, entries, discrete=bool(dt)), dt
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            return *minimal_realization(name, _entries(name, system), discrete=bool(dt)), dt
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise InputError(
+            f"{name}'s polynomials leave the range of floating point; expected a unit of time "
+            "that brings its poles nearer to 1, or a state-space system."
+        ) from None
 
 
 def is_state_space(system: object) -> bool:
@@ -89,11 +95,7 @@ def _ratio(name: str, numerator: object, denominator: object) -> Ratio:
         )
     if not top.size:
         return np.zeros(1), np.ones(1)
-    with np.errstate(over="ignore"):
-        top, bottom = top / bottom[0], bottom / bottom[0]
-    if not (np.isfinite(top).all() and np.isfinite(bottom).all()):
-        raise InputError(f"{name}'s coefficients overflow; expected another unit of time.")
-    return top, bottom
+    return top / bottom[0], bottom / bottom[0]
 
 
 def _coefficients(name: str, value: object) -> Array:
