@@ -11,6 +11,7 @@ from sparsyn.model.transfer import state_space_of
 
 s, z = control.tf("s"), control.tf([1, 0], 1, 0.1)
 matrix = control.combine_tf
+SERVO = 1 / (s * (s + 2) * (s**2 - 1))
 NARROW = control.tf(*signal.butter(3, [0.99, 1.01], "bandpass", analog=True))
 
 
@@ -47,7 +48,8 @@ CASES = {
     "sampled": (matrix([[1 / (z - 1) ** 2, 1 / ((z - 1) * (z - 0.9) * z**3)]]), 6),
     "long delays": (matrix([[1 / (z**40 * (z - 1)), 1 / (z**5 * (z - 1))]]), 41),
     "all cancelled": ((s - 1) / (s - 1), 0),
-    "fast sampled": (times([[1, 2]], control.c2d(1 / (s * (s + 2) * (s**2 - 1)), 1e-3)), 4),
+    "fast sampled": (times([[1, 2]], control.c2d(SERVO, 1e-3)), 4),
+    "sampled twice": (times([[1, 2], [2, 1]], control.c2d(SERVO, 1e-2)), 8),
     "static": (control.tf(3, 2), 0),
 }
 

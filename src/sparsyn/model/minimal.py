@@ -29,6 +29,8 @@ from sparsyn.model.ratios import (
 _NEGLIGIBLE = 1e-9
 # The share by which the whole frequency response may then differ from the given one.
 _FAITHFUL = 1e-6
+# No larger share is put down to rounding, however crowded the poles.
+_MOST_NOISE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,9 @@ def _reduced(
     centre = mean.real if is_real else mean
     spread = np.abs(poles - centre).max()
     margin = float(_margin(np.array(centre), discrete))
-    on_boundary = abs(margin) <= 2 * spread + _NEGLIGIBLE * abs(centre)
+    foot = (centre / abs(centre) if centre else 1.0) if discrete else centre - centre.real
+    marginal = any(vanishes_between(entry.ratio[1], centre, foot) for entry, _ in members)
+    on_boundary = marginal or abs(margin) <= 2 * spread + _NEGLIGIBLE * abs(centre)
     radius = max(_radius(centre, members, np.inf if on_boundary else abs(margin)), 1.5 * spread)
 
     circle = centre + radius * np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)
@@ -124,7 +128,8 @@ def _reduced(
     local = ((A - centre * np.eye(len(A))) / radius, B / columns, C / rows)
     # Among crowded poles, as fast sampling gives, rounding alone makes a residue's rank look full.
     noise = 10 * max(entry.rounding(circle).max() for entry, _ in members)
-    F, G, H = _truncated(local, max(len(part[0]) for part in parts), is_real, noise)
+    order = max(len(part[0]) for part in parts)
+    F, G, H = _truncated(local, order, is_real, min(noise, _MOST_NOISE))
     if len(F) == len(A):
         return None
     F, G, H = _with_exact_zeros((F, G, H))
@@ -135,7 +140,7 @@ def _reduced(
     if not is_real:  # With the conjugate group, the output is twice the real part.
         A = np.block([[A.real, -A.imag], [A.imag, A.real]])
         B, C = np.sqrt(2) * np.vstack([B.real, B.imag]), np.sqrt(2) * np.hstack([C.real, -C.imag])
-    stable = _margin(poles, discrete).min() > _NEGLIGIBLE * abs(centre)
+    stable = not marginal and _margin(poles, discrete).min() > _NEGLIGIBLE * abs(centre)
     return _Group(np.r_[poles, poles.conj()], (A, B, C), stable)
 
 
