@@ -72,7 +72,7 @@ def _minimises(problem: Problem) -> bool:
 
 
 def _terms(problem: Problem, minimise: bool) -> tuple[Term, ...]:
-    """Unless it is to `minimise`, the objective is the largest share of its limit that a case takes."""
+    """Unless it is to `minimise`, the objective is the largest share of a limit that is taken."""
     terms, limited = [], any(case.limit for case in problem.cases)
     for case in problem.cases:
         posed = Problem(case.plant, problem.structure, decay=case.decay)
@@ -115,7 +115,7 @@ class _Search(Multistart):
         return False
 
     def started(self, starts: Sequence[Array], only: bool) -> LocalSearch | None:
-        """The best of several descents, or `only` that from the first start that can be stabilized."""
+        """The best of several descents, or `only` the one from the best start."""
         self.warm = list(starts)
         if (stable := self.stable_gain()) is None:
             return None

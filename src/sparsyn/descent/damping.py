@@ -26,7 +26,7 @@ class Ringing:
         plant, kept = self._plant, self._inverses >= min(least, self.norm)
         poles, left, right = self._poles[kept], self._left[:, kept], self._right[:, kept]
         s = np.log(poles + 0j) if plant.discrete else poles
-        # A pole moves by y'B dK Cy x / y'x, and the logarithm by the real part of `weights` times it.
+        # A pole moves by y'B dK Cy x / y'x, and the logarithm by Re(`weights` times that).
         weights = (
             (1 / s - 1 / s.real) / (poles if plant.discrete else 1) / (left * right).sum(axis=0)
         )

@@ -127,9 +127,8 @@ def _gradient_change(way: Direction, old: Point, new: Point, metric: Metric) -> 
         apart = old.groups[active][:, None] != new.groups
         # Constraints that have left the model are taken not to have turned.
         nearest = after[np.where(apart, np.inf, distances).argmin(axis=1)]
-        after = np.where(
-            np.all(apart, axis=1, keepdims=True) | ~before.any(axis=1)[:, None], before, nearest
-        )
+        unmatched = np.logical_or(apart.all(axis=1), ~before.any(axis=1))
+        after = np.where(unmatched[:, None], before, nearest)
     elif old.groups[-1]:
         after = np.where(old.groups[active][:, None], before, after)
     return way.multipliers[active] @ (after - before)
