@@ -22,14 +22,14 @@ class Budget:
         self._check = _CHECK[problem.objective] * self._price
         self._began, self._work = time.monotonic(), 0.0
 
-        self.for_stabilizing = SETTINGS.stabilizing_evaluations * self._gramians**-0.5
+        self.for_stabilizing = run.effort * SETTINGS.stabilizing_evaluations * self._gramians**-0.5
         wanted = max(SETTINGS.least_evaluations, SETTINGS.norm_evaluations * self._price**-0.3)
-        whole = max(30.0, min(wanted, SETTINGS.most_work / self._price))
+        whole = max(30.0, run.effort * min(wanted, SETTINGS.most_work / self._price))
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
-        self.extra = SETTINGS.extra_work / self._price
+        self.extra = run.effort * SETTINGS.extra_work / self._price
         self.for_multistart = (
-            self.for_searching if hinf else SETTINGS.h2_multistart_work / self._price
+            self.for_searching if hinf else run.effort * SETTINGS.h2_multistart_work / self._price
         )
 
     def spend(self, gramians_only: bool) -> None:

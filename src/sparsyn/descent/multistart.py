@@ -45,6 +45,8 @@ class Multistart:
 
     def _stabilizing_starts(self) -> Iterator[Array]:
         yield from sorted(self.warm, key=self.stabilizer.excess)
+        if self.budget.run.local:
+            return
         regulator = self._regulator(self.stabilizer.plants[0])
         yield from sorted([np.zeros(self.space.dimension), *regulator], key=self.stabilizer.excess)
         while True:
@@ -65,13 +67,16 @@ class Multistart:
     def best_descent(self, starts: list[Array]) -> LocalSearch | None:
         """None if the norm could be measured at none of the starts."""
         budget = self.budget
-        if budget.affords(5 * SETTINGS.riccati_evaluations):
+        if not budget.run.local and budget.affords(5 * SETTINGS.riccati_evaluations):
             starts = [*starts, *self._regulator(self.problem.first)]
         descents = [descent for x in starts if (descent := self.descent_from(x)) is not None]
         if not descents:
             return None
         end = budget.spent + budget.for_searching
         best = min(descents, key=lambda descent: descent.point.value)
+        if budget.run.local:
+            self._first_descent(best, budget.for_searching)
+            return best
         # With many unknowns, one descent needs all that there is.
         share = 1.0 if best.cost.smooth else min(1.0, max(0.35, self.space.dimension / 50))
         self._first_descent(best, share * budget.for_searching)

@@ -54,8 +54,10 @@ def _searched(search: Multistart) -> list[Candidate]:
         if search.warm:
             found = sorted([*found, *search.warm], key=stabilizer.excess)
         return [Candidate(gain(x)) for x in [*found, stable]]
-    centred = stabilizer.centred(stable, 10)
-    if (descent := search.best_descent([*search.warm, centred, stable])) is None:
+    local = search.budget.run.local
+    centred = stable if local else stabilizer.centred(stable, 10)
+    starts = [stable] if local else [*search.warm, centred, stable]
+    if (descent := search.best_descent(starts)) is None:
         note = "The gain stabilizes, but its norm could not be lowered in the time allowed."
         starts = [*search.warm, centred]
         return [Candidate(gain(x), note=note if search.budget.expired else "") for x in starts]

@@ -40,6 +40,8 @@ class Stabilizer:
         for stage in range(SETTINGS.most_stages):
             if excess < -SETTINGS.least_margin or self._budget.expired:
                 break
+            if self._budget.run.local and self._budget.spent > self._budget.for_stabilizing:
+                break
             if (descent := self._descent(x, excess + gap)) is None:
                 break
             # A plant that needs many stages also needs each one carried further.

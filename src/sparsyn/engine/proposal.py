@@ -18,12 +18,17 @@ WORTHWHILE = 1e-3
 
 @dataclass(frozen=True)
 class Run:
-    """How to work on a problem. `deadline` is on the clock of `time.monotonic`."""
+    """How to work on a problem. `deadline` is on the clock of `time.monotonic`.
+
+    `effort` multiplies descent's budget. A `local` descent tries no start but the problem's own.
+    """
 
     deadline: float = math.inf
     seed: int = 0
     solver: str = "auto"
     progress: Callable[[str], object] | None = None
+    effort: float = 1.0
+    local: bool = False
 
     @property
     def remaining(self) -> float:
