@@ -158,7 +158,9 @@ def test_every_lost_link_is_survived():
     assert design.achieved == pytest.approx(6.17655, rel=1e-4) and len(cases) == 7
     for case in cases[1:]:
         norm = h2_oracle(closed(plant, without(design.K, structure, case.lost[0])))
-        assert norm == pytest.approx(case.achieved) and norm < case.bound <= design.certificate.bound
+        assert (
+            norm == pytest.approx(case.achieved) and norm < case.bound <= design.certificate.bound
+        )
     nominal = synthesize(plant, structure, objective="h2").K
     fragile = analyze(plant, nominal, structure, objective="h2", link_failures=1)
     assert sum(not case.met for case in fragile.results[0].cases) == 4
@@ -179,17 +181,19 @@ def test_late_readings():
     A = np.eye(18, k=-6)
     A[:6, :6], A[:6, 12:] = plant.A + plant.B @ own, plant.B @ (design.K - own)
     C = np.vstack([np.eye(6, 18), np.hstack([own, 0 * own, design.K - own])])
-    by_hand = h2_oracle(closed(Plant(A, np.zeros(18), Bw=np.eye(18, 6), Cz=C, dt=1), np.zeros((1, 18))))
+    by_hand = h2_oracle(
+        closed(Plant(A, np.zeros(18), Bw=np.eye(18, 6), Cz=C, dt=1), np.zeros((1, 18)))
+    )
     assert design.achieved == pytest.approx(by_hand) == pytest.approx(20.6962, rel=1e-4)
 
 
 def test_requirements_that_clash_give_the_nearest_miss():
-    require = [Hinf(z=0, below=0.05), Hinf(z=1, below=0.5), Damping(0.5)]
-    design = synthesize(Plant(1, 1), objective="h2", require=require)
-    # Under u = -k x the two norms are 1 / (k - 1) and k / (k - 1); at k = 10 both are 2.22 limits.
+    require = [Hinf(z=0, below=0.25), Hinf(z=1, below=0.25), Damping(0.5)]
+    design = synthesize(Plant(-1, 1), objective="h2", require=require)
+    # Under u = -k x the two norms are 1 / (1 + k) and k / (1 + k).
     assert design.status == "not_found" and [row.met for row in design.results] == [1, 0, 0, 1]
-    assert [row.achieved for row in design.results[1:3]] == pytest.approx([1 / 9, 10 / 9], 1e-2)
-    assert re.search(r"Hinf\(.*z=0.*\) is 0.11\d*, 12\d% above 0.05", design.reason)
+    assert [row.achieved for row in design.results[1:3]] == pytest.approx([0.5, 0.5], 1e-3)
+    assert re.search(r"Hinf\(.*z=1.*\) is 0.\d*, 100% above 0.25", design.reason)
 
 
 def test_other_operating_points_and_polytopes():

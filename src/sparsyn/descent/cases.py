@@ -119,6 +119,8 @@ class _Search(Multistart):
         self.warm = list(starts)
         if (stable := self.stable_gain()) is None:
             return None
+        if self.budget.run.local:
+            return self.best_descent([stable])
         centred = self.stabilizer.centred(stable, 10)
         if only:
             self.budget.for_multistart = 0
@@ -128,7 +130,7 @@ class _Search(Multistart):
         """Raise the price until the limits hold, and go on for as long as restarts still gain."""
         budget, cost = self.budget, descent.cost
         stretch, relaxed = budget.for_finishing, False
-        for _ in range(SETTINGS.most_rounds):
+        for _ in range(SETTINGS.most_rounds // (4 if budget.run.local else 1)):
             if budget.expired or descent.point.norm <= self._enough:
                 break
             before = descent.point.value

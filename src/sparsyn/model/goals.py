@@ -176,7 +176,11 @@ class _LoopNorm(Norm):
         """w is added where the loop is broken, and z is the signal that returns there."""
         (n, m), p, Cy = plant.B.shape, len(plant.Cy), plant.Cy
         if self.at == "inputs":
-            z = {"Cz": np.zeros((m, n)), "Dzu": np.eye(m), "Dzw": with_w * np.eye(m)}
+            z: dict[str, Any] = {
+                "Cz": np.zeros((m, n)),
+                "Dzu": np.eye(m),
+                "Dzw": with_w * np.eye(m),
+            }
             return Plant(plant.A, plant.B, Bw=plant.B, Cy=Cy, dt=plant.dt, **z)
         z = {"Cz": Cy, "Dzw": with_w * np.eye(p)}
         return Plant(plant.A, plant.B, Bw=np.zeros((n, p)), Cy=Cy, Dyw=np.eye(p), dt=plant.dt, **z)
@@ -201,7 +205,7 @@ class Effort(_LoopNorm):
 
     def _channel(self, plant: Plant) -> Plant:
         (n, m), p = plant.B.shape, len(plant.Cy)
-        z = {"Cz": np.zeros((m, n)), "Dzu": np.eye(m), "Dyw": np.eye(p)}
+        z: dict[str, Any] = {"Cz": np.zeros((m, n)), "Dzu": np.eye(m), "Dyw": np.eye(p)}
         return Plant(plant.A, plant.B, Bw=np.zeros((n, p)), Cy=plant.Cy, dt=plant.dt, **z)
 
 

@@ -52,6 +52,7 @@ def synthesize(
     decay: float = 0,
     max_gain: float | None = None,
     time_limit: float | None = None,
+    effort: float = 1,
     seed: int = 0,
     solver: str = "auto",
     progress: Callable[[str], object] | None = None,
@@ -69,6 +70,7 @@ def synthesize(
     decay: the least decay rate: poles left of ``-decay``, or within ``exp(-decay * dt)``.
     max_gain: a limit on the size of each entry of K; with states, of the direct gain D and of Ki.
     time_limit: seconds after which the best checked design so far is returned.
+    effort: multiplies the budget of the search on the controller. The result stays repeatable.
     seed: fixes the random starts. Without a time limit, the same call gives the same gain.
     solver: "auto", "interior-point" or "clarabel", for the methods that solve LMIs.
     progress: called now and then with a line of text.
@@ -79,6 +81,7 @@ def synthesize(
         plant, structure, objective, gamma, decay, max_gain, controller, require, *links
     )
     chosen, run = method_of(method), run_of(time_limit, seed, solver, progress)
+    run = replace(run, effort=as_number("effort", effort))
     if asked.plain:
         return solve(asked.problem, chosen, run, started)
     return solve_specified(asked, chosen, run, started)

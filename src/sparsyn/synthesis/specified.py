@@ -11,12 +11,15 @@ from sparsyn.engine.proposal import Method, Run
 from sparsyn.methods import Descent
 from sparsyn.model.controllers import PI, PID
 from sparsyn.model.errors import UnsuitableMethodError
+from sparsyn.model.goals import Damping, Norm
 from sparsyn.model.problem import Problem
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.synthesis.controllers import propose_controllers
 from sparsyn.synthesis.review import Review
 from sparsyn.synthesis.threads import blas_threads
+
+_MOST_TIGHTENINGS = 3
 
 
 def solve_specified(
@@ -37,20 +40,49 @@ def solve_specified(
     with blas_threads(problem):
         if (mode := proof_of_impossibility(specification)) is not None:
             return unsolved(Unsolved(Status.IMPOSSIBLE, mode.pole), mode.reason)
-        for controller, note in propose_controllers(specification, run):
-            review = Review(specification, controller, run)
-            if isinstance(review.verdict, Passed):
-                design = review.design(Descent.name, note, 0.0)
-                return replace(design, seconds=time.monotonic() - started)
-            nearest = review if nearest is None or review.miss < nearest.miss else nearest
-            if run.remaining < -0.3:
+        aim: Specification | None = specification
+        for _ in range(_MOST_TIGHTENINGS + 1):
+            if aim is None:
                 break
+            first = None
+            for controller, note in propose_controllers(aim, run):
+                review = Review(specification, controller, run)
+                if isinstance(review.verdict, Passed):
+                    design = review.design(Descent.name, note, 0.0)
+                    return replace(design, seconds=time.monotonic() - started)
+                first = first or review
+                nearest = review if nearest is None or review.miss < nearest.miss else nearest
+                if run.remaining < -0.3:
+                    break
+            aim = None if first is None or run.expired else _tightened(aim, first)
         advice = _advice(specification, run)
         if nearest is None:
             return unsolved(Unsolved(Status.NOT_FOUND), explained(problem.stabilization(), advice))
         return nearest.design(
             Descent.name, f"That is the nearest miss. {advice}", time.monotonic() - started
         )
+
+
+def _tightened(aim: Specification, review: Review) -> Specification | None:
+    """Lower limits to search under, if only a polytope's certificates fall short of the real ones.
+
+    The search sees the vertices alone, and a certificate must cover the plants between them.
+    """
+    goals, count = list(aim.requirements), len(aim.objectives)
+    for case, result in zip(review.cases, review.results, strict=False):
+        if result.met or case.goal is None or case.goal < count:
+            continue
+        goal, reached, limit = goals[case.goal - count], result.achieved, case.limit
+        if reached is None or limit is None or (reached > limit) != isinstance(goal, Damping):
+            return None
+        if isinstance(goal, Damping):
+            goals[case.goal - count] = replace(
+                goal, ratio=max(goal.ratio, reached + (1 - reached) / 4 - 1e-3)
+            )
+        elif isinstance(goal, Norm) and goal.below is not None:
+            below = 0.99 * reached * limit / (result.bound or 1.2 * limit)
+            goals[case.goal - count] = replace(goal, below=min(goal.below, below))
+    return None if goals == list(aim.requirements) else replace(aim, requirements=tuple(goals))
 
 
 def _advice(specification: Specification, run: Run) -> str:
