@@ -80,7 +80,7 @@ def _tightened(aim: Specification, review: Review) -> Specification | None:
                 goal, ratio=max(goal.ratio, reached + (1 - reached) / 4 - 1e-3)
             )
         elif isinstance(goal, Norm) and goal.below is not None:
-            below = 0.99 * reached * limit / (result.bound or 1.2 * limit)
+            below = reached * (limit / (result.bound or 1.2 * limit)) ** 1.1
             goals[case.goal - count] = replace(goal, below=min(goal.below, below))
     return None if goals == list(aim.requirements) else replace(aim, requirements=tuple(goals))
 
