@@ -40,12 +40,16 @@ def regularised(plant: Plant, size: float) -> Plant:
     )
 
 
-def h2_controller(plant: Plant) -> Loop | None:
-    """None unless the plant is regular. In discrete time it uses the current measurement."""
-    D = np.zeros((plant.n_inputs, plant.n_measurements))
-    if not plant.discrete and (D := cancelling_gain(plant)) is None:
+def h2_controller(plant: Plant, regularisation: float = 0.0) -> Loop | None:
+    """None unless the regularised plant is regular. In discrete time u uses the current y."""
+    D = np.zeros_like(plant.B.T @ plant.Cy.T) if plant.discrete else cancelling_gain(plant)
+    if D is None:
         return None
+    # D comes first, or it would pass the added noise straight to the added cost.
     loop = close_loop(plant, D)
+    shifted = replace(plant, A=loop.A, Bw=loop.B, Cz=loop.C, Dzw=loop.D)
+    plant = regularised(shifted, regularisation)
+    loop = close_loop(plant, np.zeros_like(D))
     control = Riccati(replace(loop, B=plant.B, D=plant.Dzu)).solve()
     dual = Riccati(Loop(loop.A.T, plant.Cy.T, loop.B.T, plant.Dyw.T, plant.discrete)).solve()
     if control is None or dual is None:

@@ -90,9 +90,11 @@ class _Search:
         for size in _REGULARISATIONS:
             if self.best <= self.goal or self.stop():
                 return
-            plant = regularised(self.plant, size)
             with suppress(np.linalg.LinAlgError):
-                self._add(h2_controller(plant) if self.objective == "h2" else self._lowest(plant))
+                if self.objective == "h2":
+                    self._add(h2_controller(self.plant, size))
+                else:
+                    self._add(self._lowest(regularised(self.plant, size)))
             if self.found:
                 self.goal = max(self.goal, _NEARLY_ZERO * self.found[0].norm)
 

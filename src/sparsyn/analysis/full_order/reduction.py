@@ -46,7 +46,8 @@ def reduced_controllers(
 ) -> list[Loop]:
     """Reductions to `order` states, by rising norm, and then the least unstable first.
 
-    A controller with no more states than that is only balanced.
+    A controller with no more states than that is only balanced. One near the H-infinity optimum
+    has no margin to lose, so for a low order reduce a gentler one as well.
     """
     if order >= len(controller.A):
         return [balanced_controller(plant, controller)]
