@@ -52,3 +52,12 @@ def test_growth_needs_a_positive_direction():
     assert proves([1, -1], [1.0, -1])
     assert not proves([-1, -1], [-1.0, -1])
     assert not proves([-1, -1], [1.0, -1])
+
+
+def test_a_coupling_below_the_range_of_doubles_still_counts():
+    """Its entry of -2**-1080 makes F stable, and rounds to zero."""
+    F = Dyadic.exact([[2.0**-600, 1], [0, -(2.0**-590)]]) - Dyadic(
+        np.eye(2, k=-1, dtype=object), -1080
+    )
+    P = np.diag([2.0**-200, -(2.0**1000)])
+    assert not proves_unstable(F, 1, P, np.array([1.0, 0]), 0.0, False)

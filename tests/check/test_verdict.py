@@ -12,6 +12,7 @@ import sparsyn
 from sparsyn import Certificate, Plant, Polytope, Structure
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.enclosure import Enclosure
+from sparsyn.check.inequalities import exceeds_h2
 from sparsyn.check.verdict import Passed, Rejected, check
 from sparsyn.model.problem import pose
 from sparsyn.results.design import Status, Unsolved
@@ -144,3 +145,28 @@ def test_an_enclosure_holds_the_exact_result():
     A, B, C, value, error = map(np.vectorize(Fraction), (A, B, C, computed.value, computed.error))
     missed = abs(A @ (B - C) + (A @ (B - C)).T + Fraction(0.1) * C - value)
     assert missed.any() and (missed <= error).all()
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+def test_a_product_that_underflows_and_is_then_magnified(store):
+    """K Cy is 1e-400, which doubles take for zero, and B K Cy decides the sign of the pole."""
+    problem = pose(Plant(store([[-1e-120]]), [[1e300]], Cy=[[1e-200]]))
+    assert "Lyapunov" in rejection(problem, np.array([[1e-200]]), Certificate(np.eye(1)))
+    assert isinstance(check(problem, np.array([[-1e-200]]), Certificate(np.eye(1))), Passed)
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("noise", [1.0, 1e-200])
+def test_a_feedthrough_however_small(store, noise):
+    problem = pose(Plant(store([[-1.0]]), 1, Dyw=[[noise]]), objective="h2")
+    certificate = Certificate(np.eye(1), 2.0)
+    assert isinstance(check(problem, np.zeros((1, 1)), certificate), Passed)
+    assert "feedthrough" in rejection(problem, np.array([[1e-200]]), certificate)
+
+
+def test_a_skew_part_cannot_raise_a_floor():
+    """The Gramian is I / 2, so the norm is 1."""
+    plant = Plant([[-1, 10], [-10, -1]], np.zeros((2, 1)), Cz=np.eye(2))
+    K, skew = np.zeros((1, 2)), np.array([[0, -10], [10, 0]])
+    assert exceeds_h2(plant, K, [0.499 * np.eye(2)], 0.99)
+    assert not exceeds_h2(plant, K, [3 * np.eye(2) + skew], 2.0)

@@ -2,4 +2,5 @@
 
 Start at `verdict.check`. It tests the `inequalities` of a `certificate`, first in doubles with a
 bound on their rounding (`enclosure`), and where that cannot decide, exactly (`dyadic`).
+`lower_bound` and `fixed_modes` decide what no controller can do.
 """

@@ -23,10 +23,8 @@ def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:
     """
     diagonal = matrix.value.diagonal() + lenient * matrix.error.diagonal()
     finite = np.isfinite(stored(matrix.value)).all() and np.isfinite(stored(matrix.error)).all()
-    # The range keeps underflow, which the error bounds ignore, far below them.
-    if not finite or not ((diagonal > 1e-250) & (diagonal < 1e250)).all():
+    if not finite or (units := _unit_scaling(diagonal)) is None:
         return lenient and not (diagonal < 0).any()
-    units = np.exp2(-np.round(np.log2(diagonal) / 2))
     value, error = rescaled(matrix.value, units, units), rescaled(matrix.error, units, units)
     error = (error + error.T) / 2 + EPSILON * abs(value)
     value, shift = (value + value.T) / 2, np.asarray(error.sum(axis=1)).ravel()
@@ -50,10 +48,9 @@ def is_congruent_to_positive(matrix: Dyadic) -> bool:
     for _ in range(_MOST_CONGRUENCES):
         if is_positive_definite(enclosed := Enclosure.around(matrix)):
             return True
-        diagonal = enclosed.value.diagonal()
-        if not ((diagonal > 1e-250) & (diagonal < 1e250)).all():
+        if (units := _unit_scaling(enclosed.value.diagonal())) is None:
             break
-        units, shift = np.exp2(-np.round(np.log2(diagonal) / 2)), 4 * len(matrix) * EPSILON
+        shift = 4 * len(matrix) * EPSILON
         try:
             nearby = rescaled(enclosed.value, units, units) + shift * np.eye(len(matrix))
             V = Dyadic.exact(np.round(2**40 * np.linalg.inv(np.linalg.cholesky(nearby))) / 2**40)
@@ -93,6 +90,12 @@ def symmetric_factors(matrix: Matrix) -> SuperLU:
         diag_pivot_thresh=0.0,
         options={"SymmetricMode": True},
     )
+
+
+def _unit_scaling(diagonal: Array) -> Array | None:
+    """None unless the diagonal is positive, and in a range where underflow here does no harm."""
+    in_range = ((diagonal > 1e-250) & (diagonal < 1e250)).all()
+    return np.exp2(-np.round(np.log2(diagonal) / 2)) if in_range else None
 
 
 def _sparse_exceeds(value: Matrix, shift: Array) -> bool:

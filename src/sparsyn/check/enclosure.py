@@ -11,6 +11,10 @@ from sparsyn.model.matrices import Matrix, dense, zeros
 
 # Twice the unit roundoff. The spare factor covers the rounding of the error bounds themselves.
 EPSILON = float(np.finfo(float).eps)
+# In an error bound a nonzero factor counts as at least this. No product of two then underflows,
+# and the bound covers what underflow takes from the value.
+_LEAST_FACTOR = 1e-140
+UNDERFLOW = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Enclosure:
             value = matrix.rounded()
         except OverflowError:
             value = np.full(matrix.shape, np.nan)
-        return cls(value, EPSILON * abs(value))
+        return cls(value, EPSILON * abs(value) + UNDERFLOW)
 
     @classmethod
     def from_blocks(cls, rows: Sequence[Sequence["Enclosure"]]) -> "Enclosure":
@@ -63,14 +67,14 @@ class Enclosure:
         return self + -other
 
     def __rmul__(self, factor: float) -> "Enclosure":
-        value = factor * self.value
-        return Enclosure(value, abs(factor) * self.error + EPSILON * abs(value))
+        error = _size(factor) * (_size(self.error) + EPSILON * _size(self.value))
+        return Enclosure(factor * self.value, error)
 
     def __matmul__(self, other: "Enclosure") -> "Enclosure":
-        left, right = abs(self.value), abs(other.value)
+        left, right, doubt = _size(self.value), _size(other.value), _size(other.error)
         # Only the nonzero products of a sum can be rounded.
         terms = min(_most_nonzeros(left, axis=1), _most_nonzeros(right, axis=0))
-        error = left @ (terms * EPSILON * right + other.error) + self.error @ (right + other.error)
+        error = left @ (terms * EPSILON * right + doubt) + _size(self.error) @ (right + doubt)
         return Enclosure(self.value @ other.value, error)
 
     def densified(self) -> "Enclosure":
@@ -78,6 +82,10 @@ class Enclosure:
 
     def he(self) -> "Enclosure":
         return self + self.T
+
+
+def _size(matrix: Matrix) -> Matrix:
+    return abs(matrix) + _LEAST_FACTOR * (matrix != 0)
 
 
 def _most_nonzeros(matrix: Matrix, axis: int) -> int:

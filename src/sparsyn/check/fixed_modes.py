@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import EPSILON, Enclosure
+from sparsyn.check.enclosure import EPSILON, UNDERFLOW, Enclosure
 from sparsyn.check.polynomials import characteristic, divided
 from sparsyn.model.matrices import Array, as_pattern
 from sparsyn.model.plant import Plant
@@ -103,9 +103,9 @@ def proves_unstable(F: Dyadic, d: int, P: Array, x: Array, limit: float, discret
     If every pole of F / d were within the limit, that growth would make P negative definite.
     """
     value = quotient(F, d)
-    A, weight = Enclosure(value, EPSILON * abs(value)), Enclosure.exact(P)
+    A, weight = Enclosure(value, EPSILON * abs(value) + UNDERFLOW), Enclosure.exact(P)
     scaled = Enclosure.exact(limit * np.eye(len(P)))
     half = weight @ (A - scaled)
-    growth = A.T @ weight @ A - scaled @ weight @ scaled if discrete else half + half.T
+    growth = A.T @ weight @ A - scaled @ weight @ scaled if discrete else half.he()
     positive = (x[None] @ Dyadic.exact(P) @ x[:, None]).sum() > 0
     return bool((P == P.T).all()) and positive and is_positive_definite(growth)

@@ -31,7 +31,7 @@ Terms: TypeAlias = Sequence[Matrix]
 
 
 class _Loop:
-    """A plant closed by a gain, in one arithmetic: `Enclosure` or `Dyadic`."""
+    """A plant closed by a gain, in `Enclosure` or `Dyadic`. Each matrix is formed on first use."""
 
     def __init__(self, plant: Plant, K: Matrix, arithmetic: Any) -> None:
         self.arithmetic, self.discrete, self.sparse = arithmetic, plant.discrete, plant.sparse
@@ -46,11 +46,8 @@ class _Loop:
         direct, from_u, to_y = (getattr(self._plant, name) for name in names)
         if is_zero(from_u) or is_zero(to_y):
             return self.sum([direct])
-        u = (
-            self.sum([self._K])
-            if self._plant.state_feedback
-            else self.sum([self._K]) @ self.sum([to_y])
-        )
+        K = self.sum([self._K])
+        u = K if self._plant.state_feedback else K @ self.sum([to_y])
         return self.sum([direct]) + self.sum([from_u]) @ u
 
     def sum(self, terms: Terms) -> Any:
@@ -103,7 +100,7 @@ class _Loop:
             products = stored(sparse.csr_array(left.value * right.value))
             error = left.error * (abs(right.value) + right.error) + abs(left.value) * right.error
             # The constant covers underflow.
-            doubt += 2 * EPSILON * np.abs(products).sum() + 2 * error.sum() + 1e-290
+            doubt += 3 * EPSILON * np.abs(products).sum() + 2 * error.sum() + 1e-290
             total += math.fsum(products) if doubt < 1e290 else math.nan
         return total - doubt, total + doubt
 
@@ -112,13 +109,9 @@ class Corner:
     """Decides claims about one loop: in doubles, unless they cannot or `exact` forbids them."""
 
     def __init__(self, plant: Plant, K: Matrix, exact: bool = False) -> None:
-        self._plant, self._K = plant, K
+        self._exact = _Loop(plant, K, Dyadic)
         self._enclosed = None if exact else _Loop(plant, K, Enclosure)
         self._affordable = exact or plant.n_states <= MOST_DENSE_STATES
-
-    @cached_property
-    def _exact(self) -> _Loop:
-        return _Loop(self._plant, self._K, Dyadic)
 
     def is_positive(self, form: Callable[[_Loop], Any]) -> bool:
         if self._enclosed is None:
@@ -141,7 +134,9 @@ def has_feedthrough(plant: Plant, K: Matrix) -> bool:
     if is_zero(plant.Dzu) or is_zero(plant.Dyw):
         return not is_zero(plant.Dzw)
     D = _Loop(plant, K, Enclosure).D
-    return not (abs(D.value) - 16 * D.error).max() <= 0
+    terms = abs(plant.Dzw) + abs(plant.Dzu) @ (abs(stored_as(K, plant.sparse)) @ abs(plant.Dyw))
+    # An error that is not small beside the terms comes from underflow, and excuses nothing.
+    return not ((abs(D.value) - 16 * D.error).max() <= 0 and (D.error - 1e-9 * terms).max() <= 0)
 
 
 def terms_of(P: Matrix, rest: Array | None) -> Terms:
@@ -150,11 +145,13 @@ def terms_of(P: Matrix, rest: Array | None) -> Terms:
 
 def exceeds_h2(plant: Plant, K: Matrix, P: Terms, floor: float) -> bool:
     """Whether P meets the H2 inequality reversed, and so puts a stable loop above `floor`."""
+    corner, least = Corner(plant, K), Fraction(floor) ** 2
     with np.errstate(all="ignore"):
-        corner = Corner(plant, K)
-        return corner.is_positive(
-            lambda loop: loop.change(P, None, float(loop.discrete)) + loop.C.T @ loop.C
-        ) and corner.h2_cost_within(P, Fraction(floor) ** 2, math.inf)
+        return (
+            _is_symmetric(P)
+            and corner.is_positive(lambda x: x.change(P, None, float(x.discrete)) + x.C.T @ x.C)
+            and corner.h2_cost_within(P, least, math.inf)
+        )
 
 
 def flaw(problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False) -> str | None:
@@ -166,37 +163,39 @@ def flaw(problem: Problem, K: Matrix, certificate: Certificate, exact: bool = Fa
 
 
 def _flaws(problem: Problem, K: Matrix, certificate: Certificate, exact: bool) -> Iterator[str]:
-    slack, bound, count = certificate.slack, certificate.bound or 0.0, len(problem.corners)
+    slack, bound, objective = certificate.slack, certificate.bound or 0.0, problem.objective
     lyapunovs = [terms_of(certificate.P, certificate.P_rest)]
     if slack is not None:
         lyapunovs = [[P] for P in certificate.P]
     decaying = []
     if certificate.P_decay is not None:
         decaying = [terms_of(certificate.P_decay, certificate.P_decay_rest)]
+    for name, matrices in (("P", lyapunovs), ("P_decay", decaying)):
+        for terms in matrices:
+            if not _is_symmetric(terms):
+                yield f"{name} is not symmetric"
+            if not Corner(problem.first, K, exact).is_positive(partial(_Loop.sum, terms=terms)):
+                yield f"{name} is not positive definite"
     for index, plant in enumerate(problem.corners):
-        where = f" at corner {index}" if count > 1 else ""
+        where = f" at corner {index}" if len(problem.corners) > 1 else ""
         corner, P = Corner(plant, K, exact), lyapunovs[0 if slack is None else index]
-        for name, matrices in (("P", lyapunovs), ("P_decay", decaying)) if index == 0 else ():
-            for terms in matrices:
-                if not all(is_zero(term - term.T) for term in terms):
-                    yield f"{name} is not symmetric"
-                if not corner.is_positive(partial(_Loop.sum, terms=terms)):
-                    yield f"{name} is not positive definite"
-        if problem.objective != "stabilize":
-            level = bound if problem.objective == "hinf" else None
+        if objective != "stabilize":
+            level = bound if objective == "hinf" else None
             if not corner.is_positive(_negated(_Loop.dissipation, P, slack, level)):
                 yield f"P does not satisfy its inequality at the bound {bound:.9g}{where}"
-        if problem.objective == "h2":
-            # With P varying too, the cost is not convex along the polytope: try every pair.
-            if not all(
-                corner.h2_cost_within(each, -math.inf, Fraction(bound) ** 2) for each in lyapunovs
-            ):
+        # With P varying too, the cost is not convex along the polytope: try every pair.
+        for terms in lyapunovs if objective == "h2" else ():
+            if not corner.h2_cost_within(terms, -math.inf, Fraction(bound) ** 2):
                 yield f"tr(B'P B) exceeds the square of the bound {bound:.9g}{where}"
-        if problem.objective == "stabilize" or problem.decay:
+        if objective == "stabilize" or problem.decay:
             proof = (decaying[0], None) if decaying else (P, slack)
             if not corner.is_positive(_negated(_Loop.change, *proof, _allowed_change(problem))):
                 rate = f" at the decay rate {problem.decay:g}" if problem.decay else ""
                 yield f"P does not satisfy the Lyapunov inequality{rate}{where}"
+
+
+def _is_symmetric(terms: Terms) -> bool:
+    return all(is_zero(term - term.T) for term in terms)
 
 
 def _negated(form: Callable[..., Any], *arguments: Any) -> Callable[[_Loop], Any]:
