@@ -16,10 +16,8 @@ def balancing_units(A: Array) -> Array:
 
 
 def in_units(loop: Loop, units: Array) -> Loop:
-    column = units[:, None]
-    return Loop(
-        loop.A * (units / column), loop.B * (1 / column), loop.C * units, loop.D, loop.discrete
-    )
+    (A, B, C, D), column = loop.matrices, units[:, None]
+    return Loop(A * (units / column), B * (1 / column), C * units, D, loop.discrete)
 
 
 def loop_units(loop: Loop) -> Array:

@@ -59,12 +59,10 @@ class Game:
         """The optimal gain on x and its norm, or None if the problem is not regular."""
         if (solution := self._regulator) is None:
             return None
-        return solution.F, math.sqrt(max(h2_cost(self._regulated(solution), solution.P), 0.0))
-
-    def _regulated(self, solution: Iterate) -> Loop:
         u, w = self.controlled, self.disturbed
         pull = u.D.T @ w.D + u.discrete * u.B.T @ solution.P @ w.B
-        return self.closed(solution.F, -np.linalg.solve(solution.R, self.sees_w * pull))
+        loop = self.closed(solution.F, -np.linalg.solve(solution.R, self.sees_w * pull))
+        return solution.F, math.sqrt(max(h2_cost(loop, solution.P), 0.0))
 
     def hinf_gains(self, level: float) -> tuple[Array, Array] | None:
         """The central gains on x and on w, or None if the level cannot be met."""

@@ -1,5 +1,6 @@
 """A plant closed by a gain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from sparsyn.model.matrices import Matrix, dense, stored_as
@@ -16,24 +17,20 @@ class Loop:
     D: Matrix
     discrete: bool
 
+    @property
+    def matrices(self) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        return self.A, self.B, self.C, self.D
+
     def densified(self) -> "Loop":
         return Loop(dense(self.A), dense(self.B), dense(self.C), dense(self.D), self.discrete)
 
 
-def close_loop(plant: Plant, K: Matrix) -> Loop:
-    K = stored_as(K, plant.sparse)
-    from_state, from_noise = K @ plant.Cy, K @ plant.Dyw
-    return Loop(
-        plant.A + plant.B @ from_state,
-        plant.Bw + plant.B @ from_noise,
-        plant.Cz + plant.Dzu @ from_state,
-        plant.Dzw + plant.Dzu @ from_noise,
-        plant.discrete,
-    )
+def close_loop(plant: Plant, K: Matrix, convert: Callable[[Matrix], Matrix] = lambda M: M) -> Loop:
+    """With `abs` to convert each matrix first, this gives the sizes that rounding is relative to.
 
-
-def term_sizes(plant: Plant, K: Matrix) -> Loop:
-    """The summed sizes of the terms in each entry of the loop: rounding is relative to them."""
-    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (abs(getattr(plant, name)) for name in MATRIX_NAMES)
-    on_x, on_w = abs(K) @ Cy, abs(K) @ Dyw
+    With `Dyadic.exact` it gives the loop with no rounding.
+    """
+    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (convert(getattr(plant, name)) for name in MATRIX_NAMES)
+    K = convert(stored_as(K, plant.sparse))
+    on_x, on_w = K @ Cy, K @ Dyw
     return Loop(A + B @ on_x, Bw + B @ on_w, Cz + Dzu @ on_x, Dzw + Dzu @ on_w, plant.discrete)

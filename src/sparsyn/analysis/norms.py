@@ -8,13 +8,8 @@ from scipy.optimize import minimize_scalar
 
 from sparsyn.analysis.balancing import balanced
 from sparsyn.analysis.loop import Loop
-from sparsyn.analysis.response import (
-    continuous_equivalent,
-    continuous_poles,
-    gains,
-    probes_above,
-)
-from sparsyn.analysis.schur import Schur
+from sparsyn.analysis.response import continuous_equivalent, continuous_poles, gains, probes_above
+from sparsyn.analysis.schur import Schur, change
 from sparsyn.model.matrices import Array
 
 _ACCURACY = 1e-9
@@ -33,11 +28,9 @@ def h2_norm(loop: Loop) -> float:
     """Infinite if the loop is unstable or defeats doubles. In continuous time D is left out."""
     with np.errstate(all="ignore"):
         loop = balanced(loop)
-        schur = Schur(loop.A, loop.discrete)
-        if not schur.stable:
+        if not (schur := Schur(loop.A, loop.discrete)).stable:
             return math.inf
-        P = observability_gramian(schur, loop.C.T @ loop.C)
-        square = h2_cost(loop, P)
+        square = h2_cost(loop, observability_gramian(schur, loop.C.T @ loop.C))
     return math.sqrt(square) if square >= 0 else math.inf
 
 
@@ -50,7 +43,7 @@ def observability_gramian(schur: Schur, Q: Array) -> Array:
     """Refined, because the Schur form's error is relative to the fastest pole."""
     P = np.zeros_like(Q)
     for _ in range(3):
-        step = schur.observability(schur.change(P) + Q)
+        step = schur.observability(change(schur.A, P, schur.discrete) + Q)
         P = P + (step + step.T) / 2
     return P
 

@@ -30,9 +30,8 @@ def continuous_equivalent(loop: Loop) -> Loop:
     eye, root = np.eye(len(loop.A)), math.sqrt(2)
     inverse = np.linalg.inv(loop.A + eye)
     B = inverse @ loop.B
-    return Loop(
-        (loop.A - eye) @ inverse, root * B, root * loop.C @ inverse, loop.D - loop.C @ B, False
-    )
+    A = (loop.A - eye) @ inverse
+    return Loop(A, root * B, root * loop.C @ inverse, loop.D - loop.C @ B, False)
 
 
 def largest_singular_values(matrices: Array) -> Array:
@@ -54,12 +53,8 @@ def state_responses(loop: Loop, frequencies: Array) -> Array:
 def gains(loop: Loop, frequencies: Array) -> Array:
     """The response's largest singular value at each frequency."""
     batches = 1 + len(frequencies) * (len(loop.A) + max(loop.D.shape)) ** 2 // 1_000_000
-    return np.concatenate(
-        [
-            largest_singular_values(loop.C @ state_responses(loop, batch) + loop.D)
-            for batch in np.array_split(frequencies, batches)
-        ]
-    )
+    states = (state_responses(loop, batch) for batch in np.array_split(frequencies, batches))
+    return np.concatenate([largest_singular_values(loop.C @ X + loop.D) for X in states])
 
 
 def probes_above(loop: Loop, level: float) -> Array:

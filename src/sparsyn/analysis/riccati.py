@@ -18,7 +18,7 @@ from scipy import linalg
 
 from sparsyn.analysis.balancing import balancing_units
 from sparsyn.analysis.loop import Loop
-from sparsyn.analysis.schur import Schur
+from sparsyn.analysis.schur import Schur, change
 from sparsyn.model.matrices import Array
 
 
@@ -48,13 +48,10 @@ class Riccati:
     def at(self, P: Array) -> Iterate:
         A, B = self.system.A, self.system.B
         Q, S, R = self._weights
-        PA, BP = P @ A, B.T @ P
-        if self.system.discrete:
-            change, S, R = A.T @ PA - P, S + BP @ A, R + BP @ B
-        else:
-            change, S = PA + PA.T, S + BP
+        BP, discrete = B.T @ P, self.system.discrete
+        S, R = (S + BP @ A, R + BP @ B) if discrete else (S + BP, R)
         F = -np.linalg.solve(R, S)
-        return Iterate(P, F, R, change + Q + S.T @ F)
+        return Iterate(P, F, R, change(A, P, discrete) + Q + S.T @ F)
 
     def newton(self, P: Array) -> Iterator[Iterate]:
         """Newton's iterates from P on, for as long as ``A + B F`` is stable."""
@@ -87,8 +84,8 @@ class Riccati:
     def _terms(self, iterate: Iterate) -> float:
         """The size of what should cancel in the residual. It does not, if roots lie on the axis."""
         size, A, F = np.abs(iterate.P).max(), np.abs(self.system.A).max(), np.abs(iterate.F)
-        change = size * (1 + A**2 if self.system.discrete else A)
-        return float(change + self._weights[0].max() + (F.T @ np.abs(iterate.R) @ F).max())
+        moved = size * (1 + A**2 if self.system.discrete else A)
+        return float(moved + self._weights[0].max() + (F.T @ np.abs(iterate.R) @ F).max())
 
     def _from_hamiltonian(self) -> Array:
         Q, S, R = self._weights
@@ -98,18 +95,13 @@ class Riccati:
         hamiltonian = np.block([[A, -B @ from_costate], [S.T @ from_state - Q, -A.T]])
         units = balancing_units(np.asarray_chkfinite(hamiltonian))[:, None]
         T, U, stable = linalg.schur(hamiltonian * (units.T / units), sort="lhp")
-        if stable != n:
+        left, right = np.linalg.eigvals(T[:n, :n]), np.linalg.eigvals(T[n:, n:])
+        # A root that only rounding moved off the axis has no mirror image on the other side.
+        if stable != n or (np.abs(left[:, None] + right).min(axis=1) > -left.real).any():
             raise np.linalg.LinAlgError
-        _require_mirrored(np.linalg.eigvals(T[:n, :n]), np.linalg.eigvals(T[n:, n:]))
         basis = units * U[:, :n]
         return np.linalg.solve(basis[:n].T, basis[n:].T)
 
     def _from_pencil(self) -> Array:
         Q, S, R = self._weights
         return linalg.solve_discrete_are(self.system.A, self.system.B, Q, R, s=S.T)
-
-
-def _require_mirrored(stable: Array, unstable: Array) -> None:
-    """A root that only rounding moved off the axis has no mirror image on the other side."""
-    if (np.abs(stable[:, None] + unstable).min(axis=1) > -stable.real).any():
-        raise np.linalg.LinAlgError

@@ -3,6 +3,7 @@
 import math
 from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,6 +19,12 @@ _BLOCK = 48
 def outermost(poles: Array, discrete: bool) -> float:
     """The largest real part, or in discrete time the largest modulus."""
     return float((np.abs(poles) if discrete else poles.real).max())
+
+
+def change(A: Any, P: Any, discrete: bool) -> Any:
+    """``A'P + P A``, or ``A'P A - P``, in doubles or exactly."""
+    PA = P @ A
+    return A.T @ PA - P if discrete else PA + PA.T
 
 
 class Schur:
@@ -62,11 +69,6 @@ class Schur:
         if self.discrete:
             V = self.U @ V.T @ self.U
         return self.U @ _lyapunov(T, -(V.T @ Q @ V)) @ self.U.T
-
-    def change(self, P: Array) -> Array:
-        """``A'P + P A``, or ``A'P A - P``."""
-        PA = P @ self.A
-        return self.A.T @ PA - P if self.discrete else PA + PA.T
 
     @cached_property
     def _continuous(self) -> tuple[Array, Array]:

@@ -6,13 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsyn.analysis.loop import close_loop, term_sizes
+from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.certificates import Norm, certified_norm, stability_certificate
-from sparsyn.analysis.measurement.poles import (
-    Outermost,
-    outermost_in_doubles,
-    outermost_in_more_digits,
-)
+from sparsyn.analysis.measurement.poles import Outermost, in_doubles, in_more_digits
 from sparsyn.analysis.schur import stability_measure
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import gain_fault
@@ -108,8 +104,8 @@ class Measurement:
     @cached_property
     def _overflows(self) -> bool:
         with np.errstate(all="ignore"):
-            loops = [term_sizes(vertex.first, self._gain) for vertex in self._vertices]
-        return not all(M.max() < _LARGEST_ENTRY for x in loops for M in (x.A, x.B, x.C, x.D))
+            loops = [close_loop(vertex.first, self._gain, abs) for vertex in self._vertices]
+        return not all(M.max() < _LARGEST_ENTRY for x in loops for M in x.matrices)
 
     @cached_property
     def _norms(self) -> list[Norm]:
@@ -119,16 +115,12 @@ class Measurement:
     @cached_property
     def _outermost(self) -> Outermost:
         with np.errstate(all="ignore"):
-            found = [_outermost(vertex, self._gain) for vertex in self._vertices]
-        return Outermost(*map(float, np.max(found, axis=0)))
+            return Outermost.of([_outermost(vertex, self._gain) for vertex in self._vertices])
 
     @property
     def _instability(self) -> str | None:
-        pole, limit, discrete = (
-            self._outermost,
-            self.problem.stability_limit,
-            self.problem.first.discrete,
-        )
+        pole, limit = self._outermost, self.problem.stability_limit
+        discrete = self.problem.first.discrete
         name = f"its spectral {'radius' if discrete else 'abscissa'}"
         if pole.low >= limit:
             kind = "slower than decay asks" if pole.value < discrete else "not stable"
@@ -147,9 +139,9 @@ def _outermost(problem: Problem, K: Array) -> Outermost:
     """Sharp enough, where it can be had, to tell on which side of the limit it lies."""
     plant, limit = problem.first, problem.stability_limit
     try:
-        pole = outermost_in_doubles(plant, K)
+        pole = in_doubles(plant, K)
     except np.linalg.LinAlgError:
-        pole = Outermost(math.nan, -math.inf, math.inf)
+        pole = Outermost()
     ceiling = pole.value + _POLE_ACCURACY / 2 * min(abs(pole.value), abs(pole.value - limit))
     # Repeated poles further in have wide errors, but a certificate can fence them off.
     if pole.high > ceiling > pole.value and _is_sharp(fenced := pole._replace(high=ceiling)):
@@ -158,4 +150,4 @@ def _outermost(problem: Problem, K: Array) -> Outermost:
             pole = fenced
     if _is_sharp(pole) and not pole.low < limit <= pole.high:
         return pole
-    return outermost_in_more_digits(plant, K) or pole
+    return in_more_digits(plant, K) or pole

@@ -13,18 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsyn.analysis.balancing import balancing_units, in_units, loop_units
+from sparsyn.analysis.balancing import balancing_units, in_units
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.gains import has_no_response, true_gain
 from sparsyn.analysis.measurement.storage import Doubles, precise_solvers, solvers
 from sparsyn.analysis.norms import highest_peak
-from sparsyn.analysis.precision.algebra import (
-    MOST_TERMS,
-    exact_loop,
-    expansions,
-    rounded,
-    symmetrised,
-)
+from sparsyn.analysis.precision.algebra import MOST_TERMS, expansions, rounded, symmetrised
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.inequalities import exceeds_h2, flaw
@@ -52,7 +46,7 @@ def stability_certificate(problem: Problem, K: Array, thorough: bool = True) -> 
     problem, eye = problem.stabilization(), np.eye(problem.first.n_states)
     for solver in _stability_solvers(problem, K, thorough):
         with suppress(*_DEFEATS):
-            if certificate := _shortest(problem, K, solver, solver.lyapunov(eye)):
+            if certificate := _shortest(problem, K, _expansions(solver, solver.lyapunov(eye))):
                 return certificate
     return None
 
@@ -68,7 +62,7 @@ def _stability_solvers(problem: Problem, K: Array, thorough: bool) -> Iterator[D
             variances = np.abs(np.diag(solver.schur.controllability(eye)))
             units = units * np.exp2(np.round(np.log2(variances / errors) / 4))
     if thorough and len(eye) <= MOST_DENSE_STATES:
-        exact, limit = exact_loop(problem.first, K), problem.stability_limit
+        exact, limit = close_loop(problem.first, K, Dyadic.exact), problem.stability_limit
         # A limit on the radius is rounded, so P is made for one a little inside it.
         stretch = (1 + 1e-14) / limit if problem.decay else 1.0
         A = stretch * exact.A if exact.discrete else exact.A - limit * eye
@@ -78,18 +72,16 @@ def _stability_solvers(problem: Problem, K: Array, thorough: bool) -> Iterator[D
 def certified_norm(problem: Problem, K: Array) -> Norm:
     """For one dense plant. `decay` is left out, and `gamma` only draws the bound below itself."""
     gamma, problem = problem.gamma or math.inf, replace(problem, decay=0.0, gamma=None)
-    plant, tried = problem.first, []
-    for solver in solvers(plant, K, loop_units(close_loop(plant, K))):
-        tried.append(search := (_H2 if problem.objective == "h2" else _Hinf)(problem, K, solver))
+    plant, tried, kind = problem.first, [], _H2 if problem.objective == "h2" else _Hinf
+    for solver in solvers(plant, K):
+        tried.append(search := kind(problem, K, solver))
         with suppress(*_DEFEATS):
             if (certificate := search.tight(gamma)) is not None:
                 if certificate.P_rest is not None:  # A single P is easier for others to check.
                     certificate = tried[0].first(search.norm, _MODERATE, gamma, 1) or certificate
                 return Norm(search.norm, certificate, type(solver) is not Doubles)
-        if len(tried) == 1 and has_no_response(
-            plant, K, plant.discrete or problem.objective == "hinf"
-        ):
-            return _zero_norm(problem, K, gamma)
+        if len(tried) == 1 and has_no_response(plant, K, plant.discrete or kind is _Hinf):
+            return _zero_norm((kind(problem, K, each) for each in solvers(plant, K)), gamma)
     for search in reversed(tried):
         with suppress(*_DEFEATS):
             if (certificate := search.first(search.norm, _LOOSE, gamma)) is not None:
@@ -97,13 +89,12 @@ def certified_norm(problem: Problem, K: Array) -> Norm:
     return Norm()
 
 
-def _zero_norm(problem: Problem, K: Array, gamma: float) -> Norm:
-    for solver in solvers(problem.first, K, loop_units(close_loop(problem.first, K))):
-        loop, search = solver.doubles, _H2 if problem.objective == "h2" else _Hinf
+def _zero_norm(searches: Iterable["_Search"], gamma: float) -> Norm:
+    for search in searches:
+        loop = search.solver.doubles
         clock = 1.0 if loop.discrete else np.abs(loop.A).max()
         typical = float(np.abs(loop.B).max() * np.abs(loop.C).max() / clock) or 1.0
-        level = min(_SHARE_FOR_ZERO * typical, gamma)
-        if (certificate := search(problem, K, solver).proving(0.0, level)) is not None:
+        if certificate := search.proving(0.0, min(_SHARE_FOR_ZERO * typical, gamma)):
             return Norm(0.0, certificate, False)
     return Norm()
 
@@ -115,14 +106,9 @@ def _expansions(solver: Doubles, P: Any, longest: int = MOST_TERMS) -> Iterator[
 
 
 def _shortest(
-    problem: Problem,
-    K: Array,
-    solver: Doubles,
-    P: Any,
-    bound: float | None = None,
-    longest: int = MOST_TERMS,
+    problem: Problem, K: Array, expanded: Iterable[list[Array]], bound: float | None = None
 ) -> Certificate | None:
-    for leading, *rest in _expansions(solver, P, longest):
+    for leading, *rest in expanded:
         certificate = Certificate(leading, bound, P_rest=np.array(rest) if rest else None)
         if flaw(problem, K, certificate) is None:
             return certificate
@@ -158,8 +144,8 @@ class _Search:
     def proving(self, norm: float, level: float, longest: int = MOST_TERMS) -> Certificate | None:
         for shape in range(len(self.solver.margins)):
             with suppress(*_DEFEATS):
-                P = self.storage(norm, level, shape)
-                if found := _shortest(self.problem, self.K, self.solver, P, level, longest):
+                expanded = _expansions(self.solver, self.storage(norm, level, shape), longest)
+                if found := _shortest(self.problem, self.K, expanded, level):
                     return found
         return None
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from sparsyn.analysis.balancing import in_units
-from sparsyn.analysis.loop import close_loop, term_sizes
-from sparsyn.analysis.precision.algebra import MOST_STATES, PRECISIONS, exact_loop, solved
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.precision.algebra import MOST_STATES, PRECISIONS, solved
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.enclosure import EPSILON
 from sparsyn.model.matrices import Array
@@ -21,9 +21,7 @@ _MOST_STATES_FOR_MARKOV = 60
 def true_gain(plant: Plant, K: Array, units: Array, frequency: float) -> float:
     """The largest singular value at a frequency of `response`. LinAlgError if digits run out."""
     # s, or z, is top / bottom exactly, so the point is exactly on the stability boundary.
-    top: complex
-    bottom: complex
-    top, bottom = (1, 0) if frequency == math.inf else (1j * frequency, 1)
+    top, bottom = (1 + 0j, 0j) if frequency == math.inf else (1j * frequency, 1 + 0j)
     if plant.discrete:
         top, bottom = bottom + top, bottom - top
     gain, error = _in_doubles(plant, K, units, top, bottom)
@@ -31,12 +29,11 @@ def true_gain(plant: Plant, K: Array, units: Array, frequency: float) -> float:
         return gain
     if plant.n_states > MOST_STATES:
         raise np.linalg.LinAlgError("The gain is lost in rounding.")
-    loop, eye = in_units(exact_loop(plant, K), units), np.eye(plant.n_states)
+    loop, eye = in_units(close_loop(plant, K, Dyadic.exact), units), np.eye(plant.n_states)
     real, imaginary = top.real * eye - bottom.real * loop.A, top.imag * eye - bottom.imag * loop.A
     pencil = Dyadic.from_blocks([[real, -imaginary], [imaginary, real]])
-    X = solved(
-        pencil, Dyadic.from_blocks([[bottom.real * loop.B], [bottom.imag * loop.B]]), PRECISIONS[-1]
-    )
+    entering = Dyadic.from_blocks([[bottom.real * loop.B], [bottom.imag * loop.B]])
+    X = solved(pencil, entering, PRECISIONS[-1])
     response = (loop.C @ X[: len(eye)] + loop.D).rounded() + 1j * (loop.C @ X[len(eye) :]).rounded()
     return float(np.linalg.norm(response, 2))
 
@@ -45,7 +42,7 @@ def _in_doubles(
     plant: Plant, K: Array, units: Array, top: complex, bottom: complex
 ) -> tuple[float, float]:
     """The gain, and a first-order bound on its error."""
-    loop, sizes = in_units(close_loop(plant, K), units), in_units(term_sizes(plant, K), units)
+    loop, sizes = in_units(close_loop(plant, K), units), in_units(close_loop(plant, K, abs), units)
     pencil = top * np.eye(len(units)) - bottom * loop.A
     try:
         inverse = np.linalg.inv(pencil)
@@ -58,14 +55,13 @@ def _in_doubles(
     # The inverse is itself to be trusted only while the pencil is far from singular.
     if not EPSILON * (abs(inverse) @ (abs(bottom) * sizes.A)).sum(axis=1).max() < 1e-2:
         return gain, math.inf
-    return gain, 4 * float(
-        np.linalg.norm(abs(Y) @ residual + EPSILON * (sizes.C @ abs(X) + sizes.D))
-    )
+    error = abs(Y) @ residual + EPSILON * (sizes.C @ abs(X) + sizes.D)
+    return gain, 4 * float(np.linalg.norm(error))
 
 
 def has_no_response(plant: Plant, K: Array, count_feedthrough: bool) -> bool:
     """Whether w provably never reaches z."""
-    loop = exact_loop(plant, K)
+    loop = close_loop(plant, K, Dyadic.exact)
     if count_feedthrough and loop.D.any():
         return False
     entered = np.flatnonzero((loop.B.integers != 0).any(axis=1))

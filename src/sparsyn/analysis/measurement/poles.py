@@ -9,8 +9,8 @@ from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
 from sparsyn.analysis.balancing import balancing_units
-from sparsyn.analysis.loop import close_loop, term_sizes
-from sparsyn.analysis.precision.algebra import MOST_STATES, exact_loop, magnitude
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.precision.algebra import MOST_STATES, magnitude
 from sparsyn.analysis.precision.doubling import squares
 from sparsyn.analysis.schur import outermost
 from sparsyn.check.dyadic import Dyadic
@@ -27,14 +27,18 @@ _GROWTH, _MOST_SQUARINGS = 2**28, 130
 class Outermost(NamedTuple):
     """The spectral abscissa, or in discrete time the radius, lies between `low` and `high`."""
 
-    value: float
-    low: float
-    high: float
+    value: float = math.nan
+    low: float = -math.inf
+    high: float = math.inf
+
+    @classmethod
+    def of(cls, parts: list["Outermost"]) -> "Outermost":
+        return cls(*map(float, np.max(parts, axis=0)))
 
 
-def outermost_in_doubles(plant: Plant, K: Array) -> Outermost:
+def in_doubles(plant: Plant, K: Array) -> Outermost:
     """Each pole's error is its residual, and the rounding of A + B K Cy, times its condition."""
-    A, sizes = close_loop(plant, K).A, term_sizes(plant, K).A
+    A, sizes = close_loop(plant, K).A, close_loop(plant, K, abs).A
     found = []
     for block in _blocks(sizes):
         units = balancing_units(A[block])
@@ -44,22 +48,19 @@ def outermost_in_doubles(plant: Plant, K: Array) -> Outermost:
         overlap = np.abs((left.conj() * right).sum(axis=0))
         # To first order, a cluster of k poles shows only a kth of its error.
         errors = 4 * len(M) * (np.abs(left) * residual).sum(axis=0) / overlap
-        reach, errors = (
-            np.abs(poles) if plant.discrete else poles.real,
-            np.nan_to_num(errors, nan=np.inf),
-        )
-        found.append([reach.max(), (reach - errors).max(), (reach + errors).max()])
-    return Outermost(*map(float, np.max(found, axis=0)))
+        errors = np.nan_to_num(errors, nan=np.inf)
+        reach = np.abs(poles) if plant.discrete else poles.real
+        found.append(Outermost(reach.max(), (reach - errors).max(), (reach + errors).max()))
+    return Outermost.of(found)
 
 
-def outermost_in_more_digits(plant: Plant, K: Array) -> Outermost | None:
+def in_more_digits(plant: Plant, K: Array) -> Outermost | None:
     """By the growth of A's powers, which repeated poles do not disturb. None if A is too large."""
-    A = exact_loop(plant, K).A
+    A = close_loop(plant, K, Dyadic.exact).A
     blocks = _blocks(A.integers != 0)
     if max(len(rows) for rows, _ in blocks) > MOST_STATES:
         return None
-    found = [_by_powers(A[block], plant.discrete) for block in blocks]
-    return Outermost(*map(float, np.max(found, axis=0)))
+    return Outermost.of([_by_powers(A[block], plant.discrete) for block in blocks])
 
 
 def _blocks(pattern: Array) -> list[tuple[Array, ...]]:
@@ -87,7 +88,7 @@ def _by_powers(A: Dyadic, discrete: bool) -> Outermost:
             ends = rate, rate - 3 * doubt, rate + 3 * doubt
             return Outermost(*(map(float, np.exp(ends)) if discrete else ends))
         before = rate
-    return Outermost(math.nan, -math.inf, math.inf)
+    return Outermost()
 
 
 def _growth_rate(A: Dyadic, bits: int) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsyn.analysis.balancing import in_units
+from sparsyn.analysis.balancing import in_units, loop_units
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.norms import observability_gramian
 from sparsyn.analysis.precision import doubling
@@ -20,13 +20,13 @@ from sparsyn.analysis.precision.algebra import (
     MOST_STATES,
     PRECISIONS,
     cholesky,
-    exact_loop,
     rounded,
     rounded_loop,
     solved,
     symmetrised,
 )
-from sparsyn.analysis.schur import Schur
+from sparsyn.analysis.schur import Schur, change
+from sparsyn.check.dyadic import Dyadic
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES
@@ -75,15 +75,14 @@ class Refined(Doubles):
         enough = 1e-20 * np.abs(residual).max()
         for _ in range(8):
             P = P + symmetrised(self.schur.observability(residual))
-            before, residual = residual, rounded(_change(self.loop.A, P, self.loop.discrete) + Q)
+            before, residual = residual, rounded(change(self.loop.A, P, self.loop.discrete) + Q)
             if not enough < np.abs(residual).max() < np.abs(before).max() / 2:
                 break
         return P
 
     def bounded_real(self, margin: Array, level: float) -> Any:
-        return _newton(
-            self.loop, margin, level, 0 * self.loop.A + super().bounded_real(margin, level)
-        )
+        start = 0 * self.loop.A + super().bounded_real(margin, level)
+        return _newton(self.loop, margin, level, start)
 
 
 class Extended(Doubles):
@@ -97,13 +96,7 @@ class Extended(Doubles):
     @cached_property
     def well_conditioned(self) -> Loop:
         """In states of unit observability Gramian, and in continuous time."""
-        A, B, C, D, eye = (
-            self.loop.A,
-            self.loop.B,
-            self.loop.C,
-            self.loop.D,
-            np.eye(len(self.units)),
-        )
+        (A, B, C, D), eye = self.loop.matrices, np.eye(len(self.units))
         P, extra = self.lyapunov(C.T @ C), self.lyapunov(eye)
         cost, price = (float((B * (each @ B)).sum()) for each in (P, extra))
         R = cholesky(P + (1e-6 * cost / price if cost > 0 else 1.0) * extra, self.bits)
@@ -120,12 +113,13 @@ class Extended(Doubles):
         return doubling.riccati(self.loop, self.bits, np.diag(margin), self.loop.B.shape[1], level)
 
 
-def solvers(plant: Plant, K: Array, units: Array) -> Iterator[Doubles]:
+def solvers(plant: Plant, K: Array) -> Iterator[Doubles]:
     """Those that find the loop stable and can be afforded, the cheapest first."""
+    units = loop_units(loop := close_loop(plant, K))
     with suppress(np.linalg.LinAlgError):
-        yield Doubles(in_units(close_loop(plant, K), units), units)
+        yield Doubles(in_units(loop, units), units)
     if plant.n_states <= MOST_DENSE_STATES:
-        yield from precise_solvers(exact_loop(plant, K), units)
+        yield from precise_solvers(close_loop(plant, K, Dyadic.exact), units)
 
 
 def precise_solvers(exact: Loop, units: Array) -> Iterator[Doubles]:
@@ -137,14 +131,9 @@ def precise_solvers(exact: Loop, units: Array) -> Iterator[Doubles]:
             yield Extended(exact, units, bits)
 
 
-def _change(A: Any, P: Any, discrete: bool) -> Any:
-    PA = P @ A
-    return A.T @ PA - P if discrete else PA + PA.T
-
-
 def _newton(loop: Loop, margin: Array, level: float, P: Any) -> Any:
     """The iterate whose residual is least beside the margin. The loop and P may be exact."""
-    A, B, C, D, discrete = loop.A, loop.B, loop.C, loop.D, loop.discrete
+    (A, B, C, D), discrete = loop.matrices, loop.discrete
     sizes, best, least, idle = np.sqrt(np.outer(margin, margin)), P, math.inf, 0
     for _ in range(50):
         BP = B.T @ P
@@ -154,7 +143,7 @@ def _newton(loop: Loop, margin: Array, level: float, P: Any) -> Any:
             break
         # The worst disturbance F x is stationary, so its own rounding counts only squared.
         worst, z, w = A + B @ F, C + D @ F, (0 * BP + F) * level
-        residual = rounded(_change(worst, P, discrete) + z.T @ z - w.T @ w + np.diag(margin))
+        residual = rounded(change(worst, P, discrete) + z.T @ z - w.T @ w + np.diag(margin))
         error = float(np.linalg.norm(residual / sizes))
         best, least, idle = (P, error, 0) if error < least else (best, least, idle + 1)
         if error < 0.1 or idle > 3 or not (schur := Schur(rounded(worst), discrete)).stable:

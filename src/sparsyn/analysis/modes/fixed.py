@@ -135,17 +135,14 @@ def _kind_by_paths(plant: Plant, state: int) -> str:
     A = as_pattern(plant.A)
     if not as_pattern(plant.B)[breadth_first_order(A, state)[0]].nnz:
         return _UNSTABILIZABLE
-    return (
-        _FIXED if as_pattern(plant.Cy)[:, breadth_first_order(A.T, state)[0]].nnz else _UNDETECTABLE
-    )
+    seen = as_pattern(plant.Cy)[:, breadth_first_order(A.T, state)[0]].nnz
+    return _FIXED if seen else _UNDETECTABLE
 
 
 def _directions(structure: Structure) -> list[Array | None]:
     """Columns that span those of every allowed K, and of every K'. None for the whole space."""
-    spans = []
-    for own, other, size in zip(
-        structure.entries, structure.entries[::-1], structure.shape, strict=True
-    ):
+    spans, entries = [], structure.entries
+    for own, other, size in zip(entries, entries[::-1], structure.shape, strict=True):
         if structure.basis is None:
             used = np.unique(own)
             spans.append(np.eye(size)[:, used] if len(used) < size else None)

@@ -11,8 +11,7 @@ import numpy as np
 
 from sparsyn.analysis.loop import Loop
 from sparsyn.check.dyadic import Dyadic, bit_length
-from sparsyn.model.matrices import Array, Matrix
-from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.matrices import Array
 
 # The second is for filters of high order, whose Gramians span over fifty decades.
 PRECISIONS = (256, 768)
@@ -20,13 +19,6 @@ PRECISIONS = (256, 768)
 MOST_STATES = 160
 # As many doubles as hold the higher precision.
 MOST_TERMS = 15
-
-
-def exact_loop(plant: Plant, K: Matrix) -> Loop:
-    """The closed loop with no rounding."""
-    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (Dyadic.exact(getattr(plant, n)) for n in MATRIX_NAMES)
-    on_x, on_w = Dyadic.exact(K) @ Cy, Dyadic.exact(K) @ Dyw
-    return Loop(A + B @ on_x, Bw + B @ on_w, Cz + Dzu @ on_x, Dzw + Dzu @ on_w, plant.discrete)
 
 
 def rounded(matrix: Any) -> Array:

@@ -57,13 +57,8 @@ def better_coordinates(problem: Problem) -> Coordinates | None:
         np.exp2(np.round(np.log2(each))) for each in (scaling.states, scaling.inputs, scaling.rate)
     )
     flow, (n, m) = 1 / (rate * x[:, None]), plant.B.shape
-    system = Loop(
-        flow * plant.A * x,
-        flow * plant.B * u,
-        np.eye(n + m, n),
-        np.eye(n + m, m, -n),
-        plant.discrete,
-    )
+    C, D = np.hsplit(np.eye(n + m), [n])
+    system = Loop(flow * plant.A * x, flow * plant.B * u, C, D, plant.discrete)
     with np.errstate(all="ignore"):
         if (found := Riccati(system).solve()) is not None:
             sizes = np.sqrt(np.abs(found.P.diagonal()))

@@ -72,7 +72,7 @@ def riccati(system: Loop, bits: int, margin: Any = 0, opposed: int = 0, level: f
     and ``D'D`` less the price of w must be invertible.
     """
     cut = partial(truncated, bits=bits)
-    A, B, C, D = map(Dyadic.exact, (system.A, system.B, system.C, system.D))
+    A, B, C, D = map(Dyadic.exact, system.matrices)
     n, price = len(A), Dyadic.exact(np.diag(level * (np.arange(D.shape[1]) < opposed)))
     S = D.T @ C
     both = solved(D.T @ D - price @ price, Dyadic.from_blocks([[S, B.T]]), 2 * bits)
