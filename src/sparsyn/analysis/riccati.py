@@ -70,7 +70,7 @@ class Riccati:
     def solve(self) -> Iterate | None:
         """The stabilizing solution, or None if there is none to be found."""
         try:
-            P = self._from_pencil() if self.system.discrete else self._from_hamiltonian()
+            P = self._from_invariant_subspace()
         except (np.linalg.LinAlgError, ValueError):
             return None
         best, least = None, np.inf
@@ -87,9 +87,10 @@ class Riccati:
         moved = size * (1 + A**2 if self.system.discrete else A)
         return float(moved + self._weights[0].max() + (F.T @ np.abs(iterate.R) @ F).max())
 
-    def _from_hamiltonian(self) -> Array:
-        Q, S, R = self._weights
-        B, n = self.system.B, len(Q)
+    def _from_invariant_subspace(self) -> Array:
+        (Q, S, R), B, n = self._weights, self.system.B, len(self.system.A)
+        if self.system.discrete:
+            return linalg.solve_discrete_are(self.system.A, B, Q, R, s=S.T)
         from_state, from_costate = np.hsplit(np.linalg.solve(R, np.hstack([S, B.T])), 2)
         A = self.system.A - B @ from_state
         hamiltonian = np.block([[A, -B @ from_costate], [S.T @ from_state - Q, -A.T]])
@@ -101,7 +102,3 @@ class Riccati:
             raise np.linalg.LinAlgError
         basis = units * U[:, :n]
         return np.linalg.solve(basis[:n].T, basis[n:].T)
-
-    def _from_pencil(self) -> Array:
-        Q, S, R = self._weights
-        return linalg.solve_discrete_are(self.system.A, self.system.B, Q, R, s=S.T)

@@ -50,9 +50,9 @@ def is_congruent_to_positive(matrix: Dyadic) -> bool:
             return True
         if (units := _unit_scaling(enclosed.value.diagonal())) is None:
             break
-        shift = 4 * len(matrix) * EPSILON
+        shift = 4 * len(matrix) * EPSILON * np.eye(len(matrix))
         try:
-            nearby = rescaled(enclosed.value, units, units) + shift * np.eye(len(matrix))
+            nearby = rescaled(enclosed.value, units, units) + shift
             V = Dyadic.exact(np.round(2**40 * np.linalg.inv(np.linalg.cholesky(nearby))) / 2**40)
         except (np.linalg.LinAlgError, ValueError):
             break

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,19 +122,14 @@ class _Search:
 
     def __init__(self, problem: Problem, K: Array, solver: Doubles) -> None:
         self.problem, self.K, self.solver = problem, K, solver
-        self._extras: dict[int, Any] = {}
+        # The Gramian of each of the solver's margins.
+        self.extra = cache(lambda shape: solver.lyapunov(np.diag(solver.margins[shape])))
 
     def storage(self, norm: float, level: float, shape: int) -> Any:
         raise NotImplementedError
 
     def tight(self, gamma: float) -> Certificate | None:
         raise NotImplementedError
-
-    def extra(self, shape: int) -> Any:
-        """The Gramian of one of the solver's margins."""
-        if shape not in self._extras:
-            self._extras[shape] = self.solver.lyapunov(np.diag(self.solver.margins[shape]))
-        return self._extras[shape]
 
     def ample(self, shape: int, level: float) -> float:
         """A multiple of the margin past which a larger one gains nothing."""
