@@ -15,8 +15,8 @@ from sparsyn.cli.output import note
 from sparsyn.cli.source import Source
 from sparsyn.io.files import split_selector
 from sparsyn.io.formats.detect import MATRIX_SUFFIXES, PLANT_SUFFIXES, visible_entries
+from sparsyn.io.plants.build import ReadOptions
 from sparsyn.io.plants.find import are_vertices, entries_in, joined
-from sparsyn.io.plants.readings import Reading
 from sparsyn.model.errors import InputError
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import pose
@@ -35,7 +35,7 @@ def gathered(
     """Every plant with every structure and method. One that cannot be read stands as its error."""
     source.require_consistent()
     _require_valid(goal, methods)
-    reading, sources, explain = Reading(**source.reading), _variants(source), _new_remarks()
+    reading, sources, explain = ReadOptions(**source.reading), _variants(source), _new_remarks()
     problems: dict[str, Any] = {}
     for stem, path in _named_paths(arguments).items():
         progress(f"reading {path}")
@@ -103,7 +103,7 @@ def _is_one_plant(folder: Path) -> bool:
 
 
 def _readers(
-    path: str, reading: Reading, polytope: bool, explain: Callable[[str], object]
+    path: str, reading: ReadOptions, polytope: bool, explain: Callable[[str], object]
 ) -> Iterator[tuple[str, Callable[[], Any]]]:
     """For each plant of a file, what it adds to the name, and a function that gives it."""
     try:

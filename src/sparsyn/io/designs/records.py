@@ -13,7 +13,7 @@ from scipy import sparse
 from sparsyn.io.formats.faults import decoding, located
 from sparsyn.io.formats.limits import require_shallow
 from sparsyn.io.formats.values import Value, is_sparse_record, numbers_in, resolved, sparse_record
-from sparsyn.io.plants.readings import require_storable
+from sparsyn.io.plants.build import require_storable
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, as_pattern, frozen, require_shape
 from sparsyn.model.plant import MATRIX_NAMES, Plant

@@ -13,9 +13,9 @@ from sparsyn.io.formats.detect import read_value
 from sparsyn.io.formats.faults import located, some
 from sparsyn.io.formats.limits import MOST_DEPTH, MOST_ITEMS, require_at_most
 from sparsyn.io.formats.values import Foreign, Value, resolved, spellings
-from sparsyn.io.plants.loose_variables import require_none_lost, strays_of
+from sparsyn.io.plants.build import ReadOptions, plant_of
+from sparsyn.io.plants.loose_variables import loose_variables, require_none_lost
 from sparsyn.io.plants.naming import PLANT_NAMES, ROLES
-from sparsyn.io.plants.readings import Reading, plant_of
 from sparsyn.model.errors import InputError
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
@@ -25,24 +25,24 @@ from sparsyn.model.polytope import Polytope
 class Entry:
     """The variables of one plant. ``FILE:selector`` picks it.
 
-    `strays` name variables outside the plant's struct that may be meant for it.
+    `loose` name variables outside the plant's struct that may be meant for it.
     """
 
     file: Path
     selector: str
     variables: dict[str, Value]
-    strays: dict[str, str]
+    loose: dict[str, str]
 
     @property
     def place(self) -> str:
         return f"{self.file}:{self.selector}" if self.selector else str(self.file)
 
-    def plant(self, reading: Reading, explain: Callable[[str], object] | None = None) -> Plant:
-        strays = {k: name for k, name in self.strays.items() if k != "dt" or reading.dt is None}
+    def plant(self, options: ReadOptions, explain: Callable[[str], object] | None = None) -> Plant:
+        loose = {k: name for k, name in self.loose.items() if k != "dt" or options.dt is None}
         with located(self.file):
-            require_none_lost(strays, self.variables, self.place)
+            require_none_lost(loose, self.variables, self.place)
         with located(self.place):
-            plant, words = plant_of(self.variables, reading)
+            plant, words = plant_of(self.variables, options)
         if explain is not None:
             explain(f"Read {self.place}: {words}")
         return plant
@@ -73,8 +73,8 @@ def read_plant(
     polytope: take the file's plants as the vertices of a `Polytope`, as a list `vertices` is.
     explain: called with a sentence that says how the variables were read.
     """
-    reading = Reading(c_is, nmeas, ncon, dt, disturbance, state_feedback)
-    return joined(entries_in(path), reading, polytope, explain)
+    options = ReadOptions(c_is, nmeas, ncon, dt, disturbance, state_feedback)
+    return joined(entries_in(path), options, polytope, explain)
 
 
 def read_plants(
@@ -92,8 +92,8 @@ def read_plants(
 
     The other arguments are those of `read_plant`.
     """
-    reading = Reading(c_is, nmeas, ncon, dt, disturbance, state_feedback)
-    return [entry.plant(reading, explain) for entry in entries_in(path)]
+    options = ReadOptions(c_is, nmeas, ncon, dt, disturbance, state_feedback)
+    return [entry.plant(options, explain) for entry in entries_in(path)]
 
 
 def are_vertices(entries: list[Entry]) -> bool:
@@ -101,7 +101,10 @@ def are_vertices(entries: list[Entry]) -> bool:
 
 
 def joined(
-    entries: list[Entry], reading: Reading, polytope: bool, explain: Callable[[str], object] | None
+    entries: list[Entry],
+    options: ReadOptions,
+    polytope: bool,
+    explain: Callable[[str], object] | None,
 ) -> Plant | Polytope:
     """The one plant or polytope that the entries make."""
     first, *others = entries
@@ -112,7 +115,7 @@ def joined(
             f"Pick one as {first.place}, run them all with `sparsyn batch` "
             "(read_plants in Python), or make them the vertices of one with --polytope."
         )
-    plants = [first.plant(reading, explain), *(entry.plant(reading) for entry in others)]
+    plants = [first.plant(options, explain), *(entry.plant(options) for entry in others)]
     if not others:
         return plants[0]
     if explain is not None:
@@ -133,10 +136,10 @@ def entries_in(path: PathLike) -> list[Entry]:
             )
         if not found:
             raise search.faults[0] if search.faults else _no_plant(selected(root, selector))
-        strays = strays_of(root, found)
+        loose = loose_variables(root, found)
     # Naming the struct leaves other matrices out on purpose, but says nothing of the time domain.
-    strays = {role: name for role, name in strays.items() if role == "dt" or not selector}
-    return [Entry(file, name, variables, strays) for name, variables in found.items()]
+    loose = {role: name for role, name in loose.items() if role == "dt" or not selector}
+    return [Entry(file, name, variables, loose) for name, variables in found.items()]
 
 
 def _picked(found: dict[str, Value], selector: str) -> dict[str, Value]:

@@ -14,7 +14,7 @@ from sparsyn.model.errors import InputError
 _TELLING = [role for role in ROLES if role not in ("A", "B", "N", "D")]
 
 
-def strays_of(root: Value, selectors: Collection[str]) -> dict[str, str]:
+def loose_variables(root: Value, selectors: Collection[str]) -> dict[str, str]:
     """For each role that has one, the name of a variable beside the plants or in a struct there."""
     if not isinstance(root, dict) or any(name.isdecimal() or not name for name in selectors):
         return {}
@@ -47,8 +47,8 @@ def _names(variables: dict[str, Value], role: str) -> list[str]:
     return [key for key in found if len(key) > 1 or key.isupper()]
 
 
-def require_none_lost(strays: dict[str, str], variables: dict[str, Value], place: str) -> None:
-    lost = {role: name for role, name in strays.items() if not _names(variables, role)}
+def require_none_lost(loose: dict[str, str], variables: dict[str, Value], place: str) -> None:
+    lost = {role: name for role, name in loose.items() if not _names(variables, role)}
     if "dt" in lost:
         raise InputError(
             f"{lost['dt']} stands outside the plant's struct; expected --dt (dt= in Python) with "

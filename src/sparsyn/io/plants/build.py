@@ -23,7 +23,7 @@ _MOST_STATES_LEFT_DENSE = 2000
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """What the user says of a file; `read_plant` explains each field."""
 
     c_is: str | None = None
@@ -46,22 +46,22 @@ class Reading:
             raise InputError("c_is and nmeas both say what C is; expected one of them.")
 
 
-def plant_of(variables: Mapping[str, Value], reading: Reading) -> tuple[Plant, str]:
-    """The plant, and the reading in words."""
-    found = by_role(variables, dt_is_given=reading.dt is not None)
-    dt = period(found["dt"]) if "dt" in found else reading.dt or 0
+def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plant, str]:
+    """The plant, and how it was read, in words."""
+    found = by_role(variables, dt_is_given=options.dt is not None)
+    dt = period(found["dt"]) if "dt" in found else options.dt or 0
     found["A"] = Named(found["A"].name, _compact(found["A"].value))
     require_storable(found["A"].value, (named.value for named in found.values()))
-    if reading.nmeas is not None and reading.ncon is not None:
-        plant = _partitioned(found, reading, dt)
+    if options.nmeas is not None and options.ncon is not None:
+        plant = _partitioned(found, options, dt)
         words = [
-            f"A, B, C, D with the last {reading.nmeas} outputs as y, {reading.ncon} inputs as u"
+            f"A, B, C, D with the last {options.nmeas} outputs as y, {options.ncon} inputs as u"
         ]
     else:
-        _interpret_c(found, reading)
-        plant = _assembled(found, reading, dt)
-        words = _in_words(found, reading, plant.discrete)
-    if reading.state_feedback:
+        _interpret_c(found, options)
+        plant = _assembled(found, options, dt)
+        words = _in_words(found, options, plant.discrete)
+    if options.state_feedback:
         plant = plant.replace(Cy=None, Dyw=None)
         words.append("y = x, as asked")
     used = {named.name for named in found.values()}
@@ -87,7 +87,7 @@ def require_storable(A: Matrix, matrices: Iterable[Matrix]) -> None:
         )
 
 
-def _partitioned(found: dict[str, Named], reading: Reading, dt: Any) -> Plant:
+def _partitioned(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
     if "C" not in found or not found.keys() <= {"A", "B", "C", "D", "dt"}:
         raise InputError(
             f"it holds {some(named.name for named in found.values())}; "
@@ -100,10 +100,10 @@ def _partitioned(found: dict[str, Named], reading: Reading, dt: Any) -> Plant:
     D = sparse.csr_array(shape) if is_zero(D) else D
     require_shape("D", D, shape, "the rows of C by the columns of B")
     system = SimpleNamespace(A=A, B=B, C=C, D=D, dt=dt)
-    return Plant.from_statespace(system, reading.nmeas or 0, reading.ncon or 0)
+    return Plant.from_statespace(system, options.nmeas or 0, options.ncon or 0)
 
 
-def _interpret_c(found: dict[str, Named], reading: Reading) -> None:
+def _interpret_c(found: dict[str, Named], options: ReadOptions) -> None:
     """Give C and D the roles that the other variables leave, or that the user names."""
     has_z, has_y = bool(found.keys() & {"Cz", "Q"}), "Cy" in found
     if "C" not in found or (has_z and has_y):
@@ -112,13 +112,13 @@ def _interpret_c(found: dict[str, Named], reading: Reading) -> None:
         if D is not None and "Cz" in found:
             found["Dzu"] = D
         return
-    role = reading.c_is
+    role = options.c_is
     feeds_z, feeds_y = bool(found.keys() & {"Dzu", "Dzw"}), bool(found.keys() & {"Dyw", "Dyu"})
     if has_z or has_y:
         role, taken = ("measurement", "z") if has_z else ("performance", "y")
-        if reading.c_is not in (None, role):
+        if options.c_is not in (None, role):
             raise InputError(
-                f"C cannot be the {reading.c_is} output: other variables give {taken}."
+                f"C cannot be the {options.c_is} output: other variables give {taken}."
             )
     elif role is None and feeds_z != feeds_y:
         role = "performance" if feeds_z else "measurement"
@@ -134,8 +134,8 @@ def _interpret_c(found: dict[str, Named], reading: Reading) -> None:
         found.setdefault(feedthrough, found.pop("D"))
 
 
-def _assembled(found: dict[str, Named], reading: Reading, dt: Any) -> Plant:
-    if "Dyu" in found and not reading.state_feedback:
+def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
+    if "Dyu" in found and not options.state_feedback:
         if not is_zero(as_matrix(found["Dyu"].name, found["Dyu"].value)):
             raise InputError(
                 f"{found['Dyu'].name} is a feedthrough from u to the measurement y; expected zero. "
@@ -145,9 +145,9 @@ def _assembled(found: dict[str, Named], reading: Reading, dt: Any) -> Plant:
     for role in ("Dzu", "Dzw", "Dyw"):
         if role in found and found[role].scalar and is_zero(found[role].value):
             matrices[role] = 0
-    if reading.disturbance is not None and "Bw" in found:
+    if options.disturbance is not None and "Bw" in found:
         raise InputError(f"{found['Bw'].name} says where w enters; expected no --disturbance too.")
-    if reading.disturbance == "inputs":
+    if options.disturbance == "inputs":
         matrices["Bw"] = matrices["B"]
     try:
         if found.keys() & {"Q", "R"}:
@@ -181,20 +181,20 @@ def _weighted_output(found: dict[str, Named]) -> dict[str, Any]:
     return {"Cz": factor[:, :n], "Dzu": factor[:, n:]}
 
 
-def _in_words(found: dict[str, Named], reading: Reading, discrete: bool) -> list[str]:
+def _in_words(found: dict[str, Named], options: ReadOptions, discrete: bool) -> list[str]:
     def terms(*pairs: tuple[str, str]) -> str:
         return " + ".join(f"{found[role].name} {signal}" for role, signal in pairs if role in found)
 
     change = terms(("A", "x"), ("B", "u"), ("Bw", "w"))
     if "Bw" not in found:
-        change += f" + {found['B'].name} w" if reading.disturbance == "inputs" else " + w"
+        change += f" + {found['B'].name} w" if options.disturbance == "inputs" else " + w"
     output = terms(("Cz", "x"), ("Dzu", "u"), ("Dzw", "w"))
     if "Q" in found:
         output = f"weights {', '.join(found[role].name for role in 'QRN' if role in found)}"
     else:
         output = f"performance z = {output if 'Cz' in found else '[x; u]'}"
     words = [f"{'next x' if discrete else 'dx/dt'} = {change}", output]
-    if not reading.state_feedback:
+    if not options.state_feedback:
         sensed = terms(("Cy", "x"), ("Dyw", "w"))
         words.append(f"measurement y = {sensed if 'Cy' in found else f'x + {sensed}'.strip('+ ')}")
     if "dt" in found:
