@@ -1,6 +1,7 @@
 """Imports run one way, and the library is light to import."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -9,6 +10,7 @@ from pathlib import Path
 import sparsyn
 
 ROOT = Path(sparsyn.__file__).parent
+DOCS = Path(__file__).parents[1] / "docs"
 ENGINE = {"model", "check", "analysis", "engine"}
 METHODS = ENGINE | {"sdp", "descent", "lmi", "large", "methods"}
 CORE = METHODS | {"results", "synthesis"}
@@ -94,6 +96,26 @@ def test_each_folder_says_what_it_is_for():
 def test_only_the_check_makes_a_verdict():
     makers = [name for name, path in MODULES.items() if b" Passed(" in path.read_bytes()]
     assert makers == ["sparsyn.check.verdict"]
+
+
+def test_the_manual_counts_the_lines_that_must_be_trusted():
+    def lines(paths):
+        return sum(len(path.read_bytes().splitlines()) for path in paths)
+
+    page = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    core, listed = set((ROOT / "check").glob("*.py")), {ROOT / "check/__init__.py"}
+    assert lines(core) < int(re.search(r"under ([\d,]+) lines", page)[1].replace(",", ""))
+    for files, most in re.findall(r"\| (`.*`) \| (\d+) \|$", page, re.M):
+        paths = {ROOT / name for name in re.findall(r"`(.*?)`", files)}
+        assert lines(paths) <= int(most), files
+        listed |= paths
+    assert core <= listed
+
+
+def test_the_manual_names_only_files_that_exist():
+    for page in DOCS.glob("*.md"):
+        for name in re.findall(r"`(\w+/[\w/]+(?:\.py|/))`", page.read_text(encoding="utf-8")):
+            assert (ROOT / name).exists() or (DOCS.parent / name).exists(), (page.name, name)
 
 
 def test_no_modules_import_each_other():

@@ -28,3 +28,11 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
             for command in code.splitlines():
                 assert main(shlex.split(command.removeprefix("$ sparsyn"))) == 0
     pyplot.close("all")
+
+
+def test_the_readme_shows_what_its_example_prints(capsys):
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", text, re.S).groups()
+    exec(code, {})
+    seconds = re.compile(r"[\d.]+ s\)")
+    assert seconds.sub("", capsys.readouterr().out) == seconds.sub("", shown)
