@@ -112,7 +112,13 @@ def _lyapunov_matrices(
         yield [symmetrised(solver.lyapunov(Q)) * weights]
     if damping_ratios(np.linalg.eigvals(A), False).min() < -0.1:
         return
-    A = turned(close_loop(problem.first, K, Dyadic.exact).A, Dyadic.exact(eye), start, end, Dyadic.from_blocks)
+    A = turned(
+        close_loop(problem.first, K, Dyadic.exact).A,
+        Dyadic.exact(eye),
+        start,
+        end,
+        Dyadic.from_blocks,
+    )
     for solver in precise_solvers(Loop(A, ports, ports.T, ports[:1], False), units):
         with suppress(np.linalg.LinAlgError, ArithmeticError, ValueError):
             yield from expansions(solver.lyapunov(Q) * weights)
