@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import sparsyn
+from benchmarks.campaign import specified
 from benchmarks.campaign.digits import exact, exactly, is_positive
 from benchmarks.campaign.judge import claims_of, draw, judge
 from benchmarks.campaign.measures import Loop
@@ -27,6 +28,25 @@ def test_the_oracle_finds_no_fault(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_oracle_finds_no_fault_on_random_matrices(seed):
     assert judge(seed, "random").faults == []
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_oracle_finds_no_fault_under_a_specification(seed):
+    assert judge(seed, "specified").faults == []
+
+
+def test_the_oracle_objects_to_another_controller():
+    case = next(
+        each
+        for each in (draw(seed, "specified") for seed in count())
+        if each.planted and each.options["objective"] == "hinf"
+    )
+    design = claims_of(case)[0].design
+    found = design.realization
+    other = sparsyn.Realization(found.A, found.B, found.C, found.D + 0.5 * abs(found.D).max() + 0.1)
+    assert design.solved and "achieved" in dict(
+        specified.faults(case, replace(design, _controller=other))
+    )
 
 
 def loop_of(A, B, C, D, discrete=False):

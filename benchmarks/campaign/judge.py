@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import sparsyn
-from benchmarks.campaign import built, problems
+from benchmarks.campaign import built, problems, specified
 from benchmarks.campaign.named import NAMED
 from benchmarks.campaign.oracle import Claims, faults
 from benchmarks.campaign.plants import BUILDERS
 
-FAMILIES = ("random", *BUILDERS)
+FAMILIES = ("random", "specified", *BUILDERS)
 # Seeds take these in turn, so a fifth of them are random.
 _TURNS = (*BUILDERS, "digital", "combined", "combined", *["random"] * 4)
 
@@ -44,6 +44,8 @@ def draw(seed, family=None):
     if seed in NAMED:
         return NAMED[seed](name=seed)
     family = family or _TURNS[seed % len(_TURNS)]
+    if family == "specified":
+        return specified.draw(seed)
     return problems.draw(seed) if family == "random" else built.draw(seed, family)
 
 
@@ -57,6 +59,8 @@ def claims_of(case):
         design = sparsyn.synthesize(plant, case.structure, **case.options)
     seconds = time.monotonic() - started
     figures = design.achieved, design.certificate, design.lower_bound, design.mode
+    if "controller" in case.options:
+        return Claims(str(design.status), None, *figures, design), seconds
     return Claims(str(design.status), design.K if design.solved else K, *figures), seconds
 
 
@@ -71,7 +75,9 @@ def judge(seed, family=None, timed=False):
             found.append(("crash", f"{error!r} at {Path(frame.filename).name}:{frame.lineno}"))
     for each in caught[:1]:
         found.append(("warning", f"{each.message!r} at {Path(each.filename).name}:{each.lineno}"))
-    found += faults(case, claims)
+    found += (
+        faults(case, claims) if claims.design is None else specified.faults(case, claims.design)
+    )
     limit = case.options.get("time_limit")
     if timed and limit is not None and seconds > limit + max(limit / 5, 1.0):
         found.append(("late", f"{seconds:.2f} s under a time limit of {limit} s"))

@@ -28,6 +28,8 @@ class Claims:
     certificate: Any = None
     lower_bound: float | None = None
     mode: complex | None = None
+    design: Any = None
+    """The whole of one that is more than a gain."""
 
 
 def faults(case, claims):
@@ -78,7 +80,7 @@ def _of_certificate(case, loops, certificate):
         for mix in map(exact, mixes):
             parts = zip(*(loop.parts for loop in loops), strict=True)
             loop = Loop([_mixed(mix, each) for each in parts], bool(case.dt))
-            if not _proves(loop, certificate, mix, case.options["objective"], limit):
+            if not proves(loop, certificate, mix, case.options["objective"], limit):
                 break
         else:
             return
@@ -96,7 +98,7 @@ def _lyapunov(certificate, name, mix):
     return P if P.ndim == 2 else _mixed(mix, P)
 
 
-def _proves(loop, certificate, mix, objective, limit):
+def proves(loop, certificate, mix, objective, limit):
     A, B, C, D = loop.parts
 
     def change(P, limit):

@@ -35,6 +35,15 @@ def test_a_chain_of_masses_rings_at_the_known_frequencies():
     assert_allclose(np.sort(np.linalg.eigvals(plant.A).imag)[6:], np.sqrt(squares))
 
 
+def test_two_areas_share_a_load_by_their_droops():
+    plant, structure = examples.load_frequency(2, droop=[0.05, 0.1], damping=[1, 2])
+    rest = np.linalg.solve(plant.A, -plant.Bw @ [0.33, 0])
+    # The frequency falls by the load over the biases, 21 and 12, and only the first area errs.
+    assert_allclose(plant.Cz[:4] @ rest, [-0.01, -0.01, -0.12, 0.12])
+    assert_allclose(plant.Cy @ rest, [-0.33, 0], atol=1e-15)
+    assert_array_equal(structure.mask, np.eye(2))
+
+
 def test_two_generators_swing_at_the_known_frequency():
     lines = nx.Graph([("north", "south", {"weight": 2.0})])
     plant, structure = examples.swing_grid(

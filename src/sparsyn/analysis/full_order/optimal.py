@@ -51,8 +51,8 @@ def optimal_controllers(
     """
     if objective == "stabilize":
         n, p = plant.n_states, plant.n_measurements
-        noises = {"Bw": np.eye(n, n + p), "Dyw": np.eye(p, n + p, k=n)}
-        plant = Plant(plant.A, plant.B, Cy=plant.Cy, dt=plant.dt, **noises)
+        Bw, Dyw = np.eye(n, n + p), np.eye(p, n + p, k=n)
+        plant = Plant(plant.A, plant.B, Bw=Bw, Cy=plant.Cy, Dyw=Dyw, dt=plant.dt)
         objective, gamma = "h2", None
     search = _Search(plant, objective, stop, goal=(gamma or 0.0) / _ROOM)
     with np.errstate(all="ignore"):
