@@ -1,8 +1,7 @@
-"""Estimates of the inverse Hessian, improved by BFGS updates."""
+"""Estimates of the inverse Hessian, improved by BFGS updates. `apply` multiplies rows by one."""
 
 from collections import deque
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -11,19 +10,6 @@ from sparsyn.descent.cost import Cost, Point
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
-
-
-class Metric(Protocol):
-    def apply(self, gradients: Array) -> Array:
-        """The inverse Hessian times each row."""
-
-    def learn(self, step: Array, change: Array, point: Point) -> None:
-        """Take in that `step` led to `point` and changed the gradient by `change`."""
-
-
-def metric_at(cost: Cost, point: Point) -> Metric:
-    full = not cost.smooth and cost.space.dimension <= SETTINGS.most_dense_entries
-    return (Bfgs if full else LimitedMemoryBfgs)(cost.space, point)
 
 
 class Bfgs:
@@ -36,6 +22,7 @@ class Bfgs:
         return gradients @ self._inverse
 
     def learn(self, step: Array, change: Array, point: Point) -> None:
+        """Take in that `step` led to `point` and changed the gradient by `change`."""
         mapped, curvature = self._inverse @ change, step @ change
         if curvature > 0:
             other = ((1 + change @ mapped / curvature) / 2 * step - mapped) / curvature
@@ -66,6 +53,14 @@ class LimitedMemoryBfgs:
         if (curvature := step @ change) > 0:
             self._pairs.append((step / np.sqrt(curvature), change / np.sqrt(curvature)))
             self._scale = curvature / (self._base(change[None])[0] @ change)
+
+
+Metric = Bfgs | LimitedMemoryBfgs
+
+
+def metric_at(cost: Cost, point: Point) -> Metric:
+    full = not cost.smooth and cost.space.dimension <= SETTINGS.most_dense_entries
+    return (Bfgs if full else LimitedMemoryBfgs)(cost.space, point)
 
 
 def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:

@@ -27,10 +27,7 @@ class Budget:
         whole = max(30.0, min(wanted, SETTINGS.most_work / self._price))
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
-        self.extra = SETTINGS.extra_work / self._price
-        self.for_multistart = (
-            self.for_searching if hinf else SETTINGS.h2_multistart_work / self._price
-        )
+        self.for_multistart = self.for_searching if hinf else SETTINGS.h2_starts_work / self._price
 
     def spend(self, gramians_only: bool) -> None:
         """Count one evaluation."""

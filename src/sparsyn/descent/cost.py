@@ -45,7 +45,6 @@ class Cost:
     objective: str
     limit: float
     weight: float = 0.0
-    _known_peaks: dict[int, list[float]] = field(default_factory=dict)
     _missed: dict[int, list[float]] = field(default_factory=dict)
     _latest: list[Peaks] = field(default_factory=list)
 
@@ -77,7 +76,8 @@ class Cost:
                 return None
             loops.append(H2(plant, loop, schur))
             if self.objective == "hinf":
-                known_peaks = self._known_peaks.get(index, []) + self._missed.get(index, [])
+                latest = self._latest[index].frequencies.tolist() if self._latest else []
+                known_peaks = latest + self._missed.get(index, [])
                 measures.append(Peaks(plant, loop, schur, known_peaks, highest))
             else:
                 measures.append(loops[-1])
@@ -92,7 +92,7 @@ class Cost:
         value = math.log(max(norm, SETTINGS.zero_norm)) + penalty
         if not value < ceiling:
             return None
-        self._remember(measures)
+        self._latest = [each for each in measures if isinstance(each, Peaks)]
         gaps, gradients = self._pieces(measures, norm)
         gradients = space.pulled_back(gradients + pull)
         return Point(x, value, norm, margin, gaps, gradients, loops[norms.index(norm)])
@@ -105,30 +105,20 @@ class Cost:
         values, gradients = map(np.concatenate, zip(*pieces, strict=True))
         return np.log(values.max() / values), gradients
 
-    def _remember(self, measures: list[H2 | Peaks]) -> None:
-        self._latest = [each for each in measures if isinstance(each, Peaks)]
-        self._known_peaks = {
-            index: peaks.frequencies.tolist() for index, peaks in enumerate(self._latest)
-        }
-
     def confirmed(self, x: Array) -> Point | None:
         """The point, once level sets show that no peak was missed."""
         for _ in range(6):
             point = self.at(x)
-            if (
-                point is None
-                or point.norm <= SETTINGS.zero_norm
-                or not self._found_more(point.norm)
-            ):
+            if point is None or not self._found_more(point.norm):
                 break
         return point
 
     def _found_more(self, norm: float) -> bool:
-        found = False
+        if norm <= SETTINGS.zero_norm:
+            return False
+        found, level = False, norm * (1 + SETTINGS.level_set_gap)
         for index, peaks in enumerate(self._latest):
-            if (
-                frequency := peaks.missed_frequency(norm * (1 + SETTINGS.level_set_gap))
-            ) is not None:
+            if (frequency := peaks.missed_frequency(level)) is not None:
                 self._missed[index] = [*self._missed.get(index, [])[-7:], frequency]
                 found = True
         return found

@@ -34,49 +34,28 @@ def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
 
 def _polished(search: Multistart, descent: LocalSearch) -> tuple[Point, str]:
     """Relax the penalties. If the gain or a pole then runs away for little, they were right."""
-    problem, budget = search.problem, search.budget
-    _converge(search, descent)
-    penalised = descent.point
+    problem, evaluations = search.problem, search.budget.for_finishing
+    search.descend(descent, 0.6 * evaluations)
+    held = descent.point
     if search.done(descent):
-        return penalised, ""
+        return held, ""
     descent.reweigh(SETTINGS.penalty_weight / SETTINGS.relaxation)
-    tolerance = (
-        SETTINGS.final_tolerance_h2 if descent.cost.smooth else SETTINGS.final_tolerance_hinf
-    )
-    search.descend(descent, 0.4 * budget.for_finishing, tolerance=tolerance)
+    tolerance = SETTINGS.h2_tolerance if descent.cost.smooth else SETTINGS.hinf_tolerance
+    search.descend(descent, 0.4 * evaluations, tolerance)
     relaxed = descent.point
-    bought = 1 - relaxed.norm / penalised.norm
-    needed = problem.gamma is not None and problem.gamma < penalised.norm * (1 + WORTHWHILE)
-    note = (
-        ""
-        if needed or bought > 3 * WORTHWHILE
-        else _runaway(penalised, relaxed, bool(problem.decay))
-    )
-    return penalised if bought < (0.6 * WORTHWHILE if note else 0) else relaxed, note
-
-
-def _converge(search: Multistart, descent: LocalSearch) -> None:
-    """Finish the descent, with extra work for as long as it still gains."""
-    budget = search.budget
-    stretch = 0.3 * budget.for_finishing
-    end = budget.spent + 2 * stretch + budget.extra
-    while budget.spent + stretch / 2 <= end and not search.done(descent):
-        before = descent.point.value
-        if descent.converged:
-            descent.restart()
-        search.descend(descent, stretch)
-        in_extra = budget.spent + budget.extra >= end
-        if before - descent.point.value < WORTHWHILE * (1 if in_extra else 0.1):
-            break
+    bought = 1 - relaxed.norm / held.norm
+    needed = problem.gamma is not None and problem.gamma < held.norm * (1 + WORTHWHILE)
+    note = "" if needed or bought > 3 * WORTHWHILE else _runaway(held, relaxed, bool(problem.decay))
+    return held if bought < (0.6 * WORTHWHILE if note else 0) else relaxed, note
 
 
 def _size(x: Array) -> float:
     return float(np.sqrt(1 + x @ x))
 
 
-def _runaway(penalised: Point, relaxed: Point, decay_asked: bool) -> str:
-    notes = [runaway.UNBOUNDED_GAIN] if _size(relaxed.x) > 2 * _size(penalised.x) else []
-    if relaxed.margin < penalised.margin / 2 and not decay_asked:
+def _runaway(held: Point, relaxed: Point, decay_asked: bool) -> str:
+    notes = [runaway.UNBOUNDED_GAIN] if _size(relaxed.x) > 2 * _size(held.x) else []
+    if relaxed.margin < held.margin / 2 and not decay_asked:
         notes.append(runaway.SLOW_POLE)
     return " ".join(notes)
 

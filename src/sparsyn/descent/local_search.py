@@ -55,9 +55,7 @@ class LocalSearch:
             fresh = self._metric is None
             if self._step(tolerance):
                 values.append(self.point.value)
-                self.converged = (
-                    len(values) == SETTINGS.window and values[0] - values[-1] < tolerance
-                )
+                self.converged = len(values) == values.maxlen and values[0] - values[-1] < tolerance
             else:
                 self._metric, self.converged = None, fresh
         if self.point is not start:
@@ -70,7 +68,7 @@ class LocalSearch:
             return
         believed, point = self.point.value, self.cost.confirmed(self.point.x)
         self.point = start if point is None or point.value > start.value else point
-        if self.point.value > believed + max(tolerance, 1e-5):
+        if self.point.value > believed + max(tolerance, SETTINGS.level_set_gap):
             self.converged = False
             self._values.clear()
 
@@ -92,6 +90,7 @@ class LocalSearch:
         # A step that more than doubles the gain tends to land on a high-gain plateau.
         doubling = math.sqrt((len(start.x) + start.x @ start.x) / (way.step @ way.step))
         longest = min(doubling, self.cost.space.longest_step(start.x, way.step))
+        least_margin = min(SETTINGS.least_margin, self.history[0].margin / 10)
         short, long, length = 0.0, math.inf, min(1.0, longest)
         for _ in range(SETTINGS.line_search_trials):
             if self._budget.expired or not length * way.slope < -least:
@@ -99,9 +98,7 @@ class LocalSearch:
             self._budget.spend(self.cost.smooth)
             ceiling = start.value + SETTINGS.armijo * length * way.slope
             trial = self.cost.at(start.x + length * way.step, ceiling)
-            if trial is None or trial.margin < min(
-                SETTINGS.least_margin, self.history[0].margin / 10
-            ):
+            if trial is None or trial.margin < least_margin:
                 long = length
             else:
                 best, short = trial, length

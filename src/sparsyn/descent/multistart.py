@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count
+from itertools import cycle
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.descent.stabilize import Stabilizer
-from sparsyn.descent.starts import perturbed, random_start, regulator_start
 from sparsyn.engine.proposal import Run
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.plant import Plant
@@ -48,16 +47,24 @@ class Multistart:
         regulator = self._regulator(self.stabilizer.plants[0])
         yield from sorted([np.zeros(self.space.dimension), *regulator], key=self.stabilizer.excess)
         while True:
-            yield random_start(self.space, self._random)
+            yield self._random_start()
 
     def _regulator(self, plant: Plant) -> list[Array]:
-        """One start, or none where the Riccati equation has no solution or would take too long."""
-        x = (
-            regulator_start(plant, self.space)
-            if self.budget.takes_on(SETTINGS.riccati_evaluations)
-            else None
-        )
-        return [] if x is None else [x]
+        """The allowed gain nearest to the H2-optimal state feedback, if that is found in time."""
+        in_time = self.budget.takes_on(SETTINGS.riccati_evaluations)
+        if not in_time or (design := Game.of(plant).h2_design()) is None:
+            return []
+        return [self.space.nearest(design[0] @ np.linalg.pinv(plant.Cy))]
+
+    def _random_start(self) -> Array:
+        """A gain of any size from modest to high, since good ones lie at either end."""
+        size = 10 ** self._random.uniform(-1, 1.5)
+        return self.space.nearest(size * self._random.standard_normal(self.space.shape))
+
+    def _perturbed(self, x: Array) -> Array:
+        """A gain like x, mostly smaller, and far enough away to reach another minimum."""
+        factors = np.exp(self._random.normal(-0.3, 0.5, len(x)))
+        return self.space.nearest(self.space.gain(x * factors))
 
     def _random_gap(self) -> float:
         return 10 ** self._random.uniform(-1.5, 1)
@@ -67,7 +74,7 @@ class Multistart:
         budget = self.budget
         if budget.affords(5 * SETTINGS.riccati_evaluations):
             starts = [*starts, *self._regulator(self.problem.first)]
-        descents = [descent for x in starts if (descent := self.descent_from(x)) is not None]
+        descents = [descent for x in starts if (descent := self._descent_from(x)) is not None]
         if not descents:
             return None
         end = budget.spent + budget.for_searching
@@ -75,82 +82,57 @@ class Multistart:
         # With many unknowns, one descent needs all that there is.
         share = 1.0 if best.cost.smooth else min(1.0, max(0.35, self.space.dimension / 50))
         self._first_descent(best, share * budget.for_searching)
+        if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best.point.norm)):
+            return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
 
     def _first_descent(self, descent: LocalSearch, evaluations: float) -> None:
         end = self.budget.spent + evaluations
         is_warm = any(descent.point.x is x for x in self.warm)
         if self.problem.decay or not (descent.cost.smooth or is_warm):
-            # Once a descent has a high gain, or a pole at the limit, it can only creep. Heavier
-            # penalties keep it away from both until the gain has found its shape.
             for factor, share in SETTINGS.continuation:
                 descent.reweigh(factor * SETTINGS.penalty_weight)
-                self.descend(
-                    descent, share * evaluations, tolerance=factor * SETTINGS.tolerance / 4
-                )
+                self.descend(descent, share * evaluations, factor * SETTINGS.tolerance / 4)
             descent.reweigh(SETTINGS.penalty_weight)
             descent.restart()
         self.descend(descent, end - self.budget.spent)
 
     def _best_of_other_starts(self, best: LocalSearch, end: float) -> LocalSearch:
-        if self.done(best) or self._at_lower_bound(best):
-            return best
-        budget, failures = self.budget, 0
-        most = SETTINGS.most_failures_h2 if best.cost.smooth else SETTINGS.most_failures_hinf
-        for turn in count():
-            if budget.spent + SETTINGS.burst > end or failures >= most:
-                break
-            if self.done(best):
-                break
+        budget, failures, near = self.budget, 0, cycle([False, True])
+        most = SETTINGS.h2_failures if best.cost.smooth else SETTINGS.hinf_failures
+        while budget.spent + SETTINGS.burst <= end and failures < most and not self.done(best):
             failures += 1
-            if (other := self._other_start(best, near=turn % 2 == 1)) is None:
+            start = self._perturbed(best.point.x) if next(near) else self._random_start()
+            x = self.stabilizer.stabilized(start, self._random_gap())
+            if x is None or (other := self._descent_from(x)) is None:
                 continue
-            self.descend(other, min(end - budget.spent, 0.3 * budget.for_searching), best)
-            improvement = best.point.value - other.point.value
-            # Finding the same minimum again counts as a second failure.
-            failures = (
-                0
-                if improvement > SETTINGS.same_minimum
-                else failures + (improvement > -SETTINGS.same_minimum)
-            )
-            if improvement > 0:
+            evaluations = min(end - budget.spent, 0.3 * budget.for_searching)
+            self.descend(other, evaluations, target=best.point.value)
+            if (lower_by := best.point.value - other.point.value) > 0:
                 best = other
+            # Finding the same minimum again counts as a second failure.
+            failures += abs(lower_by) <= SETTINGS.same_minimum
+            if lower_by > SETTINGS.same_minimum:
+                failures = 0
         return best
 
-    def _at_lower_bound(self, descent: LocalSearch) -> bool:
-        """Whether even unstructured state feedback could gain next to nothing on this descent."""
-        if (
-            descent.cost.smooth
-            or self.problem.uncertain
-            or not self.budget.takes_on(2 * SETTINGS.riccati_evaluations)
-        ):
+    def _at_lower_bound(self, norm: float) -> bool:
+        """Whether even unstructured state feedback could barely lower this H-infinity norm."""
+        if self.problem.uncertain or not self.budget.takes_on(2 * SETTINGS.riccati_evaluations):
             return False
-        game, norm = Game.of(self.problem.first), descent.point.norm
+        game = Game.of(self.problem.first)
         # Success at the higher level shows that the failure is not due to a singular problem.
         lower, higher = norm * (1 - SETTINGS.same_minimum / 2), norm * (1 + SETTINGS.same_minimum)
         return game.hinf_gains(lower) is None and game.hinf_gains(higher) is not None
 
-    def _other_start(self, best: LocalSearch, near: bool) -> LocalSearch | None:
-        space, random = self.space, self._random
-        start = perturbed(best.point.x, space, random) if near else random_start(space, random)
-        x = self.stabilizer.stabilized(start, self._random_gap())
-        return None if x is None else self.descent_from(x)
-
-    def descent_from(self, x: Array) -> LocalSearch | None:
+    def _descent_from(self, x: Array) -> LocalSearch | None:
         if self.budget.expired:
             return None
-        problem = self.problem
-        cost = Cost(
-            problem.vertices,
-            self.space,
-            problem.objective,
-            problem.stability_limit,
-            SETTINGS.penalty_weight,
-        )
+        problem, limit = self.problem, self.problem.stability_limit
+        cost = Cost(problem.vertices, self.space, problem.objective, limit, SETTINGS.penalty_weight)
         self.budget.spend(cost.smooth)
-        return (
-            None if (point := cost.confirmed(x)) is None else LocalSearch(cost, point, self.budget)
-        )
+        point = cost.confirmed(x)
+        return None if point is None else LocalSearch(cost, point, self.budget)
 
     def done(self, descent: LocalSearch) -> bool:
         return descent.point.norm <= self._enough or self.budget.expired or not self.space.dimension
@@ -159,18 +141,16 @@ class Multistart:
         self,
         descent: LocalSearch,
         evaluations: float,
-        best: LocalSearch | None = None,
         tolerance: float = SETTINGS.tolerance,
+        target: float = math.inf,
     ) -> None:
-        """Advance until the descent converges, or clearly cannot overtake the best."""
-        budget = self.budget
-        end, target = budget.spent + evaluations, math.inf if best is None else best.point.value
+        """Advance until the descent converges, or clearly cannot reach the value `target`."""
+        budget, end = self.budget, self.budget.spent + evaluations
         while budget.spent < end and not self.done(descent):
             before, spent = descent.point.value, budget.spent
             descent.advance(min(SETTINGS.burst, end - spent), tolerance, self._enough)
             budget.run.report(f"descent: lowering the norm, {budget.spent} gains tried")
-            hopeless = descent.point.value - target > SETTINGS.patience * (
-                before - descent.point.value
-            )
+            after = descent.point.value
+            hopeless = after - target > SETTINGS.patience * (before - after)
             if descent.converged or hopeless or budget.spent == spent:
                 break

@@ -110,11 +110,8 @@ class Peaks:
         frequencies = np.append(self.frequencies[self._heights >= least], self._near_peaks)
         whole = self._response.dynamic(frequencies, None, None)
         U, values, V = np.linalg.svd(whole[:, :nz, :nw] + self.loop.D, full_matrices=False)
-        U, V = (
-            U[:, :, : SETTINGS.most_singular_values].conj(),
-            V[:, : SETTINGS.most_singular_values].conj(),
-        )
-        values = values[:, : SETTINGS.most_singular_values]
+        most = SETTINGS.most_singular_values
+        U, values, V = U[:, :, :most].conj(), values[:, :most], V[:, :most].conj()
         kept = values >= min(least, values.max())
         left = (U.swapaxes(1, 2) @ (whole[:, :nz, nw:] + plant.Dzu))[kept]
         right = (V @ (whole[:, nz:, :nw] + plant.Dyw).swapaxes(1, 2))[kept]

@@ -20,12 +20,10 @@ from sparsyn.model.plant import Plant
 
 def size_penalty(entries: Array, weight: float) -> tuple[float, Array]:
     """The penalty on the gain's size, and its gradient in the entries."""
-    square = SETTINGS.ordinary_size**2 + float(entries @ entries)
-    penalty = (
-        weight * math.log(square / SETTINGS.ordinary_size**2) / 2
-        + square / SETTINGS.largest_gain**2
-    )
-    return penalty, (weight / square + 2 / SETTINGS.largest_gain**2) * entries
+    ordinary, largest = SETTINGS.ordinary_size**2, SETTINGS.largest_gain**2
+    square = ordinary + float(entries @ entries)
+    penalty = weight * math.log(square / ordinary) / 2 + square / largest
+    return penalty, (weight / square + 2 / largest) * entries
 
 
 def margin_penalty(
@@ -35,9 +33,8 @@ def margin_penalty(
     traces, gradients = zip(*map(partial(_gramian_trace, limit), plants, schurs), strict=True)
     # A trace that is not positive comes from a pole within rounding of the limit.
     total = SETTINGS.ordinary_size + sum(traces) / len(plants) if min(traces) > 0 else math.inf
-    return weight * math.log(total / SETTINGS.ordinary_size), weight / total * np.mean(
-        gradients, axis=0
-    )
+    penalty = weight * math.log(total / SETTINGS.ordinary_size)
+    return penalty, weight / total * np.mean(gradients, axis=0)
 
 
 def _gramian_trace(limit: float, plant: Plant, schur: Schur) -> tuple[float, Array]:

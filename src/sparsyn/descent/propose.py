@@ -69,9 +69,8 @@ def _searched_near_the_limit(search: Multistart) -> list[Candidate]:
         return [Candidate(search.space.gain(np.zeros(0)))]
     if not excess < SETTINGS.undecided_margin or search.budget.expired:
         return []
-    eased = problem.with_vertices(
-        [shifted(plant, 2 * SETTINGS.undecided_margin) for plant in problem.vertices]
-    )
+    shift = 2 * SETTINGS.undecided_margin
+    eased = problem.with_vertices([shifted(plant, shift) for plant in problem.vertices])
     return _searched(Multistart(replace(eased, gamma=None), search.space, search.budget.run))
 
 

@@ -14,7 +14,9 @@ class Settings:
     largest_gain: float = 1e7  # Past this, no gain can be certified.
     least_margin: float = 1e-9  # Nor can a pole that is nearer to the limit.
     zero_norm: float = 1e-12  # A smaller norm is rounding.
-    continuation: tuple[tuple[int, float], ...] = ((400, 0.35), (40, 0.25))  # Weight, work share.
+    # Multiples of the weight, and the share of the first descent under each. Once a descent has a
+    # high gain, or a pole at the limit, it can only creep; heavy penalties put that off.
+    continuation: tuple[tuple[int, float], ...] = ((400, 0.35), (40, 0.25))
     relaxation: float = 30  # The last steps divide the weight by this, to see what it cost.
 
     # Quasi-Newton steps
@@ -43,12 +45,12 @@ class Settings:
     # Multistart
     burst: int = 25  # Evaluations between level-set tests, which cost several each.
     tolerance: float = 3e-5  # Fine enough to rank local minima.
-    final_tolerance_h2: float = 1e-7  # A smooth cost converges fast, so digits are cheap.
-    final_tolerance_hinf: float = 3e-6  # At a kink they are not.
+    h2_tolerance: float = 1e-7  # For the last steps. On a smooth cost, digits are cheap.
+    hinf_tolerance: float = 3e-6  # At a kink they are not.
     patience: int = 4  # A start is dropped unless this many bursts like its last would win.
     same_minimum: float = 1e-3  # Closer values are one minimum, found twice.
-    most_failures_h2: int = 4  # Starts in a row that do not improve. H2 has few local minima,
-    most_failures_hinf: int = 8  # and H-infinity has many.
+    h2_failures: int = 4  # Starts in a row that find nothing lower. H2 has few local minima.
+    hinf_failures: int = 8  # H-infinity has many.
     gamma_share: float = 0.98  # A certificate needs some slack below gamma.
 
     # Work, priced in about milliseconds
@@ -56,8 +58,7 @@ class Settings:
     norm_evaluations: float = 900  # At unit price. Most small plants converge sooner.
     least_evaluations: float = 280  # What a dear plant still needs, if `most_work` allows.
     most_work: float = 180_000  # About three minutes.
-    extra_work: float = 500  # For a last descent that still gains; too little to be noticed.
-    h2_multistart_work: float = 200  # H2 gets other starts only where they are cheap.
+    h2_starts_work: float = 200  # Other starts seldom lower an H2 norm, so they must be cheap.
     riccati_evaluations: float = 10  # The price of a Riccati equation, which cannot be cut short.
     grace_seconds: float = 0.3  # The check may overrun a deadline by this, rather than be lost.
 

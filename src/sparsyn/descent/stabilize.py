@@ -36,7 +36,7 @@ class Stabilizer:
     def stabilized(self, x: Array, first_gap: float) -> Array | None:
         """The first shift exceeds `excess` by the share `first_gap`. Less stays nearer to x."""
         excess = self.excess(x)
-        gap, stalls = first_gap * max(excess, 0.1), 0
+        gap = first_gap * max(excess, 0.1)
         for stage in range(SETTINGS.most_stages):
             if excess < -SETTINGS.least_margin or self._budget.expired:
                 break
@@ -49,8 +49,7 @@ class Stabilizer:
                 margin *= 1 + excess + gap
             excess, gap = excess + gap - margin, SETTINGS.gap_kept * margin
             # At a local minimum of the excess, the gap closes and the poles stay where they are.
-            stalls = stalls + 1 if margin < 1e-3 * excess and descent.converged else 0
-            if stalls == 3 or margin < max(1e-6 * excess, SETTINGS.least_margin):
+            if margin < max(1e-6 * excess, SETTINGS.least_margin):
                 break
         self.least_excess = min(self.least_excess, excess)
         return x if excess < -1e-14 else None
