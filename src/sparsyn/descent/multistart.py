@@ -1,0 +1,156 @@
+"""Multistart: descend from the best start, then from others for as long as they might do better."""
+
+import math
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+
+from sparsyn.analysis.game import Game
+from sparsyn.descent.budget import Budget
+from sparsyn.descent.cost import Cost
+from sparsyn.descent.local_search import LocalSearch
+from sparsyn.descent.settings import SETTINGS
+from sparsyn.descent.space import GainSpace
+from sparsyn.descent.stabilize import Stabilizer
+from sparsyn.engine.proposal import Run
+from sparsyn.model.matrices import Array, dense
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+
+
+class Multistart:
+    def __init__(self, problem: Problem, space: GainSpace, run: Run) -> None:
+        self.problem, self.space, self.budget = problem, space, Budget(problem, run)
+        self.stabilizer = Stabilizer(problem, space, self.budget)
+        self.warm = [space.nearest(dense(K)) for K in problem.starts]
+        self._random = np.random.default_rng(run.seed)
+        # The bound that can be proven on a polytope lies well above its worst vertex.
+        gamma = 0.0 if problem.uncertain else problem.gamma or 0.0
+        self._enough = max(SETTINGS.gamma_share * gamma, SETTINGS.zero_norm)
+
+    def stable_gain(self) -> Array | None:
+        """Any gain within the limit, or None once the search for one is given up."""
+        budget = self.budget
+        for tried, x in enumerate(self._stabilizing_starts()):
+            budget.run.report(f"descent: stabilizing from start {tried + 1}")
+            first_gap = SETTINGS.first_gap if tried < 2 + len(self.warm) else self._random_gap()
+            if (found := self.stabilizer.stabilized(x, first_gap)) is not None:
+                return found
+            spent = budget.spent >= budget.for_stabilizing and tried > len(self.warm)
+            if spent or budget.expired or not self.space.dimension:
+                break
+        return None
+
+    def _stabilizing_starts(self) -> Iterator[Array]:
+        yield from sorted(self.warm, key=self.stabilizer.excess)
+        regulator = self._regulator(self.stabilizer.plants[0])
+        yield from sorted([np.zeros(self.space.dimension), *regulator], key=self.stabilizer.excess)
+        while True:
+            yield self._random_start()
+
+    def _regulator(self, plant: Plant) -> list[Array]:
+        """The allowed gain nearest to the H2-optimal state feedback, if that is found in time."""
+        in_time = self.budget.takes_on(SETTINGS.riccati_evaluations)
+        if not in_time or (design := Game.of(plant).h2_design()) is None:
+            return []
+        return [self.space.nearest(design[0] @ np.linalg.pinv(plant.Cy))]
+
+    def _random_start(self) -> Array:
+        """A gain of any size from modest to high, since good ones lie at either end."""
+        size = 10 ** self._random.uniform(-1, 1.5)
+        return self.space.nearest(size * self._random.standard_normal(self.space.shape))
+
+    def _perturbed(self, x: Array) -> Array:
+        """A gain like x, mostly smaller, and far enough away to reach another minimum."""
+        factors = np.exp(self._random.normal(-0.3, 0.5, len(x)))
+        return self.space.nearest(self.space.gain(x * factors))
+
+    def _random_gap(self) -> float:
+        return 10 ** self._random.uniform(-1.5, 1)
+
+    def best_descent(self, starts: list[Array]) -> LocalSearch | None:
+        """None if the norm could be measured at none of the starts."""
+        budget = self.budget
+        if budget.affords(5 * SETTINGS.riccati_evaluations):
+            starts = [*starts, *self._regulator(self.problem.first)]
+        descents = [descent for x in starts if (descent := self._descent_from(x)) is not None]
+        if not descents:
+            return None
+        end = budget.spent + budget.for_searching
+        best = min(descents, key=lambda descent: descent.point.value)
+        # With many unknowns, one descent needs all that there is.
+        share = 1.0 if best.cost.smooth else min(1.0, max(0.35, self.space.dimension / 50))
+        self._first_descent(best, share * budget.for_searching)
+        if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best.point.norm)):
+            return best
+        return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
+
+    def _first_descent(self, descent: LocalSearch, evaluations: float) -> None:
+        end = self.budget.spent + evaluations
+        is_warm = any(descent.point.x is x for x in self.warm)
+        if self.problem.decay or not (descent.cost.smooth or is_warm):
+            for factor, share in SETTINGS.continuation:
+                descent.reweigh(factor * SETTINGS.penalty_weight)
+                self.descend(descent, share * evaluations, factor * SETTINGS.tolerance / 4)
+            descent.reweigh(SETTINGS.penalty_weight)
+            descent.restart()
+        self.descend(descent, end - self.budget.spent)
+
+    def _best_of_other_starts(self, best: LocalSearch, end: float) -> LocalSearch:
+        budget, failures, near = self.budget, 0, cycle([False, True])
+        most = SETTINGS.h2_failures if best.cost.smooth else SETTINGS.hinf_failures
+        while budget.spent + SETTINGS.burst <= end and failures < most and not self.done(best):
+            failures += 1
+            start = self._perturbed(best.point.x) if next(near) else self._random_start()
+            x = self.stabilizer.stabilized(start, self._random_gap())
+            if x is None or (other := self._descent_from(x)) is None:
+                continue
+            evaluations = min(end - budget.spent, 0.3 * budget.for_searching)
+            self.descend(other, evaluations, target=best.point.value)
+            if (lower_by := best.point.value - other.point.value) > 0:
+                best = other
+            # Finding the same minimum again counts as a second failure.
+            failures += abs(lower_by) <= SETTINGS.same_minimum
+            if lower_by > SETTINGS.same_minimum:
+                failures = 0
+        return best
+
+    def _at_lower_bound(self, norm: float) -> bool:
+        """Whether even unstructured state feedback could barely lower this H-infinity norm."""
+        if self.problem.uncertain or not self.budget.takes_on(2 * SETTINGS.riccati_evaluations):
+            return False
+        game = Game.of(self.problem.first)
+        # Success at the higher level shows that the failure is not due to a singular problem.
+        lower, higher = norm * (1 - SETTINGS.same_minimum / 2), norm * (1 + SETTINGS.same_minimum)
+        return game.hinf_gains(lower) is None and game.hinf_gains(higher) is not None
+
+    def _descent_from(self, x: Array) -> LocalSearch | None:
+        if self.budget.expired:
+            return None
+        problem, limit = self.problem, self.problem.stability_limit
+        cost = Cost(problem.vertices, self.space, problem.objective, limit, SETTINGS.penalty_weight)
+        self.budget.spend(cost.smooth)
+        point = cost.confirmed(x)
+        return None if point is None else LocalSearch(cost, point, self.budget)
+
+    def done(self, descent: LocalSearch) -> bool:
+        return descent.point.norm <= self._enough or self.budget.expired or not self.space.dimension
+
+    def descend(
+        self,
+        descent: LocalSearch,
+        evaluations: float,
+        tolerance: float = SETTINGS.tolerance,
+        target: float = math.inf,
+    ) -> None:
+        """Advance until the descent converges, or clearly cannot reach the value `target`."""
+        budget, end = self.budget, self.budget.spent + evaluations
+        while budget.spent < end and not self.done(descent):
+            before, spent = descent.point.value, budget.spent
+            descent.advance(min(SETTINGS.burst, end - spent), tolerance, self._enough)
+            budget.run.report(f"descent: lowering the norm, {budget.spent} gains tried")
+            after = descent.point.value
+            hopeless = after - target > SETTINGS.patience * (before - after)
+            if descent.converged or hopeless or budget.spent == spent:
+                break
