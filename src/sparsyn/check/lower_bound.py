@@ -7,18 +7,35 @@ Every matrix is formed exactly.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sparsyn.check.definiteness import is_congruent_to_positive
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.model.matrices import is_zero
 from sparsyn.model.plant import Plant
 
 # Any weight is valid on a signal that is known to be zero, and a larger one is sharper.
 _PENALTY = 2.0**200
 _ROOT_ERROR = 1 + Fraction(1, 2**64)
+
+
+@dataclass(frozen=True, eq=False)
+class ExactPlant:
+    """A plant that is derived from the user's without rounding."""
+
+    A: Dyadic
+    B: Dyadic
+    Bw: Dyadic
+    Cz: Dyadic
+    Dzu: Dyadic
+    Dzw: Dyadic
+    Cy: Dyadic
+    Dyw: Dyadic
+    discrete: bool
+
+
+AnyPlant: TypeAlias = Plant | ExactPlant
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,28 +66,90 @@ class Adjoint:
     output: Any
 
 
-def h2_floor(plant: Plant, relaxation: Relaxation, P: Any, first_step: Any = None) -> float | None:
+@dataclass(frozen=True, eq=False)
+class Side:
+    """The arguments of `hinf_floor`, for the plant or for its transpose."""
+
+    relaxation: Relaxation
+    P: Any
+    price: float
+    adjoint: Adjoint
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """The squared H2 norm is at least `control` plus that of some stable loop of `estimation`."""
+
+    control: Fraction
+    estimation: ExactPlant
+
+    def floor(self, estimation_floor: float) -> float | None:
+        return _double(_root(self.control + Fraction(estimation_floor) ** 2))
+
+
+def transposed(plant: AnyPlant) -> ExactPlant:
+    """Under the transposed controller it has the transposed loop, and so the same norms."""
+    matrices = plant.A, plant.Cy, plant.Cz, plant.Bw, plant.Dyw, plant.Dzw, plant.B, plant.Dzu
+    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (Dyadic.exact(each).T for each in matrices)
+    return ExactPlant(A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw, plant.discrete)
+
+
+def h2_floor(
+    plant: AnyPlant, relaxation: Relaxation, P: Any, first_step: Any = None
+) -> float | None:
     """If x'Px never falls faster than z'z, the energy left after an impulse is at least x'Px.
 
     Noisy measurements let u answer the impulse itself. Whatever it does, the cost must then
     exceed ``w' first_step w``.
     """
+    nothing = np.zeros((0, len(relaxation.rows) + plant.Cz.shape[0]))
+    separation = h2_separation(plant, relaxation, P, first_step, nothing)
+    return separation.floor(0.0) if separation else None
+
+
+def h2_separation(
+    plant: AnyPlant, relaxation: Relaxation, P: Any, first_step: Any, spare: Any
+) -> Separation | None:
+    """The inequalities of `h2_floor` with e'e to spare, so that the energy of e adds to the cost.
+
+    Here ``e = spare @ (x, z)``, with the next x in discrete time. So e holds no impulse if z holds
+    none.
+    """
     if (equations := _equations(plant, relaxation)) is None:
         return None
     (E, F, H), P, nt = equations, _symmetric(P), relaxation.basis.shape[1]
-    if not _is_positive(_dissipation(plant, P, E[:, :nt], F[:, :nt], H[:, :nt])):
+    L = spare @ Dyadic.from_blocks([[F if plant.discrete else E], [H]])
+    spared = L.T @ L
+    if not _is_positive(_dissipation(plant, P, E[:, :nt], F[:, :nt], H[:, :nt]) - spared[:nt, :nt]):
         return None
-    if is_zero(plant.Dyw):
-        F, H = F[:, nt:], H[:, nt:]
-        return _double(_root((F * (P @ F)).sum() + plant.discrete * (H * H).sum()))
-    # The state is still zero, and in continuous time z must hold no impulse.
-    cost = F.T @ P @ F + _PENALTY * (E.T @ E) + (1.0 if plant.discrete else _PENALTY) * (H.T @ H)
-    Y, w = _symmetric(first_step), np.eye(E.shape[1])[nt:]
-    return _double(_root((Y * w[:, nt:]).sum())) if _is_positive(cost - w.T @ Y @ w) else None
+    if _noisy(plant):
+        # The state is still zero, and in continuous time z must hold no impulse.
+        now = H.T @ H - spared if plant.discrete else _PENALTY * (H.T @ H)
+        Y, w = _symmetric(first_step), np.eye(E.shape[1])[nt:]
+        if not _is_positive(F.T @ P @ F + _PENALTY * (E.T @ E) + now - w.T @ Y @ w):
+            return None
+        cost = (Y * w[:, nt:]).sum()
+    else:
+        F, H, L = F[:, nt:], H[:, nt:], L[:, nt:]
+        cost = (F * (P @ F)).sum() + plant.discrete * ((H * H).sum() - (L * L).sum())
+    return Separation(cost, estimation_plant(plant, relaxation, spare))
+
+
+def estimation_plant(plant: AnyPlant, relaxation: Relaxation, spare: Any) -> ExactPlant:
+    """The transpose of the damped plant whose output is the e of `h2_separation`."""
+    n, m = plant.B.shape
+    state = np.eye(n, n + m + plant.Bw.shape[1])
+    F = Dyadic.from_blocks([[plant.A, plant.B, plant.Bw]])
+    F = F - relaxation.damping * (F if plant.discrete else Dyadic.exact(state))
+    H = Dyadic.from_blocks([[plant.Cz, plant.Dzu, plant.Dzw]])
+    L = spare @ Dyadic.from_blocks([[relaxation.rows @ (F if plant.discrete else state)], [H]])
+    x, u, w = np.s_[:, :n], np.s_[:, n : n + m], np.s_[:, n + m :]
+    Cy, Dyw = Dyadic.exact(plant.Cy), Dyadic.exact(plant.Dyw)
+    return transposed(ExactPlant(F[x], F[u], F[w], L[x], L[u], L[w], Cy, Dyw, plant.discrete))
 
 
 def hinf_floor(
-    plant: Plant, relaxation: Relaxation, P: Any, price: float, adjoint: Adjoint
+    plant: AnyPlant, relaxation: Relaxation, P: Any, price: float, adjoint: Adjoint
 ) -> float | None:
     """A disturbance q that no causal input can answer.
 
@@ -78,6 +157,58 @@ def hinf_floor(
     ``F'p+ - E'p + H'v``. From rest, summing by parts gives ``<v, z> = <r, t> + <q, w>``. P shows
     that ``|t| <= |z| + price |w|``. So with w = q, ``|z| (|v| + |r|) >= |w| (|q| - price |r|)``.
     """
+    # With no noise in the measurements, the first sample of u is zero too.
+    late = plant.discrete and not _noisy(plant)
+    if (energies := _energies(plant, Side(relaxation, P, price, adjoint), late)) is None:
+        return None
+    r, q, v = energies
+    r, v = _root_above(r), _root_above(v)
+    return _double((_root(q) - Fraction(price) * r) / (v + r)) if v else None
+
+
+def hinf_coupled_floor(plant: AnyPlant, future: Side, past: Side, starts: Any) -> float | None:
+    """A disturbance that hides from the measurements until time zero, and then goes on as above.
+
+    Backwards in time, the signals p2, v2 and q2 of `past`, which belongs to the transpose, are a
+    state, a w and a z of the plant with u = y = 0. They miss its equations by r2, whose effect on z
+    is at most ``(norm + price2) |r2|``, by the transpose of the inequality for t. They end at a
+    state x, from which ``<v, z> = <r, t> + <q, w> + p'x`` and ``|t|^2 <= |z|^2 + price^2 |w|^2 -
+    x'Px``. With w = q this bounds the z that is still to come, and
+
+        |(q2, z)| <= norm |(v2, q)| + (norm + price2) |r2|.
+
+    `starts` is the sum, over the pairs of initial values, of the future's times the past's.
+    """
+    ahead, behind = _energies(plant, future), _energies(transposed(plant), past)
+    damping, starts = future.relaxation.damping, Dyadic.exact(starts)
+    if ahead is None or behind is None or past.relaxation.damping != damping:
+        return None
+    first, last = _starts(plant, future.adjoint), _starts(plant, past.adjoint)
+    if not _is_positive(Dyadic.from_blocks([[first, starts], [starts.T, last]])):
+        return None
+    x = future.relaxation.rows @ past.relaxation.rows.T @ past.adjoint.costate
+    if plant.discrete:  # Damping the transpose scales z where damping the plant scales w.
+        x = x - damping * x
+    (r, q, v), (r2, q2, v2) = ahead, behind
+    stored = (x * (_symmetric(future.P) @ x @ last)).sum()
+    doubt = _root_above(r) * (Fraction(future.price) * _root_above(q) + _root_above(-stored))
+    product = q + (x * (future.adjoint.costate @ starts)).sum() - doubt
+    if product <= 0 or not v or not v2:
+        return None
+    z, r2 = product / (_root_above(v) + _root_above(r)), _root_above(r2)
+    return _double((_root(q2 + z**2) - Fraction(past.price) * r2) / (_root_above(v2 + q) + r2))
+
+
+def feedthrough_floor(plant: AnyPlant, direction: Any) -> float | None:
+    """Without noise in the measurements, Dzw is the closed loop's own feedthrough."""
+    w = Dyadic.exact(direction)
+    z = Dyadic.exact(plant.Dzw) @ w
+    return _double(_root((z * z).sum() / (w * w).sum())) if w.any() and not _noisy(plant) else None
+
+
+def _energies(plant: AnyPlant, side: Side, late: bool = False) -> list[Fraction] | None:
+    """Those of r, q and v, if they decay and the price is proved. `late` skips the first r."""
+    relaxation, price, adjoint = side.relaxation, side.price, side.adjoint
     if (equations := _equations(plant, relaxation)) is None or not 0 <= price < math.inf:
         return None
     (E, F, H), nt = equations, relaxation.basis.shape[1]
@@ -86,28 +217,28 @@ def hinf_floor(
     on_t = np.diag(np.arange(E.shape[1]) < nt) * 1.0
     if not (
         _is_positive(G)
-        and _is_positive(G - S @ G @ S.T if plant.discrete else -(S @ G).he())
+        and _is_positive(_starts(plant, adjoint))
         and _is_positive(
-            _dissipation(plant, _symmetric(P), E, F, H) + Dyadic.exact(on_w) * on_w - on_t
+            _dissipation(plant, _symmetric(side.P), E, F, H) + Dyadic.exact(on_w) * on_w - on_t
         )
     ):
         return None
     both = H.T @ v + (F.T @ (p @ S) - E.T @ p if plant.discrete else F.T @ p + E.T @ (p @ S))
-    # With no noise in the measurements, the first sample of u is zero too.
-    residual = both[:nt] @ S if plant.discrete and is_zero(plant.Dyw) else both[:nt]
-    r, q, size = (_root((signal * (signal @ G)).sum()) for signal in (residual, both[nt:], v))
-    r, size = r * _ROOT_ERROR, size * _ROOT_ERROR
-    return _double((q - Fraction(price) * r) / (size + r)) if size else None
+    residual = both[:nt] @ S if late else both[:nt]
+    return [(signal * (signal @ G)).sum() for signal in (residual, both[nt:], v)]
 
 
-def feedthrough_floor(plant: Plant, direction: Any) -> float | None:
-    """Without noise in the measurements, Dzw is the closed loop's own feedthrough."""
-    w = Dyadic.exact(direction)
-    z = Dyadic.exact(plant.Dzw) @ w
-    return _double(_root((z * z).sum() / (w * w).sum())) if is_zero(plant.Dyw) and w.any() else None
+def _starts(plant: AnyPlant, adjoint: Adjoint) -> Dyadic:
+    """The sum of y y' over the initial values."""
+    S, G = Dyadic.exact(adjoint.motion), _symmetric(adjoint.gramian)
+    return G - S @ G @ S.T if plant.discrete else -(S @ G).he()
 
 
-def _equations(plant: Plant, relaxation: Relaxation) -> tuple[Dyadic, Dyadic, Dyadic] | None:
+def _noisy(plant: AnyPlant) -> bool:
+    return Dyadic.exact(plant.Dyw).any()
+
+
+def _equations(plant: AnyPlant, relaxation: Relaxation) -> tuple[Dyadic, Dyadic, Dyadic] | None:
     """E, F and H, or None if the relaxation is not one.
 
     That `basis` and `kernel` span everything follows from their sizes once a form in E, F and H
@@ -130,7 +261,7 @@ def _equations(plant: Plant, relaxation: Relaxation) -> tuple[Dyadic, Dyadic, Dy
     return E, F - damping * (F if plant.discrete else E), H
 
 
-def _dissipation(plant: Plant, P: Dyadic, E: Dyadic, F: Dyadic, H: Dyadic) -> Dyadic:
+def _dissipation(plant: AnyPlant, P: Dyadic, E: Dyadic, F: Dyadic, H: Dyadic) -> Dyadic:
     """The quadratic form of z'z plus the change in x'Px."""
     return H.T @ H + (F.T @ (P @ F) - E.T @ (P @ E) if plant.discrete else (E.T @ (P @ F)).he())
 
@@ -147,6 +278,10 @@ def _root(square: Fraction) -> Fraction:
     """At most the square root, and within a factor `_ROOT_ERROR` of it. Zero if there is none."""
     above, below = max(square.numerator, 0), square.denominator
     return Fraction(math.isqrt(above * below << 128), below << 64)
+
+
+def _root_above(square: Fraction) -> Fraction:
+    return _root(square) * _ROOT_ERROR
 
 
 def _double(bound: Fraction) -> float | None:

@@ -1,1 +1,4 @@
-"""The norm that no controller can beat. Start at `search.centralized_optimum`."""
+"""The norm that no controller can beat.
+
+Start at `search.centralized_optimum` and `output_feedback.output_feedback_optimum`.
+"""

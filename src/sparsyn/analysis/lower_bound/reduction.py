@@ -12,9 +12,9 @@ import numpy as np
 from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.precision.algebra import solved
 from sparsyn.check.dyadic import Dyadic, bit_length
+from sparsyn.check.lower_bound import AnyPlant
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 
 # In a dense plant, each round of the reduction multiplies the length of the integers.
 _MOST_BITS = 2**13
@@ -28,7 +28,7 @@ class Reduction:
     basis: Dyadic
     kernel: Dyadic
 
-    def system(self, plant: Plant) -> Loop:
+    def system(self, plant: AnyPlant) -> Loop:
         """The exact reduced plant, with w before the new inputs."""
         F = self.rows @ Dyadic.from_blocks([[plant.A, plant.B]]) @ self.basis
         H, n = Dyadic.from_blocks([[plant.Cz, plant.Dzu]]) @ self.basis, len(self.rows)
@@ -37,7 +37,7 @@ class Reduction:
         return Loop(F[:, :n], B, H[:, :n], D, plant.discrete)
 
 
-def reduced(plant: Plant, units: Array, bits: int) -> Reduction:
+def reduced(plant: AnyPlant, units: Array, bits: int) -> Reduction:
     """`units` has a power of two for each state and input. `bits` is the accuracy of the basis."""
     n, m = plant.B.shape
     F = Dyadic.from_blocks([[plant.A, plant.B]]) * units * (1 / units[:n, None])

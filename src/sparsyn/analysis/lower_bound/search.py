@@ -21,10 +21,9 @@ from sparsyn.analysis.lower_bound.witnesses import (
     trace_of,
 )
 from sparsyn.analysis.precision.algebra import rounded
-from sparsyn.check.lower_bound import Adjoint, feedthrough_floor, h2_floor, hinf_floor
+from sparsyn.check.lower_bound import Adjoint, AnyPlant, feedthrough_floor, h2_floor, hinf_floor
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import balance
 
@@ -38,14 +37,14 @@ _MOST_STATES_FOR_EXTENDED = 40
 _EXTENDED = ((Extended(512), 2.0**-60), (Extended(1024), 2.0**-36))
 _DAMPINGS = (1e-8, 1e-6, 1e-4, 1e-2)
 # The least margin that a state gets, as a share of the largest.
-_WEIGHT_FLOORS = (1e-6, 1e-12, 1.0)
-_FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+WEIGHT_FLOORS = (1e-6, 1e-12, 1.0)
+FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 Stop: TypeAlias = Callable[[], bool]
 
 
 def lower_bound(
-    plant: Plant, objective: str, scalings: Sequence[Array], above: float, stop: Stop
+    plant: AnyPlant, objective: str, scalings: Sequence[Array], above: float, stop: Stop
 ) -> float | None:
     """A checked bound on the norm under any controller, or None if none exceeds `above`.
 
@@ -53,11 +52,11 @@ def lower_bound(
     """
     best, high = above, math.inf
     if objective == "hinf" and plant.Dzw.any():
-        best = max(best, feedthrough_floor(plant, np.linalg.svd(plant.Dzw)[2][:1].T) or 0.0)
-    for units, arithmetic, damping in _ladder(plant, scalings):
+        best = max(best, feedthrough_floor(plant, np.linalg.svd(rounded(plant.Dzw))[2][:1].T) or 0.0)
+    for units, arithmetic, damping in ladder(plant, scalings):
         if stop():
             break
-        with suppress(*_FAILURES), np.errstate(all="ignore"):
+        with suppress(*FAILURES), np.errstate(all="ignore"):
             try:
                 search = Witnesses(plant, units, arithmetic, damping)
             except TooLargeError:
@@ -66,18 +65,23 @@ def lower_bound(
                 _h2(search, best) if objective == "h2" else _hinf(search, best, high, stop)
             )
             best = max(best, bound or 0.0)
-            if high <= best * (1 + _tolerance(plant)):
+            if high <= best * (1 + tolerance(plant)):
                 break
     return best if best > above else None
 
 
-def _tolerance(plant: Plant) -> float:
-    return _SHARP if plant.n_states <= _FEW_STATES else _FAIR
+def scalings_from(units: Array) -> tuple[Array, Array]:
+    """Balancing can spoil a plant that came in good units, so those are tried too."""
+    return np.exp2(np.round(np.log2(units))), np.ones(len(units))
 
 
-def _ladder(plant: Plant, scalings: Sequence[Array]) -> Iterator[tuple[Array, Doubles, float]]:
+def tolerance(plant: AnyPlant) -> float:
+    return _SHARP if plant.A.shape[0] <= _FEW_STATES else _FAIR
+
+
+def ladder(plant: AnyPlant, scalings: Sequence[Array]) -> Iterator[tuple[Array, Doubles, float]]:
     yield from ((units, Doubles(), 0.0) for units in scalings)
-    if plant.n_states <= _MOST_STATES_FOR_EXTENDED:
+    if plant.A.shape[0] <= _MOST_STATES_FOR_EXTENDED:
         yield from ((scalings[0], *each) for each in _EXTENDED)
     yield from ((units, Doubles(), damping) for damping in _DAMPINGS for units in scalings)
 
@@ -91,7 +95,7 @@ def _h2(search: Witnesses, above: float) -> tuple[float | None, float]:
         return None, 0.0
     if 0 < cost <= above**2:
         return None, math.sqrt(cost)
-    storages = [each for f in _WEIGHT_FLOORS for each in islice(search.storages(cost, f), 2)]
+    storages = [each for f in WEIGHT_FLOORS for each in islice(search.storages(cost, f), 2)]
     for storage in sorted(storages, key=lambda each: -trace_of(search.first_step(each.P))):
         first_step = search.first_step(storage.P) - MARGIN * cost / search.nw * np.eye(search.nw)
         if bound := h2_floor(search.plant, search.relaxation(storage), storage.P, first_step):
@@ -110,10 +114,10 @@ def _hinf(search: Witnesses, above: float, guess: float, stop: Stop) -> tuple[fl
     adjoints, high = _adjoints(search, above, guess, stop)
     best = 0.0
     for ratio, adjoint in adjoints:
-        for floor in _WEIGHT_FLOORS:
-            if ratio <= max(above, best * (1 + _tolerance(search.plant) / 2)) or stop():
+        for floor in WEIGHT_FLOORS:
+            if ratio <= max(above, best * (1 + tolerance(search.plant) / 2)) or stop():
                 break
-            with suppress(*_FAILURES):
+            with suppress(*FAILURES):
                 for storage in search.storages(math.inf, floor):
                     witness = storage.P, search.price(storage), search.spread(adjoint)
                     bound = hinf_floor(search.plant, search.relaxation(storage), *witness)
@@ -144,7 +148,7 @@ def _adjoints(
         if low > scale / NEARLY_ZERO**2 or stop():
             break
         ratio, level = math.nan, max(level, least)
-        with suppress(*_FAILURES):
+        with suppress(*FAILURES):
             ratio, adjoint = search.at_level(level)
         if ratio > best * (1 + _SHARP / 4):
             best, found = ratio, [(ratio, adjoint), *found[:2]]
@@ -175,9 +179,7 @@ def centralized_optimum(
         return None
     problem = replace(problem.densified(), decay=0.0)
     scaling, best = balance(problem), None
-    units = np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance
-    # Balancing can spoil a plant that came in good units.
-    scalings = np.exp2(np.round(np.log2(units))), np.ones(len(units))
+    scalings = scalings_from(np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance)
     for plant in problem.vertices:
         best = lower_bound(plant, problem.objective, scalings, best or above, stop) or best
     return best

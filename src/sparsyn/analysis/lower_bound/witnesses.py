@@ -13,9 +13,8 @@ from sparsyn.analysis.lower_bound.arithmetic import Doubles
 from sparsyn.analysis.lower_bound.reduction import reduced
 from sparsyn.analysis.precision.algebra import rounded, symmetrised
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.lower_bound import Adjoint, Relaxation
+from sparsyn.check.lower_bound import Adjoint, AnyPlant, Relaxation
 from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 
 # The share of a bound that is spent on making an inequality strict.
 MARGIN = 1e-10
@@ -48,12 +47,15 @@ class Storage:
 class Witnesses:
     """Of one plant, reduced and damped, in one arithmetic. LinAlgError where an equation fails."""
 
-    def __init__(self, plant: Plant, units: Array, arithmetic: Doubles, damping: float) -> None:
+    def __init__(
+        self, plant: AnyPlant, units: Array, arithmetic: Doubles, damping: float, rate: float = 0.0
+    ) -> None:
+        """`damping` is relative to `rate`, by default the plant's fastest."""
         self.plant, self.arithmetic, self.discrete = plant, arithmetic, plant.discrete
         self.reduction = reduced(plant, units, arithmetic.bits + 8)
         system, self.nw = self.reduction.system(plant), plant.Bw.shape[1]
         A, B, self.n = system.A, system.B, len(system.A)
-        self.rate = 1.0 if self.discrete else spectral_norm(A) or 1.0
+        self.rate = 1.0 if self.discrete else rate or spectral_norm(A) or 1.0
         self.damping = damping * self.rate
         if self.discrete:
             A, B = A - self.damping * A, B - self.damping * B
@@ -93,10 +95,15 @@ class Witnesses:
         R = self._form(P, self.system.B, self.system.D)[1][self.nw :]
         return -self._solve(R[:, self.nw :], R[:, : self.nw])
 
-    def first_step(self, P: Any) -> Any:
-        on_w = float(self.plant.Dyw.any()) * self._answer(P)
+    def first_step(self, P: Any, informed: bool = False) -> Any:
+        on_w = float(informed or self.plant.Dyw.any()) * self._answer(P)
         B, D = self.Bw + self.B @ on_w, self.Dw + self.D @ on_w
         return B.T @ P @ B + float(self.discrete) * (D.T @ D)
+
+    def spare(self, P: Any) -> Any:
+        """The whitened distance of u from its best value, as a map of the state and z."""
+        root = self.arithmetic.cholesky(symmetrised(self._form(P, self.B, self.D)[1]))
+        return self.arithmetic.solve(root.T, self.arithmetic.blocks([[self.B.T @ P, self.D.T]]))
 
     def _residual(self, P: Any) -> tuple[Any, Any, Any]:
         """F, R and the residual of the regulator's Riccati equation."""
@@ -105,7 +112,7 @@ class Witnesses:
         A, C = self.A + self.B @ F, self.C + self.D @ F
         return F, R, C.T @ C + (A.T @ P @ A - P if self.discrete else 2 * symmetrised(P @ A))
 
-    def storages(self, cost: float, floor: float) -> Iterator[Storage]:
+    def storages(self, cost: float, floor: float, most: float = 1.0) -> Iterator[Storage]:
         """The regulator less multiples of a Lyapunov solution, the smallest that will do first."""
         P = self.regulator
         F, R, _ = self._residual(P)
@@ -125,7 +132,7 @@ class Witnesses:
         # Beyond this, the step's square outweighs it.
         curvature = spectral_norm(pull.T @ self._solve(R, pull))
         curvature += self.discrete * spectral_norm(self._solve(R, self.B.T @ L @ self.B))
-        most = 1 / max(8 * curvature, 1.0)
+        most = min(most, 1 / max(8 * curvature, 1.0))
         B = self.Bw + self.B @ (float(self.plant.Dyw.any()) * self._answer(P))
         affordable = abs(cost) / (trace_of(B.T @ L @ B) or 1.0)
         for share in np.geomspace(MARGIN, 1e-1, 10):
@@ -167,17 +174,27 @@ class Witnesses:
         p = (1 / rate) * (self.C.T @ v)
         return [(spectral_norm(left), Adjoint(np.array([[-rate]]), np.eye(1), p, v))]
 
+    def saddle(self, level: float) -> tuple[Any, Any, Any]:
+        """The game's P, and the maps from the state to its motion and to z at the saddle point."""
+        arithmetic, B, D = self.arithmetic, self.system.B, self.system.D
+        P = arithmetic.riccati(self.system, self.nw, level)
+        S, R = self._form(P, B, D)
+        price = arithmetic.cut(np.diag(level * (np.arange(self.nw + self.m) < self.nw)))
+        F = -arithmetic.solve(R - price @ price, S)
+        return P, self.A + B @ F, self.C + D @ F
+
+    def require_stabilizing(self, P: Any) -> None:
+        """Below the least level that can be met, the game's input fails this."""
+        self.arithmetic.lyapunov(self.A + self.B @ self._residual(P)[0], self.discrete)
+
     def at_level(self, level: float) -> tuple[float, Adjoint]:
         """The saddle point's trajectories, from the start that has the largest ratio |q| / |v|.
 
         In discrete time the first w is part of that start. The `gramian` is still the start alone.
         """
-        arithmetic, n, nw, B, D = self.arithmetic, self.n, self.nw, self.system.B, self.system.D
-        P = arithmetic.riccati(self.system, nw, level)
-        S, R = self._form(P, B, D)
-        price = arithmetic.cut(np.diag(level * (np.arange(nw + self.m) < nw)))
-        F = -arithmetic.solve(R - price @ price, S)
-        motion, v, p, after = self.A + B @ F, self.C + D @ F, P, P
+        arithmetic, n, nw = self.arithmetic, self.n, self.nw
+        P, motion, v = self.saddle(level)
+        p = after = P
         if self.discrete:
             on_w = float(self.plant.Dyw.any()) * self._answer(P)
             state = arithmetic.blocks([[motion, self.Bw + self.B @ on_w]])
