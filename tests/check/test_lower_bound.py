@@ -7,7 +7,17 @@ import pytest
 
 from sparsyn import Plant
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.lower_bound import Adjoint, Relaxation, feedthrough_floor, h2_floor, hinf_floor
+from sparsyn.check.lower_bound import (
+    Adjoint,
+    Relaxation,
+    Side,
+    feedthrough_floor,
+    h2_floor,
+    h2_separation,
+    hinf_coupled_floor,
+    hinf_floor,
+    steady_floor,
+)
 
 PLANT = Plant([[-1.0]], [1])
 RICCATI, LEAST_HINF = np.sqrt(2) - 1, np.sqrt(0.5)
@@ -86,3 +96,79 @@ def test_feedthrough_is_a_floor_only_without_noise():
     plant = PLANT.replace(Dzw=[[3], [4]])
     assert 5 - 1e-14 < feedthrough_floor(plant, [[2.0]]) <= 5
     assert feedthrough_floor(plant.replace(Dyw=[[1]]), [[2.0]]) is None
+
+
+# An integrator with z = (x, u) and y = x + noise is its own transpose. Its Riccati solutions are 1
+# for H2, and sqrt(2) at the least H-infinity norm. Both least norms are sqrt(2).
+NOISY = Plant([[0.0]], [1], Bw=[[1, 0]], Cy=[1], Dyw=[[0, 1]])
+ROOT = np.sqrt(2)
+
+
+def test_h2_adds_the_filters_error_to_the_regulators_cost():
+    P, first_step = 1 - 1e-9, np.diag([1 - 2e-9, -1e-9])
+    separation = h2_separation(NOISY, relaxation(), P, first_step, P * np.array([[1, 0, 1]]))
+    rest = h2_floor(separation.estimation, relaxation(), P, [[1 - 4e-9]])
+    assert 1 - 1e-8 < separation.floor(rest) / ROOT <= 1
+
+
+@pytest.mark.parametrize("spare", [[1.001, 0, 1], [1.001, 0, 1.001], [0.9, 0.1, 0.9]])
+def test_h2_refuses_more_than_there_is_to_spare(spare):
+    assert h2_separation(NOISY, relaxation(), 1 - 1e-9, -np.eye(2), np.array([spare])) is None
+
+
+def test_a_sampled_impulse_is_not_counted_twice():
+    # With A = 0 and y = 0, z holds w one sample later, and the spare output sees it at once.
+    plant = Plant([[0.0]], [1], Cy=[0], dt=1)
+    separation = h2_separation(
+        plant, relaxation(), 0.999, None, np.array([[0.999, 0, 0.999]]) / ROOT
+    )
+    assert float(separation.control) == pytest.approx(0.999 - 0.999**2 / 2)
+    kept = relaxation(basis=[[1], [0]], kernel=[[0], [1]])
+    rest = h2_floor(separation.estimation, kept, 0.999, [[0.498]])
+    assert 0.998 < separation.floor(rest) <= 1
+
+
+def side(start, errors=(0, 0, 0, 0), damping=0.0):
+    """The game's trajectory."""
+    rate, p, x, u = np.array([1 / ROOT, ROOT, 1, -ROOT]) + errors
+    signals = Adjoint(np.array([[-rate]]), start**2 / (2 * rate), np.array([[p]]), [[x], [u]])
+    return Side(relaxation(damping=damping), 0.0, 1e-9, signals)
+
+
+def test_hinf_is_sharp_for_a_disturbance_that_hides_first():
+    bound = hinf_coupled_floor(NOISY, side(1), side(ROOT), ROOT - 1e-9)
+    assert 1 - 1e-8 < bound / ROOT <= 1
+
+
+@pytest.mark.parametrize(
+    ("future", "past", "starts"),
+    [
+        (side(1), side(ROOT), ROOT + 1e-9),
+        (side(1), side(ROOT, damping=1e-9), 1.0),
+        (side(1, (-1, 0, 0, 0)), side(ROOT), 1.0),
+        (side(1), side(ROOT, (-1, 0, 0, 0)), 1.0),
+        (replace(side(1), P=0.2), side(ROOT), 1.0),
+        (side(1), replace(side(ROOT), P=0.2), 1.0),
+    ],
+)
+def test_hinf_refuses_halves_that_do_not_join_or_do_not_hold(future, past, starts):
+    assert hinf_coupled_floor(NOISY, future, past, starts) is None
+
+
+@pytest.mark.parametrize("wrong", [[[1], [0]], [[0], [1]]])
+def test_no_half_that_misses_its_equations_passes_the_optimum(wrong):
+    rng, bounds = np.random.default_rng(0), []
+    for errors in 0.03 * rng.standard_normal((40, 2, 4)) * wrong:
+        halves = side(1, errors[0]), side(ROOT, errors[1])
+        halves = [replace(each, relaxation=relaxation(1.01 * np.eye(2))) for each in halves]
+        bounds.append(hinf_coupled_floor(NOISY, *halves, ROOT - 1e-9))
+    assert 0.98 * ROOT < max(bounds) <= ROOT
+
+
+def test_a_steady_floor_needs_an_exact_zero_at_its_frequency():
+    # z = x - u settles to w, whatever u is.
+    plant = Plant([[-1.0]], [1], Cz=[1], Dzu=[[-1]])
+    assert 1 - 1e-15 < steady_floor(plant, False, [[1], [1]]) <= 1
+    assert steady_floor(plant.replace(Dzu=[[-1 + 1e-15]]), False, [[1], [1]]) is None
+    assert steady_floor(plant.replace(A=[[-2.0]], dt=1), True, [[1], [1]]) == pytest.approx(1)
+    assert steady_floor(plant.replace(A=[[-2.0]], dt=1), False, [[1], [1]]) is None

@@ -206,6 +206,26 @@ def feedthrough_floor(plant: AnyPlant, direction: Any) -> float | None:
     return _double(_root((z * z).sum() / (w * w).sum())) if w.any() and not _noisy(plant) else None
 
 
+def steady_floor(plant: AnyPlant, alternating: bool, signals: Any) -> float | None:
+    """A steady disturbance q that no input can answer, if the plant has a zero at its frequency.
+
+    Steady signals are constant or, in discrete time, `alternating`. A stable loop settles to such
+    a response. If ``signals = (p, v)`` cancel x and u in its equations, ``v'z = q'w`` is left.
+    """
+    (n, m), signals = plant.B.shape, Dyadic.exact(signals)
+    both, v = steady_equations(plant, alternating).T @ signals, signals[n:]
+    if both[: n + m].any() or not v.any():
+        return None
+    return _double(_root((both * both).sum() / (v * v).sum()))
+
+
+def steady_equations(plant: AnyPlant, alternating: bool) -> Dyadic:
+    """The map from a steady (x, u, w) to (0, z)."""
+    step = plant.discrete * (-1.0 if alternating else 1.0) * np.eye(plant.A.shape[0])
+    A = Dyadic.exact(plant.A) - step
+    return Dyadic.from_blocks([[A, plant.B, plant.Bw], [plant.Cz, plant.Dzu, plant.Dzw]])
+
+
 def _energies(plant: AnyPlant, side: Side, late: bool = False) -> list[Fraction] | None:
     """Those of r, q and v, if they decay and the price is proved. `late` skips the first r."""
     relaxation, price, adjoint = side.relaxation, side.price, side.adjoint

@@ -18,11 +18,11 @@ from scipy.optimize import brentq
 from sparsyn.analysis.lower_bound.search import (
     FAILURES,
     WEIGHT_FLOORS,
+    Budget,
     Stop,
     ladder,
     lower_bound,
     scalings_from,
-    tolerance,
 )
 from sparsyn.analysis.lower_bound.witnesses import (
     NEARLY_ZERO,
@@ -48,6 +48,8 @@ from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import balance
 
+# A bound this close to the estimate of the optimum ends the search.
+_SHARP = 2e-5
 # The shares of the Riccati equation's terms, and of the spare output, that pay for strictness.
 _MARGINS = ((1e-24, 1e-9), (1e-14, 1e-9), (1e-12, 1e-8), (1e-10, 1e-7), (1e-7, 1e-5), (1e-4, 1e-3))
 
@@ -66,11 +68,13 @@ def output_feedback_optimum(
     scaling, objective, best = balance(problem), problem.objective, above
     control = scalings_from(np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance)
     sensing = scalings_from(scaling.output / np.concatenate([scaling.states, scaling.measurements]))
-    for plant in problem.vertices:
-        best = lower_bound(plant, objective, control, best, stop) or best
+    stop = Budget(stop)
+    # More digits are slow, and needless for a bound that another one is about to exceed.
+    for quick, plant in product((True, False), problem.vertices):
+        best = lower_bound(plant, objective, control, best, stop, quick) or best
+        best = lower_bound(transposed(plant), objective, sensing, best, stop, quick) or best
         if not plant.state_feedback:
-            best = lower_bound(transposed(plant), objective, sensing, best, stop) or best
-            best = _two_sided(plant, objective, control, sensing, best, stop)
+            best = _two_sided(plant, objective, control, sensing, best, stop, quick)
     return best if best > above else None
 
 
@@ -80,32 +84,35 @@ def _two_sided(
     control: Sequence[Array],
     sensing: Sequence[Array],
     best: float,
-    stop: Stop,
+    stop: Budget,
+    quick: bool,
 ) -> float:
-    rungs = zip(ladder(plant, control), ladder(plant, sensing), strict=True)
+    rungs = zip(ladder(plant, control, quick), ladder(plant, sensing, quick), strict=True)
     for (units, arithmetic, damping), (dual_units, _, _) in rungs:
         if stop():
             break
         with suppress(*FAILURES), np.errstate(all="ignore"):
             try:
                 search = Witnesses(plant, units, arithmetic, damping)
+                stop.charge(search)
                 if objective == "h2":
-                    bound, high = _h2(search, sensing, best, stop)
+                    bound, high = _h2(search, sensing, best, stop, quick)
                 else:
                     dual = Witnesses(
                         transposed(plant), dual_units, arithmetic, damping, search.rate
                     )
+                    stop.charge(dual)
                     bound, high = _hinf(search, dual, best, stop)
             except TooLargeError:
                 break
             best = max(best, bound)
-            if high <= best * (1 + tolerance(plant)):
+            if high <= best * (1 + _SHARP):
                 break
     return best
 
 
 def _h2(
-    search: Witnesses, sensing: Sequence[Array], above: float, stop: Stop
+    search: Witnesses, sensing: Sequence[Array], above: float, stop: Budget, quick: bool
 ) -> tuple[float, float]:
     """A checked bound or zero, and an estimate of the optimum."""
     if not search.m:
@@ -113,14 +120,14 @@ def _h2(
     P, reduction = search.regulator, search.reduction
     relaxation = Relaxation(reduction.rows, reduction.basis, reduction.kernel, search.damping)
     ideal = estimation_plant(search.plant, relaxation, search.spare(P))
-    if not (rest := lower_bound(ideal, "h2", sensing, 0.0, stop)):
+    if not (rest := lower_bound(ideal, "h2", sensing, 0.0, stop, quick)):
         return 0.0, 0.0
     high = math.sqrt(max(trace_of(_first_step(search, P)), 0.0) + rest**2)
-    if high <= above * (1 + tolerance(search.plant)):
+    if high <= above * (1 + _SHARP):
         return 0.0, high
     if (separation := next(_separations(search, stop), None)) is None:
         return 0.0, math.inf
-    rest = lower_bound(separation.estimation, "h2", sensing, 0.0, stop)
+    rest = lower_bound(separation.estimation, "h2", sensing, 0.0, stop, quick)
     return separation.floor(rest or 0.0) or 0.0, high
 
 
@@ -129,7 +136,7 @@ def _first_step(search: Witnesses, P: Any) -> Any:
     return search.first_step(P, informed=search.discrete)
 
 
-def _separations(search: Witnesses, stop: Stop) -> Iterator[Separation]:
+def _separations(search: Witnesses, stop: Budget) -> Iterator[Separation]:
     """Those that pass the check, the sharpest first."""
     for (step, share), floor in product(_MARGINS, WEIGHT_FLOORS):
         if stop():
@@ -137,6 +144,7 @@ def _separations(search: Witnesses, stop: Stop) -> Iterator[Separation]:
         if step < search.rounding:
             continue
         for storage in search.storages(math.inf, floor, step):
+            stop.charge(search)
             P = storage.P
             size = spectral_norm(P) * spectral_norm(search.Bw) ** 2 + spectral_norm(search.Dw) ** 2
             first_step = _first_step(search, P) - (step * size or 1e-100) * np.eye(search.nw)
@@ -145,12 +153,12 @@ def _separations(search: Witnesses, stop: Stop) -> Iterator[Separation]:
                 yield separation
 
 
-def _hinf(search: Witnesses, dual: Witnesses, above: float, stop: Stop) -> tuple[float, float]:
+def _hinf(search: Witnesses, dual: Witnesses, above: float, stop: Budget) -> tuple[float, float]:
     """The same. Unless one side alone decides it, the optimum is where ``rho(X Y) = level^2``."""
     if not search.n or not dual.n:
         return 0.0, 0.0
     _ = search.regulator, dual.regulator  # They fail at once where every level would.
-    cut, sharp = search.arithmetic.cut, tolerance(search.plant)
+    cut = search.arithmetic.cut
     link = cut(search.reduction.rows @ dual.reduction.rows.T)
     link = link - search.discrete * search.damping * link
 
@@ -172,7 +180,7 @@ def _hinf(search: Witnesses, dual: Witnesses, above: float, stop: Stop) -> tuple
         return (1 - found[0]) / (1 + abs(found[0])) if found else -1.0
 
     scale = spectral_norm(search.C) * spectral_norm(search.Bw) / search.rate or 1.0
-    low = high = above * (1 + sharp / 2) or NEARLY_ZERO * scale
+    low = high = above * (1 + _SHARP / 2) or NEARLY_ZERO * scale
     for growth in (1.001, 1.1, 2.0, *[16.0] * 24):
         if room(high) > 0:
             break
@@ -188,8 +196,9 @@ def _hinf(search: Witnesses, dual: Witnesses, above: float, stop: Stop) -> tuple
     dual_start = cut(link.T @ search.saddle(level)[0] @ start)
     best, starts = 0.0, Dyadic.exact(start) @ dual_start.T
     for future, past in product(_sides(search, level, start), _sides(dual, level, dual_start)):
-        if stop() or level <= best * (1 + sharp):
+        if stop() or level <= best * (1 + _SHARP):
             break
+        stop.charge(search, dual)
         best = max(best, hinf_coupled_floor(search.plant, future, past, starts) or 0.0)
     return best, level
 

@@ -2,6 +2,7 @@
 
 In continuous time such an input can set the states that it drives at will, so those states become
 inputs in its place. They make up the strongly reachable subspace, and the infimum stays the same.
+In discrete time only those states are dropped from which z can be kept at zero for ever.
 """
 
 import math
@@ -18,6 +19,8 @@ from sparsyn.model.matrices import Array
 
 # In a dense plant, each round of the reduction multiplies the length of the integers.
 _MOST_BITS = 2**13
+# Products of two machine words in one elimination, which take about a second.
+_MOST_WORK = 3e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,12 @@ class Reduction:
     rows: Dyadic
     basis: Dyadic
     kernel: Dyadic
+
+    @property
+    def work(self) -> float:
+        """About how many products of two machine words a product with `rows` takes."""
+        words = [(each.bit_length() // 64) ** 2 for each in self.rows.integers.flat]
+        return self.rows.shape[1] * sum(words)
 
     def system(self, plant: AnyPlant) -> Loop:
         """The exact reduced plant, with w before the new inputs."""
@@ -42,17 +51,19 @@ def reduced(plant: AnyPlant, units: Array, bits: int) -> Reduction:
     n, m = plant.B.shape
     F = Dyadic.from_blocks([[plant.A, plant.B]]) * units * (1 / units[:n, None])
     H = Dyadic.from_blocks([[plant.Cz, plant.Dzu]]) * units
-    cost = Dyadic.from_blocks([[F], [H]]) if plant.discrete else H
     reached = Dyadic.exact(np.zeros((n, 0)))
+    if not plant.discrete or not _is_left_invertible(F, H):
+        reached = _strongly_reachable(F, H)
     while True:
-        k = reached.shape[1]
-        inputs = Dyadic.from_blocks([[reached, np.zeros((n, m))], [np.zeros((m, k)), np.eye(m)]])
-        costly, free = _null_space(cost @ inputs)
-        driven = F @ (inputs @ free)
-        if len(independent := _null_space(driven)[0]) == k:
+        k, inputs = reached.shape[1], _with_inputs(reached, m)
+        dropped, rows = null_space(reached.T)
+        if not plant.discrete:
+            costly, free = null_space(H @ inputs)
             break
-        reached = _normalised(driven[:, independent].integers)
-    dropped, rows = _null_space(reached.T)
+        costly, free = null_space(Dyadic.from_blocks([[rows.T @ F], [H]]) @ inputs)
+        if (silent := _span((inputs @ free)[:n])).shape[1] == k:
+            break
+        reached = silent
     kept = np.setdiff1d(np.arange(n), dropped)
     states = Dyadic.exact(np.eye(n + m)[:, kept])
     if k and len(kept):  # `rows` is diagonal in the kept states, but not of unit diagonal.
@@ -63,17 +74,46 @@ def reduced(plant: AnyPlant, units: Array, bits: int) -> Reduction:
     return Reduction(rows.T * (1 / units[:n]), basis * column, (inputs @ free) * column)
 
 
-def _null_space(matrix: Dyadic) -> tuple[list[int], Dyadic]:
+def _strongly_reachable(F: Dyadic, H: Dyadic) -> Dyadic:
+    """The states that can be reached while z stays zero."""
+    n, m = len(F), F.shape[1] - len(F)
+    reached = Dyadic.exact(np.zeros((n, 0)))
+    while True:
+        inputs = _with_inputs(reached, m)
+        driven = _span(F @ (inputs @ null_space(H @ inputs)[1]))
+        if driven.shape[1] == reached.shape[1]:
+            return reached
+        reached = driven
+
+
+def _with_inputs(states: Dyadic, m: int) -> Dyadic:
+    n, k = states.shape
+    return Dyadic.from_blocks([[states, np.zeros((n, m))], [np.zeros((m, k)), np.eye(m)]])
+
+
+def _span(matrix: Dyadic) -> Dyadic:
+    return _normalised(matrix[:, null_space(matrix)[0]].integers)
+
+
+def _is_left_invertible(F: Dyadic, H: Dyadic) -> bool:
+    """A quick test, at a point that is unlikely to be a zero."""
+    pencil = F - 1.171875 * np.eye(len(F), F.shape[1])
+    return _has_full_column_rank(Dyadic.from_blocks([[pencil], [H]]))
+
+
+def null_space(matrix: Dyadic) -> tuple[list[int], Dyadic]:
     """A largest set of independent columns, and a basis of the null space."""
     rest, size = matrix.integers.copy(), matrix.shape[1]
-    if _has_full_column_rank(matrix):
-        return list(range(size)), Dyadic.exact(np.zeros((size, 0)))
-    pivots = {}
+    used = (rest != 0).any(axis=0)
+    if _has_full_column_rank(matrix[:, used]):
+        return np.flatnonzero(used).tolist(), Dyadic.exact(np.eye(size)[:, ~used])
+    pivots, work = {}, 0.0
     for i, row in enumerate(rest):
-        if bit_length(row) > _MOST_BITS:
-            raise TooLargeError("The inputs that cost nothing cannot be removed exactly.")
-        if np.count_nonzero(row):
+        if bits := bit_length(row):
             pivots[i] = j = int(np.abs(row).argmax())
+            work += np.count_nonzero(rest[rest[:, j] != 0]) * (bits / 64) ** 2
+            if bits > _MOST_BITS or work > _MOST_WORK:
+                raise TooLargeError("The inputs that cost nothing cannot be removed exactly.")
             for other in np.flatnonzero(rest[:, j]):
                 if other != i:
                     combined = rest[other] * row[j] - row * rest[other, j]
@@ -89,10 +129,13 @@ def _null_space(matrix: Dyadic) -> tuple[list[int], Dyadic]:
 
 
 def _has_full_column_rank(matrix: Dyadic) -> bool:
+    return len(matrix) >= matrix.shape[1] and has_full_rank(matrix)
+
+
+def has_full_rank(matrix: Dyadic) -> bool:
     """A quick test that may miss it."""
-    return not matrix.shape[1] or (
-        matrix.any() and np.linalg.matrix_rank(matrix.rounded(), rtol=1e-10) == matrix.shape[1]
-    )
+    most = min(matrix.shape)
+    return not most or np.linalg.matrix_rank(matrix.rounded(), rtol=1e-10) == most
 
 
 def _normalised(integers: Array) -> Dyadic:

@@ -6,13 +6,14 @@ Nothing here is trusted: a mistake can only cost sharpness.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
 from sparsyn.analysis.lower_bound.arithmetic import Doubles, Extended
+from sparsyn.analysis.lower_bound.reduction import has_full_rank, null_space
 from sparsyn.analysis.lower_bound.witnesses import (
     MARGIN,
     NEARLY_ZERO,
@@ -21,7 +22,15 @@ from sparsyn.analysis.lower_bound.witnesses import (
     trace_of,
 )
 from sparsyn.analysis.precision.algebra import rounded
-from sparsyn.check.lower_bound import Adjoint, AnyPlant, feedthrough_floor, h2_floor, hinf_floor
+from sparsyn.check.lower_bound import (
+    Adjoint,
+    AnyPlant,
+    feedthrough_floor,
+    h2_floor,
+    hinf_floor,
+    steady_equations,
+    steady_floor,
+)
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array
 from sparsyn.model.problem import Problem
@@ -38,22 +47,46 @@ _EXTENDED = ((Extended(512), 2.0**-60), (Extended(1024), 2.0**-36))
 _DAMPINGS = (1e-8, 1e-6, 1e-4, 1e-2)
 # The least margin that a state gets, as a share of the largest.
 WEIGHT_FLOORS = (1e-6, 1e-12, 1.0)
+# A reduction's long integers slow every check. This many products of words take a few seconds.
+_MOST_WORK = 4e8
 FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 Stop: TypeAlias = Callable[[], bool]
 
 
+@dataclass
+class Budget:
+    """A `Stop` that also ends a search once its exact arithmetic has cost too much."""
+
+    stop: Stop
+    work: float = 0.0
+
+    def __call__(self) -> bool:
+        return self.work > _MOST_WORK or self.stop()
+
+    def charge(self, *searches: Witnesses) -> None:
+        """For one reduction or one check of each."""
+        self.work += sum(search.reduction.work for search in searches)
+
+
 def lower_bound(
-    plant: AnyPlant, objective: str, scalings: Sequence[Array], above: float, stop: Stop
+    plant: AnyPlant,
+    objective: str,
+    scalings: Sequence[Array],
+    above: float,
+    stop: Budget,
+    quick: bool = False,
 ) -> float | None:
     """A checked bound on the norm under any controller, or None if none exceeds `above`.
 
-    Each of the `scalings` has a power of two for every state and input.
+    Each of the `scalings` has a power of two for every state and input. A `quick` search
+    uses neither more digits nor damping.
     """
     best, high = above, math.inf
-    if objective == "hinf" and plant.Dzw.any():
-        best = max(best, feedthrough_floor(plant, np.linalg.svd(rounded(plant.Dzw))[2][:1].T) or 0.0)
-    for units, arithmetic, damping in ladder(plant, scalings):
+    if objective == "hinf":
+        worst = np.linalg.svd(rounded(plant.Dzw))[2][:1].T
+        best = max(best, feedthrough_floor(plant, worst) or 0.0, *_at_steady_zeros(plant))
+    for units, arithmetic, damping in ladder(plant, scalings, quick):
         if stop():
             break
         with suppress(*FAILURES), np.errstate(all="ignore"):
@@ -61,8 +94,9 @@ def lower_bound(
                 search = Witnesses(plant, units, arithmetic, damping)
             except TooLargeError:
                 break
+            stop.charge(search)
             bound, high = (
-                _h2(search, best) if objective == "h2" else _hinf(search, best, high, stop)
+                _h2(search, best, stop) if objective == "h2" else _hinf(search, best, high, stop)
             )
             best = max(best, bound or 0.0)
             if high <= best * (1 + tolerance(plant)):
@@ -79,14 +113,35 @@ def tolerance(plant: AnyPlant) -> float:
     return _SHARP if plant.A.shape[0] <= _FEW_STATES else _FAIR
 
 
-def ladder(plant: AnyPlant, scalings: Sequence[Array]) -> Iterator[tuple[Array, Doubles, float]]:
+def ladder(
+    plant: AnyPlant, scalings: Sequence[Array], quick: bool
+) -> Iterator[tuple[Array, Doubles, float]]:
+    """The units, arithmetic and damping to try, in order."""
     yield from ((units, Doubles(), 0.0) for units in scalings)
+    if quick:
+        return
     if plant.A.shape[0] <= _MOST_STATES_FOR_EXTENDED:
         yield from ((scalings[0], *each) for each in _EXTENDED)
     yield from ((units, Doubles(), damping) for damping in _DAMPINGS for units in scalings)
 
 
-def _h2(search: Witnesses, above: float) -> tuple[float | None, float]:
+def _at_steady_zeros(plant: AnyPlant) -> Iterator[float]:
+    """Damping would move such a zero off the boundary, and so lose what it proves."""
+    n, m = plant.B.shape
+    for alternating in (False, True)[: 1 + plant.discrete]:
+        with suppress(TooLargeError, *FAILURES), np.errstate(all="ignore"):
+            equations = steady_equations(plant, alternating)
+            if has_full_rank(equations[:, : n + m]):
+                continue
+            null = null_space(equations[:, : n + m].T)[1]
+            v, q = rounded(null[n:]), rounded(equations[:, n + m :].T @ null)
+            if v.any():
+                whitening = np.linalg.pinv(v, rtol=1e-12)
+                worst = whitening @ np.linalg.svd(q @ whitening)[2][:1].T
+                yield steady_floor(plant, alternating, null @ worst) or 0.0
+
+
+def _h2(search: Witnesses, above: float, stop: Budget) -> tuple[float | None, float]:
     """A checked bound, and an estimate of the optimum from above."""
     if not search.n:
         return None, 0.0
@@ -97,9 +152,12 @@ def _h2(search: Witnesses, above: float) -> tuple[float | None, float]:
         return None, math.sqrt(cost)
     storages = [each for f in WEIGHT_FLOORS for each in islice(search.storages(cost, f), 2)]
     for storage in sorted(storages, key=lambda each: -trace_of(search.first_step(each.P))):
+        stop.charge(search)
         first_step = search.first_step(storage.P) - MARGIN * cost / search.nw * np.eye(search.nw)
         if bound := h2_floor(search.plant, search.relaxation(storage), storage.P, first_step):
             return bound, math.sqrt(abs(cost))
+        if stop():
+            break
     negligible = (
         search.arithmetic.noise
         * (spectral_norm(search.C) * spectral_norm(search.Bw)) ** 2
@@ -108,7 +166,9 @@ def _h2(search: Witnesses, above: float) -> tuple[float | None, float]:
     return None, 0.0 if search.arithmetic.bits > 53 and cost <= negligible else math.inf
 
 
-def _hinf(search: Witnesses, above: float, guess: float, stop: Stop) -> tuple[float | None, float]:
+def _hinf(
+    search: Witnesses, above: float, guess: float, stop: Budget
+) -> tuple[float | None, float]:
     """The same, starting from the `guess` that an earlier search left."""
     _ = search.regulator  # It fails at once where every level would.
     adjoints, high = _adjoints(search, above, guess, stop)
@@ -119,6 +179,7 @@ def _hinf(search: Witnesses, above: float, guess: float, stop: Stop) -> tuple[fl
                 break
             with suppress(*FAILURES):
                 for storage in search.storages(math.inf, floor):
+                    stop.charge(search)
                     witness = storage.P, search.price(storage), search.spread(adjoint)
                     bound = hinf_floor(search.plant, search.relaxation(storage), *witness)
                     best = max(best, bound or 0.0)
@@ -178,8 +239,8 @@ def centralized_optimum(
     if problem.objective == "stabilize" or problem.large:
         return None
     problem = replace(problem.densified(), decay=0.0)
-    scaling, best = balance(problem), None
+    scaling, best, budget = balance(problem), None, Budget(stop)
     scalings = scalings_from(np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance)
     for plant in problem.vertices:
-        best = lower_bound(plant, problem.objective, scalings, best or above, stop) or best
+        best = lower_bound(plant, problem.objective, scalings, best or above, budget) or best
     return best

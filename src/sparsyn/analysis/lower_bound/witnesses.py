@@ -163,7 +163,7 @@ class Witnesses:
         S, R = self._form(storage.P, self.system.B, self.system.D)
         cross = self.arithmetic.blocks([[S[: self.nw], R[: self.nw, self.nw :]]])
         size = spectral_norm(cross @ self.arithmetic.cut(self._coordinates(storage)))
-        return 2 * math.sqrt(size**2 + spectral_norm(R[: self.nw, : self.nw]))
+        return 2 * math.sqrt(size**2 + spectral_norm(R[: self.nw, : self.nw])) or 2.0**-100
 
     def at_high_frequency(self) -> list[tuple[float, Adjoint]]:
         """What is left of the feedthrough when u has cancelled all that it can."""
