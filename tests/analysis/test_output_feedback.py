@@ -8,7 +8,8 @@ import slycot
 from scipy import linalg
 
 from sparsyn import Plant, Polytope
-from sparsyn.analysis.lower_bound import search
+from sparsyn.analysis.lower_bound import output_feedback, search
+from sparsyn.analysis.lower_bound.arithmetic import Doubles
 from sparsyn.analysis.lower_bound.output_feedback import output_feedback_optimum
 from sparsyn.model.problem import pose
 from tests.data import needs_data
@@ -185,6 +186,20 @@ def test_none_unless_something_new_is_proved(objective):
     assert optimum(plant, objective, stop=lambda: True) is None
     assert optimum(plant, "stabilize") is None
     assert optimum(Plant([[-1.0]], [1], Cz=[1], Cy=[1]), objective) is None
+
+
+@both_times
+@both_norms
+def test_damping_gives_the_optimum_of_the_damped_plant(objective, dt, monkeypatch):
+    plant = regular_plant(dt)
+    if dt:
+        damped = plant.replace(A=0.95 * plant.A, B=0.95 * plant.B, Bw=0.95 * plant.Bw)
+    else:
+        damped = plant.replace(A=plant.A - 0.05 * np.linalg.norm(plant.A, 2) * np.eye(4))
+    least = optimum(damped, objective)
+    rung = np.ones(6), Doubles(), 0.05
+    monkeypatch.setattr(output_feedback, "ladder", lambda *_: [rung])
+    assert optimum(plant, objective) == pytest.approx(least, rel=2e-5)
 
 
 def test_long_integers_limit_the_number_of_checks(monkeypatch):

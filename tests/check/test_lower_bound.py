@@ -128,6 +128,13 @@ def test_a_sampled_impulse_is_not_counted_twice():
     assert 0.998 < separation.floor(rest) <= 1
 
 
+def test_the_spare_output_is_taken_off_a_noisy_first_step():
+    # The first u costs 3/4 (u + w)^2 + u^2, which is at least 3/7 w^2.
+    plant, spare = Plant([[0.0]], [1], Cy=[0], Dyw=[[1]], dt=1), np.array([[0.5, 0, 0]])
+    assert h2_separation(plant, relaxation(), 1 - 1e-9, 0.428, spare)
+    assert h2_separation(plant, relaxation(), 1 - 1e-9, 0.429, spare) is None
+
+
 def side(start, errors=(0, 0, 0, 0), damping=0.0):
     """The game's trajectory."""
     rate, p, x, u = np.array([1 / ROOT, ROOT, 1, -ROOT]) + errors
@@ -163,6 +170,13 @@ def test_no_half_that_misses_its_equations_passes_the_optimum(wrong):
         halves = [replace(each, relaxation=relaxation(1.01 * np.eye(2))) for each in halves]
         bounds.append(hinf_coupled_floor(NOISY, *halves, ROOT - 1e-9))
     assert 0.98 * ROOT < max(bounds) <= ROOT
+
+
+def test_a_residual_is_paid_for_at_its_price_and_by_the_stored_energy():
+    future, past = side(1, (0, 0.01, 0, 0)), side(ROOT, (0, 0.01, 0, 0))
+    dear, stored = replace(future, price=1.0), replace(future, price=1.0, P=-0.1)
+    pairs = [(future, past), (dear, past), (stored, past), (stored, replace(past, price=1.0))]
+    assert np.diff([hinf_coupled_floor(NOISY, *pair, 1.4) for pair in pairs]).max() < -1e-3
 
 
 def test_a_steady_floor_needs_an_exact_zero_at_its_frequency():
