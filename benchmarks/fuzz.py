@@ -29,6 +29,7 @@ from scipy.io import mmwrite, savemat
 
 import sparsyn
 from sparsyn.io import read_graph, read_matrix, read_plants
+from sparsyn.io.goals import read_goals
 from tests.io.builders import SAMPLES, A, B, write_mat73, write_workbook
 
 MOST_BYTES, MOST_SECONDS = 3 * 2**30, 30
@@ -78,6 +79,9 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
     for name in ("tied.json", "tied.npz"):
         sparsyn.save(tied, folder / name)
     readers |= dict.fromkeys(("design-1.json", "tied.json", "tied.npz"), sparsyn.load)
+    for name in ("design-2-pid.json", "design-2-links.npz", "design-2-dynamic.mat", "goals.toml"):
+        shutil.copy(SAMPLES / name, folder)
+        readers[name] = _goals if name.endswith(".toml") else sparsyn.load
     mmwrite(folder / "sparse.mtx", sparse.coo_array(A + A.T))
     mmwrite(folder / "dense.mtx", A)
     sparse.save_npz(folder / "sparse.npz", sparse.csr_array(A))
@@ -93,6 +97,10 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
     for name, text in graphs.items():
         (folder / name).write_text(text)
     return readers | dict.fromkeys(("graph.graphml", *graphs), read_graph)
+
+
+def _goals(file: Path) -> None:
+    read_goals(file).require_posable(sparsyn.Plant(A, B))
 
 
 def damaged(data: bytes, chance: random.Random) -> bytes:

@@ -13,6 +13,7 @@ from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import design_record, require_apart
 from sparsyn.cli.source import Source
+from sparsyn.cli.specification import Demands, FormOptions
 from sparsyn.io.atomic import write_atomically
 from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError
@@ -30,6 +31,8 @@ def batch(
     ],
     source: Source,
     goal: Goal,
+    form: FormOptions,
+    demands: Demands,
     methods: Methods = None,
     out: Annotated[
         str, option("FOLDER", "Where each design, and summary.csv, is written.")
@@ -61,15 +64,19 @@ def batch(
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs and --scheduler were both given; expected one of them.")
     jobs = None if jobs is None else as_count("--jobs", jobs)
+    goals, asked = demands.read(source, goal.objective)
+    options = asdict(goal) | asked | {"controller": form.form()}
     with progress_display("batch") as progress:
-        problems = gathered(plants, source, listed(methods) or ["auto"], goal, progress)
+        problems = gathered(plants, source, listed(methods) or ["auto"], options, progress)
         progress(f"0 of {len(problems)} done")
         with nullcontext() if scheduler is None else dask_client(scheduler) as client:
             summary = results_folder(out) / "summary.csv"
-            require_apart([str(summary)], source.inputs_with(*plants))
+            require_apart(
+                [str(summary)], [*source.inputs_with(*plants), demands.goals, *goals.plants]
+            )
             records: dict[str, dict[str, Any]] = {}
             try:
-                with closing(arrivals(problems, out, jobs, client, asdict(goal))) as arriving:
+                with closing(arrivals(problems, out, jobs, client, options)) as arriving:
                     for outcome in arriving:
                         records[outcome.name] = record = _record(outcome)
                         progress(f"{len(records)} of {len(problems)} done")

@@ -1,7 +1,8 @@
 """``sparsyn design`` and ``sparsyn check``."""
 
+import os
 from dataclasses import asdict
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,8 +12,12 @@ from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import Destinations
 from sparsyn.cli.source import Source, first_vertex, gain_shaped
+from sparsyn.cli.specification import Demands, FormOptions
 from sparsyn.cli.structure_options import beside
 from sparsyn.model.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsyn import Plant
 
 
 def design(
@@ -23,6 +28,8 @@ def design(
         str, option("NAME", "auto, clique, descent, block-diagonal, relaxation3, and others.")
     ] = "auto",
     *,
+    form: FormOptions,
+    demands: Demands,
     destinations: Destinations,
 ) -> None:
     """Design a controller u = K y for a plant.
@@ -32,18 +39,24 @@ def design(
       sparsyn design plant.mat --graph ring --objective hinf --out design.json
       sparsyn design grid.mat --mask K_mask --disturbance inputs --objective h2
       sparsyn design folder/ --graph links.csv --states 2 --inputs 1,0,1,1
+      sparsyn design plant.mat --mask K_mask --controller pid --goals goals.toml
 
     Sizes that are left out are inferred from B and Cy. Standard error says how everything was read.
     """
     from sparsyn.synthesis.entry import synthesize
 
-    inputs = source.inputs_with(plant)
-    destinations.require_usable(inputs)
+    controller, (goals, asked) = form.form(), demands.read(source, goal.objective)
+    inputs = [*source.inputs_with(plant), demands.goals, *goals.plants]
+    destinations.require_usable(inputs, states=form.has_states)
     with progress_display("design") as progress:
         model, structure = source.read(plant)
         first = first_vertex(model)
         destinations.require_usable(inputs, (first.n_inputs, first.n_measurements))
-        result = synthesize(model, structure, method=method, progress=progress, **asdict(goal))
+        goals.require_posable(model)
+        arguments = asdict(goal) | asked
+        result = synthesize(
+            model, structure, controller=controller, method=method, progress=progress, **arguments
+        )
     destinations.deliver(result)
 
 
@@ -52,17 +65,24 @@ def check(
         str, typer.Argument(metavar="DESIGN|PLANT", help="A saved design; with --gain, a plant.")
     ],
     gain: Annotated[
-        str | None, option("FILE|VARIABLE", "Anyone's K for u = K y, to check on the plant.")
+        str | None,
+        option(
+            "FILE|VARIABLE",
+            "Anyone's K for u = K y, to check on the plant; "
+            "or the A, B, C and D of a controller with states.",
+        ),
     ] = None,
     negate: Annotated[bool, switch("--negate", "The gain is for u = -K y, as lqr's is.")] = False,
     objective: Annotated[
         str | None, option("NAME", "With --gain: stabilize (the default), h2 or hinf.")
     ] = None,
+    decay: Annotated[float, option("RATE", "With --gain: the least decay rate.")] = 0.0,
     exact: Annotated[
         bool, switch("--exact", "Check a saved design in rational arithmetic alone (40 states).")
     ] = False,
     *,
     source: Source,
+    demands: Demands,
     destinations: Destinations,
 ) -> None:
     """Check a saved design again, or check a gain on a plant.
@@ -71,12 +91,14 @@ def check(
     Example:
       sparsyn check design.json
       sparsyn check plant.mat --gain K.csv --graph ring --objective hinf
+      sparsyn check plant.mat --gain controller.mat --goals goals.toml
 
     Nothing that the file says is trusted. The exit status is 0 only if the check passes.
     """
-    destinations.require_usable([*source.inputs_with(file), gain])
+    inputs = [*source.inputs_with(file), gain, demands.goals]
+    destinations.require_usable(inputs)
     if gain is None:
-        if negate or objective is not None or source != Source():
+        if negate or objective is not None or decay or (source, demands) != (Source(), Demands()):
             raise InputError(
                 "a saved design holds its own plant, structure and objective; expected no options "
                 "for those. To check a gain under others, add --gain FILE."
@@ -90,15 +112,33 @@ def check(
         )
     from sparsyn.synthesis.entry import analyze
 
+    goals, asked = demands.read(source, objective)
     with progress_display("check"):
         model, structure = source.read(file)
-        K = gain_shaped(beside(file, gain), "K", first_vertex(model))
-        result = analyze(model, -K if negate else K, structure, objective=objective or "stabilize")
+        K = _controller(file, gain, first_vertex(model), -1 if negate else 1)
+        destinations.require_usable(
+            [*inputs, *goals.plants], states=bool(getattr(K, "n_states", 0))
+        )
+        goals.require_posable(model)
+        result = analyze(model, K, structure, decay=decay, **asked)
     destinations.deliver(result)
 
 
+def _controller(file: str, gain: str, plant: "Plant", sign: int) -> Any:
+    from sparsyn.io.controllers import realization_in
+    from sparsyn.model.controllers import Realization
+
+    path = beside(file, gain)
+    same = os.path.abspath(path) == os.path.abspath(file)
+    if (found := realization_in(path, plant, beside_plant=same)) is None:
+        return sign * gain_shaped(path, "K", plant)
+    note(f"Read {path} as a controller with {found.n_states} state{'s' * (found.n_states != 1)}.")
+    return Realization(found.A, found.B, sign * found.C, sign * found.D)
+
+
 def _check_saved(file: str, destinations: Destinations, exact: bool) -> None:
-    from sparsyn.io.designs.saved import FailedCheckError, load
+    from sparsyn.io.designs.evidence import FailedCheckError
+    from sparsyn.io.designs.saved import load
 
     try:
         with progress_display("check"):

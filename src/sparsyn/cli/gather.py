@@ -10,7 +10,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from sparsyn.cli.options import Goal
 from sparsyn.cli.output import note
 from sparsyn.cli.source import Source
 from sparsyn.io.files import split_selector
@@ -29,12 +28,12 @@ def gathered(
     arguments: list[str],
     source: Source,
     methods: list[str],
-    goal: Goal,
+    options: dict[str, Any],
     progress: Callable[[str], object],
 ) -> dict[str, Any]:
     """Every plant with every structure and method. One that cannot be read stands as its error."""
     source.require_consistent()
-    _require_valid(goal, methods)
+    _require_valid(options, methods)
     reading, sources, explain = Reading(**source.reading), _variants(source), _new_remarks()
     problems: dict[str, Any] = {}
     for stem, path in _named_paths(arguments).items():
@@ -53,10 +52,11 @@ def gathered(
     return problems
 
 
-def _require_valid(goal: Goal, methods: list[str]) -> None:
+def _require_valid(options: dict[str, Any], methods: list[str]) -> None:
     """A mistyped option is one error at once, and not one for each plant."""
-    pose(Plant(0, 1), None, goal.objective, goal.gamma, goal.decay, goal.max_gain)
-    run_of(goal.time_limit, goal.seed, goal.solver)
+    objective = options["objective"] if isinstance(options["objective"], str) else "hinf"
+    pose(Plant(0, 1), None, objective, options["gamma"], options["decay"], options["max_gain"])
+    run_of(options["time_limit"], options["seed"], options["solver"])
     for method in methods:
         method_of(method)
 

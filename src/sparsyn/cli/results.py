@@ -1,7 +1,7 @@
 """Show a design, and write it where the user asked."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +16,8 @@ from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
     from sparsyn import Design
+    from sparsyn.model.controllers import Terms
+    from sparsyn.results.goal_results import GoalResult
 
 # The centralized optimum of a larger plant can take longer than its design did.
 _MOST_STATES_FOR_LOWER_BOUND = 160
@@ -44,7 +46,9 @@ class Destinations:
         laws = [] if self.laws is None else [(self.laws, True)]
         return [(path, False) for path in self.out or ()] + laws
 
-    def require_usable(self, inputs: Iterable[str | None], shape: tuple[int, int] = (1, 1)) -> None:
+    def require_usable(
+        self, inputs: Iterable[str | None], shape: tuple[int, int] = (1, 1), states: bool = False
+    ) -> None:
         """Refuse, before the long computation, what could not be written after it."""
         from sparsyn.io.designs.exports import export_suffix
 
@@ -55,7 +59,7 @@ class Destinations:
                 raise InputError(f"--report is {self.report!r}; expected a name ending in .html.")
         require_apart(paths, inputs)
         for path, laws in self.exports:
-            export_suffix(path, shape, laws)
+            export_suffix(path, shape, laws, states)
 
     def deliver(self, design: "Design") -> None:
         """Write, print, and end the command with the design's exit status."""
@@ -107,12 +111,15 @@ def require_apart(outputs: Iterable[str], inputs: Iterable[str | None]) -> None:
 
 
 def design_record(design: "Design", with_gain: bool = True) -> dict[str, Any]:
-    """K is a list of rows; for a large sparse plant, its shape and its entries."""
+    """K is a list of rows; for a large sparse plant, its shape and its entries.
+
+    It is None for a controller with states, which has a `realization`.
+    """
     from sparsyn.io.formats.json_files import plain
     from sparsyn.model.matrices import dense
 
     certificate, mode = design.certificate, design.mode
-    record = {
+    record: dict[str, Any] = {
         "status": str(design.status),
         "method": design.method,
         "objective": design.objective,
@@ -123,11 +130,33 @@ def design_record(design: "Design", with_gain: bool = True) -> dict[str, Any]:
         "reason": design.reason,
         "seconds": design.seconds,
     }
+    if design._asked is not None:
+        record["goals"] = list(map(_goal_record, design.results))
     if not with_gain:
         return record
     if not design.solved:
         return record | {"K": None}
+    if (terms := _terms(design)) is not None:
+        record["terms"] = plain(terms._asdict())
+    if (controller := design.realization).n_states:
+        matrices = {name: getattr(controller, name) for name in "ABCD"}
+        return record | {"K": None, "realization": plain(matrices)}
     return record | {"K": plain(design.K if design._problem.large else dense(design.K))}
+
+
+def _goal_record(row: "GoalResult") -> dict[str, Any]:
+    from sparsyn.results.goal_results import worst_case
+
+    figures = {"limit": row.goal.limit, "achieved": row.achieved, "bound": row.bound}
+    lost = worst_case(row).lost if row.cases else ()
+    links = [list(map(str, link)) for link in lost]
+    return {"goal": repr(row.goal), **figures, "met": row.met, "worst_lost": links}
+
+
+def _terms(design: "Design") -> "Terms | None":
+    from sparsyn.model.controllers import PI, PID
+
+    return design.terms if isinstance(design._specification.form, PI | PID) else None
 
 
 def _lower_bound(design: "Design") -> float | None:
@@ -139,8 +168,28 @@ def _described(design: "Design") -> str:
     lines = [repr(design)]
     if (least := _lower_bound(design)) is not None:
         lines.append(f"  With no structure, the norm is at least {least:.6g}.")
-    if design.solved and design.structure.pattern.nnz <= _MOST_ENTRIES_SHOWN:
-        lines += ["The law u = K y:", *(f"  {law!r}" for law in design.laws().values())]
-    elif design.solved:
-        lines.append("K is too large to show here: use --out FILE, --laws FILE.csv or --json.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *(_law_lines(design) if design.solved else [])])
+
+
+def _law_lines(design: "Design") -> Iterator[str]:
+    from sparsyn.results.laws import matrix_text
+    from sparsyn.results.loops import pid_formula
+
+    controller, delay = design.realization, design._specification.link_delay
+    entries = design.structure.pattern.nnz + sum(
+        int((matrix != 0).sum()) for matrix in (controller.A, controller.B, controller.C)
+    )
+    if entries > _MOST_ENTRIES_SHOWN * (3 if controller.n_states else 1):
+        name = "The controller" if controller.n_states else "K"
+        yield f"{name} is too large to show here: use --out FILE, --laws FILE.csv or --json."
+        return
+    if (terms := _terms(design)) is not None:
+        yield f"The terms of {pid_formula(design._specification)}:"
+        for name in ("Kp", "Ki", "Kd")[: 2 if terms.filter is None else 3]:
+            yield f"  {name} = {matrix_text(getattr(terms, name))}"
+        if terms.filter is not None:
+            yield f"  filter = {terms.filter:.6g}"
+    title = "Each agent's law, with its own states c" if controller.n_states else "The law u = K y"
+    late = f", where a neighbour's y is {delay} sample{'s' * (delay > 1)} old"
+    yield f"{title}{late * bool(delay)}:"
+    yield from (f"  {line}" for law in design.laws().values() for line in repr(law).split("\n"))

@@ -93,6 +93,8 @@ def arrivals(
 ) -> Generator[Outcome, None, None]:
     """Each outcome as it arrives, already saved. Closing this cancels the rest."""
     require_known(options)
+    if isinstance(options.get("require"), Iterator):  # The first problem would use it up.
+        options = {**options, "require": tuple(options["require"])}
     with ExitStack() as stack:
         executor = _executor(jobs, executor, stack)
         queue = _Queue(executor, None if folder is None else results_folder(folder))

@@ -3,22 +3,25 @@
 import inspect
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.io.designs.records import checksum, problem_variables
+from sparsyn.io.designs.records import checksum
 from sparsyn.io.designs.saved import load
+from sparsyn.io.designs.specifications import specification_variables
 from sparsyn.model.errors import InputError
-from sparsyn.model.problem import Problem, pose
+from sparsyn.model.specification import Specification, specify
 from sparsyn.results.design import Design
 from sparsyn.synthesis.entry import method_of, run_of, synthesize
 
 _SIGNATURE = inspect.signature(synthesize)
-_POSED = ("plant", "structure", "objective", "gamma", "decay", "max_gain")
+_POSED = tuple(inspect.signature(specify).parameters)
+_ALWAYS_SPELLED = ("method", "time_limit", "seed", "solver")
 ARGUMENTS = tuple(name for name in _SIGNATURE.parameters if name != "progress")
 
 
@@ -44,7 +47,11 @@ class Job:
             design = load(self.file_in(folder))
         except InputError:
             return None
-        return design if _checksum(design._problem) == self.problem_checksum else None
+        if _checksum(design._specification) != self.problem_checksum:
+            return None
+        # The caller's own plant and goals, whose signals may have other names than those saved.
+        asked = _specified(self.arguments)
+        return replace(design, _problem=asked.problem, _asked=design._asked and asked)
 
 
 def require_known(arguments: Mapping[str, Any]) -> None:
@@ -67,16 +74,27 @@ def job_of(name: str, problem: object, options: Mapping[str, Any]) -> Job:
     bound = _SIGNATURE.bind(**{"plant": None, **options, **own})
     bound.apply_defaults()
     arguments = {key: bound.arguments[key] for key in ARGUMENTS}
-    posed = _checksum(pose(*(arguments[key] for key in _POSED)))
+    asked = _specified(arguments)
+    posed, arguments["require"] = _checksum(asked), asked.requirements
     limit, method = arguments["time_limit"], method_of(arguments["method"])
     run = run_of(limit, arguments["seed"], arguments["solver"])
-    settings = [method, limit and float(limit), run.seed, run.solver]
+    settings: list[object] = [method, limit and float(limit), run.seed, run.solver]
+    # Any other option counts only where it is set, so that a new one leaves fingerprints alone.
+    for key, value in arguments.items():
+        if key not in (*_POSED, *_ALWAYS_SPELLED):
+            value = float(value) if isinstance(value, Real) else value
+            if not np.array_equal(value, _SIGNATURE.parameters[key].default):
+                settings.append((key, value))
     fingerprint = checksum({"name": name, "problem": posed, "settings": _spelled(settings)})
     return Job(name, arguments, posed, fingerprint[:12])
 
 
-def _checksum(problem: Problem) -> str:
-    return checksum(problem_variables(problem))
+def _specified(arguments: Mapping[str, Any]) -> Specification:
+    return specify(**{key: arguments[key] for key in _POSED})
+
+
+def _checksum(specification: Specification) -> str:
+    return checksum(specification_variables(specification, named=False))
 
 
 def _spelled(value: Any) -> str:

@@ -5,6 +5,7 @@ from base64 import b64encode
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from importlib.resources import files
+from typing import TypeAlias
 
 from matplotlib import style
 from matplotlib.axes import Axes
@@ -12,20 +13,23 @@ from matplotlib.axes import Axes
 from sparsyn import __version__
 from sparsyn.io.atomic import PathLike, require_writable, write_atomically
 from sparsyn.model.errors import InputError, SparsynError
-from sparsyn.report import wording
-from sparsyn.report.canvas import blank_axes, printable
+from sparsyn.report import tables, wording
+from sparsyn.report.canvas import blank_axes
 from sparsyn.report.curves import plot_response
+from sparsyn.report.goals import plot_controller_poles, plot_goal
 from sparsyn.report.graphs import plot_graph
 from sparsyn.report.images import image_of
 from sparsyn.report.patterns import plot_gain, plot_lyapunov
 from sparsyn.report.recipe import numpy_recipe
 from sparsyn.report.spectra import plot_poles, plot_singular_values
+from sparsyn.report.tables import escaped, paragraph
 from sparsyn.results.design import Design, as_design
-from sparsyn.results.laws import Law
 from sparsyn.results.simulation import simulate
 
-# A browser lays out a table of this many rows in about a second.
-_MOST_BLOCKS = 10_000
+Plot: TypeAlias = tuple[str, str, Callable[[Axes], object]]
+"""Its title, its caption, and what draws it."""
+
+_MOST_GOALS_DRAWN = 24
 _PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -52,12 +56,15 @@ def write_report(design: Design, path: PathLike) -> None:
     as_design(design)
     if require_writable(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"path is {str(path)!r}; expected a name ending in .html.")
-    sections = [_summary(design), "<h2>The price of the structure</h2>", _p(wording.price(design))]
+    sections = [_summary(design)]
     # The user's own style might be dark, or need LaTeX.
     with style.context("default"):
-        sections += _plots(design)
+        if not design._specification.one_norm or not (design.solved or design._asked is None):
+            sections += [*tables.goals(design), *_figures(_goal_plots(design))]
+        sections += ["<h2>The price of the structure</h2>", paragraph(wording.price(design))]
+        sections += ["<h2>Plots</h2>", *_figures(_wanted_plots(design))]
     if design.solved:
-        sections += [*_laws(design), *_checking(design)]
+        sections += [*tables.terms(design), *tables.laws(design), *_checking(design)]
     page = _PAGE.format(
         status=design.status,
         style=files("sparsyn.report").joinpath("page.css").read_text(encoding="utf-8"),
@@ -67,64 +74,72 @@ def write_report(design: Design, path: PathLike) -> None:
     write_atomically(path, page.encode())
 
 
-def _text(value: object) -> str:
-    return html.escape(printable(value))
-
-
-def _p(text: str) -> str:
-    return f"<p>{_text(text)}</p>"
-
-
 def _summary(design: Design) -> str:
     facts = wording.figures(design).items()
-    listed = "".join(f"<div><dt>{name}</dt><dd>{_text(value)}</dd></div>" for name, value in facts)
+    listed = "".join(
+        f"<div><dt>{name}</dt><dd>{escaped(value)}</dd></div>" for name, value in facts
+    )
     return (
-        f'<header class="{design.status}"><h1>{_text(wording.HEADLINES[design.status])}</h1>'
-        f"{_p(wording.verdict(design))}{_p(design.reason)}</header>\n<dl>{listed}</dl>"
+        f'<header class="{design.status}"><h1>{escaped(wording.headline(design))}</h1>'
+        f"{paragraph(wording.verdict(design))}{paragraph(design.reason)}</header>\n<dl>{listed}</dl>"
     )
 
 
-def _plots(design: Design) -> Iterator[str]:
-    yield '<h2>Plots</h2>\n<div class="plots">'
+def _figures(plots: Iterator[Plot]) -> Iterator[str]:
+    yield '<div class="plots">'
     omissions = []
-    for title, caption, plot in _wanted_plots(design):
+    for title, caption, plot in plots:
         axes = blank_axes()
         try:
             plot(axes)
         except SparsynError as error:
-            omissions.append(_p(f"Left out: {title.lower()}. {error}"))
+            omissions.append(paragraph(f"Left out: {title.lower()}. {error}"))
             continue
         image = b64encode(image_of(axes, "svg")).decode()
         yield (
-            f'<figure><img alt="{title}" src="data:image/svg+xml;base64,{image}">'
-            f"<figcaption><b>{title}.</b> {caption}</figcaption></figure>"
+            f'<figure><img alt="{escaped(title)}" src="data:image/svg+xml;base64,{image}">'
+            f"<figcaption><b>{title}.</b> {escaped(caption)}</figcaption></figure>"
         )
     yield "</div>"
     yield from omissions
 
 
-def _wanted_plots(design: Design) -> Iterator[tuple[str, str, Callable[[Axes], object]]]:
+def _goal_plots(design: Design) -> Iterator[Plot]:
+    for index, row in enumerate(design.results[:_MOST_GOALS_DRAWN] if design._case_results else ()):
+        caption = wording.goal_caption(design, row)
+        yield f"Goal {index + 1}", caption, partial(plot_goal, design, index)
+
+
+def _wanted_plots(design: Design) -> Iterator[Plot]:
     problem, graph = design._problem, partial(plot_graph, design)
     if design.structure.nodes is not None:
         yield "The graph", "Cliques are shaded. A hollow node has no input.", graph
     elif problem.network.size > 1:
         yield "The mask's graph", "States that the same inputs read form a node.", graph
     caption = "White entries are forbidden, and grey ones are allowed but not in use."
-    yield "The gain K" if design.solved else "The structure", caption, partial(plot_gain, design)
+    dynamic = design.solved and design.realization.n_states > 0
+    title = "The controller" if dynamic else "The gain K" if design.solved else "The structure"
+    yield title, caption, partial(plot_gain, design)
     if (certificate := design.certificate) is not None:
         caption = "It has the graph's sparsity." if certificate.sparse else "It is dense."
+        if len(design._case_results) > 1:
+            caption += " It is that of one case, and each of the others has its own."
         yield "The Lyapunov matrix P", caption, partial(plot_lyapunov, design)
     side = "inside" if problem.first.discrete else "left of"
     yield "Poles", f"Closed-loop poles must lie {side} the dashes.", partial(plot_poles, design)
     if not design.solved:
         return
+    if dynamic:
+        caption = "They are those of the controller alone, with the loop open."
+        yield "The controller's poles", caption, partial(plot_controller_poles, design)
     caption = "The most by which a disturbance of each frequency is amplified."
     yield "Frequency response", caption, partial(plot_singular_values, design)
     where = ", at the polytope's centre" * problem.uncertain
+    whose = "plant's " * dynamic
     released = cache(lambda: simulate(design, x0=1))
     yield (
         "Recovery",
-        f"The states, from a start at 1{where}.",
+        f"The {whose}states, from a start at 1{where}.",
         lambda axes: plot_response(released(), axes),
     )
     yield (
@@ -139,42 +154,9 @@ def _wanted_plots(design: Design) -> Iterator[tuple[str, str, Callable[[Axes], o
     )
 
 
-def _laws(design: Design) -> Iterator[str]:
-    yield "<h2>The agents' laws</h2>"
-    yield _p(
-        "An agent's input is the sum, over what it reads, of the gain times those measurements. "
-        "No minus sign is to be added. Gains are rounded here; deploy those of the saved design."
-    )
-    yield '<div class="scroll" tabindex="0"><table>'
-    yield "<thead><tr><th>Agent</th><th>reads</th><th>with the gain</th></tr></thead>"
-    laws, shown, blocks = design.laws(), 0, 0
-    for law in laws.values():
-        if blocks >= _MOST_BLOCKS:
-            break
-        shown, blocks = shown + 1, blocks + len(law.gains)
-        yield _law(law)
-    yield "</table></div>"
-    if shown < len(laws):
-        yield _p(f"These are the first {shown:,} of {len(laws):,}; design.laws() has them all.")
-
-
-def _law(law: Law) -> str:
-    cells = [
-        f"<td>{_text(node)}</td><td>"
-        + "\n".join(" ".join(f"{entry:12.6g}" for entry in row) for row in gain)
-        + "</td>"
-        for node, gain in law.gains.items()
-    ] or ["<td>nothing</td><td>0</td>"]
-    agent = f'<th scope="rowgroup" rowspan="{len(cells)}">{_text(law.agent)}</th>'
-    return f"<tbody><tr>{agent}{'</tr><tr>'.join(cells)}</tr></tbody>"
-
-
 def _checking(design: Design) -> Iterator[str]:
     yield "<h2>How to check it</h2>"
-    yield _p(
-        "The certificate is a positive definite matrix P for which x'Px falls along every "
-        "undisturbed motion. Checking it takes the plant, K and P, and no solver."
-    )
+    yield paragraph(wording.certificate_note(design))
     yield (
         "<p>Save the design, with <code>--out design.json</code> or "
         '<code>sparsyn.save(design, "design.json")</code>. Then this tests it again from its '
@@ -182,5 +164,7 @@ def _checking(design: Design) -> Iterator[str]:
         "<pre>sparsyn check design.json</pre>"
     )
     if (recipe := numpy_recipe(design)) is not None:
-        yield _p("Or test the inequalities yourself. These lines raise an error if one fails:")
+        yield paragraph(
+            "Or test the inequalities yourself. These lines raise an error if one fails:"
+        )
         yield f'<pre id="recipe">{html.escape(recipe)}</pre>'

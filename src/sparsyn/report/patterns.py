@@ -8,8 +8,10 @@ from scipy import sparse
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.template import input_owners
 from sparsyn.report.canvas import axes_for
 from sparsyn.results.design import Design, as_design
+from sparsyn.results.loops import owners_of
 
 _MOST_CELLS = 150
 _DECADES = 6
@@ -17,8 +19,19 @@ _ALLOWED = ListedColormap(["#d5dae0"])
 
 
 def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
-    """The sizes of K's entries. Grey ones are allowed but zero, as all are if it is unsolved."""
+    """The sizes of K's entries. Grey ones are allowed but zero, as all are if it is unsolved.
+
+    For a controller with states it is ``[D C; B A]``.
+    """
     allowed = as_design(design).structure.pattern
+    if design.solved and (controller := design.realization).n_states:
+        owners = owners_of(design._specification, controller)
+        inputs = input_owners(design.structure)
+        rows = np.concatenate([inputs, owners])[:, None]
+        allowed = np.hstack([(rows == inputs) @ design.structure.mask, rows == owners])
+        ax = _draw(axes_for(ax), controller._gain, allowed, "|[D C; B A]|")
+        ax.set(xlabel="measurement, then state", ylabel="input, then state")
+        return ax
     ax = _draw(axes_for(ax), design.K if design.solved else 0 * allowed, allowed, "|K|")
     ax.set(xlabel="measurement", ylabel="input")
     return ax
@@ -32,7 +45,10 @@ def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
     if (certificate := as_design(design).certificate) is None:
         raise InputError(f"design has no certificate; expected one that has. {design.reason}")
     P = certificate.P if certificate.P.ndim == 2 else np.abs(certificate.P).max(axis=0)
-    ax = _draw(axes_for(ax), P, design._problem.network.lyapunov_pattern, "|P|")
+    allowed = (
+        design._problem.network.lyapunov_pattern if design._asked is None else np.ones(P.shape)
+    )
+    ax = _draw(axes_for(ax), P, allowed, "|P|")
     ax.set(xlabel="state", ylabel="state")
     return ax
 

@@ -13,8 +13,10 @@ from sparsyn.analysis.response import boundary_points, continuous_poles, gains
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, dense, largest_entry
 from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
 from sparsyn.report.canvas import BLUE, GREY, MOST_VECTOR_MARKS, ORANGE, Style, axes_for
 from sparsyn.results.design import Design, as_design
+from sparsyn.results.loops import as_static
 from sparsyn.results.simulation import slowest_rate
 
 _MOST_STATES_FOR_POLES = 1200
@@ -29,7 +31,7 @@ def plot_poles(design: Design, ax: Axes | None = None) -> Axes:
 
     A polytope shows up to 64 vertices. An unsolved design shows the open loop and any fixed mode.
     """
-    problem, plants = as_design(design)._problem, _vertices(design)
+    problem, plants = as_design(design)._problem, some_vertices(design.plant)
     if (n := problem.first.n_states) > _MOST_STATES_FOR_POLES:
         raise TooLargeError(
             f"The plant has {n:,} states, and poles are computed up to {_MOST_STATES_FOR_POLES:,}."
@@ -37,7 +39,7 @@ def plot_poles(design: Design, ax: Axes | None = None) -> Axes:
     ax = axes_for(ax)
     layers = [("open loop", [plant.A for plant in plants], "o", GREY)]
     if design.solved:
-        layers.append(("closed loop", [close_loop(v, design.K).A for v in plants], "x", BLUE))
+        layers.append(("closed loop", [loop.A for loop in _loops(design)], "x", BLUE))
     many = n * len(plants) > MOST_VECTOR_MARKS / 4
     for label, matrices, marker, colour in layers:
         poles = np.concatenate([np.linalg.eigvals(dense(A)) for A in matrices])
@@ -49,9 +51,15 @@ def plot_poles(design: Design, ax: Axes | None = None) -> Axes:
     if problem.first.discrete:
         circle = problem.stability_limit * np.exp(1j * np.linspace(0, 2 * math.pi, 200))
         ax.plot(circle.real, circle.imag, **limit)
-        ax.set_aspect("equal", adjustable="datalim")
     else:
         ax.axvline(problem.stability_limit, **limit)
+    return finish_poles(ax, poles, problem.first.discrete)
+
+
+def finish_poles(ax: Axes, poles: Array, discrete: bool) -> Axes:
+    if discrete:
+        ax.set_aspect("equal", adjustable="datalim")
+    else:
         _spread_decades(ax, poles)
     ax.set(xlabel="real part", ylabel="imaginary part")
     ax.legend(fontsize="small")
@@ -75,20 +83,31 @@ def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
 
     A polytope shows the highest of up to 64 vertices. A large sparse loop's is an estimate.
     """
-    problem, K = as_design(design)._problem, design.K
-    ax, loops = axes_for(ax), [close_loop(plant, K) for plant in _vertices(design)]
+    problem, loops = as_design(design)._problem, _loops(design)
+    ax, dt = axes_for(ax), problem.first.dt
     if problem.large:
-        frequencies, label = _sparse_grid(loops[0]), "closed loop (estimate)"
+        frequencies = _sparse_grid(loops[0])
         values = np.max([[_sparse_gain(loop, w) for w in frequencies] for loop in loops], axis=0)
+        ax.semilogx(_radians(frequencies, dt), values, BLUE, label="closed loop (estimate)")
     else:
-        loops = [loop.densified() for loop in loops]
-        frequencies, label = _grid(loops), "highest vertex" if problem.uncertain else "closed loop"
-        values = np.max([gains(loop, frequencies) for loop in loops], axis=0)
-    dt = problem.first.dt
-    ax.semilogx(2 * np.arctan(frequencies) / dt if dt else frequencies, values, BLUE, label=label)
-    if design.objective == "hinf" and (certificate := design.certificate) and certificate.bound:
+        draw_gains(ax, loops, dt, BLUE, "highest vertex" if problem.uncertain else "closed loop")
+    # The bound of an objective that is given as goals is on other signals.
+    from_w_to_z = design.objective == "hinf" and design._specification.named_objective
+    if from_w_to_z and (certificate := design.certificate) and certificate.bound:
         bound = f"certified bound {certificate.bound:.6g}"
         ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)
+    return finish_gains(ax, dt)
+
+
+def draw_gains(ax: Axes, loops: list[Loop], dt: float, colour: str, label: str) -> None:
+    """The highest of the loops, which are stable."""
+    loops = [loop.densified() for loop in loops]
+    frequencies = _grid(loops)
+    values = np.max([gains(loop, frequencies) for loop in loops], axis=0)
+    ax.semilogx(_radians(frequencies, dt), values, colour, label=label)
+
+
+def finish_gains(ax: Axes, dt: float) -> Axes:
     ax.minorticks_off()
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.set_xlabel(f"frequency (rad/{'sample' if dt is True else 's'})")
@@ -97,10 +116,20 @@ def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _vertices(design: Design) -> list[Plant]:
-    vertices = design._problem.vertices
+def _radians(frequencies: Array, dt: float) -> Array:
+    return 2 * np.arctan(frequencies) / dt if dt else frequencies
+
+
+def some_vertices(plant: Plant | Polytope) -> list[Plant]:
+    vertices = plant.vertices if isinstance(plant, Polytope) else (plant,)
     spread = np.linspace(0, len(vertices) - 1, min(len(vertices), _MOST_VERTICES))
     return [vertices[round(index)] for index in spread]
+
+
+def _loops(design: Design) -> list[Loop]:
+    specification, controller = design._specification, design.realization
+    plants = some_vertices(design.plant)
+    return [close_loop(*as_static(specification, controller, plant)) for plant in plants]
 
 
 def _grid(loops: list[Loop]) -> Array:

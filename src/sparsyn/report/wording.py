@@ -1,9 +1,11 @@
 """What a report says of a design, in plain text."""
 
+from sparsyn.model.controllers import PI, PID
 from sparsyn.model.matrices import largest_entry
 from sparsyn.results.design import NORM_NAMES, Design, Status, measure_name
+from sparsyn.results.goal_results import GoalResult, worst_case
 
-HEADLINES = {
+_HEADLINES = {
     Status.SOLVED: "Solved: this controller passed the check",
     Status.INFEASIBLE: "No controller: this method's conditions cannot be met",
     Status.NOT_FOUND: "No controller: none that passes the check was found",
@@ -20,22 +22,128 @@ _NORMS = {
 }
 
 
+def headline(design: Design) -> str:
+    text = _HEADLINES[design.status]
+    if design._specification.form is None:
+        return text
+    return text.replace("no gain with this structure", "no controller of this form and structure")
+
+
 def verdict(design: Design) -> str:
     if not design.solved:
         return _MEANINGS[design.status]
     problem, certificate = design._problem, design.certificate
     scope = "every plant of the polytope" if problem.uncertain else "the plant"
-    text = f"The law u = K y keeps to the structure and stabilizes {scope}"
+    specification = design._specification
+    subject = "The law u = K y"
+    if count := design.realization.n_states:
+        subject = f"The {_form_name(design)}controller, with {_counted(count, 'state')},"
+    text = f"{subject} keeps to the structure and stabilizes {scope}"
     text += f", with a decay rate above {problem.decay:g}." if problem.decay else "."
+    if count := len(specification.requirements):
+        text += f" It meets {'the requirement' if count == 1 else f'all {count} requirements'}."
+    if links := _links(design):
+        text += f" All that is claimed here holds {links}."
     if design.objective == "stabilize":
         return text
     values = []
     if design.achieved is not None:
-        values.append(f"{design.achieved:.6g}{' at the worst vertex' * problem.uncertain}")
+        where = " at the worst vertex" * problem.uncertain
+        values.append(
+            f"{design.achieved:.6g}{' at worst' if specification.link_failures else where}"
+        )
     if certificate is not None:
         values.append(f"certified to be at most {certificate.bound:.6g}")
     norm = f"The {NORM_NAMES[design.objective]}, {_NORMS[design.objective]},"
+    if not specification.named_objective:
+        first, *others = specification.objectives
+        norm = (
+            f"The worst of the {1 + len(others)} objectives"
+            if others
+            else f"The objective, {first!r},"
+        )
     return f"{text} {norm} is {', and is '.join(values)}."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _form_name(design: Design) -> str:
+    form = design._specification.form
+    return f"{type(form).__name__} " if isinstance(form, PI | PID) else ""
+
+
+def _links(design: Design) -> str:
+    failures, delay = design._specification.link_failures, design._specification.link_delay
+    lost = f"with any {'one link' if failures == 1 else f'{failures} links'} lost"
+    late = f"with each neighbour's readings {_counted(delay, 'sample')} old"
+    return ", and ".join([lost] * bool(failures) + [late] * bool(delay))
+
+
+def miss_title(design: Design) -> str:
+    return "Where it falls short" if design.method == "analyze" else "The nearest miss"
+
+
+def goals_note(design: Design) -> str:
+    if not design._case_results:
+        return "This is what was asked. There is no controller to hold to it."
+    text = "A goal is met only if a certificate proves it within its limit."
+    if not design.solved:
+        whose = "that was given" if design.method == "analyze" else "that came nearest"
+        text = f"These are the figures of the controller {whose}. It is not to be used. {text}"
+    if design._specification.link_failures:
+        count = len(design.results[0].cases)
+        text += f" Each figure is the worst of {count:,} cases: all links in place, and each loss."
+    return text
+
+
+def worst_loss(design: Design, row: GoalResult) -> str:
+    agents = design.structure.agents
+    assert agents is not None
+    words = "{} to {}" if (agents.reads != agents.reads.T).nnz else "{} \u2013 {}"
+    return " and ".join(words.format(*link) for link in worst_case(row).lost) or "no link"
+
+
+def goal_caption(design: Design, row: GoalResult) -> str:
+    side = "inside" if design._problem.first.discrete else "left of"
+    text = {
+        "hinf": "Its norm is the peak of the curve.",
+        "h2": "Its norm sums the response over all frequencies, so no line limits the curve.",
+        "damping": f"The poles must lie {side} the dashes.",
+    }[row.goal.measure]
+    if (worst := worst_case(row)).lost:
+        text += f" The worst loss is {worst_loss(design, row)}"
+        text += "." if worst.certificate else ", which has no certificate."
+    return f"{row.goal!r}. {text}"
+
+
+def laws_note(design: Design) -> str:
+    text = "An agent's input is the sum, over what it reads, of the gain times those measurements."
+    if design.realization.n_states:
+        change = "its next c" if design._problem.first.discrete else "dc/dt"
+        text = (
+            f"An agent keeps states c of its own. With B y and D y summed over what it reads, "
+            f"{change} is A c + B y, and its input is C c + D y."
+        )
+    if delay := design._specification.link_delay:
+        text += f" A neighbour's measurements are {_counted(delay, 'sample')} old."
+    return f"{text} No minus sign is to be added. " + (
+        "Gains are rounded here; deploy those of the saved design."
+    )
+
+
+def certificate_note(design: Design) -> str:
+    text = (
+        "The certificate is a positive definite matrix P for which x'Px falls along every "
+        "undisturbed motion."
+    )
+    if design._asked is None:
+        return f"{text} Checking it takes the plant, K and P, and no solver."
+    text += " Here x holds every state of the loop: those of a controller, weight or late link too."
+    if (count := len(design._case_results)) > 1:
+        text += f" There is a certificate for each of {count:,} cases."
+    return f"{text} Checking takes the plant, the controller and these matrices, and no solver."
 
 
 def price(design: Design) -> str:
@@ -48,6 +156,9 @@ def price(design: Design) -> str:
         cause = "is too large for it" if design._problem.large else "does not allow it"
         return f"Unknown: it takes the centralized optimum, and this plant {cause}."
     text = f"With every input reading every state, no controller gets below {optimum:.6g}."
+    specification = design._specification
+    if design._asked is not None:
+        text = f"With no structure, no controller of any order gets below {optimum:.6g}."
     if not design.solved or design.achieved is None or not optimum:
         return text
     excess = max(design.achieved / optimum - 1, 0.0)
@@ -58,6 +169,10 @@ def price(design: Design) -> str:
         "the measurements": not problem.first.state_feedback,
         "the uncertainty": problem.uncertain,
         "the limits on the design": bool(problem.decay) or problem.gain_limits is not None,
+        "the controller's form": design._asked is not None,
+        "the requirements": bool(specification.requirements),
+        "the other objectives": len(specification.objectives) > 1,
+        "lost or late links": specification.communication is not None,
     }
     blamed = " and ".join(cause for cause, present in causes.items() if present)
     text += f" This design is {share} above that"
@@ -77,16 +192,24 @@ def figures(design: Design) -> dict[str, str]:
         "Inputs": f"{rows:,}",
         "Measurements": f"{columns:,}",
         "Time": f"discrete{period}" if plant.discrete else "continuous",
-        "Free entries of K": f"{structure.pattern.nnz:,} of {rows * columns:,}",
     }
+    specification, states = design._specification, design.solved and design.realization.n_states
+    free = "Free entries of K" if specification.form is None and not states else "Allowed readings"
+    facts[free] = f"{structure.pattern.nnz:,} of {rows * columns:,}"
     if structure.basis is not None:
-        facts["Free entries of K"] += f", tied to {structure.basis.shape[1]:,} parameters"
+        facts[free] += f", tied to {structure.basis.shape[1]:,} parameters"
     if structure.nodes is not None:
         links = (problem.network.links.nnz - len(structure.nodes)) // 2
         facts["Graph"] = f"{len(structure.nodes):,} nodes, {links:,} links"
     if problem.uncertain:
         facts["Polytope"] = f"{len(problem.vertices):,} vertices"
     facts["Objective"] = NORM_NAMES.get(design.objective, "stability")
+    if not specification.named_objective:
+        facts["Objective"] = _counted(len(specification.objectives), "goal")
+    if specification.link_failures:
+        facts["Links lost"] = f"any {specification.link_failures}"
+    if specification.link_delay:
+        facts["Link delay"] = _counted(specification.link_delay, "sample")
     facts["Method"] = f"{design.method}, {design.seconds:,.2f} s"
     if design.achieved is not None:
         name = measure_name(design)
@@ -94,7 +217,11 @@ def figures(design: Design) -> dict[str, str]:
     if certificate is not None:
         proves = "stability" if certificate.bound is None else f"{certificate.bound:.6g}"
         facts["Certificate"] = f"{'sparse' if certificate.sparse else 'dense'}, proves {proves}"
-    if design.solved:
+    if states:
+        facts["Controller"] = f"{_form_name(design)}with {_counted(states, 'state')}".removeprefix(
+            "with "
+        )
+    elif design.solved:
         facts["Largest entry of K"] = f"{largest_entry(design.K):.4g}"
     if design.mode is not None:
         facts["Fixed mode"] = f"{design.mode if design.mode.imag else design.mode.real:.6g}"

@@ -6,6 +6,7 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
+from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed
@@ -18,8 +19,10 @@ from sparsyn.model.problem import Case, Problem
 from sparsyn.model.specification import Specification, plain_specification
 from sparsyn.model.structure import Structure
 from sparsyn.model.template import terms_of
+from sparsyn.results.dynamic_laws import dynamic_laws_of
 from sparsyn.results.goal_results import CaseResult, Results, results_of
 from sparsyn.results.laws import Law, laws_of
+from sparsyn.results.loops import as_static, owners_of
 from sparsyn.results.nominal import plant_to_close
 from sparsyn.results.statespace import closed_loop_system, controller_system
 
@@ -159,19 +162,29 @@ class Design:
         """The law of each node that has an input, under the graph's node names.
 
         With no graph each input, "u0", "u1", ..., is an agent that reads some of "y0", "y1", ...
+        For a controller with states each is a `DynamicLaw`, and a mask's equal rows are one agent.
         """
-        return laws_of(self.structure, self.K)
+        if not (controller := self.realization).n_states:
+            return laws_of(self.structure, self.K)
+        owners = owners_of(self._specification, controller)
+        return dynamic_laws_of(self.structure, controller, owners, self._problem.first.discrete)
 
     def closed_loop(self, plant: Plant | None = None) -> Any:
-        """The loop from w to z, as a python-control `StateSpace`.
+        """The loop from w to z, as a python-control `StateSpace`, with no link lost.
 
         It is closed on `plant` if one is given. A polytope's default is the mean of its vertices.
+        Its states are the plant's, the late readings of `link_delay`, then the controller's.
         """
-        return closed_loop_system(plant_to_close(self.plant, plant), self.K)
+        controller, plant = self.realization, plant_to_close(self.plant, plant)
+        loop = close_loop(*as_static(self._specification, controller, plant))
+        return closed_loop_system(plant, loop, controller.n_states)
 
     def controller(self) -> Any:
-        """``u = K y`` as a python-control system, for ``lft`` or ``feedback(..., sign=1)``."""
-        return controller_system(self._problem.first, self.K)
+        """`realization` as a python-control system, for ``lft`` or ``feedback(..., sign=1)``.
+
+        The delays of `link_delay` belong to the links, and are not in it.
+        """
+        return controller_system(self._problem.first, self.realization)
 
     def __repr__(self) -> str:
         rows = []

@@ -67,3 +67,9 @@ def results_of(
         met = bool(own) and all(each.met for each in own)
         rows.append(GoalResult(goal, achieved, bound, met, certificate, own))
     return Results(rows)
+
+
+def worst_case(row: GoalResult) -> CaseResult:
+    """One that has no certificate, or else the one that proves least."""
+    sign = -1 if row.goal.measure == "damping" else 1
+    return max(row.cases, key=lambda case: (case.bound is None, sign * (case.bound or 0.0)))

@@ -1,6 +1,6 @@
 """A gain, split into the law that each agent runs."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
@@ -24,7 +24,7 @@ class Law:
     """
 
     agent: Hashable
-    inputs: range
+    inputs: Sequence[int]
     gains: dict[Hashable, Array]
     measurements: dict[Hashable, range]
 
@@ -34,8 +34,13 @@ class Law:
         return tuple(self.gains)
 
     def __call__(self, readings: Mapping[Any, Any]) -> Array:
-        u = np.zeros(len(self.inputs))
-        for node, gain in self.gains.items():
+        return self._summed(self.gains, len(self.inputs), readings)
+
+    def _summed(
+        self, gains: dict[Hashable, Array], rows: int, readings: Mapping[Any, Any]
+    ) -> Array:
+        total = np.zeros(rows)
+        for node, gain in gains.items():
             if not isinstance(readings, Mapping) or node not in readings:
                 raise InputError(
                     f"readings has no entry {node!r}; expected a dict with the keys {self.reads}."
@@ -43,15 +48,16 @@ class Law:
             name = f"readings[{node!r}]"
             y = dense(as_matrix(name, readings[node]))
             require_shape(name, y, (gain.shape[1], 1), "that node's measurements")
-            u += gain @ y[:, 0]
-        return u
+            total += gain @ y[:, 0]
+        return total
 
     def __repr__(self) -> str:
-        def text(gain: Array) -> str:
-            return "; ".join(" ".join(f"{entry:.6g}" for entry in row) for row in gain)
-
-        terms = [f"[{text(gain)}] y({node})" for node, gain in self.gains.items()]
+        terms = [f"{matrix_text(gain)} y({node})" for node, gain in self.gains.items()]
         return f"u({self.agent}) = {' + '.join(terms) or '0'}"
+
+
+def matrix_text(matrix: Array) -> str:
+    return "[" + "; ".join(" ".join(f"{entry:.6g}" for entry in row) for row in matrix) + "]"
 
 
 def laws_of(structure: Structure, K: Matrix) -> dict[Hashable, Law]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from sparsyn.model.memory import require_memory
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES
 from sparsyn.results.design import Design, as_design
+from sparsyn.results.loops import as_static
 from sparsyn.results.nominal import plant_to_close
 
 _DEFAULT_STEPS, _DEFAULT_SPARSE_STEPS = 1000, 200
@@ -30,7 +31,10 @@ _LEAST_FUNCTION_SAMPLES = 4000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Response:
-    """Each signal has a row for each time in `t`, so ``plot(response.t, response.x)`` works."""
+    """Each signal has a row for each time in `t`, so ``plot(response.t, response.x)`` works.
+
+    `x` holds the plant's states, and `y` what is measured, before any link delays it.
+    """
 
     t: Array
     x: Array
@@ -39,6 +43,7 @@ class Response:
     z: Array
     w: Array
     discrete: bool
+    controller_states: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __repr__(self) -> str:
         span = f"{len(self.t)} times from {self.t[0]:.4g} to {self.t[-1]:.4g}"
@@ -52,33 +57,37 @@ def simulate(
 
     t: a duration, or increasing times, which in discrete time are `dt` apart. By default, long
         enough for the slowest mode to settle.
-    x0: one number for all states, or one for each.
+    x0: one number for all the plant's states, or one for each. The controller's states, and
+        readings that are late, start at zero.
     w: one number for all channels, or one for each; a function of time that returns such; or an
         array with a row for each time. In continuous time it is linear between its samples.
     plant: close the loop on this plant. A polytope's default is the mean of its vertices.
     """
-    K = as_design(design).K
+    controller = as_design(design).realization
     plant = plant_to_close(design.plant, plant)
     if x0 is None and w is None:
         raise InputError("x0 and w are both None, so nothing moves; expected either, or both.")
-    loop = close_loop(plant, K)
+    whole, K = as_static(design._specification, controller, plant)
+    loop, n = close_loop(whole, K), plant.n_states
     if plant.n_states <= MOST_DENSE_STATES:
         loop = loop.densified()
-    start = _vector("x0", 0 if x0 is None else x0, plant.n_states, "state")
-    times = _times(t, plant, loop)
+    start = np.pad(_vector("x0", 0 if x0 is None else x0, n, "state"), (0, whole.n_states - n))
+    times = _times(t, whole, loop)
     between = 1
     if callable(w) and not loop.discrete:
         between = math.ceil(_LEAST_FUNCTION_SAMPLES / (len(times) - 1))
     steps = np.arange((len(times) - 1) * between + 1) / between
     fine = np.interp(steps, np.arange(len(times)), times)
-    _require_room(len(fine), plant)
+    _require_room(len(fine), whole)
     samples = _disturbance(0 if w is None else w, fine, loop.B.shape[1])
     run = _sampled if loop.discrete else _integrated if sparse.issparse(loop.A) else _exact
     with np.errstate(all="ignore"):
         x, applied = run(loop, fine, start, samples)[::between], samples[::between]
-        y = x @ plant.Cy.T + applied @ plant.Dyw.T
-        z = x @ loop.C.T + applied @ loop.D.T
-        return Response(times, x, y @ K.T, y, z, applied, loop.discrete)
+        y = x[:, :n] @ plant.Cy.T + applied @ plant.Dyw.T
+        read = y if whole is plant else x @ whole.Cy.T + applied @ whole.Dyw.T
+        u, z = (read @ K.T)[:, : plant.n_inputs], x @ loop.C.T + applied @ loop.D.T
+    own = x[:, whole.n_states - controller.n_states :]
+    return Response(times, x[:, :n], u, y, z, applied, loop.discrete, own)
 
 
 def _vector(name: str, value: object, size: int, signal: str) -> Array:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.loop import Loop
+from sparsyn.model.controllers import Realization
 from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Matrix, dense
 from sparsyn.model.memory import require_memory
@@ -10,17 +11,22 @@ from sparsyn.model.names import Names
 from sparsyn.model.plant import Plant
 
 
-def closed_loop_system(plant: Plant, K: Matrix) -> Any:
-    loop, names = close_loop(plant, K), plant.names or Names()
+def closed_loop_system(plant: Plant, loop: Loop, controller_states: int) -> Any:
+    names, late = plant.names or Names(), loop.A.shape[0] - plant.n_states - controller_states
+    states = _labels(names.states or "x", plant.n_states)
+    states += _labels("late", late) + _labels("controller", controller_states)
+    # The plant's own states may be called so.
+    distinct = tuple(states) if len(set(states)) == len(states) else None
     matrices = (loop.A, loop.B, loop.C, loop.D)
-    return _system(
-        matrices, plant.dt, names.disturbances or "w", names.outputs or "z", names.states
-    )
+    return _system(matrices, plant.dt, names.disturbances or "w", names.outputs or "z", distinct)
 
 
-def controller_system(plant: Plant, K: Matrix) -> Any:
+def controller_system(plant: Plant, controller: Realization) -> Any:
     """Its signals have the plant's names, by which ``control.interconnect`` joins the two."""
-    matrices, names = (K[:0, :0], K[:0], K[:, :0], K), plant.names or Names()
+    matrices, names = (
+        (controller.A, controller.B, controller.C, controller.D),
+        plant.names or Names(),
+    )
     return _system(matrices, plant.dt, names.measurements or "y", names.inputs or "u")
 
 

@@ -7,6 +7,7 @@ from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.engine.proposal import Method
 from sparsyn.methods.centralized import Centralized
 from sparsyn.model.errors import InputError, TooLargeError, UnsuitableMethodError
+from sparsyn.model.goals import Goal
 from sparsyn.model.matrices import largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
@@ -54,12 +55,15 @@ def compare(
     seed: int = 0,
     solver: str = "auto",
     progress: Callable[[str], object] | None = None,
+    **others: object,
 ) -> Comparison:
     """Run each of `methods`, by default all, with the arguments of `synthesize`.
 
     "centralized" runs without the structure. A method that cannot honour the problem gets a row
     that is not solved, whose design says why. `time_limit` holds for each method.
+    The methods design a static gain for one norm, so goals and the like are refused.
     """
+    _require_static(objective, others)
     problem = pose(plant, structure, objective, gamma, decay, max_gain)
     if methods is None:
         methods = [name for name in (*METHODS, "auto") if name != "yuan" or objective == "h2"]
@@ -80,6 +84,17 @@ def compare(
         except (UnsuitableMethodError, TooLargeError) as error:
             designs.append(Design(problem, Unsolved(Status.NOT_FOUND), name, str(error), 0.0))
     return _tabulated(problem, designs)
+
+
+def _require_static(objective: object, others: dict[str, object]) -> None:
+    for name in others:
+        if name not in ("controller", "require", "link_failures", "link_delay"):
+            raise TypeError(f"compare() got an unexpected keyword argument {name!r}")
+    if others or isinstance(objective, Goal | list | tuple):
+        raise InputError(
+            f"compare cannot take {next(iter(others), 'goals')}: its methods design a static gain "
+            "for one norm, 'h2' or 'hinf', or for 'stabilize'. Use synthesize or batch."
+        )
 
 
 def _tabulated(problem: Problem, designs: list[Design]) -> Comparison:

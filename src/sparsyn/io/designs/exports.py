@@ -13,29 +13,37 @@ from sparsyn.io.formats.spreadsheets import csv_bytes
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import dense
 from sparsyn.results.design import Design, as_design
+from sparsyn.results.dynamic_laws import DynamicLaw
 
 
 def export(design: Design, path: PathLike, *, laws: bool = False) -> None:
     """Write the design in the format of the path's extension, with every digit.
 
     .csv, .mtx: the gain K of ``u = K y`` alone, as a table of numbers or in Matrix Market's form.
+        A controller with states is refused.
     .mat, .npz, .json: all of it, as `sparsyn.save` does; K and P are variables of their own.
 
-    laws: write a CSV file with a row for each free entry of K, under the agents' names.
+    laws: write a CSV file with a row for each free entry of K, under the agents' names. For a
+        controller with states, it has those of A, B, C and D.
     """
-    suffix = export_suffix(path, as_design(design).structure.shape, laws)
+    states = as_design(design).solved and design.realization.n_states > 0
+    suffix = export_suffix(path, design.structure.shape, laws, states)
     if suffix in CONTAINERS:
         save(design, path)
     elif suffix == ".mtx":
         buffer = io.BytesIO()
         mmwrite(buffer, sparse.coo_array(design.K), precision=17, symmetry="general")
         write_atomically(path, buffer.getvalue())
+    elif states:
+        write_atomically(path, csv_bytes(_dynamic_law_rows(design)))
     else:
         write_atomically(path, csv_bytes(_law_rows(design) if laws else _gain_rows(design)))
 
 
-def export_suffix(path: PathLike, shape: tuple[int, int], laws: bool = False) -> str:
-    """The path's extension, if a gain of this shape can be exported so."""
+def export_suffix(
+    path: PathLike, shape: tuple[int, int], laws: bool = False, states: bool = False
+) -> str:
+    """The path's extension, if a controller of this shape, perhaps with states, can go there."""
     suffix = as_path(path).suffix.lower()
     if laws and suffix != ".csv":
         raise InputError(f"{path} ends in {suffix!r}; expected .csv for the agents' laws.")
@@ -43,6 +51,11 @@ def export_suffix(path: PathLike, shape: tuple[int, int], laws: bool = False) ->
         raise InputError(
             f"{path} ends in {suffix!r}; expected {', '.join(CONTAINERS)} for the whole design, "
             "or .csv or .mtx for the gain alone."
+        )
+    if states and not laws and suffix not in CONTAINERS:
+        raise InputError(
+            f"{path} would hold a gain alone, and the controller has states. Write "
+            f"{', '.join(CONTAINERS)}, or the agents' laws as CSV (--laws; laws=True in Python)."
         )
     if suffix == ".csv" and not laws and shape[0] * shape[1] > MOST_CELLS:
         raise InputError(
@@ -65,3 +78,21 @@ def _law_rows(design: Design) -> Iterator[tuple[object, ...]]:
             for row, gains in zip(law.inputs, block.tolist(), strict=True):
                 for column, gain in zip(law.measurements[node], gains, strict=True):
                     yield agent, node, row, column, gain
+
+
+def _dynamic_law_rows(design: Design) -> Iterator[tuple[object, ...]]:
+    """Rows and columns are those of the whole realization. A and C read the agent's own states."""
+    yield "agent", "matrix", "reads", "row", "column", "value"
+    for agent, law in design.laws().items():
+        assert isinstance(law, DynamicLaw)
+        blocks = [
+            ("A", agent, law.A, law.states, law.states),
+            ("C", agent, law.C, law.inputs, law.states),
+        ]
+        for node, columns in law.measurements.items():
+            blocks.append(("B", node, law.B[node], law.states, tuple(columns)))
+            blocks.append(("D", node, law.gains[node], law.inputs, tuple(columns)))
+        for name, source, block, rows, places in sorted(blocks, key=lambda each: each[0]):
+            for row, values in zip(rows, block.tolist(), strict=True):
+                for column, value in zip(places, values, strict=True):
+                    yield agent, name, source, row, column, value

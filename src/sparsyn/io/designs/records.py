@@ -16,9 +16,10 @@ from sparsyn.io.formats.values import Value, is_sparse_record, numbers_in, resol
 from sparsyn.io.plants.readings import require_storable
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, as_pattern, frozen, require_shape
+from sparsyn.model.names import Names
 from sparsyn.model.plant import MATRIX_NAMES, Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Problem, pose
+from sparsyn.model.problem import Problem
 from sparsyn.model.structure import Structure
 
 _SIZES = ("states", "inputs", "outputs")
@@ -67,44 +68,56 @@ class Fields:
     def optional(self, name: str) -> float | None:
         return self.number(name) if name in self else None
 
+    def struct(self, name: str) -> "Fields":
+        value = self.value(name)
+        with located(name):
+            return Fields(value)
 
-def problem_variables(problem: Problem) -> dict[str, Value]:
+    def structs(self, name: str) -> list["Fields"]:
+        if not isinstance(items := self.value(name), list):
+            raise InputError(f"{name} is no list; expected a list of structs.")
+        with located(name):
+            return list(map(Fields, items))
+
+
+def problem_variables(problem: Problem, named: bool = True) -> dict[str, Value]:
     variables: dict[str, Value] = {"objective": problem.objective, "decay": problem.decay}
     if problem.gamma is not None:
         variables["gamma"] = problem.gamma
     if problem.gain_limits is not None and problem.gain_limits.size:
         variables["max_gain"] = float(problem.gain_limits[0])
-    if isinstance(problem.plant, Polytope):
-        variables["vertices"] = list(map(_plant_variables, problem.vertices))
-    else:
-        variables |= _plant_variables(problem.plant)
-    return variables | _structure_variables(problem.structure)
+    return (
+        variables | plant_variables(problem.plant, named) | _structure_variables(problem.structure)
+    )
 
 
-def problem_of(fields: Fields) -> Problem:
-    plant: Plant | Polytope
-    if "vertices" in fields:
-        if not isinstance(vertices := fields.value("vertices"), list):
-            raise InputError("vertices is no list; expected a list of plants.")
-        with located("vertices"):
-            plant = Polytope([_plant_of(Fields(vertex)) for vertex in vertices])
-    else:
-        plant = _plant_of(fields)
-    gamma, max_gain = fields.optional("gamma"), fields.optional("max_gain")
-    objective, decay = fields.text("objective"), fields.number("decay")
-    return pose(plant, _structure_of(fields), objective, gamma, decay, max_gain)
-
-
-def _plant_variables(plant: Plant) -> dict[str, Value]:
+def plant_variables(plant: Plant | Polytope, named: bool) -> dict[str, Value]:
     """As in MATLAB, -1 stands for a sampling period that is not specified."""
-    matrices = {name: getattr(plant, name) for name in MATRIX_NAMES}
-    return matrices | {"dt": -1.0 if plant.dt is True else plant.dt}
+    if isinstance(plant, Polytope):
+        return {"vertices": [plant_variables(vertex, named) for vertex in plant.vertices]}
+    variables = {name: getattr(plant, name) for name in MATRIX_NAMES}
+    variables["dt"] = -1.0 if plant.dt is True else plant.dt
+    if named and plant.names is not None:
+        variables["signal_names"] = json.dumps(vars(plant.names))
+    return variables
 
 
-def _plant_of(fields: Fields) -> Plant:
+def plant_of(fields: Fields) -> Plant | Polytope:
+    if "vertices" not in fields:
+        return _vertex_of(fields)
+    vertices = fields.structs("vertices")
+    with located("vertices"):
+        return Polytope(list(map(_vertex_of, vertices)))
+
+
+def _vertex_of(fields: Fields) -> Plant:
     matrices, dt = {name: fields.matrix(name) for name in MATRIX_NAMES}, fields.number("dt")
     require_storable(matrices["A"], matrices.values())
-    return Plant(**matrices, dt=True if dt == -1 else dt)
+    names = None
+    if "signal_names" in fields:
+        with decoding("a JSON object of the signals' names"):
+            names = Names(**json.loads(fields.text("signal_names")))
+    return Plant(**matrices, dt=True if dt == -1 else dt, names=names)
 
 
 def _structure_variables(structure: Structure) -> dict[str, Value]:
@@ -117,7 +130,7 @@ def _structure_variables(structure: Structure) -> dict[str, Value]:
     } | {name: np.array(getattr(agents, name)) for name in _SIZES}
 
 
-def _structure_of(fields: Fields) -> Structure:
+def structure_of(fields: Fields) -> Structure:
     if "graph" in fields:
         states, inputs, outputs = (list(map(_whole, fields.vector(name))) for name in _SIZES)
         graph = fields.matrix("graph")

@@ -1,49 +1,53 @@
 """Save a design with all that is needed to check it, and check it when it is loaded."""
 
 import io
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 from scipy.io import savemat
 
 from sparsyn.analysis.measurement.achieved import Measurement
-from sparsyn.analysis.modes.fixed import fixed_mode
-from sparsyn.check.certificate import MATRIX_FIELDS, Certificate
 from sparsyn.check.verdict import Rejected, check
 from sparsyn.io.atomic import PathLike, as_path, write_atomically
-from sparsyn.io.designs.records import Fields, checksum, problem_of, problem_variables
+from sparsyn.io.designs.evidence import (
+    FailedCheckError,
+    agree,
+    certificate_of,
+    evidence_variables,
+    finite,
+    holds_cases,
+    require_small,
+    reviewed,
+)
+from sparsyn.io.designs.records import Fields, checksum
+from sparsyn.io.designs.specifications import specification_of, specification_variables
 from sparsyn.io.formats.detect import read_value
 from sparsyn.io.formats.faults import located, quoted
 from sparsyn.io.formats.json_files import json_bytes
 from sparsyn.io.formats.npz import npz_bytes
 from sparsyn.io.formats.values import Value
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Matrix, require_shape, stored_as
+from sparsyn.model.matrices import require_shape, stored_as
 from sparsyn.results.design import Design, Status, Unsolved, as_design, measure_name
 from sparsyn.synthesis.entry import analysed
+from sparsyn.synthesis.specified import proof_of_impossibility
 from sparsyn.synthesis.threads import blas_threads
 
 FORMAT, VERSION = "sparsyn design", 2
 
-# A stated figure and one found afresh are each within half of this of the truth.
-_AGREEMENT = 8e-5
-MOST_STATES_FOR_EXACT = 40
 
-
-class FailedCheckError(InputError):
-    """A saved design is well formed, but what it claims does not hold."""
+def _with_cells(value: Value) -> Value:
+    if isinstance(value, list):
+        return np.array(list(map(_with_cells, value)), dtype=object)
+    if isinstance(value, dict):
+        return {name: _with_cells(item) for name, item in value.items()}
+    return value
 
 
 def _mat_bytes(variables: Mapping[str, Value]) -> bytes:
-    cells = {
-        name: np.array(value, dtype=object) if isinstance(value, list) else value
-        for name, value in variables.items()
-    }
     buffer = io.BytesIO()
-    savemat(buffer, cells, do_compression=True, oned_as="row")
+    savemat(buffer, _with_cells(dict(variables)), do_compression=True, oned_as="row")
     return buffer.getvalue()
 
 
@@ -55,7 +59,7 @@ CONTAINERS: dict[str, Callable[[Mapping[str, Value]], bytes]] = {
 
 
 def save(design: Design, path: PathLike) -> None:
-    """Write the design, with its plant, structure, goal and certificate, as .json, .npz or .mat.
+    """Write the design, with its plant, structure, goals and certificates, as .json, .npz or .mat.
 
     The file is replaced whole or not at all. A design that is not solved can be saved too.
     """
@@ -77,12 +81,10 @@ def load(path: PathLike, *, exact: bool = False) -> Design:
     file = as_path(path)
     with located(file), np.errstate(all="ignore"):
         fields = _design_fields(read_value(file))
-        problem = problem_of(fields)
-        if exact and problem.first.n_states > MOST_STATES_FOR_EXACT:
-            raise InputError(
-                f"its plant has {problem.first.n_states} states; expected at most "
-                f"{MOST_STATES_FOR_EXACT} for an exact check. The usual check is rigorous too."
-            )
+        specification = specification_of(fields)
+        problem = specification.problem
+        if exact:
+            require_small(problem.first.n_states, "plant")
         texts = fields.text("method"), fields.text("reason")
         stated = Design(
             problem,
@@ -90,10 +92,15 @@ def load(path: PathLike, *, exact: bool = False) -> Design:
             *texts,
             fields.number("seconds"),
             fields.optional("achieved"),
+            None if specification.plain else specification,
         )
         with blas_threads(problem):
-            solved = fields.text("status") == Status.SOLVED
-            design = _solved(fields, stated, exact) if solved else _unsolved(fields, stated)
+            if holds_cases(fields, specification):
+                design = reviewed(fields, specification, stated, exact)
+            elif fields.text("status") == Status.SOLVED:
+                design = _solved(fields, stated, exact)
+            else:
+                design = _unsolved(fields, stated)
         # This catches what leaves a design correct but is not what was saved, such as a new reason.
         others = {name: value for name, value in fields.variables.items() if name != "checksum"}
         if "checksum" not in fields or fields.text("checksum") != checksum(others):
@@ -104,7 +111,7 @@ def load(path: PathLike, *, exact: bool = False) -> Design:
 
 
 def _variables(design: Design) -> dict[str, Value]:
-    achieved, mode = design.achieved, design.mode
+    mode = design.mode
     variables = {
         "format": FORMAT,
         "version": VERSION,
@@ -112,15 +119,11 @@ def _variables(design: Design) -> dict[str, Value]:
         "method": design.method,
         "reason": design.reason,
         "seconds": design.seconds,
-        "achieved": achieved if achieved is not None and math.isfinite(achieved) else None,
+        "achieved": finite(design.achieved),
         "mode": None if mode is None else np.array([mode.real, mode.imag]),
-        "K": design.K if design.solved else None,
     }
-    if (certificate := design.certificate) is not None:
-        variables["sparse_certificate"] = float(certificate.sparse)
-        variables |= {name: getattr(certificate, name) for name in ("bound", *MATRIX_FIELDS)}
     present = {name: value for name, value in variables.items() if value is not None}
-    return present | problem_variables(design._problem)
+    return present | evidence_variables(design) | specification_variables(design._specification)
 
 
 def _design_fields(value: Value) -> Fields:
@@ -152,14 +155,14 @@ def _solved(fields: Fields, stated: Design, exact: bool) -> Design:
     measured = Measurement(problem, K := stored_as(K, problem.first.sparse))
     if "P" not in fields and _may_be_mistaken(fields):
         return _with_new_certificate(stated, analysed(problem, K), exact)
-    if isinstance(verdict := check(problem, K, _certificate(fields), exact), Rejected):
+    if isinstance(verdict := check(problem, K, certificate_of(fields), exact), Rejected):
         raise FailedCheckError(
             f"the design fails the check: {measured.shortfall or verdict.reason}."
         )
     if verdict.certificate.sparse != bool(fields.number("sparse_certificate")):
         raise FailedCheckError("sparse_certificate does not describe its P.")
     design, found = replace(stated, _verdict=verdict), measured.achieved
-    if stated.achieved is None or _agree(stated.achieved, found):
+    if stated.achieved is None or agree(stated.achieved, found):
         return design if stated.achieved is not None else replace(design, achieved=found)
     if found is not None and not _may_be_mistaken(fields):
         raise FailedCheckError(
@@ -177,28 +180,14 @@ def _with_new_certificate(stated: Design, found: Design, exact: bool) -> Design:
         notes = ["It was saved with no certificate, and this one was found on loading."]
     else:
         notes = ["It was saved as solved, with no certificate, and that claim does not hold."]
-    if stated.achieved is not None and not _agree(stated.achieved, found.achieved):
+    if stated.achieved is not None and not agree(stated.achieved, found.achieved):
         notes.append(_correction(stated))
     reason = " ".join([found.reason, *notes])
     return replace(found, method=stated.method, reason=reason, seconds=stated.seconds)
 
 
-def _agree(stated: float, found: float | None) -> bool:
-    return found is not None and math.isclose(stated, found, rel_tol=_AGREEMENT)
-
-
 def _correction(stated: Design) -> str:
     return f"The saved {measure_name(stated)}, {stated.achieved:.6g}, was wrong and is corrected."
-
-
-def _certificate(fields: Fields) -> Certificate:
-    def matrix(name: str) -> Matrix:
-        value = fields.numbers(name)
-        stacked = not sparse.issparse(value) and value.ndim == 3 and value.dtype.kind != "c"
-        return value.astype(float, order="C") if stacked else fields.matrix(name)
-
-    others = {name: matrix(name) for name in MATRIX_FIELDS[1:] if name in fields}
-    return Certificate(matrix("P"), fields.optional("bound"), **others)
 
 
 def _unsolved(fields: Fields, stated: Design) -> Design:
@@ -209,7 +198,7 @@ def _unsolved(fields: Fields, stated: Design) -> Design:
         return replace(stated, _verdict=Unsolved(Status(status)))
     if len(fields.vector("mode")) != 2:
         raise InputError("mode is no pair; expected a real and an imaginary part.")
-    if (mode := fixed_mode(stated._problem)) is not None:
+    if (mode := proof_of_impossibility(stated._specification)) is not None:
         return replace(stated, _verdict=Unsolved(Status.IMPOSSIBLE, mode.pole))
     if not _may_be_mistaken(fields):
         raise FailedCheckError("it says impossible, but its plant has no mode that proves it.")

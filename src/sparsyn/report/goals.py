@@ -1,0 +1,93 @@
+"""Each goal against its limit, and the controller's own poles."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sparsyn.analysis.loop import Loop, close_loop
+from sparsyn.analysis.schur import stability_measure
+from sparsyn.check.controller import gain_of
+from sparsyn.check.verdict import Rejected
+from sparsyn.model.errors import SparsynError
+from sparsyn.model.goals import Damping
+from sparsyn.model.matrices import Array
+from sparsyn.report.canvas import BLUE, GREY, ORANGE, Style
+from sparsyn.report.spectra import draw_gains, finish_gains, finish_poles, some_vertices
+from sparsyn.results.design import Design
+from sparsyn.results.goal_results import worst_case
+
+_LIMIT: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--"}
+
+
+def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
+    """With no link lost, and in the worst case if that is another."""
+    row, layers = design.results[index], _layers(design, index)
+    discrete = design._problem.first.discrete
+    if isinstance(row.goal, Damping):
+        found = []
+        for (label, loops), marker, colour in zip(layers, "xo", (BLUE, GREY), strict=False):
+            found.append(poles := np.concatenate([np.linalg.eigvals(loop.A) for loop in loops]))
+            ax.plot(poles.real, poles.imag, marker, color=colour, mfc="none", label=label)
+        edge = _damping_edge(row.goal.ratio, np.concatenate(found), discrete)
+        ax.plot(edge.real, edge.imag, label=f"damping ratio {row.goal.ratio:g}", **_LIMIT)
+        return finish_poles(ax, np.concatenate(found), discrete)
+    drawn = 0
+    for (label, loops), colour in zip(layers, (BLUE, GREY), strict=False):
+        if max(map(stability_measure, loops)) < discrete:
+            draw_gains(ax, loops, design._problem.first.dt, colour, label)
+            drawn += 1
+    if not drawn:
+        raise SparsynError("The loop is not stable, so it has no frequency response.")
+    if row.goal.measure == "hinf":
+        if (limit := design._specification.limit_of(index)) is not None:
+            ax.axhline(limit, label=f"limit {limit:.6g}", **_LIMIT)
+        elif row.bound is not None:
+            ax.axhline(row.bound, label=f"certified bound {row.bound:.6g}", **_LIMIT)
+    return finish_gains(ax, design._problem.first.dt)
+
+
+def _layers(design: Design, index: int) -> list[tuple[str, list[Loop]]]:
+    specification, controller, row = (
+        design._specification,
+        design._controller,
+        design.results[index],
+    )
+    assert controller is not None
+    K = gain_of(specification, controller)
+    assert not isinstance(K, Rejected)
+    cases = [case for case in specification.cases(controller.n_states) if case.goal == index]
+    chosen = {"no link lost" if len(cases) > 1 else "closed loop": cases[0]}
+    if (worst := worst_case(row)).lost:
+        chosen["the worst loss"] = cases[row.cases.index(worst)]
+    layers = []
+    for label, case in chosen.items():
+        with np.errstate(all="ignore"):
+            loops = [close_loop(plant, K) for plant in some_vertices(case.plant)]
+        if not all(np.isfinite(loop.A).all() for loop in loops):
+            raise SparsynError("The closed loop overflows.")
+        layers.append((label, loops))
+    return layers
+
+
+def _damping_edge(ratio: float, poles: Array, discrete: bool) -> Array:
+    """The poles of exactly this damping ratio: two rays, or sampled, two spirals."""
+    direction = complex(-ratio, math.sqrt(1 - ratio**2))
+    if discrete:
+        upper = np.exp(direction * np.linspace(0, math.pi / direction.imag, 150))
+    else:
+        reach = 1.1 * (np.abs(poles.imag).max() / direction.imag or np.abs(poles).max() / 2)
+        upper = direction * np.append(0, np.geomspace(1e-4, 1, 150)) * reach
+    return np.concatenate([upper[::-1], upper.conj()])
+
+
+def plot_controller_poles(design: Design, ax: Axes) -> Axes:
+    assert design._controller is not None
+    poles, discrete = np.linalg.eigvals(design._controller.A), design._problem.first.discrete
+    ax.plot(poles.real, poles.imag, "x", color=BLUE, label="controller")
+    if discrete:
+        circle = np.exp(1j * np.linspace(0, 2 * math.pi, 200))
+        ax.plot(circle.real, circle.imag, label="stability boundary", **_LIMIT)
+    else:
+        ax.axvline(0, label="stability boundary", **_LIMIT)
+    return finish_poles(ax, poles, discrete)
