@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsyn.analysis.game import Game
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.cost import Cost
+from sparsyn.descent.cost import Cost, Term
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
@@ -45,6 +45,8 @@ class Multistart:
 
     def _stabilizing_starts(self) -> Iterator[Array]:
         yield from sorted(self.warm, key=self.stabilizer.excess)
+        if self.budget.run.local:
+            return
         regulator = self._regulator(self.stabilizer.plants[0])
         yield from sorted([np.zeros(self.space.dimension), *regulator], key=self.stabilizer.excess)
         while True:
@@ -65,13 +67,16 @@ class Multistart:
     def best_descent(self, starts: list[Array]) -> LocalSearch | None:
         """None if the norm could be measured at none of the starts."""
         budget = self.budget
-        if budget.affords(5 * SETTINGS.riccati_evaluations):
+        if not budget.run.local and budget.affords(5 * SETTINGS.riccati_evaluations):
             starts = [*starts, *self._regulator(self.problem.first)]
         descents = [descent for x in starts if (descent := self.descent_from(x)) is not None]
         if not descents:
             return None
         end = budget.spent + budget.for_searching
         best = min(descents, key=lambda descent: descent.point.value)
+        if budget.run.local:
+            self._first_descent(best, budget.for_searching)
+            return best
         # With many unknowns, one descent needs all that there is.
         share = 1.0 if best.cost.smooth else min(1.0, max(0.35, self.space.dimension / 50))
         self._first_descent(best, share * budget.for_searching)
@@ -136,17 +141,15 @@ class Multistart:
         x = self.stabilizer.stabilized(start, self._random_gap())
         return None if x is None else self.descent_from(x)
 
+    def cost(self) -> Cost:
+        problem = self.problem
+        terms = tuple(Term(plant, problem.objective) for plant in problem.vertices)
+        return Cost(terms, self.space, problem.stability_limit, SETTINGS.penalty_weight)
+
     def descent_from(self, x: Array) -> LocalSearch | None:
         if self.budget.expired:
             return None
-        problem = self.problem
-        cost = Cost(
-            problem.vertices,
-            self.space,
-            problem.objective,
-            problem.stability_limit,
-            SETTINGS.penalty_weight,
-        )
+        cost = self.cost()
         self.budget.spend(cost.smooth)
         return (
             None if (point := cost.confirmed(x)) is None else LocalSearch(cost, point, self.budget)

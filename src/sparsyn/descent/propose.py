@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsyn.check.verdict import FEEDTHROUGH
+from sparsyn.descent.cases import search_cases
 from sparsyn.descent.finish import FALLBACK, finished
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
@@ -23,6 +24,8 @@ def propose_by_descent(problem: Problem, run: Run) -> Proposal:
             failure=f"Under every allowed gain {FEEDTHROUGH}. "
             "Filter the disturbance, or use objective 'hinf'."
         )
+    if problem.cases:
+        return Proposal(search_cases(problem, space, run))
     search = Multistart(problem, space, run)
     with np.errstate(all="ignore"):
         if exact := _exact(search):
@@ -54,8 +57,10 @@ def _searched(search: Multistart) -> list[Candidate]:
         if search.warm:
             found = sorted([*found, *search.warm], key=stabilizer.excess)
         return [Candidate(gain(x)) for x in [*found, stable]]
-    centred = stabilizer.centred(stable, 10)
-    if (descent := search.best_descent([*search.warm, centred, stable])) is None:
+    local = search.budget.run.local
+    centred = stable if local else stabilizer.centred(stable, 10)
+    starts = [stable] if local else [*search.warm, centred, stable]
+    if (descent := search.best_descent(starts)) is None:
         note = "The gain stabilizes, but its norm could not be lowered in the time allowed."
         starts = [*search.warm, centred]
         return [Candidate(gain(x), note=note if search.budget.expired else "") for x in starts]
