@@ -40,9 +40,12 @@ def test_the_flags_reach_the_library_and_the_terms_are_shown(run, asked):
     assert (len(asked["objective"]), len(asked["require"])) == (1, 3)
     for words in ("Ki = [-0.5 -0.15 0;", "filter = 0.25", "Damping(ratio=0.3)", "d/dt c(Zürich)"):
         assert words in result.out
-    record = run("design p.mat --graph path --order 1,0,2 --stable --link-failures 1 --json").json
+    record = run(
+        "design p.mat --graph path --order 1,0,2 --stable --link-failures 1 --effort 2 --json"
+    ).json
     assert asked["controller"] == sparsyn.Dynamic([1, 0, 2], stable=True)
     assert (asked["link_failures"], record["K"], record["terms"]["filter"]) == (1, None, 0.25)
+    assert asked["effort"] == 2
     assert record["realization"]["B"] == design_of("pid").realization.B.tolist()
     assert [row["bound"] for row in record["goals"]] == [r.bound for r in design_of("pid").results]
 
@@ -67,7 +70,7 @@ def test_bad_flags_are_refused_before_the_search(run, asked, flags, message):
 
 
 def test_check_holds_a_controller_with_states_to_goals_and_links(run):
-    Path("limit.toml").write_text('[[require]]\ngoal = "hinf"\nbelow = 9')
+    Path("limit.toml").write_text('[[require]]\ngoal = "hinf"\nbelow = 11')
     links = "--link-failures 1 --link-delay 2 --goals limit.toml --objective h2"
     result = run(f"check sampled.mat --gain lag.mat --graph path {links} --json --out d.mat")
     assert result.json["achieved"] == pytest.approx(design_of("links").achieved)

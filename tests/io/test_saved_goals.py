@@ -76,8 +76,8 @@ def change(*path, to):
         ("links", change("link_delay", to=3), "fails the check"),
         ("links", change("link_failures", to=2), "6 cases; its goals make 8"),
         ("miss", change("status", to="solved"), "fails the check"),
-        ("miss", change("cases", 1, "met", to=1), "cases.2: it says that it is met"),
-        ("miss", change("cases", 1, "bound", to=0.05), "cases.2: its certificate fails"),
+        ("miss", change("cases", 7, "met", to=1), "cases.8: it says that it is met"),
+        ("miss", change("cases", 7, "bound", to=8), "cases.8: its certificate fails"),
         ("impossible", change("controller", to=None), "no mode that proves it"),
     ],
 )

@@ -22,9 +22,9 @@ def test_a_pid_shows_its_goals_terms_poles_and_laws(tmp_path):
 
 def test_an_unsolved_page_shows_the_miss_and_the_worst_loss(tmp_path):
     page = Page(design := design_of("miss"), tmp_path)
-    (link,) = max(design.results[0].cases, key=lambda case: case.achieved).lost
+    (link,) = max(design.results[1].cases, key=lambda case: case.achieved).lost
     assert f"The worst loss is {link[0]} \u2013 {link[1]}" in page.text
-    assert "the worst loss" in page.images["Goal 1"] and "limit 0.1" in page.images["Goal 2"]
+    assert "the worst loss" in page.images["Goal 2"] and "limit 9" in page.images["Goal 2"]
     assert "not to be used" in page.text and "laws" not in page.text
 
 

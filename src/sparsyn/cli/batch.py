@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sparsyn.cli.guard import BAD_INPUT, NO_CONTROLLER, SOLVED
-from sparsyn.cli.options import AsJson, Goal, Methods, listed, option
+from sparsyn.cli.options import AsJson, Effort, Goal, Methods, listed, option
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import design_record, require_apart
@@ -34,6 +34,7 @@ def batch(
     form: FormOptions,
     demands: Demands,
     methods: Methods = None,
+    effort: Effort = 1.0,
     out: Annotated[
         str, option("FOLDER", "Where each design, and summary.csv, is written.")
     ] = "sparsyn-results",
@@ -65,7 +66,7 @@ def batch(
         raise InputError("--jobs and --scheduler were both given; expected one of them.")
     jobs = None if jobs is None else as_count("--jobs", jobs)
     goals, asked = demands.read(source, goal.objective)
-    options = asdict(goal) | asked | {"controller": form.form()}
+    options = asdict(goal) | asked | {"controller": form.form(), "effort": effort}
     with progress_display("batch") as progress:
         problems = gathered(plants, source, listed(methods) or ["auto"], options, progress)
         progress(f"0 of {len(problems)} done")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sparsyn.cli.guard import NO_CONTROLLER
-from sparsyn.cli.options import Goal, PlantFile, option, switch
+from sparsyn.cli.options import Effort, Goal, PlantFile, option, switch
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import Destinations
@@ -30,6 +30,7 @@ def design(
     *,
     form: FormOptions,
     demands: Demands,
+    effort: Effort = 1.0,
     destinations: Destinations,
 ) -> None:
     """Design a controller u = K y for a plant.
@@ -53,7 +54,7 @@ def design(
         first = first_vertex(model)
         destinations.require_usable(inputs, (first.n_inputs, first.n_measurements))
         goals.require_posable(model)
-        arguments = asdict(goal) | asked
+        arguments = asdict(goal) | asked | {"effort": effort}
         result = synthesize(
             model, structure, controller=controller, method=method, progress=progress, **arguments
         )

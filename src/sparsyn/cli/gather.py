@@ -17,6 +17,7 @@ from sparsyn.io.formats.detect import MATRIX_SUFFIXES, PLANT_SUFFIXES, visible_e
 from sparsyn.io.plants.find import are_vertices, entries_in, joined
 from sparsyn.io.plants.readings import Reading
 from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import as_number
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import pose
 from sparsyn.synthesis.entry import method_of, run_of
@@ -57,6 +58,7 @@ def _require_valid(options: dict[str, Any], methods: list[str]) -> None:
     objective = options["objective"] if isinstance(options["objective"], str) else "hinf"
     pose(Plant(0, 1), None, objective, options["gamma"], options["decay"], options["max_gain"])
     run_of(options["time_limit"], options["seed"], options["solver"])
+    as_number("effort", options["effort"])
     for method in methods:
         method_of(method)
 

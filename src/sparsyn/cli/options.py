@@ -34,6 +34,7 @@ Objective = Annotated[str, option("NAME", "stabilize, h2 or hinf.")]
 TimeLimit = Annotated[
     float | None, option("SECONDS", "Then return the best checked design so far.")
 ]
+Effort = Annotated[float, option("X", "Multiplies the budget of the search on the controller.")]
 Seed = Annotated[int, option("N", "Fixes the random starts.")]
 Methods = Annotated[
     list[str] | None,

@@ -186,7 +186,7 @@ def _law_lines(design: "Design") -> Iterator[str]:
     if (terms := _terms(design)) is not None:
         yield f"The terms of {pid_formula(design._specification)}:"
         for name in ("Kp", "Ki", "Kd")[: 2 if terms.filter is None else 3]:
-            yield f"  {name} = {matrix_text(getattr(terms, name))}"
+            yield f"  {name} = {matrix_text(getattr(terms, name) + 0.0)}"
         if terms.filter is not None:
             yield f"  filter = {terms.filter:.6g}"
     title = "Each agent's law, with its own states c" if controller.n_states else "The law u = K y"

@@ -80,6 +80,10 @@ class Norm(Goal):
             object.__setattr__(self, "_filter", Realization(*matrices))
             object.__setattr__(self, "_filter_dt", dt)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Python-control's systems hold lambdas, which do not pickle.
+        return vars(self) | ({"weight": self._filter} if hasattr(self.weight, "ninputs") else {})
+
     @property
     def limit(self) -> float | None:
         return self.below

@@ -90,4 +90,5 @@ def plot_controller_poles(design: Design, ax: Axes) -> Axes:
         ax.plot(circle.real, circle.imag, label="stability boundary", **_LIMIT)
     else:
         ax.axvline(0, label="stability boundary", **_LIMIT)
-    return finish_poles(ax, poles, discrete)
+    # An integrator sets no scale for the axis.
+    return finish_poles(ax, poles[poles != 0] if poles.any() else poles, discrete)

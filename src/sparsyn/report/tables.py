@@ -30,7 +30,7 @@ def _head(*titles: str) -> str:
 
 
 def _entries(matrix: Array) -> str:
-    return "\n".join(" ".join(f"{entry:12.6g}" for entry in row) for row in matrix)
+    return "\n".join(" ".join(f"{entry:z12.6g}" for entry in row) for row in matrix)
 
 
 def goals(design: Design) -> Iterator[str]:

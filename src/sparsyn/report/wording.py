@@ -41,7 +41,7 @@ def verdict(design: Design) -> str:
     text = f"{subject} keeps to the structure and stabilizes {scope}"
     text += f", with a decay rate above {problem.decay:g}." if problem.decay else "."
     if count := len(specification.requirements):
-        text += f" It meets {'the requirement' if count == 1 else f'all {count} requirements'}."
+        text += f" It meets {'the' if count == 1 else 'every'} requirement."
     if links := _links(design):
         text += f" All that is claimed here holds {links}."
     if design.objective == "stabilize":
@@ -158,7 +158,10 @@ def price(design: Design) -> str:
     text = f"With every input reading every state, no controller gets below {optimum:.6g}."
     specification = design._specification
     if design._asked is not None:
-        text = f"With no structure, no controller of any order gets below {optimum:.6g}."
+        text = (
+            f"With no structure, no controller on these measurements gets below {optimum:.6g}, "
+            "whatever its order."
+        )
     if not design.solved or design.achieved is None or not optimum:
         return text
     excess = max(design.achieved / optimum - 1, 0.0)
@@ -194,7 +197,7 @@ def figures(design: Design) -> dict[str, str]:
         "Time": f"discrete{period}" if plant.discrete else "continuous",
     }
     specification, states = design._specification, design.solved and design.realization.n_states
-    free = "Free entries of K" if specification.form is None and not states else "Allowed readings"
+    free = "Free entries of K" if design._asked is None else "Allowed readings"
     facts[free] = f"{structure.pattern.nnz:,} of {rows * columns:,}"
     if structure.basis is not None:
         facts[free] += f", tied to {structure.basis.shape[1]:,} parameters"
