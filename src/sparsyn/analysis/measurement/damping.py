@@ -12,7 +12,7 @@ from sparsyn.analysis.balancing import balancing_units, in_units
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.measurement.poles import poles_and_errors
 from sparsyn.analysis.measurement.storage import Doubles, precise_solvers
-from sparsyn.analysis.precision.algebra import exact_loop, expansions, symmetrised
+from sparsyn.analysis.precision.algebra import expansions, symmetrised
 from sparsyn.analysis.response import damping_ratios
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.damping import is_left_of, turned
@@ -112,7 +112,13 @@ def _lyapunov_matrices(
         yield [symmetrised(solver.lyapunov(Q)) * weights]
     if damping_ratios(np.linalg.eigvals(A), False).min() < -0.1:
         return
-    A = turned(exact_loop(problem.first, K).A, Dyadic.exact(eye), start, end, Dyadic.from_blocks)
+    A = turned(
+        close_loop(problem.first, K, Dyadic.exact).A,
+        Dyadic.exact(eye),
+        start,
+        end,
+        Dyadic.from_blocks,
+    )
     for solver in precise_solvers(Loop(A, ports, ports.T, ports[:1], False), units):
         with suppress(np.linalg.LinAlgError, ArithmeticError, ValueError):
             yield from expansions(solver.lyapunov(Q) * weights)
