@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from sparsyn.cli import main
 
 ROOT = Path(__file__).parents[1]
-NAMES = ("tutorial", "from-matlab", "results", "paper", "certificates", "architecture")
+NAMES = ("tutorial", "from-matlab", "results", "specifications", "paper", "certificates", "architecture")
 PAGES = ["README.md", *(f"docs/{name}.md" for name in NAMES)]
 
 

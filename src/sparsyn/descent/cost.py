@@ -75,7 +75,6 @@ class Cost:
     limit: float
     weight: float = 0.0
     price: float = SETTINGS.first_price
-    _known_peaks: dict[int, list[float]] = field(default_factory=dict)
     _missed: dict[int, list[float]] = field(default_factory=dict)
     _latest: dict[int, tuple[Peaks, float]] = field(default_factory=dict)
 
@@ -119,26 +118,25 @@ class Cost:
                 worst = h2
             tops[constraint] = max(tops[constraint], value)
         if self.weight:
-            plants, schurs = zip(
-                *((each.plant, each.schur) for each in distinct.values()), strict=True
-            )
+            plants = [each.plant for each in distinct.values()]
+            schurs = [each.schur for each in distinct.values()]
             extra, slope = margin_penalty(plants, schurs, self.limit, self.weight)
             penalty, pull = penalty + extra, pull + slope[space.rows, space.columns]
         violation = math.log(tops[1])
-        value = math.log(max(tops[0], SETTINGS.zero_norm)) + self.price * violation + penalty
+        norm = max(tops[0], SETTINGS.zero_norm)
+        value = math.log(norm) + self.price * violation + penalty
         if not value < ceiling:
             return None
         self._remember(measures, tops)
         gaps, gradients, groups = self._pieces(measures, tops)
         gradients = space.pulled_back(gradients + pull * (groups == 0)[:, None])
-        norm = (max(tops[0], SETTINGS.zero_norm) if violation else tops[0]) * math.exp(
-            min(self.price * violation, 300)
-        )
+        norm = norm * math.exp(min(self.price * violation, 300)) if violation else tops[0]
         return Point(x, value, norm, margin, violation, gaps, gradients, groups, worst)
 
     def _measure(self, index: int, h2: H2, ceiling: float) -> Measure:
         if self.terms[index].measure == "hinf":
-            known = self._known_peaks.get(index, []) + self._missed.get(index, [])
+            known = self._latest[index][0].frequencies.tolist() if self._latest else []
+            known += self._missed.get(index, [])
             return Peaks(h2.plant, h2.loop, h2.schur, known, ceiling)
         return h2 if self.terms[index].measure == "h2" else Ringing(h2.plant, h2.loop)
 
@@ -159,10 +157,8 @@ class Cost:
             pieces[1].append((np.ones(1), flat))
         gaps, slopes, groups = [], [], []
         for group, own in enumerate(filter(None, pieces)):
-            (values, gradients), price = (
-                map(np.concatenate, zip(*own, strict=True)),
-                self.price**group,
-            )
+            values, gradients = map(np.concatenate, zip(*own, strict=True))
+            price = self.price if group else 1.0
             gaps.append(price * np.log(values.max() / values))
             slopes.append(price * gradients)
             groups.append(np.full(len(values), group))
@@ -174,9 +170,6 @@ class Cost:
             index: (each, tops[self.terms[index].constraint] / self.terms[index].unit)
             for index, each in measures.items()
             if isinstance(each, Peaks)
-        }
-        self._known_peaks = {
-            k: peaks.frequencies.tolist() for k, (peaks, _) in self._latest.items()
         }
 
     def confirmed(self, x: Array) -> Point | None:
