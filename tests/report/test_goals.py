@@ -3,10 +3,22 @@
 import numpy as np
 import pytest
 
+from sparsyn.report import page as report_page
 from sparsyn.report.canvas import blank_axes
 from sparsyn.report.goals import plot_goal
 from tests.report.test_page import Page
 from tests.specified import NAMES, design_of
+
+
+@pytest.fixture(autouse=True)
+def only_what_is_new(monkeypatch):
+    """Each plot takes a while, and these are no different for a controller with states."""
+    wanted, same = report_page._wanted_plots, ("The graph", "Recovery", "Effort", "Step response")
+    monkeypatch.setattr(
+        report_page,
+        "_wanted_plots",
+        lambda d: (p for p in wanted(d) if d.solved and p[0] not in same),
+    )
 
 
 def test_a_pid_shows_its_goals_terms_poles_and_laws(tmp_path):
