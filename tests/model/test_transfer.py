@@ -11,6 +11,7 @@ from sparsyn.model.transfer import state_space_of
 
 s, z = control.tf("s"), control.tf([1, 0], 1, 0.1)
 matrix = control.combine_tf
+SERVO = 1 / (s * (s + 2) * (s**2 - 1))
 NARROW = control.tf(*signal.butter(3, [0.99, 1.01], "bandpass", analog=True))
 
 
@@ -30,7 +31,7 @@ CASES = {
     "double": (times([[1, 2], [2, 4]], 1 / (s - 1) ** 2), 2),
     "fivefold": (times([[1, 2], [2, 4]], 1 / (s - 0.3) ** 5), 5),
     "chain": (matrix([[1 / (s - 1) ** 2, 1 / (s - 1)], [1 / (s - 1), 0 * s]]), 2),
-    "integrators": (matrix([[1 / s, 1 / s**2], [2 / s, 2 / (s**2 * (s + 1))]]), 4),
+    "integrators": (matrix([[1 / s, 1 / s**2], [2 / s, 2 / (s**2 * (s + 1))]]), 3),
     "slow zero": (matrix([[(s + 1e-6) / (s * (s + 1e4))], [1 / (s + 1e4)]]), 2),
     "oscillator": (times([[1, 2], [2, 4]], 1 / (s**2 + 4) ** 2), 4),
     "rounding": (matrix([[1 / ((s - 0.1 * 3) * (s + 7)), 1 / ((s - 0.3) * (s + 0.7))]]), 3),
@@ -39,12 +40,16 @@ CASES = {
     "sum": (1 / (s - 1) + 2 / (s - 1) + 1 / s + 1 / s, 2),
     "stiff": (matrix([[1 / ((s - 1e-4) * (s + 1e5)), 1 / ((s - 1e-4) * (s + 1))]]), 3),
     "slow and fast": (1 / ((s + 1e-6) ** 2 * (s + 1e4)), 3),
-    "delay": (delay(0.01, 16) / (s + 1), 17),
+    "delay": (delay(0.01, 30) / (s + 1), 31),
     "delays": (matrix([[delay(1, 10) / (s - 1), delay(3, 12) / (s - 1)]]), 23),
     "one delay": (matrix([[delay(2, 6) / (s - 1)], [delay(2, 6) / (s + 1)]]), 8),
     "narrow": (matrix([[NARROW / (s - 1), NARROW / (s + 2)]]), 8),
     "biproper": (times([[1], [2]], (s + 3) / (s - 1)), 1),
     "sampled": (matrix([[1 / (z - 1) ** 2, 1 / ((z - 1) * (z - 0.9) * z**3)]]), 6),
+    "long delays": (matrix([[1 / (z**40 * (z - 1)), 1 / (z**5 * (z - 1))]]), 41),
+    "all cancelled": ((s - 1) / (s - 1), 0),
+    "fast sampled": (times([[1, 2]], control.c2d(SERVO, 1e-3)), 4),
+    "sampled twice": (times([[1, 2], [2, 1]], control.c2d(SERVO, 1e-2)), 8),
     "static": (control.tf(3, 2), 0),
 }
 
@@ -67,6 +72,11 @@ def test_the_order_is_least_and_the_response_is_kept(case):
     assert_same_response(system, found)
 
 
+def test_shared_integrators_stay_exactly_at_zero():
+    A, *_ = state_space_of("G", CASES["integrators"][0])
+    assert sorted(np.linalg.eigvals(A)) == [-1, 0, 0]
+
+
 @pytest.mark.parametrize("integrators", [0, 1, 2])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_converted_system_gets_its_order_back(seed, integrators):
@@ -78,6 +88,16 @@ def test_a_converted_system_gets_its_order_back(seed, integrators):
     tops = [[top[i] for top, _ in columns] for i in range(3)]
     ours, *_ = state_space_of("G", control.tf(tops, [[columns[0][1]] * 2] * 3))
     assert_allclose(np.poly(ours), np.poly(A), atol=1e-7)
+
+
+def test_poles_crowded_by_sampling_are_not_repeated():
+    random = np.random.default_rng(0)
+    A = np.diag(np.exp(0.03 * np.arange(-3, 4)))
+    B, C = random.standard_normal((7, 2)), random.standard_normal((3, 7))
+    columns = [signal.ss2tf(A, B, C, np.zeros((3, 2)), input=j) for j in range(2)]
+    tops = [[top[i] for top, _ in columns] for i in range(3)]
+    ours, *_ = state_space_of("G", control.tf(tops, [[columns[0][1]] * 2] * 3, 0.03))
+    assert_allclose(np.sort(np.linalg.eigvals(ours)), np.diag(A), atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -101,6 +121,7 @@ def test_every_form_is_read(system, dt):
     [
         (matrix([[1 / s, s]]), r"G\[0, 1\] is improper"),
         (([1], [0]), "denominator is zero"),
+        (([1], [1, 1e200, 1e300]), "range of floating point"),
         (([np.nan], [1, 1]), "numerator.* is NaN"),
         ((np.eye(2), [1, 1]), "one list of coefficients"),
         (control.frd([1, 2], [1, 2]), "G is a FrequencyResponseData"),
