@@ -6,6 +6,7 @@ import sys
 NAMES = (
     "paper",
     "compleib",
+    "dynamic",
     "grids",
     "chains",
     "links",

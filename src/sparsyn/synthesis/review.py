@@ -72,6 +72,10 @@ class Review:
         return Rejected("; ".join(self._shortfalls()))
 
     @property
+    def ill_conditioned(self) -> bool:
+        return any(not each.fault and each.ill_conditioned for each in self._measured)
+
+    @property
     def miss(self) -> float:
         """The largest factor by which a limit is missed."""
         factors = [1.0 if self.results else math.inf]

@@ -14,7 +14,7 @@ from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.problem import Problem
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.synthesis.controllers import propose_controllers
+from sparsyn.synthesis.controllers.propose import propose_controllers
 from sparsyn.synthesis.review import Review
 from sparsyn.synthesis.threads import blas_threads
 

@@ -1,0 +1,158 @@
+"""The best controller with no structure, its reductions, and balanced realizations."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sparsyn.analysis.full_order.feedback import closed_norm, keeping_feedthrough
+from sparsyn.analysis.full_order.optimal import optimal_controllers
+from sparsyn.analysis.full_order.reduction import (
+    balanced_controller,
+    leading_states,
+    reduced_controllers,
+    without_fast_poles,
+)
+from sparsyn.analysis.loop import Loop
+from sparsyn.engine.proposal import Run
+from sparsyn.model.matrices import Array
+from sparsyn.model.plant import Plant
+from sparsyn.model.scaling import Scaling, balance
+from sparsyn.model.specification import Specification
+from sparsyn.model.template import input_owners
+from sparsyn.synthesis.controllers.parts import Controller, evened
+
+_MATRICES = ("A", "B", "Bw", "Cz", "Dzu", "Dzw", "Cy", "Dyw")
+
+
+class FullOrder:
+    """It works on the first case's plant, scaled, and on a polytope's centre.
+
+    Controllers come and go in the user's units. The factors are powers of two, so that a
+    feedthrough which is cancelled stays so.
+    """
+
+    def __init__(self, specification: Specification, run: Run) -> None:
+        self._run, self._count = run, len(specification.most_states)
+        static = specification.static(specification.template(np.zeros(self._count, int)))
+        problem = replace(static, cases=(), decay=specification.problem.decay)
+        factors = vars(balance(problem, run.part(0.3).deadline)).values()
+        self._scaling = Scaling(*(np.exp2(np.round(np.log2(each))) for each in factors))
+        self._problem = self._scaling.problem(problem)
+        vertices = self._problem.vertices
+        centre = {name: sum(getattr(v, name) for v in vertices) / len(vertices) for name in _MATRICES}
+        self._plant = Plant(**centre, dt=vertices[0].dt)
+        owners, mask = input_owners(specification.searched_structure), static.structure.mask
+        own = [np.flatnonzero(owners == agent) for agent in range(self._count)]
+        self.reads = [(rows, np.flatnonzero(mask[rows].any(axis=0))) for rows in own]
+        """Each agent's inputs and measurements."""
+        self._mask, self.cut_short = mask, False
+
+    @property
+    def n_states(self) -> int:
+        return self._plant.n_states
+
+    def optimal(self, gamma: bool = False) -> list[Controller]:
+        """For one agent that reads everything. With `gamma`, no better than that asks."""
+        found = self._solved(self._plant, self._problem.gamma) if gamma else self._optimal
+        if self._problem.decay and self._problem.objective == "stabilize":
+            found = self._decaying
+        return [self._restored(self._shared(each)) for each in found]
+
+    @cached_property
+    def norm(self) -> float:
+        """Within a few thousandths of the least that any controller reaches, as a rule."""
+        problem = self._problem
+        if not self._optimal or problem.objective == "stabilize":
+            return math.inf
+        norm = closed_norm(self._plant, self._optimal[0], problem.objective)
+        return norm * self._scaling.norm_unit(problem)
+
+    @cached_property
+    def _optimal(self) -> list[Loop]:
+        return self._solved(self._plant)
+
+    @cached_property
+    def _decaying(self) -> list[Loop]:
+        """The optimum of the shifted plant is not that under `decay`, but it meets it."""
+        limit, problem = self._problem.stability_limit, self._problem
+        return [
+            replace(K, A=limit * K.A, B=limit * K.B)
+            if K.discrete
+            else replace(K, A=K.A + limit * np.eye(len(K.A)))
+            for K in self._solved(problem.shifted(self._plant))
+        ]
+
+    def _solved(self, plant: Plant, gamma: float | None = None) -> list[Loop]:
+        self._run.report("solving the Riccati equations of the full order")
+        run = self._run.part(0.4)
+        found = optimal_controllers(plant, self._problem.objective, gamma, lambda: run.expired)
+        self.cut_short |= run.expired
+        return found
+
+    def reduced(self, orders: Array) -> Iterator[Controller]:
+        """Reductions with exactly these orders, which need not stabilize."""
+        found = self._decaying if self._problem.decay else self._optimal
+        # The gentlest is often the one that bears reduction.
+        for full in found[:1] + found[1:][-1:]:
+            if orders.max() > len(full.A) or self._run.expired:
+                continue
+            if np.count_nonzero(orders) == 1 and self._mask.all():
+                objective = "h2" if self._problem.objective == "stabilize" else self._problem.objective
+                options = reduced_controllers(self._plant, full, orders.max(), objective)
+                yield from (self._restored(Controller.of(each, orders)) for each in options[:2])
+            else:
+                yield from map(self._restored, self._truncated(full, orders))
+
+    def _shared(self, full: Loop) -> Controller:
+        """Each agent runs a copy, on the measurements that it may read."""
+        parts, (m, p) = [], full.D.shape
+        for rows, columns in self.reads:
+            k = len(full.A) * bool(len(columns))
+            B, C = full.B * np.isin(np.arange(p), columns), full.C * np.isin(np.arange(m), rows)[:, None]
+            parts.append(Loop(full.A[:k, :k], B[:k], C[:, :k], np.zeros((m, p)), full.discrete))
+        return Controller.joined(full.D * self._mask, parts)
+
+    def _truncated(self, full: Loop, orders: Array) -> Iterator[Controller]:
+        shared = self._balanced(self._shared(full))
+        options = (leading_states(*each) for each in zip(shared.parts, orders, strict=True))
+        for parts in zip(*options, strict=False):
+            yield self._with_parts(shared, list(parts))
+
+    def simpler(self, controller: Controller, agent: int) -> Iterator[Controller]:
+        """A balanced controller without one agent's fastest poles, or its least important state."""
+        scaled = self._scaled(controller)
+        parts = scaled.parts
+        if order := len(parts[agent].A):
+            slower = next(without_fast_poles(parts[agent]), None)
+            for part in filter(None, [*leading_states(parts[agent], order - 1), slower]):
+                changed = [*parts[:agent], part, *parts[agent + 1 :]]
+                yield self._restored(self._with_parts(scaled, changed))
+
+    def _with_parts(self, whole: Controller, parts: list[Loop]) -> Controller:
+        changed = Controller.joined(whole.loop.D, parts)
+        kept = keeping_feedthrough(self._plant, changed.loop, whole.loop, self._problem.objective)
+        return Controller.of(kept, changed.orders)
+
+    def balanced(self, controller: Controller) -> Controller:
+        return self._restored(self._balanced(self._scaled(controller)))
+
+    def _balanced(self, controller: Controller) -> Controller:
+        groups = list(filter(None, controller.groups))
+        try:
+            return Controller.of(balanced_controller(self._plant, controller.loop, groups), controller.orders)
+        except np.linalg.LinAlgError:
+            return controller
+
+    def _factors(self, controller: Controller) -> Array:
+        """The user's gain over the scaled one, entry by entry."""
+        scaling, ones = self._scaling, np.ones(controller.orders.sum())
+        return np.append(scaling.inputs, scaling.rate * ones)[:, None] / np.append(scaling.measurements, ones)
+
+    def _scaled(self, controller: Controller) -> Controller:
+        return replace(controller, gain=evened(controller.gain / self._factors(controller), controller.owners))
+
+    def _restored(self, controller: Controller) -> Controller:
+        return replace(controller, gain=evened(controller.gain * self._factors(controller), controller.owners))
