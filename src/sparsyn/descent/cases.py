@@ -72,7 +72,7 @@ def _minimises(problem: Problem) -> bool:
 
 
 def _terms(problem: Problem, minimise: bool) -> tuple[Term, ...]:
-    """Unless it is to `minimise`, the objective is the largest share of its limit that a case takes."""
+    """Unless it is to `minimise`, the objective is the largest share of a limit that is taken."""
     terms, limited = [], any(case.limit for case in problem.cases)
     for case in problem.cases:
         posed = Problem(case.plant, problem.structure, decay=case.decay)
@@ -115,10 +115,12 @@ class _Search(Multistart):
         return False
 
     def started(self, starts: Sequence[Array], only: bool) -> LocalSearch | None:
-        """The best of several descents, or `only` that from the first start that can be stabilized."""
+        """The best of several descents, or `only` the one from the best start."""
         self.warm = list(starts)
         if (stable := self.stable_gain()) is None:
             return None
+        if self.budget.run.local:
+            return self.best_descent([stable])
         centred = self.stabilizer.centred(stable, 10)
         if only:
             self.budget.for_multistart = 0
@@ -128,7 +130,7 @@ class _Search(Multistart):
         """Raise the price until the limits hold, and go on for as long as restarts still gain."""
         budget, cost = self.budget, descent.cost
         stretch, relaxed = budget.for_finishing, False
-        for _ in range(SETTINGS.most_rounds):
+        for _ in range(SETTINGS.most_rounds // (4 if budget.run.local else 1)):
             if budget.expired or descent.point.norm <= self._enough:
                 break
             before = descent.point.value

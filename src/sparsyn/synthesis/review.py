@@ -1,9 +1,9 @@
 """Hold one controller to a specification: measure each case, certify it, and ask the check."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.check.certificate import Certificate
@@ -57,11 +57,13 @@ class Review:
             replace(problem, gamma=None, damping=problem.damping and 0.0), measured.K
         )
         if self.given is not None:
-            proposals: Iterable[Certificate] = filter(None, self.given[index : index + 1])
-        else:  # Under gamma, a polytope's LMI would give nothing for a near miss.
-            sought = unlimited if problem.uncertain and problem.damping is None else measured
-            proposals = certificates(sought, self.run)
-        verdict = certified(unlimited, proposals)
+            verdict = certified(unlimited, filter(None, self.given[index : index + 1]))
+        elif problem.uncertain and problem.gamma is not None:
+            # A polytope's LMI finds a point below gamma, or with none the best that there is.
+            sought = chain(certificates(measured, self.run), certificates(unlimited, self.run))
+            verdict = certified(unlimited, sought)
+        else:
+            verdict = certified(unlimited, certificates(measured, self.run))
         return replace(verdict.certificate, sparse=False) if isinstance(verdict, Passed) else None
 
     @cached_property
