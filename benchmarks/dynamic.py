@@ -107,7 +107,9 @@ def agents(count=20):
     structure = Structure.from_graph(graph, states=3, inputs=1, outputs=1)
     static = synthesize(plant, structure, objective="h2").achieved
     norm, seconds = compared("ring", plant, 2, static, "h2", structure)
-    return f"{count} agents, order 2: {norm / static:.4f} times the static gain, in {seconds:.0f} s."
+    return (
+        f"{count} agents, order 2: {norm / static:.4f} times the static gain, in {seconds:.0f} s."
+    )
 
 
 PARTS = (hifoo, full_order, four_disk, distillation, rotkowitz_lall, agents)
@@ -120,7 +122,9 @@ def main(names):
     if not (DATA / "compleib").is_dir():
         print(f"dynamic: skipped, there is no {DATA / 'compleib'}; set SPARSYN_DATA")
         return
-    print(f"{'model':<14}{'order':>6}{'states':>7}{'sparsyn':>13}{'reference':>13}{'ratio':>9}{'seconds':>9}")
+    print(
+        f"{'model':<14}{'order':>6}{'states':>7}{'sparsyn':>13}{'reference':>13}{'ratio':>9}{'seconds':>9}"
+    )
     print(*[parts[name]() for name in names or parts], sep="\n")
 
 

@@ -61,7 +61,9 @@ class Growth:
         self._R, self._G = response[:, nz:, :nw], response[:, nz:, nw:]
         widths = np.gradient(self._frequencies)
         self._widths = widths * (2 / (1 + self._frequencies**2) if whole.discrete else 1)
-        self._norm = float(self._size(np.linalg.norm(self._T, "fro" if self._smooth else 2, (1, 2))))
+        self._norm = float(
+            self._size(np.linalg.norm(self._T, "fro" if self._smooth else 2, (1, 2)))
+        )
 
     def grown(self, orders: Array, reads: list[tuple[Array, Array]]) -> Iterator[Controller]:
         """The most promising first. `orders` exceeds the controller's by at most two.
@@ -144,13 +146,16 @@ class Growth:
         on_u = 1 / (np.sqrt(near @ np.square(np.abs(L)).sum(axis=1)) + 1e-150)
         on_y = 1 / (np.sqrt(near @ np.square(np.abs(R)).sum(axis=2)) + 1e-150)
         on_u, on_y = (_capped(each) for each in (on_u, on_y))
-        U, values, V = np.linalg.svd(on_u[:, :, None] * slopes[:, rows][:, :, columns] * on_y[:, None])
+        U, values, V = np.linalg.svd(
+            on_u[:, :, None] * slopes[:, rows][:, :, columns] * on_y[:, None]
+        )
         c, b = -on_u * U[:, :, 0].conj(), on_y * V[:, 0].conj()
         reach = np.linalg.norm(L @ c.T, axis=1) * np.linalg.norm(b @ R, axis=2)
         sizes = self._size(lags * reach.T) + 1e-300
         feedback = np.einsum("ky,fyk->kf", b, self._G[:, columns][:, :, rows] @ c.T)
         steps = share * np.minimum(
-            _CHANGE * self._norm / sizes, _LOOP_GAIN / ((lags * np.abs(feedback)).max(axis=1) + 1e-300)
+            _CHANGE * self._norm / sizes,
+            _LOOP_GAIN / ((lags * np.abs(feedback)).max(axis=1) + 1e-300),
         )
         chosen: list[int] = []
         for k in np.argsort(-values[:, 0] / sizes, kind="stable"):
@@ -158,7 +163,13 @@ class Growth:
                 chosen.append(k)
         m, p = self._controller.loop.D.shape
         return [
-            _term(poles[k], np.eye(m)[:, rows] @ c[k], np.eye(p)[:, columns] @ b[k], steps[k], self._whole)
+            _term(
+                poles[k],
+                np.eye(m)[:, rows] @ c[k],
+                np.eye(p)[:, columns] @ b[k],
+                steps[k],
+                self._whole,
+            )
             for k in chosen
         ]
 
@@ -187,4 +198,6 @@ def _frequencies(schur: Schur) -> tuple[Array, Array]:
     ringing = poles[poles.imag > -3 * poles.real]
     ringing = ringing[np.argsort(-ringing.real / ringing.imag)[:_MOST_RESONANCES]]
     flanks = [ringing.imag + side * ringing.real for side in (0, -1, 1)]
-    return grid, np.unique(np.concatenate([[low / 30, low / 5, 5 * high, 30 * high], grid, *flanks]))
+    return grid, np.unique(
+        np.concatenate([[low / 30, low / 5, 5 * high, 30 * high], grid, *flanks])
+    )

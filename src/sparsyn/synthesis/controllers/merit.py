@@ -12,8 +12,11 @@ from sparsyn.check.verdict import Passed
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Case
+from sparsyn.model.problem import Case, Problem
 from sparsyn.synthesis.review import Review
+
+# States that win less than this share of the norm do nothing.
+NEGLIGIBLE = 1e-4
 
 
 class Merit(NamedTuple):
@@ -29,7 +32,13 @@ class Merit(NamedTuple):
         """By more than this share. With a negative one, whether it is at most that much worse."""
         if self.miss == other.miss:
             return self.norm * (1 + share) < other.norm
-        return self.miss * (1 + share) < other.miss if min(self.miss, other.miss) > 1 else self < other
+        if min(self.miss, other.miss) == 1:
+            return self < other
+        return self.miss * (1 + share) < other.miss
+
+    def suffices(self, problem: Problem) -> bool:
+        """Whether every limit is met, and nothing is left to minimise."""
+        return self.miss == 1 and (problem.gamma is not None or self.norm == 0)
 
 
 HOPELESS = Merit(math.inf, math.inf)
@@ -48,7 +57,8 @@ def estimated(cases: Sequence[Case], gain: Array) -> Merit:
 def binding(cases: Sequence[Case], gain: Array) -> tuple[Plant, str]:
     """The vertex, and its measure, that misses its limit by most or else decides the objective."""
     case, plant, _ = max(
-        _values(cases, gain), key=lambda each: (_factor(each[0], each[2]), each[2] * each[0].minimised)
+        _values(cases, gain),
+        key=lambda each: (_factor(each[0], each[2]), each[2] * each[0].minimised),
     )
     return plant, case.measure
 

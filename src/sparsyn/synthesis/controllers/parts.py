@@ -53,7 +53,9 @@ class Controller:
     def parts(self) -> list[Loop]:
         """What each agent's states add to D."""
         K, zero = self.loop, np.zeros_like(self.loop.D)
-        return [Loop(K.A[own][:, own], K.B[own], K.C[:, own], zero, K.discrete) for own in self.groups]
+        return [
+            Loop(K.A[own][:, own], K.B[own], K.C[:, own], zero, K.discrete) for own in self.groups
+        ]
 
 
 def evened(gain: Array, owners: Array) -> Array:

@@ -38,7 +38,9 @@ def _with_states(specification: Specification, run: Run) -> list[Found]:
     if (coordinates := better_coordinates(specification.problem)) is None:
         return found
     run.report("searching again in better coordinates")
-    for _, K, note in OrderSearch(replace(specification, problem=coordinates.problem), run).search():
+    for _, K, note in OrderSearch(
+        replace(specification, problem=coordinates.problem), run
+    ).search():
         D, B = np.split(coordinates.restore_gain(np.vstack([K.D, K.B])), [K.D.shape[0]])
         restored = Realization(K.A, B, K.C, D)
         found.append(Found(reviewed(Review(specification, restored, run)), restored, note))

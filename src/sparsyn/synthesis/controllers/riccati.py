@@ -42,23 +42,37 @@ class FullOrder:
         self._scaling = Scaling(*(np.exp2(np.round(np.log2(each))) for each in factors))
         self._problem = self._scaling.problem(problem)
         vertices = self._problem.vertices
-        centre = {name: sum(getattr(v, name) for v in vertices) / len(vertices) for name in _MATRICES}
+        centre = {
+            name: sum(getattr(v, name) for v in vertices) / len(vertices) for name in _MATRICES
+        }
         self._plant = Plant(**centre, dt=vertices[0].dt)
         owners, mask = input_owners(specification.searched_structure), static.structure.mask
         own = [np.flatnonzero(owners == agent) for agent in range(self._count)]
         self.reads = [(rows, np.flatnonzero(mask[rows].any(axis=0))) for rows in own]
         """Each agent's inputs and measurements."""
-        self._mask, self.cut_short = mask, False
+        self._mask, self.solved, self.cut_short = mask, False, False
 
     @property
     def n_states(self) -> int:
         return self._plant.n_states
 
-    def optimal(self, gamma: bool = False) -> list[Controller]:
-        """For one agent that reads everything. With `gamma`, no better than that asks."""
-        found = self._solved(self._plant, self._problem.gamma) if gamma else self._optimal
+    @property
+    def copies(self) -> int:
+        """The number of agents that could each run the full-order controller."""
+        return sum(bool(len(columns)) for _, columns in self.reads)
+
+    @property
+    def centralized(self) -> bool:
+        return self.copies == 1 and bool(self._mask.all())
+
+    def optimal(self) -> list[Controller]:
+        """If it is `centralized`: the best, or one that meets gamma, and then gentler ones."""
         if self._problem.decay and self._problem.objective == "stabilize":
             found = self._decaying
+        elif self._problem.gamma is not None:
+            found = self._solved(self._plant, self._problem.gamma)
+        else:
+            found = self._optimal
         return [self._restored(self._shared(each)) for each in found]
 
     @cached_property
@@ -89,29 +103,30 @@ class FullOrder:
         self._run.report("solving the Riccati equations of the full order")
         run = self._run.part(0.4)
         found = optimal_controllers(plant, self._problem.objective, gamma, lambda: run.expired)
-        self.cut_short |= run.expired
+        self.solved, self.cut_short = True, self.cut_short or run.expired
         return found
 
-    def reduced(self, orders: Array) -> Iterator[Controller]:
-        """Reductions with exactly these orders, which need not stabilize."""
-        found = self._decaying if self._problem.decay else self._optimal
-        # The gentlest is often the one that bears reduction.
-        for full in found[:1] + found[1:][-1:]:
-            if orders.max() > len(full.A) or self._run.expired:
+    def reduced(self, orders: Array) -> Iterator[list[Controller]]:
+        """For the optimum, and for gentler ones, reductions to these orders. Some are unstable."""
+        objective = "h2" if self._problem.objective == "stabilize" else self._problem.objective
+        for full in self._decaying if self._problem.decay else self._optimal:
+            if orders.max() > len(full.A):
                 continue
-            if np.count_nonzero(orders) == 1 and self._mask.all():
-                objective = "h2" if self._problem.objective == "stabilize" else self._problem.objective
-                options = reduced_controllers(self._plant, full, orders.max(), objective)
-                yield from (self._restored(Controller.of(each, orders)) for each in options[:2])
+            if self.centralized:
+                best = reduced_controllers(self._plant, full, orders.max(), objective)[0]
+                yield [self._restored(Controller.of(best, orders))]
             else:
-                yield from map(self._restored, self._truncated(full, orders))
+                yield list(map(self._restored, self._truncated(full, orders)))
 
     def _shared(self, full: Loop) -> Controller:
         """Each agent runs a copy, on the measurements that it may read."""
         parts, (m, p) = [], full.D.shape
         for rows, columns in self.reads:
             k = len(full.A) * bool(len(columns))
-            B, C = full.B * np.isin(np.arange(p), columns), full.C * np.isin(np.arange(m), rows)[:, None]
+            B, C = (
+                full.B * np.isin(np.arange(p), columns),
+                full.C * np.isin(np.arange(m), rows)[:, None],
+            )
             parts.append(Loop(full.A[:k, :k], B[:k], C[:, :k], np.zeros((m, p)), full.discrete))
         return Controller.joined(full.D * self._mask, parts)
 
@@ -142,17 +157,25 @@ class FullOrder:
     def _balanced(self, controller: Controller) -> Controller:
         groups = list(filter(None, controller.groups))
         try:
-            return Controller.of(balanced_controller(self._plant, controller.loop, groups), controller.orders)
+            return Controller.of(
+                balanced_controller(self._plant, controller.loop, groups), controller.orders
+            )
         except np.linalg.LinAlgError:
             return controller
 
     def _factors(self, controller: Controller) -> Array:
         """The user's gain over the scaled one, entry by entry."""
         scaling, ones = self._scaling, np.ones(controller.orders.sum())
-        return np.append(scaling.inputs, scaling.rate * ones)[:, None] / np.append(scaling.measurements, ones)
+        return np.append(scaling.inputs, scaling.rate * ones)[:, None] / np.append(
+            scaling.measurements, ones
+        )
 
     def _scaled(self, controller: Controller) -> Controller:
-        return replace(controller, gain=evened(controller.gain / self._factors(controller), controller.owners))
+        return replace(
+            controller, gain=evened(controller.gain / self._factors(controller), controller.owners)
+        )
 
     def _restored(self, controller: Controller) -> Controller:
-        return replace(controller, gain=evened(controller.gain * self._factors(controller), controller.owners))
+        return replace(
+            controller, gain=evened(controller.gain * self._factors(controller), controller.owners)
+        )

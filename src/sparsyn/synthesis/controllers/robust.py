@@ -1,6 +1,5 @@
 """On a polytope, descent lowers the worst vertex, and what can be proved may lie far above it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sparsyn.engine.proposal import Method, Proposal, Run
@@ -8,10 +7,10 @@ from sparsyn.lmi.refinement import optimised, stabilizing
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.problem import Problem
-from sparsyn.model.template import Template
+from sparsyn.model.specification import Specification
 from sparsyn.synthesis.attempt import attempt
 from sparsyn.synthesis.certify import common_pattern
-from sparsyn.synthesis.controllers.parts import evened
+from sparsyn.synthesis.controllers.parts import Controller, evened
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +28,17 @@ class _Joint(Method):
 
 
 def with_least_bound(
-    problem: Problem, template: Template, starts: Sequence[Array], run: Run
-) -> list[tuple[Array, str]]:
-    """One gain of the template's static `problem` with its note, or none."""
+    specification: Specification, start: Controller, run: Run
+) -> list[tuple[Controller, str]]:
+    """One controller with its note, or none. The LMIs pose one norm, and no other case."""
+    problem = specification.static(specification.template(start.orders))
+    if problem.cases:
+        return []
     run.report("lowering the bound on the whole polytope")
     try:
-        result = attempt(replace(problem, starts=tuple(starts)), _Joint(template.owners), run)
+        result = attempt(replace(problem, starts=(start.gain,)), _Joint(start.owners), run)
     except TooLargeError:
         return []
-    return [] if result.passed is None else [(dense(result.passed.K), result.note)]
+    if result.passed is None:
+        return []
+    return [(replace(start, gain=dense(result.passed.K)), result.note)]
