@@ -31,10 +31,8 @@ class Budget:
         whole *= SETTINGS.effort_with_limits if any(case.limit for case in problem.cases) else 1
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
-        self.extra = run.effort * SETTINGS.extra_work / self._price
-        self.for_multistart = (
-            self.for_searching if hinf else run.effort * SETTINGS.h2_multistart_work / self._price
-        )
+        for_h2_starts = run.effort * SETTINGS.h2_starts_work / self._price
+        self.for_multistart = self.for_searching if hinf else for_h2_starts
 
     def spend(self, gramians_only: bool) -> None:
         """Count one evaluation."""
