@@ -54,7 +54,7 @@ def design(
         first = first_vertex(model)
         destinations.require_usable(inputs, (first.n_inputs, first.n_measurements))
         goals.require_posable(model)
-        arguments = asdict(goal) | asked | {"effort": effort}
+        arguments: dict[str, Any] = asdict(goal) | asked | {"effort": effort}
         result = synthesize(
             model, structure, controller=controller, method=method, progress=progress, **arguments
         )
