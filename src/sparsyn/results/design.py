@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.lower_bound.output_feedback import output_feedback_optimum
 from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed
@@ -143,7 +144,7 @@ class Design:
             return centralized_optimum(self._problem)
         cases = (case for case in self._asked.cases(0) if case.minimised and not case.lost)
         return max(
-            filter(None, (centralized_optimum(case.problem()) for case in cases)), default=None
+            filter(None, (output_feedback_optimum(case.problem()) for case in cases)), default=None
         )
 
     @property
