@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from sparsyn import InputError, Realization, Structure, analyze, simulate
-from tests.specified import GAIN, LAG, NAMES, PATH, PLANT, SAMPLED, design_of
+from sparsyn import Dynamic, InputError, Realization, Structure, analyze, simulate
+from tests.specified import GAIN, LAG, NAMES, PATH, PLANT, SAMPLED, design_of, reviewed
 
 
 @pytest.mark.parametrize("kind", ["links", "late gain"])
@@ -56,6 +56,12 @@ def test_a_law_in_continuous_time_prints_and_steps_under_a_hold():
         law(readings)
     with pytest.raises(InputError, match="length of the step"):
         law.step(readings, 0)
+
+
+def test_laws_can_be_stepped_though_the_search_used_no_state():
+    design = reviewed(Realization([], [], [], GAIN), PLANT, PATH, Dynamic(2))
+    u, state = design.laws()[NAMES[0]].step({NAMES[0]: 1, NAMES[1]: 2}, 0, dt=0.1)
+    assert u == pytest.approx([-1.6]) and state.shape == (0,)
 
 
 def test_equal_rows_of_a_mask_are_one_agent():

@@ -138,9 +138,10 @@ def design_record(design: "Design", with_gain: bool = True) -> dict[str, Any]:
         return record | {"K": None}
     if (terms := _terms(design)) is not None:
         record["terms"] = plain(terms._asdict())
-    if (controller := design.realization).n_states:
-        matrices = {name: getattr(controller, name) for name in "ABCD"}
-        return record | {"K": None, "realization": plain(matrices)}
+    if (controller := design.realization).n_states or design._specification.form is not None:
+        record["realization"] = plain({name: dense(getattr(controller, name)) for name in "ABCD"})
+    if controller.n_states:
+        return record | {"K": None}
     return record | {"K": plain(design.K if design._problem.large else dense(design.K))}
 
 

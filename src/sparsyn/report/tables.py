@@ -91,7 +91,7 @@ def laws(design: Design) -> Iterator[str]:
         if blocks >= _MOST_BLOCKS:
             break
         shown, blocks = shown + 1, blocks + len(law.gains)
-        yield _law(law)
+        yield _law(law, dynamic)
     yield "</table></div>"
     if shown < len(found):
         yield paragraph(
@@ -99,9 +99,9 @@ def laws(design: Design) -> Iterator[str]:
         )
 
 
-def _law(law: Law) -> str:
+def _law(law: Law, dynamic: bool) -> str:
     blocks = list(law.gains.items())
-    if isinstance(law, DynamicLaw):
+    if dynamic and isinstance(law, DynamicLaw):
         blocks = [(f"D, on {node}", gain) for node, gain in blocks]
         if law.states:
             driven = [(f"B, on {node}", gain) for node, gain in law.B.items()]

@@ -165,7 +165,8 @@ class Design:
         With no graph each input, "u0", "u1", ..., is an agent that reads some of "y0", "y1", ...
         For a controller with states each is a `DynamicLaw`, and a mask's equal rows are one agent.
         """
-        if not (controller := self.realization).n_states:
+        # A search may find no use for the states, and the caller's code must not depend on that.
+        if not (controller := self.realization).n_states and self._specification.form is None:
             return laws_of(self.structure, self.K)
         owners = owners_of(self._specification, controller)
         return dynamic_laws_of(self.structure, controller, owners, self._problem.first.discrete)
