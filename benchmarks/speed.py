@@ -27,14 +27,20 @@ from threadpoolctl import threadpool_limits
 
 import sparsyn
 from sparsyn.engine.proposal import Run
-from sparsyn.lmi.gathered import Gathered
+from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.lmi.tangent import TangentStep
 from sparsyn.model.cover import clique_cover
 from sparsyn.model.problem import pose
 from sparsyn.model.sensing import layout_of
-from sparsyn.sdp.coefficients import coefficients_of, diagonal_blocks, ranks_within, slopes_of
+from sparsyn.sdp.coefficients import (
+    coefficients_of,
+    diagonal_blocks,
+    pattern_of,
+    ranks_within,
+    slopes_of,
+)
 from sparsyn.sdp.dense.interior_point import solve_interior_point
-from sparsyn.sdp.program import Goal
+from sparsyn.sdp.program import Stopping
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE
 from tests.data import DATA, paper_cases, weighted
 
@@ -104,7 +110,7 @@ def by_qics(program):
     blocks, cones = [], []
     for inequality in program.inequalities:
         listed = coefficients_of(inequality)
-        labels = diagonal_blocks(listed.rows, listed.columns, inequality.shape[0])
+        labels = diagonal_blocks(pattern_of(inequality))
         place = ranks_within(labels)
         for label, size in enumerate(np.bincount(labels).tolist()):
             rows, columns, scalars, values = listed.where(labels[listed.rows] == label)
@@ -168,7 +174,7 @@ def lifted(plant, structure):
 def tangent_step(compared=True):
     plant, structure = next(cases("stab", "wheel"))
     layout, cover = lifted(plant, structure)
-    relaxed = Gathered(layout, cover)
+    relaxed = Relaxed(layout, cover)
     point = relaxed.solve(Run()).points[0]
     size = np.linalg.norm(relaxed.Q.at(point), 2)
     Q0, Y0 = relaxed.Q.at(point) / size, relaxed.shares(point) / size
@@ -176,8 +182,8 @@ def tangent_step(compared=True):
 
     def ours():
         step = TangentStep(layout, cover, Q0, r)
-        solution = solve_interior_point(step.program, Goal(TOLERANCE, start=step.start(Y0)))
-        return step.shortfall.at(solution.points[-1])[0, 0]
+        solution = solve_interior_point(step.program, Stopping(TOLERANCE, start=step.start(Y0)))
+        return step.violation.at(solution.points[-1])[0, 0]
 
     if not compared:
         return ours

@@ -14,7 +14,7 @@ METHODS = ENGINE | {"sdp", "descent", "lmi", "large", "methods"}
 CORE = METHODS | {"results", "synthesis"}
 MAY_IMPORT = {
     "model": set(),
-    "sdp": set(),
+    "sdp": {"model", "check"},
     "check": {"model"},
     "analysis": {"model", "check"},
     "engine": ENGINE,
@@ -36,6 +36,7 @@ MAY_NOT_IMPORT = {
     "sparsyn.sdp.dense": ("sparsyn.sdp.conic",),
     "sparsyn.sdp.conic": ("sparsyn.sdp.dense",),
 }
+SDP_MAY_IMPORT = ("sparsyn.model.matrices", "sparsyn.check.definiteness", "sparsyn.check.enclosure")
 FORMATS_MAY_IMPORT = ("sparsyn.io.formats", "sparsyn.model.errors", "sparsyn.model.matrices")
 MODULES = {
     ".".join(("sparsyn", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(
@@ -78,6 +79,7 @@ def test_the_solvers_are_apart_and_formats_know_no_control_theory():
         for imported in imports(module):
             assert not imported.startswith(MAY_NOT_IMPORT.get(package, ())), module
             assert package != "sparsyn.io.formats" or imported.startswith(FORMATS_MAY_IMPORT)
+            assert layer(module) != "sdp" or layer(imported) == "sdp" or imported in SDP_MAY_IMPORT
 
 
 def test_methods_holds_only_methods():

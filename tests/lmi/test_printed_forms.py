@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg
 
 from sparsyn.engine.proposal import Run
-from sparsyn.lmi.gathered import Gathered
+from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.lmi.slack import Slack
 from sparsyn.lmi.tangent import TangentStep
 from sparsyn.methods import Combined, CombinedFdr, CombinedFzpk, Extended, Relaxation1
@@ -135,11 +135,11 @@ def test_yuans_program():
 @pytest.mark.parametrize("shares", ["equal", "fitted"])
 def test_relaxation3(graph, objective, shares):
     paper = Paper(graph, objective)
-    gathered = Gathered(paper.layout, paper.cover)
-    point, bound, scale = paper.solved(gathered)
-    Y = gathered.shares(point) if shares == "equal" else gathered.fitted_shares(point)
-    Q, Z = scale * gathered.Q.at(point), scale * paper.Z_of_Y(Y)
-    np.testing.assert_allclose(paper.gain(Z, Q), gathered.gain_from(Y, point), atol=1e-8)
+    relaxed = Relaxed(paper.layout, paper.cover)
+    point, bound, scale = paper.solved(relaxed)
+    Y = relaxed.shares(point) if shares == "equal" else relaxed.fitted_shares(point)
+    Q, Z = scale * relaxed.Q.at(point), scale * paper.Z_of_Y(Y)
+    np.testing.assert_allclose(paper.gain(Z, Q), relaxed.gain_from(Y, point), atol=1e-8)
     assert top(-Q) < 0
     assert holds_for_some_rho(lambda rho: paper.inequality(Q, Z, bound, rho * paper.M))
 

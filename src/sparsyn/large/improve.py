@@ -6,15 +6,11 @@ import numpy as np
 
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Run
+from sparsyn.large.settings import SETTINGS
 from sparsyn.large.step import Iterate, Step
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
-from sparsyn.sdp.program import Goal
-
-_GAP = 1e-3
-_LEAST_PROGRESS = 2e-3
-# Far from the H-infinity peak nothing holds P, and it would drift until the solver stalls.
-_SHRINK, _GROW = 0.05, 3.0
+from sparsyn.sdp.program import Stopping
 
 
 def improved(
@@ -27,22 +23,23 @@ def improved(
         before = bound_of(best)
         if run.expired or before < (problem.gamma or 0.0):
             return
-        found = _stepped(problem, pattern, Iterate.of(best), run)
+        found = _stepped(problem, pattern, best, run)
         if found is None or bound_of(found) >= before:
             return
         yield (best := found)
         run.report(
             f"step {count} in P and K: the bound has fallen {1 - bound_of(best) / first:.1%}"
         )
-        if bound_of(best) > before * (1 - _LEAST_PROGRESS):
+        if bound_of(best) > before * (1 - SETTINGS.least_progress):
             return
 
 
-def _stepped(problem: Problem, pattern: Matrix, start: Iterate, run: Run) -> Candidate | None:
-    everywhere = np.ones(problem.first.n_states, dtype=bool)
+def _stepped(problem: Problem, pattern: Matrix, best: Candidate, run: Run) -> Candidate | None:
+    assert best.certificate is not None
+    start, everywhere = Iterate(best.certificate.P, best.K), np.ones(pattern.shape[0], dtype=bool)
     step = Step(problem, start, pattern, problem.structure.pattern, everywhere)
     step.impose_objective()
-    step.limit_change(_SHRINK, _GROW)
+    step.limit_change(*SETTINGS.norm_region)
     assert step.level is not None
-    points = step.minimise(step.level.cost, Goal(_GAP, retry=False), run).points
+    points = step.minimise(step.level.cost, Stopping(SETTINGS.gap, retry=False), run).points
     return step.candidate(points[-1]) if points else None

@@ -7,13 +7,12 @@ links that are not needed keeps the cones small. The gain still uses every link.
 import numpy as np
 from scipy import sparse
 
+from sparsyn.large.settings import SETTINGS
+from sparsyn.lmi.local_modes import stacked_blocks
 from sparsyn.model.matrices import Array, as_pattern
 from sparsyn.model.network import membership
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.coefficients import ranks_within
-
-# A node keeps links to about this many states, and never fewer links than a lattice has.
-_LINKED_STATES, _FEWEST_LINKS = 8, 4
 
 
 class Links:
@@ -47,7 +46,8 @@ def _without_hubs(problem: Problem, need: Array) -> sparse.csr_array:
     urgency = need + (need > 0) / network.links.sum(axis=1)
     order = np.lexsort((-strength, -urgency[columns], rows != columns))
     rows, columns = rows[order], columns[order]
-    kept = ranks_within(rows) <= max(_LINKED_STATES * need.size // nodes.shape[0], _FEWEST_LINKS)
+    most = max(SETTINGS.linked_states * need.size // nodes.shape[0], SETTINGS.fewest_links)
+    kept = ranks_within(rows) <= most
     wanted = sparse.csr_array((kept, (rows, columns)), shape=network.links.shape)
     return as_pattern(wanted * wanted.T)
 
@@ -55,16 +55,9 @@ def _without_hubs(problem: Problem, need: Array) -> sparse.csr_array:
 def _need(problem: Problem) -> Array:
     """0 for a node on which an input acts, 1 for any other, 2 if that is also unstable alone."""
     nodes, need = problem.network.state_nodes, np.zeros(problem.network.size, dtype=int)
-    sizes, place = np.bincount(nodes, minlength=need.size), ranks_within(nodes)
     for plant in problem.vertices:
-        idle = (np.bincount(nodes, abs(plant.B).sum(axis=1), need.size) == 0) & (sizes > 0)
-        A = plant.A.tocoo()
-        for size in np.unique(sizes[idle]):
-            chosen = idle & (sizes == size)
-            own = chosen[nodes[A.row]] & (nodes[A.row] == nodes[A.col])
-            rows, columns = A.row[own], A.col[own]
-            blocks = np.zeros((chosen.sum(), size, size))
-            blocks[(np.cumsum(chosen) - 1)[nodes[rows]], place[rows], place[columns]] = A.data[own]
+        idle = np.bincount(nodes, abs(plant.B).sum(axis=1), need.size) == 0
+        for chosen, blocks in stacked_blocks(plant.A, nodes, idle):
             poles = np.linalg.eigvals(blocks)
             slowest = (np.abs(poles) if plant.discrete else poles.real).max(axis=1)
             need[chosen] = np.maximum(need[chosen], 1 + (slowest >= problem.stability_limit))

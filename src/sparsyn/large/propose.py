@@ -1,4 +1,4 @@
-"""The order in which starts, mending and improvement are tried."""
+"""The order in which starts, repair and improvement are tried."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +13,7 @@ from sparsyn.engine.proposal import Candidate, Proposal, Run
 from sparsyn.large.improve import improved
 from sparsyn.large.links import Links
 from sparsyn.large.repair import repaired
+from sparsyn.large.settings import SETTINGS
 from sparsyn.large.start import limited, relaxed_start
 from sparsyn.large.step import Iterate
 from sparsyn.lmi.joint import Analysis
@@ -30,13 +31,6 @@ _FAILURE = (
     "may exist. Add links or actuators, or ask for less (decay, max_gain, gamma)."
 )
 _OUT_OF_TIME = "The time limit ran out before a certificate was found. Allow more time."
-# Steps on a norm: as many as this many entries of P afford, within a range. A count, and not a
-# time, keeps the result the same on every machine. Twice the most steps buy a second start, and
-# a gamma that is not yet met gets both.
-_ENTRIES_IN_ALL_STEPS = 50_000
-_FEWEST_STEPS, _MOST_STEPS = 1, 10
-# Of the block-diagonal designs this near the best, the least gain has the most room to move.
-_NEAR = 1.02
 _CHECK_BYTES_FOR_AN_ENTRY = 400.0
 
 
@@ -57,7 +51,7 @@ class _Search:
         self.cliques = None if cliques is None else node_cliques(self.layout, cliques)
 
     def stabilizing(self) -> Iterator[Candidate]:
-        for P, K in self._mended(self._stabilization_starts()):
+        for P, K in self._repaired(self._stabilization_starts()):
             yield Candidate(K, Certificate(P))
         yield from self._block_diagonal()
 
@@ -66,11 +60,12 @@ class _Search:
         found = [each for each in self._block_diagonal() if problem.allows(each.K)]
         if problem.gamma is not None:
             yield from found
-        budget = _ENTRIES_IN_ALL_STEPS // pattern.nnz if problem.gamma is None else 2 * _MOST_STEPS
-        steps = int(np.clip(budget, _FEWEST_STEPS, _MOST_STEPS))
+        ample = 2 * SETTINGS.most_steps  # A gamma that is not yet met gets every step and start.
+        budget = SETTINGS.entries_in_all_steps // pattern.nnz if problem.gamma is None else ample
+        steps = int(np.clip(budget, 1, SETTINGS.most_steps))
         for start in self._norm_starts(found[:]):
             found += improved(problem, pattern, start, steps, self.run)
-            if budget < 2 * _MOST_STEPS or min(map(bound_of, found)) < (problem.gamma or 0.0):
+            if budget < ample or min(map(bound_of, found)) < (problem.gamma or 0.0):
                 break
         yield from sorted(found, key=bound_of)
 
@@ -94,7 +89,7 @@ class _Search:
         eye = sparse.eye_array(self.problem.first.n_states, format="csr")
         yield limited(layout, Iterate(eye, sparse.csr_array(self.problem.structure.shape)))
 
-    def _mended(self, starts: Iterator[Iterate | None]) -> Iterator[Iterate]:
+    def _repaired(self, starts: Iterator[Iterate | None]) -> Iterator[Iterate]:
         for start in starts:
             if start is not None:
                 if (iterate := repaired(self.problem, self.links, start, self.run)) is not None:
@@ -105,10 +100,11 @@ class _Search:
     def _norm_starts(self, diagonal: list[Candidate]) -> Iterator[Candidate]:
         """Certified points. H2 leads the way for H-infinity too, whose optimal gains are wild."""
         if diagonal:
-            near = (each for each in diagonal if bound_of(each) <= _NEAR * bound_of(diagonal[0]))
+            most = SETTINGS.near_best * bound_of(diagonal[0])
+            near = (each for each in diagonal if bound_of(each) <= most)
             yield min(near, key=lambda each: largest_entry(each.K))
         pattern = self.links.pattern(self.links.affordable)
-        for iterate in self._mended(self._h2_starts(thorough=not diagonal)):
+        for iterate in self._repaired(self._h2_starts(thorough=not diagonal)):
             self.run.report("bounding the norm of a stabilizing gain")
             analysis = Analysis(replace(self.problem, gamma=None), pattern, iterate.K)
             if points := analysis.solve(self.run).points:

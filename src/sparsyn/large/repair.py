@@ -1,4 +1,4 @@
-"""Mend a Lyapunov inequality where it fails, and leave the rest of the network alone.
+"""Repair a Lyapunov inequality where it fails, and leave the rest of the network alone.
 
 A sparse factorisation has one negative pivot for each negative eigenvalue, and shows where each
 direction of growth peaks. Only the entries around those states move, under the inequality's
@@ -15,40 +15,30 @@ from sparsyn.check.definiteness import is_positive_definite, symmetric_factors
 from sparsyn.check.enclosure import Enclosure
 from sparsyn.engine.proposal import Run
 from sparsyn.large.links import Links
+from sparsyn.large.settings import SETTINGS
 from sparsyn.large.step import Iterate, Step, diagonal
 from sparsyn.lmi.objectives import Form
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
-from sparsyn.sdp.program import Goal
-
-_MOST_ROUNDS = 40
-_MOST_IDLE_ROUNDS = 8
-# Links from the trouble to the last entries that move, and on to the edge of the window.
-_LARGEST_RADIUS, _BUFFER = 3, 2
-_FIRST_MARGIN = 0.02
-# The least margin that counts as mended, as a share of the margin that is aimed for.
-_ENOUGH = 1e-2
-_SHRINK, _GROW = 0.2, 10.0
-_BOLDNESS = (1.0, 4.0)
+from sparsyn.sdp.program import Stopping
 
 
-class _Mending(Step):
-    """Minimise the sum of shortfalls, one for each state, that are added to the diagonal."""
+class _RepairStep(Step):
+    """Minimise the sum of violations, one for each state, that are added to the diagonal."""
 
     def solved(self, idle_rounds: int, run: Run) -> Iterate | None:
-        """Where rounds make no progress, steps of two lengths take turns."""
-        margin, self.boldness = _margin(idle_rounds), _BOLDNESS[idle_rounds % 2]
+        margin, self.step_length = _margin(idle_rounds), SETTINGS.step_lengths[idle_rounds % 2]
         program, P0 = self.program, self.start.P
         sizes, eye = diagonal(P0.diagonal()), program.eye(P0.shape[0])
-        shortfalls = program.symmetric(diagonal(self.window))
-        self.T = sizes @ shortfalls
+        violations = program.symmetric(diagonal(self.window))
+        self.T = sizes @ violations
         self.impose_objective()
-        program.require_positive(sizes @ (shortfalls + margin * eye))
-        self.limit_change(_SHRINK, _GROW)
-        cost = (1 / (margin * self.window.sum())) * shortfalls.trace()
-        points = self.minimise(cost, Goal(1e-2), run).points
-        return self.reached(points[-1]) if points else None
+        program.require_positive(sizes @ (violations + margin * eye))
+        self.limit_change(*SETTINGS.repair_region)
+        cost = (1 / (margin * self.window.sum())) * violations.trace()
+        points = self.minimise(cost, Stopping(SETTINGS.rough_gap), run).points
+        return Iterate(self.lyapunov(points[-1]), self.gain(points[-1])) if points else None
 
     def form(self, plant: Plant) -> Form:
         return replace(super().form(plant), T=self.T)
@@ -63,22 +53,22 @@ def repaired(problem: Problem, links: Links, iterate: Iterate, run: Run) -> Iter
     problem = problem.stabilization()
     near = as_pattern(patterns[1] + sum(abs(plant.A) for plant in problem.vertices))
     near, fewest, idle = near + near.T, np.inf, 0
-    for _ in range(_MOST_ROUNDS):
-        failing = _failing(problem, iterate, near, _ENOUGH * _margin(idle))
+    for _ in range(SETTINGS.most_rounds):
+        failing = _failing(problem, iterate, near, SETTINGS.enough_margin * _margin(idle))
         if not failing.any():
             return iterate
         idle, fewest = idle + int(failing.sum() >= fewest), min(fewest, failing.sum())
-        if idle > _MOST_IDLE_ROUNDS or run.expired:
+        if idle > SETTINGS.most_idle_rounds or run.expired:
             break
-        run.report(f"mending the Lyapunov inequality at {failing.sum()} of {failing.size} states")
-        moving = _around(near, failing, min(1 + idle // 2, _LARGEST_RADIUS))
+        run.report(f"repairing the Lyapunov inequality at {failing.sum()} of {failing.size} states")
+        moving = _around(near, failing, min(1 + idle // 2, SETTINGS.largest_radius))
         acting = sum(abs(plant.B).T @ moving for plant in problem.vertices) > 0
-        following = _Mending(
+        following = _RepairStep(
             problem,
             iterate,
             rescaled(patterns[idle > 1], moving, moving),
             rescaled(problem.structure.pattern, acting, 1.0),
-            _around(near, moving, _BUFFER),
+            _around(near, moving, SETTINGS.buffer),
         ).solved(idle, run)
         if following is not None and is_definite(following.P):
             iterate = following
@@ -90,8 +80,7 @@ def is_definite(P: Matrix) -> bool:
 
 
 def _margin(idle_rounds: int) -> float:
-    """A plant with slow modes has no large margin to give."""
-    return _FIRST_MARGIN / 3**idle_rounds
+    return SETTINGS.first_margin / SETTINGS.margin_cut**idle_rounds
 
 
 def _around(near: Matrix, states: Array, radius: int) -> Array:

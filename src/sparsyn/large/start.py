@@ -14,37 +14,32 @@ from scipy import sparse
 
 from sparsyn.engine.proposal import Run
 from sparsyn.large.repair import is_definite
+from sparsyn.large.settings import SETTINGS
 from sparsyn.large.step import Iterate
-from sparsyn.lmi.gathered import Gathered
 from sparsyn.lmi.parametrisation import solve_program
+from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.model.cliques import NodeCliques
 from sparsyn.model.cover import clique_cover, cover_of, incidence
-from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
+from sparsyn.model.matrices import Matrix, as_pattern, rescaled
 from sparsyn.model.network import membership
 from sparsyn.model.sensing import Layout
-from sparsyn.sdp.program import Goal
-
-# The share of max_gain that a start may use.
-_WITHIN_LIMITS = 0.95
-_GAP = 1e-2
+from sparsyn.sdp.program import Stopping
 
 
 def relaxed_start(layout: Layout, cliques: NodeCliques, run: Run) -> Iterate | None:
     """Near the relaxation's optimum, or well inside its feasible set if there is no norm."""
     run.report(f"solving the relaxation on {len(cliques)} cliques")
-    relaxed = Gathered(layout, clique_cover(layout, cliques))
+    relaxed = Relaxed(layout, clique_cover(layout, cliques))
     relaxed.formulate()
-    points = solve_program(relaxed.program, Goal(_GAP), run).points
-    return _completed(relaxed, points[-1]) if points else None
-
-
-def _completed(relaxed: Gathered, point: Array) -> Iterate:
-    layout = relaxed.layout
+    points = solve_program(relaxed.program, Stopping(SETTINGS.rough_gap), run).points
+    if not points:
+        return None
+    point = points[-1]
     X = relaxed.average @ relaxed.Q.at(point) @ relaxed.average.T
     P = _completion_inverse(layout, X)
     if not is_definite(P):
         P = relaxed.E.T @ relaxed.inverse(point) @ relaxed.E
-    K = relaxed.gathered().at(point) @ P @ layout.from_measurements
+    K = relaxed.summed_Y.at(point) @ P @ layout.from_measurements
     return limited(layout, Iterate(layout.unrotated(P), K))
 
 
@@ -53,7 +48,7 @@ def limited(layout: Layout, iterate: Iterate) -> Iterate:
     structure, limits = layout.problem.structure, layout.problem.gain_limits
     values = structure.values(sparse.csr_array(iterate.K))
     if limits is not None:
-        values = np.clip(values, -_WITHIN_LIMITS * limits, _WITHIN_LIMITS * limits)
+        values = np.clip(values, -SETTINGS.within_limits * limits, SETTINGS.within_limits * limits)
     return Iterate(iterate.P, structure.gain(values, as_sparse=True))
 
 

@@ -16,24 +16,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sparsyn.engine.proposal import Candidate, Run
+from sparsyn.engine.proposal import Run
+from sparsyn.large.settings import SETTINGS
 from sparsyn.lmi.joint import Analysis
 from sparsyn.lmi.parametrisation import Parametrisation, solve_program
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.expression import Expression, symmetric_blocks
-from sparsyn.sdp.program import Goal, Solution
+from sparsyn.sdp.program import Solution, Stopping
 from sparsyn.sdp.unknown import Unknown
 
 
 class Iterate(NamedTuple):
     P: Matrix
     K: Matrix
-
-    @classmethod
-    def of(cls, candidate: Candidate) -> "Iterate":
-        assert candidate.certificate is not None
-        return cls(candidate.certificate.P, candidate.K)
 
 
 def diagonal(values: Array) -> sparse.csr_array:
@@ -46,8 +42,8 @@ class Step(Analysis):
     Only the rows of the states in `window` are constrained, and all are scaled by P0's diagonal.
     """
 
-    boldness = 1.0
-    """Divides s: a bolder step lets P move further, and the gain grow less."""
+    step_length = 1.0
+    """Divides s: a longer step lets P move further, and the gain grow less."""
 
     def __init__(
         self, problem: Problem, start: Iterate, pattern: Matrix, free: Matrix, window: Array
@@ -59,9 +55,6 @@ class Step(Analysis):
         self.dP = sizes @ self.program.symmetric(pattern) @ sizes
         self.dK = self.program.matrix(free)
         self.P, self.K = self.dP + start.P, self.dK + start.K
-
-    def reached(self, point: Array) -> Iterate:
-        return Iterate(self.lyapunov(point), self.gain(point))
 
     def lyapunov(self, point: Array) -> Matrix:
         P = self.P.at(point)
@@ -76,13 +69,13 @@ class Step(Analysis):
         program.require_positive(diagonal(P0.diagonal()) @ room)
         program.require_positive(self.P - shrink * P0)
 
-    def minimise(self, cost: Expression, goal: Goal, run: Run) -> Solution:
+    def minimise(self, cost: Expression, stop: Stopping, run: Run) -> Solution:
         """Solve the restriction of the inequalities that have been imposed."""
         program = self.program
         program.inequalities = list(map(self._restricted, program.inequalities))
         self._limit_gain()
         program.cost = cost
-        return solve_program(program, goal, run)
+        return solve_program(program, stop, run)
 
     def _restricted(self, inequality: Expression) -> Expression:
         order, n = inequality.shape[0], self.units.size
@@ -116,8 +109,7 @@ class Step(Analysis):
         gain = sum(lengths(self.start.K @ plant.Cy) for plant in plants)
         pull = sum(lengths(plant.B.T @ self.start.P) for plant in plants)
         pull = np.where(pull > 0, pull, 1.0)
-        # The floor is a gain that moves a pole by a tenth of the scaled plant's unit.
-        return np.sqrt(np.maximum(gain, 0.1 / pull) / pull) / self.boldness
+        return np.sqrt(np.maximum(gain, SETTINGS.least_gain / pull) / pull) / self.step_length
 
     def _limit_gain(self) -> None:
         limits, free = self.problem.gain_limits, self.dK.terms[0].unknown

@@ -6,20 +6,19 @@ from scipy import sparse
 from sparsyn.model.cover import same_label
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.network import membership, rows_of
-from sparsyn.sdp.coefficients import coefficients_of, diagonal_blocks
+from sparsyn.sdp.coefficients import diagonal_blocks, pattern_of
 from sparsyn.sdp.expression import Expression, symmetric_blocks
 from sparsyn.sdp.program import ROUNDING, Program
 
 
-def weighted_energy(program: Program, W: Expression, Q: Expression) -> Expression:
+def trace_bound(program: Program, W: Expression, Q: Expression) -> Expression:
     """``tr(X)`` for a new unknown X above ``W' Q^-1 W``."""
-    listed = coefficients_of(Q)
-    labels = diagonal_blocks(listed.rows, listed.columns, Q.shape[0])
+    labels = diagonal_blocks(pattern_of(Q))
     blocks = rows_of(membership(labels, labels.max() + 1).T.tocsr())
     if W.is_constant:
         return _of_constant(program, sparse.csr_array(W.constant), Q, blocks)
     total = Expression(program.zeros(1, 1))
-    touched = _pattern(W)
+    touched = pattern_of(W)
     for rows in blocks:
         columns = np.flatnonzero(touched[rows].sum(axis=0))
         if columns.size:
@@ -29,17 +28,6 @@ def weighted_energy(program: Program, W: Expression, Q: Expression) -> Expressio
             part, weight = pick_rows @ W @ pick_columns.T, pick_rows @ Q @ pick_rows.T
             program.require_positive(symmetric_blocks([[X], [part, weight]]))
             total = total + X.trace()
-    return total
-
-
-def _pattern(matrix: Expression) -> sparse.csr_array:
-    total = abs(sparse.csr_array(matrix.constant))
-    for term in matrix.terms:
-        X = term.unknown
-        inner = sparse.csr_array((np.ones(X.rows.size), (X.rows, X.columns)), shape=X.shape)
-        if term.second is not None:
-            inner = sparse.csr_array(np.ones((X.shape[0], term.second.shape[1])))
-        total = total + sparse.csr_array(abs(term.left) @ inner @ abs(term.right).T)
     return total
 
 

@@ -6,24 +6,20 @@ limits on the gain, tied entries and any Cy and Dyw come at no cost.
 
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.objectives import Form
-from sparsyn.lmi.parametrisation import TOLERANCE, Parametrisation, solve_program
+from sparsyn.lmi.parametrisation import Parametrisation, solve_program
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, Matrix, as_pattern, is_zero, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.dense.local import minimise_locally
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import Goal
-
-# Where nothing else bounds P, the barrier would push it outward for ever.
-_LYAPUNOV_ROOM = 100.0
-_SEEKING_STEPS = 300
+from sparsyn.sdp.program import Stopping
 
 
 class Analysis(Parametrisation):
@@ -39,8 +35,8 @@ class Analysis(Parametrisation):
         P = self.P
         A, C = self._closed(plant, plant.A, plant.Cz, plant.Cy)
         B, D = self._closed(plant, plant.Bw, plant.Dzw, plant.Dyw)
-        energy = (lambda: (B.constant.T @ (P @ B)).trace()) if B.is_constant else None
-        return Form(Q=P, F=P @ A, W=P @ B, H=C, D=D, energy=energy)
+        h2_cost = (lambda: (B.constant.T @ (P @ B)).trace()) if B.is_constant else None
+        return Form(Q=P, F=P @ A, W=P @ B, H=C, D=D, h2_cost=h2_cost)
 
     def _closed(
         self, plant: Plant, into_x: Matrix, into_z: Matrix, into_y: Matrix
@@ -74,15 +70,19 @@ class Joint(Analysis):
         for sign in (1.0, -1.0):
             program.require_positive(program.eye(limits.size) + sign * shares)
 
-    def afford(self, steps: int) -> int:
+    def affordable(self, steps: int) -> int:
         """Fewer steps where each is dear."""
         work = self.program.size**2 * len(self.problem.corners)
-        return int(steps * np.clip(np.sqrt(4e4 / work), 0.25, 1.0))
+        return int(steps * np.clip(np.sqrt(SETTINGS.full_work / work), 0.25, 1.0))
 
     def limit_size(self, P: Matrix, factor: float) -> None:
         """Keep the unknown P's diagonal, on average, within `factor` times that of this P."""
         weights = np.diag(1 / (factor * len(P) * P.diagonal()))
         self.program.require_positive(self.program.eye(1) - (weights @ self.P).trace())
+
+
+def gain_size(K: Matrix) -> float:
+    return max(largest_entry(K), 1.0)
 
 
 def _basis_without_feedthrough(problem: Problem) -> Array | None:
@@ -101,22 +101,15 @@ def _basis_without_feedthrough(problem: Problem) -> Array | None:
     return structure.basis[:, ~structure.basis[passing].any(axis=0)]
 
 
-class Effort(NamedTuple):
-    """`gap` is the share of the cost that a refinement may first give up to become central."""
-
-    gap: float
-    steps: int
-
-
 def refined(
-    problem: Problem, pattern: Matrix, K: Matrix, largest: float, effort: Effort, run: Run
+    problem: Problem, pattern: Matrix, K: Matrix, largest: float, stage: tuple[float, int], run: Run
 ) -> list[Candidate]:
     """Improve a gain that has a Lyapunov matrix of this pattern, together with that matrix."""
     basis = _basis_without_feedthrough(problem)
     if not problem.structure.pattern.nnz or (basis is not None and not basis.size):
         analysis = Analysis(problem, pattern, 0 * K)
         return list(analysis.candidates(analysis.solve(run).points))
-    joint = Joint(problem, pattern, K, largest)
+    joint, (share, steps) = Joint(problem, pattern, K, largest), stage
     joint.impose_objective()
     assert joint.level is not None
     held = joint.program.origin()
@@ -125,57 +118,57 @@ def refined(
     unknown = joint.K.terms[0].unknown
     fixed.inequalities = [each.holding(unknown, held) for each in fixed.inequalities]
     fixed.cost = joint.level.cost
-    points = solve_program(fixed, Goal(effort.gap, joint.target()), run).points
+    points = solve_program(fixed, Stopping(share, joint.target()), run).points
     for point in points:
         joint.K.assign(point, K)
     if points and joint.level.cost.at(points[-1])[0, 0] >= joint.target():
         start = points[-1]
-        joint.limit_size(joint.P.at(start), _LYAPUNOV_ROOM)
-        goal = Goal(10 * TOLERANCE[problem.objective], joint.target(), run.deadline)
-        gap = effort.gap * joint.level.cost.at(start)[0, 0]
-        walk = minimise_locally(
-            joint.program, joint.level.cost, start, goal, gap, joint.afford(effort.steps)
+        joint.limit_size(joint.P.at(start), SETTINGS.lyapunov_growth)
+        stop = Stopping(10 * joint.tolerance, joint.target(), run.deadline)
+        gap = share * joint.level.cost.at(start)[0, 0]
+        local = minimise_locally(
+            joint.program, joint.level.cost, start, stop, gap, joint.affordable(steps)
         )
-        run.report(f"refined P and K in {walk.iterations} steps")
-        points = points + walk.points
+        run.report(f"refined P and K in {local.iterations} steps")
+        points = points + local.points
     return list(joint.candidates(points))
 
 
-class _Seeking(Joint):
+class _Feasibility(Joint):
     """The Lyapunov inequality with ``T = t P``, so that t measures what is missing."""
 
     def __init__(self, problem: Problem, pattern: Matrix, K: Matrix) -> None:
-        super().__init__(problem, pattern, K, 100 * max(largest_entry(K), 1.0))
+        super().__init__(problem, pattern, K, SETTINGS.feasibility_gain * gain_size(K))
         n = problem.first.n_states
-        self.shortfall = self.program.matrix(as_pattern(sparse.eye_array(n)), np.ones((n, 1)))
+        self.violation = self.program.matrix(as_pattern(sparse.eye_array(n)), np.ones((n, 1)))
 
     def form(self, plant: Plant) -> Form:
-        return replace(super().form(plant), T=self.shortfall @ self.P)
+        return replace(super().form(plant), T=self.violation @ self.P)
 
 
-def sought(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Candidate | None:
+def feasible_pair(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Candidate | None:
     """From any gain, seek one within the limits that has a Lyapunov matrix of this pattern."""
     structure, n = problem.structure, problem.first.n_states
-    seeking = _Seeking(problem, pattern, K)
-    seeking.problem = problem.stabilization()
-    seeking.impose_objective()
-    program, start = seeking.program, seeking.program.origin()
-    seeking.K.assign(start, K)
+    phase_one = _Feasibility(problem, pattern, K)
+    phase_one.problem = problem.stabilization()
+    phase_one.impose_objective()
+    program, start = phase_one.program, phase_one.program.origin()
+    phase_one.K.assign(start, K)
     if problem.gain_limits is not None:
-        values = structure.values(seeking.K.at(start))
+        values = structure.values(phase_one.K.at(start))
         shrink = 1 / np.maximum(np.abs(values) / (0.9 * problem.gain_limits), 1.0)
         tied = structure.basis is not None
-        seeking.K.assign(start, structure.gain(values * (shrink.min() if tied else shrink)))
-    seeking.P.assign(start, np.eye(n))
-    seeking.limit_size(np.eye(n), 2.0)
-    program.require_positive(seeking.P - program.eye(n) * 1e-8)
-    loops = [seeking.form(problem.shifted(plant)).F.at(start) for plant in problem.corners]
+        phase_one.K.assign(start, structure.gain(values * (shrink.min() if tied else shrink)))
+    phase_one.P.assign(start, np.eye(n))
+    phase_one.limit_size(np.eye(n), 2.0)
+    program.require_positive(phase_one.P - program.eye(n) * 1e-8)
+    loops = [phase_one.form(problem.shifted(plant)).F.at(start) for plant in problem.corners]
     size = max(np.linalg.norm(A, 2) for A in loops) + 1e-3
     first = 2 * size**2 if problem.first.discrete else 3 * size
-    seeking.shortfall.assign(start, first * np.eye(n))
-    cost = (1 / n) * seeking.shortfall.trace()
-    goal = Goal(1e-4, -1e-2, run.deadline)
+    phase_one.violation.assign(start, first * np.eye(n))
+    cost = (1 / n) * phase_one.violation.trace()
+    stop = Stopping(1e-4, -SETTINGS.feasibility_margin, run.deadline)
     point = minimise_locally(
-        program, cost, start, goal, first, seeking.afford(_SEEKING_STEPS)
+        program, cost, start, stop, first, phase_one.affordable(SETTINGS.feasibility_steps)
     ).points[-1]
-    return seeking.candidate(point) if cost.at(point)[0, 0] < 0 else None
+    return phase_one.candidate(point) if cost.at(point)[0, 0] < 0 else None

@@ -9,6 +9,7 @@ and this is the usual change of variables with a block-diagonal Q.
 
 from functools import cached_property
 
+from sparsyn.check.enclosure import EPSILON
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.lmi.objectives import Form
@@ -18,7 +19,6 @@ from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.infeasibility.refutation import EPSILON
 
 
 class Lifted(Parametrisation):

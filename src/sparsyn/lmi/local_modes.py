@@ -6,57 +6,60 @@ unstable mode that no input reaches. The dual point then lies exactly on the mod
 which doubles cannot hold, so the solvers cannot prove this case.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.enclosure import Enclosure
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
-from sparsyn.sdp.coefficients import ranks_within
-
-_MOST_TRIES = 5
+from sparsyn.sdp.coefficients import diagonal_blocks, ranks_within
 
 
 def has_unstable_local_mode(problem: Problem, coupled: Matrix, rounding: float) -> bool:
     """`coupled` is the pattern of Q or G. The answer holds for relative errors up to `rounding`."""
     if not rounding < 1e-3:
         return False
-    groups = connected_components(sparse.csr_array(coupled), directed=False)[1]
-    for plant in problem.corners:
-        for blocks in _unreached_blocks(problem.shifted(plant), groups):
+    groups = diagonal_blocks(coupled)
+    for plant in map(problem.shifted, problem.corners):
+        for _, blocks in stacked_blocks(plant.A, *_unreached(plant, groups)):
             poles = np.linalg.eigvals(blocks)
             excess = (np.abs(poles) - 1 if plant.discrete else poles.real).max(axis=1)
-            for k in np.argsort(-excess)[:_MOST_TRIES]:
+            for k in np.argsort(-excess)[: SETTINGS.most_local_modes]:
                 if excess[k] > 0 and _is_unstable(blocks[k], excess[k], plant.discrete, rounding):
                     return True
     return False
 
 
-def _unreached_blocks(plant: Plant, groups: Array) -> list[Array]:
-    """Irreducible blocks of A that no input reaches from within their group, stacked by size."""
-    n, A = plant.n_states, sparse.coo_array(plant.A)
+def stacked_blocks(A: Matrix, labels: Array, wanted: Array) -> Iterator[tuple[Array, Array]]:
+    """Size by size: which of the `wanted` labels have it, and their diagonal blocks of A."""
+    sizes, place = np.bincount(labels, minlength=wanted.size), ranks_within(labels)
+    A = sparse.coo_array(A)
+    for size in np.unique(sizes[wanted & (sizes > 0)]):
+        chosen = wanted & (sizes == size)
+        own = chosen[labels[A.row]] & (labels[A.row] == labels[A.col])
+        rows, columns = A.row[own], A.col[own]
+        blocks = np.zeros((chosen.sum(), size, size))
+        blocks[(np.cumsum(chosen) - 1)[labels[rows]], place[rows], place[columns]] = A.data[own]
+        yield chosen, blocks
+
+
+def _unreached(plant: Plant, groups: Array) -> tuple[Array, Array]:
+    """Each state's irreducible block within its group, and which blocks no input reaches."""
+    n, (rows, columns) = plant.n_states, plant.A.nonzero()
     driven = np.flatnonzero(abs(plant.B).sum(axis=1))
-    if driven.size == n:
-        return []
-    own = (groups[A.row] == groups[A.col]) & (A.data != 0)
-    rows, columns, values = A.row[own], A.col[own], A.data[own]
+    own = groups[rows] == groups[columns]
     # Vertex n stands for the inputs.
-    edges = (np.append(columns, np.full(driven.size, n)), np.append(rows, driven))
+    edges = (np.append(columns[own], np.full(driven.size, n)), np.append(rows[own], driven))
     flow = sparse.csr_array((np.ones(edges[0].size), edges), (n + 1, n + 1))
-    labels = connected_components(flow, connection="strong")[1]
-    sizes, place = np.bincount(labels), ranks_within(labels)
-    sizes[labels[breadth_first_order(flow, n, return_predecessors=False)]] = 0
-    stacks = []
-    for size in np.unique(sizes[sizes > 0]):
-        chosen = sizes == size
-        inside = chosen[labels[rows]] & (labels[rows] == labels[columns])
-        i, j = rows[inside], columns[inside]
-        stacks.append(np.zeros((chosen.sum(), size, size)))
-        stacks[-1][(np.cumsum(chosen) - 1)[labels[i]], place[i], place[j]] = values[inside]
-    return stacks
+    count, labels = connected_components(flow, connection="strong")
+    reached = labels[breadth_first_order(flow, n, return_predecessors=False)]
+    return labels[:n], np.bincount(reached, minlength=count) == 0
 
 
 def _is_unstable(A: Array, excess: float, discrete: bool, rounding: float) -> bool:

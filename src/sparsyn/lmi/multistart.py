@@ -10,7 +10,8 @@ from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.method import require_pattern
-from sparsyn.lmi.refinement import FEW_CORNERS, optimised, stabilizing
+from sparsyn.lmi.refinement import optimised, stabilizing
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.lmi.tangent import by_tangent_steps
 from sparsyn.model.cover import Cover, node_cover
 from sparsyn.model.errors import UnsuitableMethodError
@@ -18,13 +19,10 @@ from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
 
-# Past this many unknowns in Q, copies cost more than they give, and P is sought directly.
-_MOST_LIFTED_ENTRIES = 3000
-
 
 def search(problem: Problem, pattern: Matrix, cover: Cover | None, run: Run) -> Iterator[Candidate]:
     """Gains with one Lyapunov matrix within `pattern`. A cover adds tangent steps."""
-    if cover is not None and cover.block_pattern.nnz > _MOST_LIFTED_ENTRIES:
+    if cover is not None and cover.block_pattern.nnz > SETTINGS.most_lifted_entries:
         cover = None
     if problem.objective == "stabilize":
         return _stabilizing(problem, pattern, cover, run)
@@ -60,14 +58,14 @@ def _starts(
         yield reached.K
     yield from (each.K for each in diagonal[:1])
     # That optimum is often a corner of high gain, from which nothing moves.
-    tame = (each.K for each in diagonal if bound_of(each) > 1.1 * bound_of(diagonal[0]))
-    yield from islice(tame, 1)
+    backed_off = (each.K for each in diagonal if bound_of(each) > 1.1 * bound_of(diagonal[0]))
+    yield from islice(backed_off, 1)
     if problem.objective == "hinf":
         noise_free = [plant.replace(Dzw=None, Dyw=None) for plant in problem.vertices]
         smooth = replace(problem.with_vertices(noise_free), objective="h2")
         yield from descended(smooth, run)
     # Tracking the peaks of many vertices costs more than all the rest of the search.
-    if problem.objective == "h2" or len(problem.corners) <= FEW_CORNERS:
+    if problem.objective == "h2" or len(problem.corners) <= SETTINGS.few_corners:
         yield from descended(problem, run)
 
 
@@ -89,5 +87,5 @@ def _block_diagonal(problem: Problem, run: Run) -> Iterator[Candidate]:
 
 def descended(problem: Problem, run: Run) -> Iterator[Matrix]:
     if not run.expired:
-        proposal = propose_by_descent(replace(problem, gamma=None), run.part(0.3))
+        proposal = propose_by_descent(replace(problem, gamma=None), run.part(SETTINGS.side_time))
         yield from (candidate.K for candidate in islice(proposal.candidates, 1))

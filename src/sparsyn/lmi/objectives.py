@@ -22,7 +22,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsyn.lmi.h2_cost import weighted_energy
+from sparsyn.lmi.h2_cost import trace_bound
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, is_zero, stored
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
@@ -36,7 +37,7 @@ class Form:
 
     In synthesis ``F = A Q``, ``W = B`` and ``H = C Q``, with the slack G in place of Q in F and H
     if there is one. In analysis Q is the Lyapunov matrix, ``F = Q A``, ``W = Q B`` and ``H = C``.
-    `energy` gives the H2 cost where a method has a better way to write it than from Q and W.
+    `h2_cost` gives the H2 cost where a method has a better way to write it than from Q and W.
     `phi` replaces Phi, with W for ``J W``.
     """
 
@@ -51,7 +52,7 @@ class Form:
     dual: bool = False
     phi: Expression | None = None
     controllability: bool = False
-    energy: Callable[[], Expression] | None = None
+    h2_cost: Callable[[], Expression] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ def _foldable(program: Program, factor: Expression) -> bool:
     """Whether ``factor factor'`` is a constant, and as sparse as the program needs."""
     if not factor.is_constant:
         return False
-    return not program.is_sparse or int((factor.constant != 0).sum(axis=0).max()) <= 16
+    return not program.is_sparse or (factor.constant != 0).sum(0).max() <= SETTINGS.most_folded
 
 
 def _with_square(program: Program, matrix: Expression, factor: Expression) -> Expression:
@@ -156,14 +157,14 @@ def _impose_h2(program: Program, forms: Sequence[Form], discrete: bool) -> Level
         program.require_positive(-_with_square(program, phi, W if form.controllability else H.T))
         if any(_same_cost(form, earlier) for earlier in forms[:index]):
             continue
-        if form.energy is not None:
-            cost = form.energy()
+        if form.h2_cost is not None:
+            cost = form.h2_cost()
         else:
-            cost = weighted_energy(program, form.H.T if form.controllability else form.W, form.Q)
+            cost = trace_bound(program, form.H.T if form.controllability else form.W, form.Q)
         if discrete and form.D.is_constant:
             cost = cost + program.constant([[np.sum(stored(form.D.constant) ** 2)]])
         elif discrete:
-            cost = cost + weighted_energy(program, form.D, as_expression(program.eye(H.shape[0])))
+            cost = cost + trace_bound(program, form.D, as_expression(program.eye(H.shape[0])))
         costs.append(cost)
     if len(costs) == 1:
         return Level(costs[0], squared=True)

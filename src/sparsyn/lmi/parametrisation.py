@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from itertools import chain
@@ -13,16 +14,15 @@ from sparsyn.engine.backoff import backed_off
 from sparsyn.engine.proposal import Candidate, Proposal, Run
 from sparsyn.lmi.local_modes import has_unstable_local_mode
 from sparsyn.lmi.objectives import Form, Level, impose
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
-from sparsyn.sdp.program import Goal, Outcome, Program, Solution
+from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
 from sparsyn.sdp.ray import start_along
 from sparsyn.sdp.solve import memory_needed, solve
 
-# H2 must match Riccati's six digits. H-infinity optima are singular, and are backed off from.
-TOLERANCE = {"stabilize": 1e-6, "h2": 1e-8, "hinf": 1e-6}
 # The share of gamma that is kept clear, so that undoing the scaling cannot round past it.
 _CLEARANCE = 1e-9
 LOCAL_MODE = "one block of states, taken alone, has an unstable mode that no input reaches."
@@ -39,6 +39,7 @@ class Parametrisation(ABC):
         self.program = Program(problem.first.sparse)
         self.program.rounding *= cancellation * _cancellation_by_decay(problem)
         self.level: Level | None = None
+        self.tolerance = SETTINGS.h2_tolerance if problem.objective == "h2" else SETTINGS.tolerance
 
     @abstractmethod
     def form(self, plant: Plant) -> Form: ...
@@ -84,9 +85,7 @@ class Parametrisation(ABC):
 
     def solve(self, run: Run) -> Solution:
         self.formulate()
-        return solve_program(
-            self.program, Goal(TOLERANCE[self.problem.objective], centred=self.centred), run
-        )
+        return solve_program(self.program, Stopping(self.tolerance, centred=self.centred), run)
 
     def bound_and_scale(self, point: Array) -> tuple[float | None, float]:
         """The bound, and the factor that turns the program's P into the certificate's."""
@@ -106,12 +105,10 @@ class Parametrisation(ABC):
 
     def _recovered(self, points: Sequence[Array]) -> Iterator[Candidate]:
         for point in points:
-            try:
+            with suppress(np.linalg.LinAlgError):
                 yield self.candidate(point)
-            except np.linalg.LinAlgError:
-                continue
 
-    def _second_opinion(self, level: Level, bare: Program, run: Run) -> Solution:
+    def _in_two_phases(self, level: Level, bare: Program, run: Run) -> Solution:
         """A norm's constant blocks can hide a small margin, or the proof that there is none.
 
         Any stabilizing point scales to some bound. So either the `bare` program fails with
@@ -122,13 +119,13 @@ class Parametrisation(ABC):
             norm.inequalities.pop()
         self.program, bare.size = bare, norm.size
         impose(self.program, self.problem.stabilization(), self.form)
-        stable, self.program = solve_program(self.program, Goal(), run), norm
+        stable, self.program = solve_program(self.program, Stopping(), run), norm
         if not stable.points:
             return stable
         norm.cost = level.cost
         start = None if norm.is_sparse else start_along(norm, stable.points[-1][: norm.size])
-        goal = Goal(TOLERANCE[self.problem.objective], target, start=start, rescalings=5)
-        least = solve_program(norm, goal, run)
+        stop = Stopping(self.tolerance, target, start=start, rescalings=SETTINGS.rescalings)
+        least = solve_program(norm, stop, run)
         if least.points and (
             self.problem.gamma is None or level.cost.at(least.points[-1])[0, 0] < target
         ):
@@ -142,7 +139,7 @@ class Parametrisation(ABC):
         bare.inequalities, bare.equalities = list(bare.inequalities), list(bare.equalities)
         solution = self.solve(run)
         if solution.outcome is Outcome.STALLED and not solution.points and self.level is not None:
-            solution = self._second_opinion(self.level, bare, run)
+            solution = self._in_two_phases(self.level, bare, run)
         candidates = self.candidates(solution.points)
         if solution.outcome is Outcome.STALLED:
             candidates = chain(self.known_optimum(run), candidates)
@@ -163,7 +160,7 @@ def takes_sparse_path(problem: Problem, run: Run) -> bool:
     return problem.large or (problem.sparse_lmi and run.solver != "interior-point")
 
 
-def solve_program(program: Program, goal: Goal, run: Run) -> Solution:
+def solve_program(program: Program, stop: Stopping, run: Run) -> Solution:
     require_memory(
         memory_needed(program, run.solver, memory_limit()),
         f"An LMI in {program.size} unknowns",
@@ -171,7 +168,7 @@ def solve_program(program: Program, goal: Goal, run: Run) -> Solution:
     )
     if run.expired:
         return Solution(Outcome.OUT_OF_TIME)
-    return solve(program, replace(goal, deadline=run.deadline), run.solver)
+    return solve(program, replace(stop, deadline=run.deadline), run.solver)
 
 
 def failure_of(solution: Solution, lmi: str, advice: str) -> str:

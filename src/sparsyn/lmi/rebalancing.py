@@ -8,11 +8,9 @@ import numpy as np
 
 from sparsyn.check.certificate import Certificate
 from sparsyn.engine.proposal import Candidate, Proposal, Run
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance_couplings
-
-# Units that differ by less than this factor from state to state hide no solution.
-_LEAST_SPAN = 1e3
 
 
 def with_rebalancing(
@@ -30,8 +28,8 @@ def rebalanced(
 ) -> Iterator[Candidate]:
     if run.expired:
         return
-    scaling = balance_couplings(problem, run.part(0.3).deadline)
-    if np.max(scaling.states) > _LEAST_SPAN * np.min(scaling.states):
+    scaling = balance_couplings(problem, run.part(SETTINGS.side_time).deadline)
+    if np.max(scaling.states) > SETTINGS.least_span * np.min(scaling.states):
         run.report("trying again in units that balance the couplings")
         scaled = replace(scaling.problem(problem), clock=problem.clock * scaling.rate)
         for candidate in propose(scaled).candidates:

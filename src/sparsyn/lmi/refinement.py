@@ -7,17 +7,10 @@ from heapq import merge
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import WORTHWHILE, Candidate, Run
 from sparsyn.engine.runaway import UNBOUNDED_GAIN
-from sparsyn.lmi.joint import Analysis, Effort, refined, sought
+from sparsyn.lmi.joint import Analysis, feasible_pair, gain_size, refined
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Matrix, largest_entry
 from sparsyn.model.problem import Problem
-
-_TRIAL = Effort(gap=0.3, steps=80)
-# Far from the boundary the steps are long, so a wide gap travels and a narrow one arrives.
-_TRAVEL, _ARRIVE = Effort(gap=0.7, steps=200), Effort(gap=0.03, steps=200)
-_FIRST_ROOM = 3.0
-_MOST_ROUNDS = 6
-# A polytope with more corners gets a shorter search.
-FEW_CORNERS = 8
 
 
 def stabilizing(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Iterator[Candidate]:
@@ -25,7 +18,7 @@ def stabilizing(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Itera
     if problem.allows(K):
         analysis = Analysis(problem.stabilization(), pattern, K)
         yield from analysis.candidates(analysis.solve(run).points)
-    if (found := sought(problem, pattern, K, run)) is not None:
+    if (found := feasible_pair(problem, pattern, K, run)) is not None:
         yield found
 
 
@@ -37,7 +30,9 @@ def optimised(
     uncertified = []
 
     def tried(K: Matrix) -> bool:
-        trial = refined(problem, pattern, K, _FIRST_ROOM * _size(K), _TRIAL, run)
+        trial = refined(
+            problem, pattern, K, SETTINGS.trial_gain * gain_size(K), SETTINGS.trial, run
+        )
         trials.extend([trial] if trial else [])
         return bool(trial)
 
@@ -52,7 +47,7 @@ def optimised(
     # A gain past its limits is often the best start there is, once it is pulled back.
     for K in uncertified:
         if not done() and not (trials and problem.allows(K)):
-            if (found := sought(problem, pattern, K, run)) is not None:
+            if (found := feasible_pair(problem, pattern, K, run)) is not None:
                 tried(found.K)
     trials.sort(key=lambda trial: bound_of(trial[0]))
     if trials:
@@ -64,12 +59,12 @@ def _finished(
     problem: Problem, pattern: Matrix, best: list[Candidate], run: Run
 ) -> list[Candidate]:
     """Converge under a limit on the gain, and raise that tenfold only while it is worthwhile."""
-    largest, raised, effort = 1.5 * _size(best[0].K), False, _TRAVEL
-    rounds = _MOST_ROUNDS if len(problem.corners) <= FEW_CORNERS else _MOST_ROUNDS // 2
+    largest, raised, stage = SETTINGS.final_gain * gain_size(best[0].K), False, SETTINGS.long_step
+    rounds = SETTINGS.most_rounds // (1 if len(problem.corners) <= SETTINGS.few_corners else 2)
     for rounds_left in reversed(range(rounds)):
         if run.expired or _meets_gamma(problem, best):
             break
-        trial = refined(problem, pattern, best[0].K, largest, effort, run)
+        trial = refined(problem, pattern, best[0].K, largest, stage, run)
         gained = 1 - bound_of(trial[0]) / bound_of(best[0]) if trial else 0.0
         if raised and gained < WORTHWHILE:
             grew = trial and largest_entry(trial[0].K) > 0.3 * largest
@@ -77,17 +72,13 @@ def _finished(
         if gained > 0:
             best = trial
         slow = gained < 20 * WORTHWHILE
-        if effort is _TRAVEL:
-            effort = _ARRIVE if slow or rounds_left <= 2 else _TRAVEL
+        if stage is SETTINGS.long_step:
+            stage = SETTINGS.short_step if slow or rounds_left <= 2 else SETTINGS.long_step
         elif raised := slow and largest_entry(best[0].K) > 0.7 * largest:
             largest *= 10
         elif gained < WORTHWHILE:
             break
     return best
-
-
-def _size(K: Matrix) -> float:
-    return max(largest_entry(K), 1.0)
 
 
 def _meets_gamma(problem: Problem, trial: list[Candidate]) -> bool:

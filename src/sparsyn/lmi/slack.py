@@ -15,20 +15,18 @@ from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.method import LmiMethod
 from sparsyn.lmi.objectives import Form
 from sparsyn.lmi.parametrisation import LOCAL_MODE, Parametrisation, solve_program
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.cover import node_cover
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Array, as_number
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import Goal, Outcome
+from sparsyn.sdp.program import Outcome, Stopping
 
 _ADVICE = "Try method 'clique' or 'auto'."
-# Alpha is a time, here in units of the plant's own.
-_ALPHAS = (1.0, 0.1, 10.0, 1e-2, 1e-3, 0.0)
 # The subspaces of a structure with tied entries are found to this tolerance.
 _BASIS_ERROR = 1e-10
-_REFINEMENTS = (10**0.5, 10**0.25)
 
 
 class Spaces(NamedTuple):
@@ -90,7 +88,7 @@ class Slack(Parametrisation):
         self.program.require_positive(self.G.he())
         for plant in self.problem.corners:
             self.program.require_positive(-self.moved(self.problem.shifted(plant)).he())
-        return solve_program(self.program, Goal(), run).outcome is Outcome.INFEASIBLE
+        return solve_program(self.program, Stopping(), run).outcome is Outcome.INFEASIBLE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -142,7 +140,7 @@ class SlackMethod(LmiMethod):
             return () if tied else plain.proposal(run, lmi, _ADVICE).candidates
 
         if met_by_any:
-            return Proposal(chain.from_iterable(map(gains, _ALPHAS)), failure)
+            return Proposal(chain.from_iterable(map(gains, SETTINGS.alphas)), failure)
         return Proposal(_best_first(gains, problem.clock), failure)
 
 
@@ -155,8 +153,8 @@ def _best_first(gains: Callable[[float], Iterable[Candidate]], clock: float) -> 
             said = f"The best alpha tried was {alpha / clock:.3g}."
             found[alpha] = [replace(c, note=f"{said} {c.note}".strip()) for c in gains(alpha)]
 
-    sample(*_ALPHAS)
-    for factor in _REFINEMENTS if any(found.values()) else ():
+    sample(*SETTINGS.alphas)
+    for factor in SETTINGS.alpha_factors if any(found.values()) else ():
         best = min(found, key=lambda alpha: bound_of(found[alpha][0]) if found[alpha] else np.inf)
         sample(*({best * factor, best / factor} - set(found)))
     return list(merge(*found.values(), key=bound_of))

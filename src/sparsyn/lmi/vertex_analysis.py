@@ -50,7 +50,7 @@ class VertexAnalysis(Parametrisation):
     def form(self, plant: Plant) -> Form:
         loop, P = close_loop(plant, self.K), self.Ps[plant]
 
-        def energy() -> Expression:
+        def h2_cost() -> Expression:
             # Where B varies too, its cost must be bounded with every corner's P.
             if all(is_zero(close_loop(other, self.K).B - loop.B) for other in self.Ps):
                 return (loop.B.T @ P @ loop.B).trace()
@@ -61,7 +61,7 @@ class VertexAnalysis(Parametrisation):
 
         phi = self._change(plant, float(plant.discrete))
         H, D = Expression(loop.C), Expression(loop.D)
-        return Form(Q=P, F=P @ loop.A, W=self.slack @ loop.B, H=H, D=D, phi=phi, energy=energy)
+        return Form(Q=P, F=P @ loop.A, W=self.slack @ loop.B, H=H, D=D, phi=phi, h2_cost=h2_cost)
 
     def gain(self, point: Array) -> Array:
         return self.K

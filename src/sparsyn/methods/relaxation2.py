@@ -7,7 +7,7 @@ from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.method import LmiMethod
 from sparsyn.lmi.objectives import Form
 from sparsyn.lmi.options import UserCliques, node_cliques
-from sparsyn.lmi.restricted import Restricted
+from sparsyn.lmi.relaxed import Restricted
 from sparsyn.model.cover import clique_cover
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.plant import Plant

@@ -8,14 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.engine.proposal import Candidate, Proposal, Run
-from sparsyn.lmi.gathered import Gathered
 from sparsyn.lmi.method import LmiMethod
 from sparsyn.lmi.options import UserCliques, node_cliques
 from sparsyn.lmi.parametrisation import solve_program
+from sparsyn.lmi.relaxed import Relaxed
+from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import Goal
+from sparsyn.sdp.program import Stopping
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,27 +34,28 @@ class Relaxation3(LmiMethod):
     def solve(self, layout: Layout, run: Run) -> Proposal:
         cover = clique_cover(layout, node_cliques(layout, self.cliques))
         advice = "This method guarantees nothing; try 'clique' or 'auto'."
-        proposal = Gathered(layout, cover).proposal(run, "The LMI of relaxation3", advice)
+        proposal = Relaxed(layout, cover).proposal(run, "The LMI of relaxation3", advice)
         if proposal.infeasible or not cover.overlaps:
             return proposal
         return replace(
-            proposal, candidates=chain(proposal.candidates, _rounder(layout, cover, run))
+            proposal, candidates=chain(proposal.candidates, _near_diagonal(layout, cover, run))
         )
 
 
-def _rounder(layout: Layout, cover: Cover, run: Run) -> Iterator[Candidate]:
+def _near_diagonal(layout: Layout, cover: Cover, run: Run) -> Iterator[Candidate]:
     """More solutions of the LMI, with Q ever nearer a diagonal matrix, where it would be exact."""
     if layout.problem.gamma is None:
         layout = replace(layout, problem=layout.problem.stabilization())
     for weights in (np.ones(cover.states.size), cover.copies[cover.states]):
-        gathered = Gathered(layout, cover)
-        gathered.formulate()
-        program = gathered.program
+        relaxed = Relaxed(layout, cover)
+        relaxed.formulate()
+        program = relaxed.program
         diagonal = program.constant(sparse.diags_array(weights, dtype=float))
         most = program.scalar()
         # Without a level the inequality is homogeneous, and Q needs a size.
-        least = Expression(program.eye(1)) if gathered.level is None else program.scalar()
-        program.require_positive(gathered.Q - least.times(diagonal))
-        program.require_positive(most.times(diagonal) - gathered.Q)
+        least = Expression(program.eye(1)) if relaxed.level is None else program.scalar()
+        program.require_positive(relaxed.Q - least.times(diagonal))
+        program.require_positive(most.times(diagonal) - relaxed.Q)
         program.cost = most - least
-        yield from gathered.candidates(solve_program(program, Goal(1e-2), run).points)
+        solution = solve_program(program, Stopping(SETTINGS.rough_gap), run)
+        yield from relaxed.candidates(solution.points)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU, splu
 
+from sparsyn.model.matrices import Array, Matrix
 from sparsyn.sdp.expression import Expression, Term
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.unknown import CONSTANT, Array, Matrix
+from sparsyn.sdp.unknown import CONSTANT
 
 
 class Coefficients(NamedTuple):
@@ -25,7 +25,9 @@ class Coefficients(NamedTuple):
 
 
 def joined(parts: list[Coefficients]) -> Coefficients:
-    return Coefficients(*map(np.concatenate, zip(*parts, strict=True)))
+    none = np.zeros(0, dtype=np.int64)
+    empty = Coefficients(none, none, none, np.zeros(0))
+    return Coefficients(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
 
 def coefficients_of(expression: Expression) -> Coefficients:
@@ -36,23 +38,34 @@ def coefficients_of(expression: Expression) -> Coefficients:
     return joined(parts)
 
 
+def along_diagonal(matrices: list[Expression]) -> Coefficients:
+    """The coefficients of the block-diagonal matrix that these make up."""
+    parts, offset = [], 0
+    for matrix in matrices:
+        rows, columns, *rest = coefficients_of(matrix)
+        parts.append(Coefficients(rows + offset, columns + offset, *rest))
+        offset += matrix.shape[0]
+    return joined(parts)
+
+
 def slopes_of(cost: Expression, size: int) -> Array:
     """The gradient of a 1-by-1 expression."""
     listed = coefficients_of(cost)
     return np.bincount(listed.scalars, listed.values, size).astype(float)
 
 
+def entry_slopes(matrix: Expression, size: int) -> sparse.csr_array:
+    """A row for each entry that is listed, with its slope in each scalar."""
+    rows, columns, scalars, values = coefficients_of(matrix)
+    flat, at = np.unique(rows * matrix.shape[1] + columns, return_inverse=True)
+    return sparse.csr_array((values, (at, scalars)), (flat.size, size))
+
+
 def equality_matrix(program: Program) -> sparse.csr_array:
     """A matrix that annihilates exactly the points that meet the program's equalities."""
     parts = []
     for equality in program.equalities:
-        listed = coefficients_of(equality)
-        flat, rows = np.unique(
-            listed.rows * equality.shape[1] + listed.columns, return_inverse=True
-        )
-        places, shape = (rows, listed.scalars), (flat.size, program.size)
-        sums = sparse.csr_array((listed.values, places), shape)
-        sizes = sparse.csr_array((np.abs(listed.values), places), shape)
+        sums, sizes = (entry_slopes(each, program.size) for each in (equality, abs(equality)))
         # What is left of a sum that cancels is rounding, and must not become a constraint.
         parts.append(sums * (abs(sums) > 1e-13 * sizes))
     matrix = sparse.vstack(parts, format="csr") if parts else sparse.csr_array((0, program.size))
@@ -61,10 +74,20 @@ def equality_matrix(program: Program) -> sparse.csr_array:
     return sparse.diags_array(1 / lengths[kept]) @ matrix[kept]
 
 
-def diagonal_blocks(rows: Array, columns: Array, size: int) -> Array:
-    """For each row of a symmetric pattern, the diagonal block that it belongs to."""
-    pattern = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(size, size))
-    return connected_components(pattern, directed=False)[1]
+def pattern_of(matrix: Expression) -> sparse.csr_array:
+    """The entries that can be nonzero."""
+    total = abs(matrix.constant) + sum(abs(each) for _, each in matrix.multiples)
+    for _, left, X, right, _, second in matrix.terms:
+        inner = sparse.csr_array((np.ones(X.rows.size), (X.rows, X.columns)), X.shape)
+        if second is not None:
+            inner = sparse.csr_array(np.ones((X.shape[0], second.shape[1])))
+        total = total + abs(left) @ inner @ abs(right).T
+    return sparse.csr_array(total != 0)
+
+
+def diagonal_blocks(pattern: Matrix) -> Array:
+    """For each row of a square pattern, the diagonal block that it belongs to."""
+    return connected_components(sparse.csr_array(pattern), directed=False)[1]
 
 
 def ranks_within(groups: Array) -> Array:
@@ -107,8 +130,3 @@ def _of_term(term: Term) -> Coefficients:
     i, j = left_starts[entry] + down, right_starts[entry] + across
     values = term.weight * X.weights[entry] * left[i] * right[j]
     return Coefficients(left_rows[i], right_rows[j], X.scalars[entry], values)
-
-
-def unpivoted_factors(matrix: Matrix) -> SuperLU:
-    """``L D L'`` of a whole inequality, with D on U's diagonal. RuntimeError if it is singular."""
-    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

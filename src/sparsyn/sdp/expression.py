@@ -4,13 +4,14 @@ The constants of one expression are all dense or all sparse.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.unknown import Array, Matrix, Unknown
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.sdp.unknown import Unknown
 
 
 class Term(NamedTuple):
@@ -84,6 +85,15 @@ class Expression:
 
     def __neg__(self) -> "Expression":
         return -1.0 * self
+
+    def __abs__(self) -> "Expression":
+        """This affine expression with every factor made positive, so that nothing cancels."""
+
+        def positive(term: Term) -> Term:
+            weight, left, X, right, _, _ = term
+            return Term(abs(weight), abs(left), replace(X, weights=abs(X.weights)), abs(right))
+
+        return self._mapped(abs, positive)
 
     def __sub__(self, other: Any) -> "Expression":
         return self + -other

@@ -6,8 +6,9 @@ from enum import Enum
 import numpy as np
 from scipy import sparse
 
+from sparsyn.model.matrices import Array, Matrix, identity, zeros
 from sparsyn.sdp.expression import Expression, Term
-from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, Array, Matrix, Unknown
+from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, Unknown
 
 # Scaling a plant and forming a coefficient from it take a dozen roundings; this allows for 64.
 ROUNDING = 2.0**-47
@@ -39,10 +40,10 @@ class Program:
         return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
 
     def eye(self, size: int) -> Matrix:
-        return sparse.eye_array(size, format="csr") if self.is_sparse else np.eye(size)
+        return identity(size, self.is_sparse)
 
     def zeros(self, rows: int, columns: int) -> Matrix:
-        return sparse.csr_array((rows, columns)) if self.is_sparse else np.zeros((rows, columns))
+        return zeros((rows, columns), self.is_sparse)
 
     def scalar(self) -> Expression:
         return Expression(self.zeros(1, 1), (), ((self._reserve(1), self.eye(1)),))
@@ -130,13 +131,12 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class Stopping:
     """When to stop: at a relative `tolerance`, at a cost well below `target`, or at the `deadline`.
 
     Our solver begins at `start` if that is strictly feasible. Otherwise it seeks a first point,
     and rescales that search up to `rescalings` times; unless `centred`, any point will do.
-    Clarabel gives up after one run that does
-    not converge, unless it may `retry`.
+    A run that does not converge is the last, unless the solver may `retry`.
     """
 
     tolerance: float = 1e-8

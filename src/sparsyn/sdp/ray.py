@@ -4,9 +4,10 @@ from bisect import bisect_left
 
 import numpy as np
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.coefficients import slopes_of
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.unknown import FIRST_FREE, Array
+from sparsyn.sdp.unknown import FIRST_FREE
 
 _MULTIPLES = 4.0 ** np.arange(-40, 41)
 _COSTS = 4.0 ** np.arange(-40, 130)

@@ -7,7 +7,7 @@ from sparsyn.sdp.conic.backend import solve_clarabel
 from sparsyn.sdp.conic.memory import estimates
 from sparsyn.sdp.dense.interior_point import solve_interior_point
 from sparsyn.sdp.infeasibility.elimination import eliminated
-from sparsyn.sdp.program import Goal, Outcome, Program, Solution
+from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
 
 BACK_ENDS = {"interior-point": solve_interior_point, "clarabel": solve_clarabel}
 SOLVERS = ("auto", *BACK_ENDS)
@@ -19,12 +19,12 @@ def back_end(program: Program, solver: str) -> str:
     return "clarabel" if program.is_sparse else "interior-point"
 
 
-def solve(program: Program, goal: Goal, solver: str = "auto") -> Solution:
+def solve(program: Program, stop: Stopping, solver: str = "auto") -> Solution:
     chosen = back_end(program, solver)
-    solution = BACK_ENDS[chosen](program, goal)
-    if goal.retry and solution.outcome is Outcome.STALLED and not solution.points:
+    solution = BACK_ENDS[chosen](program, stop)
+    if stop.retry and solution.outcome is Outcome.STALLED and not solution.points:
         if (reduced := eliminated(program)) is not None:
-            search = replace(goal, start=None, rescalings=0, centred=False)
+            search = replace(stop, start=None, rescalings=0, centred=False)
             if BACK_ENDS[chosen](reduced, search).outcome is Outcome.INFEASIBLE:
                 return Solution(Outcome.INFEASIBLE, [], solution.iterations)
     return solution

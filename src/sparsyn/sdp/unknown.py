@@ -2,15 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Array: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = Any
-"""A 2-D NumPy array or a SciPy sparse array."""
+from sparsyn.model.matrices import Array, Matrix
 
 # Every point starts with two reserved scalars, so that one compiled form serves both the program
 # and its homogeneous margin problem: the weight of the constant terms, and a multiple of I.
@@ -69,7 +65,3 @@ class Unknown:
         scalars, local = np.unique(self.scalars, return_inverse=True)
         basis = sparse.coo_array((self.weights, (which, local))).toarray()
         point[scalars] = np.linalg.lstsq(basis, wanted)[0]
-
-
-def dense(matrix: Matrix) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

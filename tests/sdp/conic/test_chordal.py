@@ -10,7 +10,8 @@ from scipy import sparse
 from sparsyn.sdp.conic import split
 from sparsyn.sdp.conic.chordal import chordal_cliques, patches
 from sparsyn.sdp.conic.form import conic_form
-from sparsyn.sdp.program import Goal, Outcome, Program
+from sparsyn.sdp.program import Outcome, Program, Stopping
+from sparsyn.sdp.settings import ConicSettings
 from sparsyn.sdp.solve import solve
 
 GRAPHS = {
@@ -50,8 +51,8 @@ def shifted_program(matrix):
 
 @pytest.fixture
 def only_patches(monkeypatch):
-    for name in ("_WORK_ALWAYS_ALLOWED", "_WORK_FOR_EACH_ROW", "_PRICE_OF_EXACTNESS"):
-        monkeypatch.setattr(split, name, 0.0)
+    no_work = ConicSettings(work_always_allowed=0, work_for_each_row=0, price_of_exactness=0)
+    monkeypatch.setattr(split, "CONIC", no_work)
 
 
 @each_graph
@@ -88,7 +89,7 @@ def test_a_chordal_split_finds_the_least_eigenvalue(graph):
     matrix = random_symmetric(graph)
     program, program.cost = shifted_program(matrix)
     assert conic_form(program).sizes.max() < len(graph)
-    found = program.cost.at(solve(program, Goal()).points[-1])[0, 0]
+    found = program.cost.at(solve(program, Stopping()).points[-1])[0, 0]
     least = np.linalg.eigvalsh(matrix.toarray())[0]
     assert -least < found < -least * (1 + 1e-6)
 
@@ -98,12 +99,12 @@ def test_patches_are_sufficient_and_never_call_a_feasible_program_infeasible(onl
     exact = -np.linalg.eigvalsh(matrix.toarray())[0]
     program, t = shifted_program(matrix)
     program.cost = t
-    patched = t.at(solve(program, Goal()).points[-1])[0, 0]
+    patched = t.at(solve(program, Stopping()).points[-1])[0, 0]
     assert patched > 1.01 * exact
 
     program.cost = None
     program.require_positive(program.constant([[(exact + patched) / 2]]) - t)
-    assert solve(program, Goal()).outcome is Outcome.STALLED
+    assert solve(program, Stopping()).outcome is Outcome.STALLED
 
 
 def test_a_principal_submatrix_still_proves_infeasibility(only_patches):
@@ -111,4 +112,4 @@ def test_a_principal_submatrix_still_proves_infeasibility(only_patches):
     program, t = shifted_program(matrix)
     program.require_positive(program.constant([[0.9 * abs(matrix).max()]]) - t)
     assert not conic_form(program).necessary
-    assert solve(program, Goal()).outcome is Outcome.INFEASIBLE
+    assert solve(program, Stopping()).outcome is Outcome.INFEASIBLE

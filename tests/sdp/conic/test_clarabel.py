@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
+from sparsyn.model.matrices import dense
 from sparsyn.sdp.conic import call as conic_call
-from sparsyn.sdp.program import Goal, Outcome, Program
+from sparsyn.sdp.program import Outcome, Program, Stopping
 from sparsyn.sdp.solve import memory_needed, solve
-from sparsyn.sdp.unknown import dense
 
 STABLE = np.array([[-1.0, 2.0, 0.0], [0.0, -1.0, 3.0], [0.1, 0.0, -2.0]])
 GRAMIAN = linalg.solve_continuous_lyapunov(STABLE.T, -np.eye(3))
@@ -42,7 +42,7 @@ def is_strictly_feasible(program, point):
 @pytest.mark.parametrize(("tolerance", "accuracy"), [(1e-8, 1e-6), (1e-3, 1e-3)])
 def test_the_optimum_is_approached_from_inside(is_sparse, tolerance, accuracy):
     program, P = lyapunov_program(STABLE, is_sparse)
-    solution = solve(program, Goal(tolerance), "clarabel")
+    solution = solve(program, Stopping(tolerance), "clarabel")
     assert solution.outcome is Outcome.OPTIMAL
     assert all(is_strictly_feasible(program, point) for point in solution.points)
     costs = [P.at(point).trace() for point in solution.points]
@@ -52,7 +52,7 @@ def test_the_optimum_is_approached_from_inside(is_sparse, tolerance, accuracy):
 
 def test_a_target_stops_well_short_of_the_optimum():
     program, P = lyapunov_program(STABLE)
-    solution = solve(program, Goal(target=2 * GRAMIAN.trace()))
+    solution = solve(program, Stopping(target=2 * GRAMIAN.trace()))
     assert solution.outcome is Outcome.FEASIBLE
     assert 1.01 < P.at(solution.points[-1]).trace() / GRAMIAN.trace() < 2
 
@@ -62,21 +62,21 @@ def test_a_target_stops_well_short_of_the_optimum():
 def test_an_unstable_matrix_is_proved_to_have_no_solution(is_sparse, minimised):
     program, _ = lyapunov_program(-STABLE, is_sparse)
     program.cost = program.cost if minimised else None
-    solution = solve(program, Goal(), "clarabel")
+    solution = solve(program, Stopping(), "clarabel")
     assert (solution.outcome, solution.points) == (Outcome.INFEASIBLE, [])
 
 
 def test_equalities_hold():
     program, P = lyapunov_program(STABLE)
     program.require_zero(program.eye(3)[[0]] @ P @ program.eye(3)[:, [2]])
-    point = solve(program, Goal()).points[-1]
+    point = solve(program, Stopping()).points[-1]
     assert abs(P.at(point)[0, 2]) < 1e-8
     assert is_strictly_feasible(program, point)
 
 
 def test_nan_is_not_called_infeasible():
     program, _ = lyapunov_program(np.where(STABLE == 2, np.nan, STABLE))
-    assert solve(program, Goal()).outcome is Outcome.STALLED
+    assert solve(program, Stopping()).outcome is Outcome.STALLED
 
 
 def test_a_panic_is_a_stall(monkeypatch):
@@ -84,13 +84,13 @@ def test_a_panic_is_a_stall(monkeypatch):
         raise type("PanicException", (BaseException,), {})
 
     monkeypatch.setattr(conic_call.clarabel, "DefaultSolver", panic)
-    assert solve(lyapunov_program(STABLE)[0], Goal()).outcome is Outcome.STALLED
+    assert solve(lyapunov_program(STABLE)[0], Stopping()).outcome is Outcome.STALLED
 
 
 def test_the_deadline_is_kept_between_iterations(monkeypatch):
     ticks = iter(range(1000))
     monkeypatch.setattr(conic_call, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
-    solution = solve(chain_program(50), Goal(deadline=2.5))
+    solution = solve(chain_program(50), Stopping(deadline=2.5))
     assert solution.outcome is Outcome.OUT_OF_TIME
     assert next(ticks) < 8
 
@@ -109,7 +109,7 @@ def test_ctrl_c_stops_the_solver_at_once_and_silently(monkeypatch, capfd):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            solve(chain_program(50), Goal())
+            solve(chain_program(50), Stopping())
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
@@ -119,7 +119,7 @@ def test_ctrl_c_stops_the_solver_at_once_and_silently(monkeypatch, capfd):
 
 def test_it_runs_off_the_main_thread():
     with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(solve, chain_program(20), Goal()).result().outcome is Outcome.OPTIMAL
+        assert pool.submit(solve, chain_program(20), Stopping()).result().outcome is Outcome.OPTIMAL
 
 
 def test_memory_is_linear_for_a_chain_and_quartic_for_a_dense_cone():

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from sparsyn.sdp.dense.bilinear import Curved
+from sparsyn.sdp.dense.bilinear import Bilinear
 from sparsyn.sdp.dense.compile import compile_cones
 from sparsyn.sdp.dense.local import minimise_locally
 from sparsyn.sdp.dense.path import gram_of
 from sparsyn.sdp.expression import symmetric_blocks
-from sparsyn.sdp.program import Goal, Outcome, Program
+from sparsyn.sdp.program import Outcome, Program, Stopping
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT
 
 
@@ -25,7 +25,7 @@ def test_value_adjoint_and_gram_match_the_full_matrices(size):
     full = np.array([matrix.at(unit) - matrix.constant for unit in np.eye(program.size)])
     full[CONSTANT], full[SHIFT] = matrix.constant, np.eye(2 * size)
 
-    (cone,) = compile_cones([matrix], program.size)
+    (cone,), _ = compile_cones([matrix], program.size)
     R, point = rng.normal(size=(2 * size, 2 * size)), rng.normal(size=program.size)
     scaled, full = cone.scaled(R[None]), R.T @ full @ R
     flat = full.reshape(program.size, -1)
@@ -40,10 +40,10 @@ def test_the_tangent_and_curvature_of_a_product_add_up_to_it():
     B, dual = rng.normal(size=(3, 2)), np.ones((3, 3)) + np.eye(3)
     product = (X @ (B @ Y + np.eye(3)) + 2.0 * B @ Y).he() + np.eye(3)
     point, step = rng.normal(size=(2, program.size))
-    curved, half = Curved(product, program.size), np.zeros((program.size,) * 2)
-    curved.add_curvature(dual, half)
-    np.testing.assert_allclose(curved.value(point)[0], product.at(point))
-    bend = product.at(point + step) - product.at(point) - curved.tangent(point).value(step)[0]
+    bilinear, half = Bilinear(product, program.size), np.zeros((program.size,) * 2)
+    bilinear.add_curvature(dual, half)
+    np.testing.assert_allclose(bilinear.value(point)[0], product.at(point))
+    bend = product.at(point + step) - product.at(point) - bilinear.tangent(point).value(step)[0]
     assert np.vdot(dual, bend) == pytest.approx(-step @ half @ step)
     held = product.holding(Y.terms[0].unknown, point)
     assert held.is_affine and np.allclose(held.at(point), product.at(point))
@@ -57,6 +57,8 @@ def test_local_minimisation_under_a_product():
     program.require_positive(x)
     start = program.origin()
     start[FIRST_FREE:] = 10.0
-    solution = minimise_locally(program, x + 4.0 * y, start, Goal(1e-8), gap=10.0, most_steps=200)
+    solution = minimise_locally(
+        program, x + 4.0 * y, start, Stopping(1e-8), gap=10.0, most_steps=200
+    )
     assert solution.outcome is Outcome.OPTIMAL
     np.testing.assert_allclose(solution.points[-1][FIRST_FREE:], [2, 0.5], rtol=1e-4)

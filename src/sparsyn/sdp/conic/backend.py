@@ -8,25 +8,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsyn.sdp.coefficients import slopes_of, unpivoted_factors
+from sparsyn.check.definiteness import symmetric_factors
+from sparsyn.model.matrices import Array
+from sparsyn.sdp.coefficients import slopes_of
 from sparsyn.sdp.conic.call import Answer, Task, call
 from sparsyn.sdp.conic.form import ConicForm, conic_form, principal_form
 from sparsyn.sdp.infeasibility.facial_reduction import Refuter
-from sparsyn.sdp.program import Goal, Outcome, Program, Solution
-from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT, Array
-
-# From this tolerance up, a single call with a margin serves.
-_ROUGH = 1e-4
-# As shares of the optimal cost: where to re-centre, and how near counts as optimal.
-_BACK_OFF, _ACCURACY = 1e-2, 1e-4
+from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
+from sparsyn.sdp.settings import CONIC
+from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT
 
 
-def solve_clarabel(program: Program, goal: Goal) -> Solution:
+def solve_clarabel(program: Program, stop: Stopping) -> Solution:
     form = conic_form(program)
     if program.cost is None:
-        found = _find_interior(program, form, goal.deadline)
+        found = _find_interior(program, form, stop.deadline)
     else:
-        found = _minimise(program, form, slopes_of(program.cost, form.point_size), goal)
+        found = _minimise(program, form, slopes_of(program.cost, form.point_size), stop)
     return replace(found, points=[point[: program.size] for point in found.points])
 
 
@@ -65,35 +63,35 @@ def _find_interior(program: Program, form: ConicForm, deadline: float) -> Soluti
 def _satisfies(program: Program, point: Array) -> bool:
     """The whole inequalities often hold where one of their many pieces falls a little short."""
     try:
-        factors = (unpivoted_factors(each.at(point)) for each in program.inequalities)
+        factors = (symmetric_factors(each.at(point)) for each in program.inequalities)
         return all((f.U.diagonal() > 0).all() and (f.perm_r == f.perm_c).all() for f in factors)
     except RuntimeError:
         return False
 
 
-def _minimise(program: Program, form: ConicForm, cost: Array, goal: Goal) -> Solution:
+def _minimise(program: Program, form: ConicForm, cost: Array, stop: Stopping) -> Solution:
     origin, shift = _unit(form, CONSTANT), _unit(form, SHIFT)
-    task = Task(cost, origin, np.arange(FIRST_FREE, cost.size), origin, goal.tolerance)
-    if goal.tolerance >= _ROUGH:
+    task = Task(cost, origin, np.arange(FIRST_FREE, cost.size), origin, stop.tolerance)
+    if rough := stop.tolerance >= CONIC.rough:
         # Clarabel's residual is relative to the whole point, so it must be far below the margin.
-        margin = goal.tolerance / 1000
+        margin = stop.tolerance / 1000
         task = task._replace(base=origin - margin * shift, residual=min(margin / 1000, 1e-8))
-    answer = call(form, task, goal.deadline)
+    answer = call(form, task, stop.deadline)
     optimum, converged = answer.point * (1 - shift), answer.outcome is Outcome.OPTIMAL
-    if goal.tolerance >= _ROUGH and np.isfinite(optimum).all() and _satisfies(program, optimum):
-        outcome = Outcome.FEASIBLE if cost @ optimum < goal.target else answer.outcome
+    if rough and np.isfinite(optimum).all() and _satisfies(program, optimum):
+        outcome = Outcome.FEASIBLE if cost @ optimum < stop.target else answer.outcome
         return Solution(outcome, [optimum], answer.iterations)
-    if not (converged or goal.retry):
+    if not (converged or stop.retry):
         return Solution(answer.outcome, [], answer.iterations)
 
-    if not (converged and form.is_interior(anchor := _recentred(form, cost, optimum, goal))):
-        found = _find_interior(program, form, goal.deadline)
+    if not (converged and form.is_interior(anchor := _recentred(form, cost, optimum, stop))):
+        found = _find_interior(program, form, stop.deadline)
         if not found.points:
             return found
         anchor = found.points[0]
-    points = _approach(form, cost, anchor, optimum, goal)
-    accuracy = max(goal.tolerance, _ACCURACY) * abs(cost @ optimum)
-    if cost @ points[-1] < goal.target:
+    points = _approach(form, cost, anchor, optimum, stop)
+    accuracy = max(stop.tolerance, CONIC.accuracy) * abs(cost @ optimum)
+    if cost @ points[-1] < stop.target:
         outcome = Outcome.FEASIBLE
     else:
         outcome = answer.outcome if cost @ (points[-1] - optimum) <= accuracy else _failure(answer)
@@ -101,11 +99,11 @@ def _minimise(program: Program, form: ConicForm, cost: Array, goal: Goal) -> Sol
 
 
 def _approach(
-    form: ConicForm, cost: Array, anchor: Array, optimum: Array, goal: Goal
+    form: ConicForm, cost: Array, anchor: Array, optimum: Array, stop: Stopping
 ) -> list[Array]:
-    """The anchor and points ever nearer to the optimum, until one meets the goal."""
+    """The anchor and points ever nearer to the optimum, until one is near enough."""
     points, least = [anchor], cost @ optimum
-    enough = max(goal.target, least + goal.tolerance * abs(least))
+    enough = max(stop.target, least + stop.tolerance * abs(least))
     for share in 10.0 ** -np.arange(1, 13):
         point = optimum + share * (anchor - optimum)
         if cost @ points[-1] < enough or not form.is_interior(point):
@@ -114,10 +112,10 @@ def _approach(
     return points
 
 
-def _recentred(form: ConicForm, cost: Array, optimum: Array, goal: Goal) -> Array:
+def _recentred(form: ConicForm, cost: Array, optimum: Array, stop: Stopping) -> Array:
     """The point with the largest margin at a cost a little above the optimum."""
     origin, shift, least = _unit(form, CONSTANT), _unit(form, SHIFT), cost @ optimum
-    level = max(least + _BACK_OFF * abs(least), (least + goal.target) / 2)
+    level = max(least + CONIC.back_off * abs(least), (least + stop.target) / 2)
     below_level = level * origin - cost + abs(level) * shift
     task = Task(shift, origin, np.arange(SHIFT, cost.size), below_level)
-    return call(form, task, goal.deadline).point * (1 - shift)
+    return call(form, task, stop.deadline).point * (1 - shift)

@@ -12,9 +12,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.conic.form import ConicForm
 from sparsyn.sdp.program import SHARP, Outcome
-from sparsyn.sdp.unknown import Array
 
 # Its verdicts of infeasibility are absent: they count only once their dual has been verified.
 _OUTCOMES = {

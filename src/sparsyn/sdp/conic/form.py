@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.coefficients import Coefficients, coefficients_of, equality_matrix, joined
+from sparsyn.model.matrices import Array
+from sparsyn.sdp.coefficients import along_diagonal, equality_matrix
 from sparsyn.sdp.conic.split import split_of
 from sparsyn.sdp.infeasibility.dual_system import Blocks
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.unknown import SHIFT, Array
+from sparsyn.sdp.unknown import SHIFT
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +63,9 @@ def conic_form(program: Program) -> ConicForm:
     places = _Places(program)
     # An entry's data go to the first cone that holds it, and the others draw their parts from it.
     passing = np.flatnonzero(places.entries[1:] == places.entries[:-1]) + 1
-    count = places.entries.size
-    transfers = sparse.csr_array(
-        (
-            np.repeat([-1.0, 1.0], passing.size),
-            (
-                np.concatenate([places.suppliers(passing), passing]),
-                np.tile(np.arange(passing.size), 2),
-            ),
-        ),
-        shape=(count, passing.size),
-    )
+    rows = np.concatenate([places.suppliers(passing), passing])
+    signs, columns = np.repeat([-1.0, 1.0], passing.size), np.tile(np.arange(passing.size), 2)
+    transfers = sparse.csr_array((signs, (rows, columns)), (places.entries.size, passing.size))
     exact = all(split_of(each).exact for each in program.inequalities)
     return places.form(sparse.hstack([places.data, transfers], format="csr"), exact, chordal=exact)
 
@@ -92,11 +85,8 @@ class _Places:
     def __init__(self, program: Program) -> None:
         self.program = program
         none = np.zeros(0, dtype=np.int64)
-        parts, members, sizes = [Coefficients(none, none, none, np.zeros(0))], [none], [none]
-        rises, order = [none], 0
+        members, sizes, rises, order = [none], [none], [none], 0
         for inequality in program.inequalities:
-            rows, columns, *rest = coefficients_of(inequality)
-            parts.append(Coefficients(rows + order, columns + order, *rest).where(rows >= columns))
             members.append(split_of(inequality).rows + order)
             sizes.append(split_of(inequality).sizes)
             rises.append(split_of(inequality).rises)
@@ -114,17 +104,11 @@ class _Places:
         self.cones, self.rises = cones[by_entry], np.concatenate(rises)
         self.by_size = np.lexsort((by_entry, self.sizes[self.cones]))
 
-        listed = joined(parts)
-        self.data = sparse.csr_array(
-            (
-                listed.values * np.where(listed.rows == listed.columns, 1, np.sqrt(2)),
-                (
-                    np.searchsorted(self.entries, listed.rows * order + listed.columns),
-                    listed.scalars,
-                ),
-            ),
-            shape=(cones.size, program.size),
-        )
+        listed = along_diagonal(program.inequalities)
+        i, j, scalars, values = listed.where(listed.rows >= listed.columns)
+        values = values * np.where(i == j, 1, np.sqrt(2))
+        places = np.searchsorted(self.entries, i * order + j)
+        self.data = sparse.csr_array((values, (places, scalars)), (cones.size, program.size))
 
     def suppliers(self, places: Array) -> Array:
         """The same entry's place in the parent cone, which adds no fill; in a patch, the last."""

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.coefficients import unpivoted_factors
+from sparsyn.check.definiteness import symmetric_factors
+from sparsyn.model.matrices import Array
+from sparsyn.sdp.coefficients import pattern_of
 from sparsyn.sdp.conic.form import triangle_size
-from sparsyn.sdp.conic.split import Split, pattern_of, split_of
+from sparsyn.sdp.conic.split import Split, split_of
 from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.unknown import Array
 
 # Rough counts of bytes, from the copies that each stage keeps.
 _FOR_A_COEFFICIENT = 300.0
@@ -47,6 +48,6 @@ def _coefficient_count(inequality: Expression) -> float:
 def _fill(split: Split) -> float:
     """Patches fill in Clarabel's factor as the pattern does its own, with a block for an entry."""
     pattern = split.pattern.astype(float)
-    factor = unpivoted_factors(pattern + sparse.diags_array(pattern.sum(axis=1))).L
+    factor = symmetric_factors(pattern + sparse.diags_array(pattern.sum(axis=1))).L
     unknowns_of_a_row = triangle_size(split.sizes).sum() / (2 * pattern.shape[0])
     return float(16 * factor.nnz * unknowns_of_a_row**2)

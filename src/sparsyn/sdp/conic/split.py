@@ -12,15 +12,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.coefficients import diagonal_blocks, ranks_within
+from sparsyn.model.matrices import Array
+from sparsyn.sdp.coefficients import diagonal_blocks, pattern_of, ranks_within
 from sparsyn.sdp.conic.chordal import CliqueTree, Graph, chordal_cliques, patches, total_work
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.unknown import Array, Matrix
-
-# A diagonal block is split exactly if the work is within these, or a multiple of the patches' work.
-_WORK_ALWAYS_ALLOWED = 1e5
-_WORK_FOR_EACH_ROW = 100.0
-_PRICE_OF_EXACTNESS = 4.0
+from sparsyn.sdp.settings import CONIC
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +40,13 @@ _known: WeakKeyDictionary[Expression, Split] = WeakKeyDictionary()
 def split_of(inequality: Expression) -> Split:
     """A dense inequality is always split exactly."""
     if inequality not in _known:
-        _known[inequality] = _split(pattern_of(inequality), may_patch=inequality.is_sparse)
+        pattern = pattern_of(inequality) + sparse.eye_array(inequality.shape[0], dtype=bool)
+        _known[inequality] = _split(sparse.csr_array(pattern + pattern.T), inequality.is_sparse)
     return _known[inequality]
 
 
-def pattern_of(inequality: Expression) -> sparse.csr_array:
-    def present(matrix: Matrix) -> sparse.csr_array:
-        return sparse.csr_array(matrix != 0)
-
-    total = present(inequality.constant) + sparse.eye_array(inequality.shape[0], dtype=bool)
-    for _, matrix in inequality.multiples:
-        total = total + present(matrix)
-    for _, left, X, right, _, _ in inequality.terms:
-        inner = sparse.csr_array((np.ones(X.rows.size, bool), (X.rows, X.columns)), X.shape)
-        total = total + present(left) @ inner @ present(right).T
-    return sparse.csr_array(total + total.T)
-
-
 def _split(pattern: sparse.csr_array, may_patch: bool) -> Split:
-    rows, columns = pattern.nonzero()
-    blocks = diagonal_blocks(rows, columns, pattern.shape[0])
+    blocks = diagonal_blocks(pattern)
     sizes = np.bincount(blocks)
     full = np.bincount(blocks, np.diff(pattern.indptr)) == sizes**2
     by_block = np.argsort(blocks, kind="stable")
@@ -83,11 +66,11 @@ def _split(pattern: sparse.csr_array, may_patch: bool) -> Split:
 
 
 def _cliques(graph: Graph, may_patch: bool) -> tuple[CliqueTree, bool]:
-    allowed = _WORK_ALWAYS_ALLOWED + _WORK_FOR_EACH_ROW * len(graph) if may_patch else np.inf
-    if (tree := chordal_cliques(graph, allowed)) is not None:
+    allowed = CONIC.work_always_allowed + CONIC.work_for_each_row * len(graph)
+    if (tree := chordal_cliques(graph, allowed if may_patch else np.inf)) is not None:
         return tree, True
     local = patches(graph)
-    if (price := _PRICE_OF_EXACTNESS * total_work(local)) > allowed:
+    if (price := CONIC.price_of_exactness * total_work(local)) > allowed:
         if (tree := chordal_cliques(graph, price)) is not None:
             return tree, True
     return CliqueTree(local, [0] * len(local)), False

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.coefficients import Coefficients, joined
 from sparsyn.sdp.dense.compile import atoms_of, merged
 from sparsyn.sdp.dense.cones import LowRank
 from sparsyn.sdp.expression import Expression, Term
-from sparsyn.sdp.unknown import Array, Unknown
+from sparsyn.sdp.unknown import Unknown
 
 
 @dataclass(eq=False)
@@ -30,7 +31,7 @@ class _Slope:
         return left
 
 
-class Curved:
+class Bilinear:
     """The atoms are laid out once; only their left factor changes from point to point."""
 
     def __init__(self, inequality: Expression, point_size: int) -> None:

@@ -4,26 +4,23 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.sdp.coefficients import (
     Coefficients,
     coefficients_of,
+    diagonal_blocks,
     joined,
+    pattern_of,
     ranks_within,
 )
 from sparsyn.sdp.dense.cones import Atoms, Batch, Cone, LowRank, Scalars
 from sparsyn.sdp.expression import Expression, Term
-from sparsyn.sdp.unknown import CONSTANT, SHIFT, Array, Matrix, dense
-
-LARGEST_BATCHED = 16
-
-
-def compile_cones(inequalities: Sequence[Expression], point_size: int) -> list[Cone]:
-    return cones_and_rows(inequalities, point_size)[0]
+from sparsyn.sdp.settings import DENSE
+from sparsyn.sdp.unknown import CONSTANT, SHIFT
 
 
-def cones_and_rows(
+def compile_cones(
     inequalities: Sequence[Expression], point_size: int
 ) -> tuple[list[Cone], list[Array]]:
     """With each cone, the rows that each of its matrices holds, counted over all inequalities."""
@@ -32,12 +29,12 @@ def cones_and_rows(
     small, small_blocks, small_rows, offset, start = [], [], [], 0, 0
     for inequality in inequalities:
         inequality = merged(inequality)
-        blocks = connected_components(sparse.csr_array(_pattern(inequality)), directed=False)[1]
+        blocks = diagonal_blocks(pattern_of(inequality))
         sizes = np.bincount(blocks)
-        for block in np.flatnonzero(sizes > LARGEST_BATCHED):
+        for block in np.flatnonzero(sizes > DENSE.largest_batched):
             cones.append(low_rank(_restricted(inequality, blocks == block), point_size))
             rows_held.append(start + np.flatnonzero(blocks == block)[None])
-        if (is_small := sizes[blocks] <= LARGEST_BATCHED).any():
+        if (is_small := sizes[blocks] <= DENSE.largest_batched).any():
             rows, columns, *rest = coefficients_of(_restricted(inequality, is_small))
             small.append(Coefficients(rows + offset, columns + offset, *rest))
             small_blocks.append(np.unique(blocks[is_small], return_inverse=True)[1] + offset)
@@ -108,15 +105,6 @@ def _orientations(term: Term) -> tuple[Term, ...]:
     return (term, term.T) if term.unknown.symmetric else (term,)
 
 
-def _pattern(matrix: Expression) -> Array:
-    pattern = np.abs(matrix.constant) + sum(np.abs(each) for _, each in matrix.multiples)
-    for term in matrix.terms:
-        present = np.zeros(term.unknown.shape)
-        present[term.unknown.rows, term.unknown.columns] = 1.0
-        pattern += np.abs(term.left) @ present @ np.abs(term.right).T
-    return pattern
-
-
 def _restricted(matrix: Expression, kept: Array) -> Expression:
     if kept.all():
         return matrix
@@ -135,9 +123,7 @@ def low_rank(matrix: Expression, point_size: int) -> LowRank:
     """The symmetric part of a merged, affine expression as one cone."""
     size = matrix.shape[0]
     lefts, rights = [np.zeros((size, 0))], [np.zeros((size, 0))]
-    nothing = np.zeros(0, dtype=int)
-    listings = [Coefficients(nothing, nothing, nothing, np.zeros(0))]
-    left_count = right_count = 0
+    listings, left_count, right_count = [], 0, 0
     for weight, left, X, right, _, _ in matrix.terms:
         (left, a), (right, b) = _distinct(left, X.rows), _distinct(right, X.columns)
         listed = Coefficients(a + left_count, b + right_count, X.scalars, X.weights)

@@ -12,10 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dgemm
 
-from sparsyn.sdp.unknown import FIRST_FREE, SHIFT, Array
-
-# Atoms are paired a strip at a time, so that the work stays in the cache.
-_STRIP = 96
+from sparsyn.model.matrices import Array
+from sparsyn.sdp.settings import DENSE
+from sparsyn.sdp.unknown import FIRST_FREE, SHIFT
 
 
 class Cone(Protocol):
@@ -113,7 +112,7 @@ class Atoms:
     @cached_property
     def strips(self) -> list[tuple[int, sparse.csc_array]]:
         """Where each strip starts, and the part of `gather` from there on."""
-        return [(start, self.spread[start:].T) for start in range(0, self.a.size, _STRIP)]
+        return [(start, self.spread[start:].T) for start in range(0, self.a.size, DENSE.strip)]
 
     @cached_property
     def workspace(self) -> Array:
@@ -171,13 +170,13 @@ class LowRank:
         # Only the lower triangle of pairs is formed, with its diagonal blocks halved.
         for start, gather in atoms.strips:
             a, b = atoms.a[start:], atoms.b[start:]
-            c, d = a[:_STRIP], b[:_STRIP]
+            c, d = a[: DENSE.strip], b[: DENSE.strip]
             pairs, mixed = LL[c].T.take(a, axis=0), LR[:, d].take(a, axis=0)
             pairs *= RR[d].T.take(b, axis=0)
             mixed *= LR[c].T.take(b, axis=0)
             pairs += mixed
-            pairs[:_STRIP] /= 2
-            halfway[start : start + _STRIP] = (gather @ pairs).T
+            pairs[: DENSE.strip] /= 2
+            halfway[start : start + DENSE.strip] = (gather @ pairs).T
         half = atoms.gather @ halfway
         if isinstance(atoms.used, slice):
             gram += half

@@ -11,31 +11,33 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.coefficients import equality_matrix, slopes_of
-from sparsyn.sdp.dense.compile import cones_and_rows
+from sparsyn.sdp.dense.compile import compile_cones
 from sparsyn.sdp.dense.cones import Cone, LowRank
 from sparsyn.sdp.dense.margin import find_interior, is_interior
-from sparsyn.sdp.dense.newton import Freedom, NewtonSystem, Pair
+from sparsyn.sdp.dense.newton import NewtonSystem, Pair, Subspace
 from sparsyn.sdp.dense.path import follow_path
 from sparsyn.sdp.infeasibility.dual_system import Blocks
 from sparsyn.sdp.infeasibility.facial_reduction import Refuter
-from sparsyn.sdp.program import Goal, Outcome, Program, Solution
-from sparsyn.sdp.unknown import FIRST_FREE, Array
+from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
+from sparsyn.sdp.settings import DENSE
+from sparsyn.sdp.unknown import FIRST_FREE
 
 
-def solve_interior_point(program: Program, goal: Goal) -> Solution:
-    cones, rows = cones_and_rows(program.inequalities, program.size)
+def solve_interior_point(program: Program, stop: Stopping) -> Solution:
+    cones, rows = compile_cones(program.inequalities, program.size)
     basis = _null_space(program)
-    if goal.start is not None and basis is None and is_interior(cones, goal.start):
-        found = Solution(Outcome.FEASIBLE, [goal.start])
+    if stop.start is not None and basis is None and is_interior(cones, stop.start):
+        found = Solution(Outcome.FEASIBLE, [stop.start])
     else:
         refuter = Refuter(program, _blocks(rows))
-        found = find_interior(cones, program.size, basis, goal, refuter)
+        found = find_interior(cones, program.size, basis, stop, refuter)
     if program.cost is None or not found.points:
         return found
-    freedom = Freedom(FIRST_FREE, None if basis is None else basis[:, FIRST_FREE:])
+    subspace = Subspace(FIRST_FREE, None if basis is None else basis[:, FIRST_FREE:])
     cost = slopes_of(program.cost, program.size)
-    best = _minimise(cones, cost, freedom, found.points[-1], goal)
+    best = _minimise(cones, cost, subspace, found.points[-1], stop)
     return replace(best, iterations=found.iterations + best.iterations)
 
 
@@ -56,27 +58,27 @@ def _null_space(program: Program) -> Array | None:
 
 
 def _minimise(
-    cones: list[Cone], cost: Array, freedom: Freedom, point: Array, goal: Goal
+    cones: list[Cone], cost: Array, subspace: Subspace, point: Array, stop: Stopping
 ) -> Solution:
     slacks = [cone.value(point) for cone in cones]
     cones = [cone.moving_part() if isinstance(cone, LowRank) else cone for cone in cones]
     points, outcome = [point], Outcome.STALLED
     try:
-        pairs = _first_pairs(cones, slacks, cost, freedom)
+        pairs = _first_pairs(cones, slacks, cost, subspace)
     except np.linalg.LinAlgError:
         return Solution(outcome, points)
     if pairs is None:
         return Solution(Outcome.OPTIMAL, points)
     # An optimum of zero has no size of its own to be accurate against.
     floor = 1e-7 * min(abs(float(cost @ point)), 1.0)
-    for iterate in follow_path(cones, cost, freedom, point, pairs):
+    for iterate in follow_path(cones, cost, subspace, point, pairs):
         points.append(iterate.point)
-        value = cost @ iterate.point
-        if value < goal.target and iterate.gap < 5 * (goal.target - value):
+        value, dual_feasible = cost @ iterate.point, iterate.infeasibility < DENSE.dual_residual
+        if value < stop.target and iterate.gap < 5 * (stop.target - value):
             outcome = Outcome.FEASIBLE
-        elif iterate.infeasibility < 1e-6 and iterate.gap < goal.tolerance * (abs(value) + floor):
+        elif dual_feasible and iterate.gap < stop.tolerance * (abs(value) + floor):
             outcome = Outcome.OPTIMAL
-        elif time.monotonic() > goal.deadline:
+        elif time.monotonic() > stop.deadline:
             outcome = Outcome.OUT_OF_TIME
         else:
             continue
@@ -85,12 +87,12 @@ def _minimise(
 
 
 def _first_pairs(
-    cones: Sequence[Cone], slacks: Sequence[Array], cost: Array, freedom: Freedom
+    cones: Sequence[Cone], slacks: Sequence[Array], cost: Array, subspace: Subspace
 ) -> list[Pair] | None:
     """Centred duals, as large as the cost is in the barrier's norm. None if the cost is flat."""
     units = [Pair.centred(slack, 1.0) for slack in slacks]
     scaled = [cone.scaled(unit.R) for cone, unit in zip(cones, units, strict=True)]
-    system = NewtonSystem(freedom, cost.size)
+    system = NewtonSystem(subspace, cost.size)
     system.factorise(scaled)
     size = cost @ system.solve(cost)
     if not size > 0:

@@ -11,41 +11,36 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.coefficients import slopes_of
-from sparsyn.sdp.dense.bilinear import Curved
+from sparsyn.sdp.dense.bilinear import Bilinear
 from sparsyn.sdp.dense.compile import compile_cones
 from sparsyn.sdp.dense.cones import Cone
 from sparsyn.sdp.dense.newton import Pair, diagonals
-from sparsyn.sdp.dense.path import gram_of, longest_step, pulled_back
+from sparsyn.sdp.dense.path import adjoint_of, gram_of, longest_step
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import Goal, Outcome, Program, Solution
-from sparsyn.sdp.unknown import FIRST_FREE, Array
-
-_SHRINK = 0.2
-# A stage may use this share of the steps, so that a short run still gets near the boundary.
-_STAGE_SHARE = 0.3
-_CENTRED = 0.5
-# A fall of the barrier that is too small for the line search to see.
-_ROUNDING = 1e-6
+from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
+from sparsyn.sdp.settings import DENSE
+from sparsyn.sdp.unknown import FIRST_FREE
 
 
 class _Inequalities:
     def __init__(self, program: Program) -> None:
         self.size = program.size
         inequalities = program.inequalities
-        self._curved = [Curved(each, self.size) for each in inequalities if not each.is_affine]
-        self._flat = compile_cones([each for each in inequalities if each.is_affine], self.size)
+        self._bilinear = [Bilinear(each, self.size) for each in inequalities if not each.is_affine]
+        self._affine, _ = compile_cones([e for e in inequalities if e.is_affine], self.size)
 
     def values(self, point: Array) -> list[Array]:
-        curved = [each.value(point) for each in self._curved]
-        return curved + [cone.value(point) for cone in self._flat]
+        bilinear = [each.value(point) for each in self._bilinear]
+        return bilinear + [cone.value(point) for cone in self._affine]
 
     def tangents(self, point: Array) -> list[Cone]:
-        return [*(each.tangent(point) for each in self._curved), *self._flat]
+        return [*(each.tangent(point) for each in self._bilinear), *self._affine]
 
     def curvature(self, pairs: Sequence[Pair]) -> Array:
         half = np.zeros((self.size, self.size))
-        for inequality, pair in zip(self._curved, pairs, strict=False):
+        for inequality, pair in zip(self._bilinear, pairs, strict=False):
             inequality.add_curvature(pair.dual[0], half)
         return half + half.T
 
@@ -57,7 +52,7 @@ def _log_determinant(slacks: Sequence[Array]) -> float:
         return -np.inf
 
 
-class _Walk:
+class _BarrierMethod:
     """Newton steps on ``cost / weight - log det S(y)``."""
 
     def __init__(self, inequalities: _Inequalities, cost: Array, point: Array, gap: float) -> None:
@@ -82,21 +77,22 @@ class _Walk:
             return np.concatenate([np.zeros(FIRST_FREE), solution])
 
         aims = [np.eye(p.roots.shape[1]) * (self.weight / p.roots)[:, None] for p in pairs]
-        descent = pulled_back(scaled, aims) - self.cost
+        descent = adjoint_of(scaled, aims) - self.cost
         direction = solved(descent)
         changes = [cone.value(direction) for cone in scaled]
-        # A second-order term bends the step, to undo what the products add to the slack.
-        bends = [
+        # A second-order correction undoes what the products add to the slack.
+        corrections = [
             p.plus_roots(p.R.swapaxes(1, 2) @ S @ p.R - dS, -1.0)
             for p, S, dS in zip(
                 pairs, self.inequalities.values(self.point + direction), changes, strict=True
             )
         ]
         expected = descent @ direction / self.weight
-        if expected < _ROUNDING:
+        if expected < DENSE.least_decrease:
             return expected
-        longest = min(1.0, 0.9 * longest_step(pairs, changes))
-        length = self._search(direction, -solved(pulled_back(scaled, bends)), longest, expected)
+        longest = min(1.0, DENSE.to_boundary * longest_step(pairs, changes))
+        correction = -solved(adjoint_of(scaled, corrections))
+        length = self._search(direction, correction, longest, expected)
         self.damping = self.damping / 5 if length == longest else max(self.damping, 1e-9) * 3
         self._move_duals(
             [p.plus_roots(a - dS, -1.0) for p, a, dS in zip(pairs, aims, changes, strict=True)]
@@ -115,19 +111,19 @@ class _Walk:
             self.damping = max(3 * self.damping, 1e-10)
         raise np.linalg.LinAlgError("No damping makes the Hessian positive definite.")
 
-    def _search(self, direction: Array, bend: Array, length: float, expected: float) -> float:
+    def _search(self, direction: Array, correction: Array, length: float, expected: float) -> float:
         before = self.barrier(self.point, self.slacks)
-        for _ in range(30):
-            point = self.point + length * direction + length**2 * bend
+        for _ in range(DENSE.most_backtracks):
+            point = self.point + length * direction + length**2 * correction
             slacks = self.inequalities.values(point)
-            if self.barrier(point, slacks) < before - 0.1 * length * expected:
+            if self.barrier(point, slacks) < before - DENSE.armijo * length * expected:
                 self.point, self.slacks = point, slacks
                 return length
-            length *= 0.6
+            length *= DENSE.backtrack
         raise np.linalg.LinAlgError("The barrier does not fall along Newton's direction.")
 
     def _move_duals(self, changes: Sequence[Array]) -> None:
-        length = min(1.0, 0.9 * longest_step(self.pairs, changes))
+        length = min(1.0, DENSE.to_boundary * longest_step(self.pairs, changes))
         self.pairs = [
             pair.moved(pair.R.swapaxes(1, 2) @ S @ pair.R, pair.plus_roots(length * dZ))
             for pair, S, dZ in zip(self.pairs, self.slacks, changes, strict=True)
@@ -135,7 +131,7 @@ class _Walk:
 
 
 def minimise_locally(
-    program: Program, cost: Expression, start: Array, goal: Goal, gap: float, most_steps: int
+    program: Program, cost: Expression, start: Array, stop: Stopping, gap: float, most_steps: int
 ) -> Solution:
     """Improve a strictly feasible `start` of a dense program.
 
@@ -144,23 +140,22 @@ def minimise_locally(
     slopes, points, steps = slopes_of(cost, program.size), [start], 0
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            walk = _Walk(_Inequalities(program), slopes, start, gap)
+            method = _BarrierMethod(_Inequalities(program), slopes, start, gap)
             while steps < most_steps:
-                points.append(walk.point)
-                for _ in range(min(int(_STAGE_SHARE * most_steps) + 1, most_steps - steps)):
-                    expected, steps = walk.step(), steps + 1
-                    points[-1] = walk.point
-                    if slopes @ walk.point < goal.target:
+                points.append(method.point)
+                for _ in range(min(int(DENSE.stage_share * most_steps) + 1, most_steps - steps)):
+                    expected, steps = method.step(), steps + 1
+                    points[-1] = method.point
+                    if slopes @ method.point < stop.target:
                         return Solution(Outcome.FEASIBLE, points, steps)
-                    if time.monotonic() > goal.deadline:
+                    if time.monotonic() > stop.deadline:
                         return Solution(Outcome.OUT_OF_TIME, points, steps)
-                    if expected < _CENTRED:
+                    if expected < DENSE.centred:
                         break
-                if walk.weight * walk.order < goal.tolerance * (
-                    abs(slopes @ walk.point) + 1e-6 * gap
-                ):
+                size = abs(slopes @ method.point) + 1e-6 * gap
+                if method.weight * method.order < stop.tolerance * size:
                     return Solution(Outcome.OPTIMAL, points, steps)
-                walk.weight *= _SHRINK
+                method.weight *= DENSE.barrier_cut
     except (np.linalg.LinAlgError, FloatingPointError):
         pass
     return Solution(Outcome.STALLED, points, steps)

@@ -10,15 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.dense.cones import Cone, Scalars
-from sparsyn.sdp.dense.newton import Freedom, Pair, diagonals
-from sparsyn.sdp.dense.path import follow_path, pulled_back
+from sparsyn.sdp.dense.newton import Pair, Subspace, diagonals
+from sparsyn.sdp.dense.path import adjoint_of, follow_path
 from sparsyn.sdp.infeasibility.facial_reduction import Refuter
-from sparsyn.sdp.program import SHARP, Goal, Outcome, Solution
-from sparsyn.sdp.unknown import CONSTANT, SHIFT, Array
-
-# The dual point is tried at this gap, and again whenever the gap has shrunk by this factor.
-_FIRST_TRY, _NEXT_TRY = 1e-7, 1e-3
+from sparsyn.sdp.program import SHARP, Outcome, Solution, Stopping
+from sparsyn.sdp.settings import DENSE
+from sparsyn.sdp.unknown import CONSTANT, SHIFT
 
 
 def is_interior(cones: Sequence[Cone], point: Array) -> bool:
@@ -29,7 +28,7 @@ def is_interior(cones: Sequence[Cone], point: Array) -> bool:
 
 
 def find_interior(
-    cones: list[Cone], size: int, basis: Array | None, goal: Goal, refuter: Refuter
+    cones: list[Cone], size: int, basis: Array | None, stop: Stopping, refuter: Refuter
 ) -> Solution:
     """Solutions whose diagonals span many decades have margins too small to see.
 
@@ -38,13 +37,13 @@ def find_interior(
     weight = np.zeros((1, size))
     weight[0, [CONSTANT, SHIFT]] = 1.0
     cones = [*cones, Scalars(weight)]
-    found, last = _search(cones, size, basis, goal, refuter)
+    found, last = _search(cones, size, basis, stop, refuter)
     # Equalities hold only to rounding of the largest entries, which rescaling would exploit.
-    for _ in range(goal.rescalings if basis is None else 0):
+    for _ in range(stop.rescalings if basis is None else 0):
         if found.outcome is not Outcome.STALLED:
             break
         cones = [_graded(cone, last) for cone in cones]
-        found, last = _search(cones, size, basis, goal, None)
+        found, last = _search(cones, size, basis, stop, None)
     return found
 
 
@@ -56,25 +55,25 @@ def _graded(cone: Cone, point: Array) -> Cone:
 
 
 def _search(
-    cones: list[Cone], size: int, basis: Array | None, goal: Goal, refuter: Refuter | None
+    cones: list[Cone], size: int, basis: Array | None, stop: Stopping, refuter: Refuter | None
 ) -> tuple[Solution, Array]:
     """The outcome, and the last point of the homogeneous problem."""
     last = cost = np.zeros(size)
     cost[SHIFT] = 1.0
     identities = [cone.value(cost) for cone in cones]
-    trace = pulled_back(cones, identities)
+    trace = adjoint_of(cones, identities)
     order, trace[SHIFT] = trace[SHIFT], 0.0
     pairs = [Pair.centred(slack, 1 / order) for slack in (*identities, np.ones((1, 1, 1)))]
 
     feasible: list[Array] = []
-    untried, next_try, count = None, _FIRST_TRY, 0
+    untried, next_try, count = None, DENSE.first_refutation, 0
 
     def refutes(pairs: list[Pair]) -> bool:
         # The last two cones are the search's own.
         duals = [pair.dual.ravel() for pair in pairs[:-2]]
         return refuter is not None and refuter.refutes(np.concatenate(duals))
 
-    path = follow_path([*cones, Scalars(-trace[None])], cost, Freedom(0, basis), last, pairs)
+    path = follow_path([*cones, Scalars(-trace[None])], cost, Subspace(0, basis), last, pairs)
     for count, iterate in enumerate(path, 1):
         last = iterate.point
         if (margin := -last[SHIFT]) > SHARP:
@@ -83,17 +82,17 @@ def _search(
             if is_interior(cones, candidate):
                 feasible.append(candidate)
                 # Within a small factor of the best margin is central enough.
-                if iterate.gap < 3 * margin or not goal.centred:
+                if iterate.gap < 3 * margin or not stop.centred:
                     break
         elif not feasible:
             untried = iterate.pairs
             if iterate.gap < next_try:
                 if refutes(untried):
                     return Solution(Outcome.INFEASIBLE, [], count), last
-                untried, next_try = None, iterate.gap * _NEXT_TRY
+                untried, next_try = None, iterate.gap * DENSE.next_refutation
             if iterate.gap < SHARP:
                 break
-        if time.monotonic() > goal.deadline and not feasible:
+        if time.monotonic() > stop.deadline and not feasible:
             return Solution(Outcome.OUT_OF_TIME, [], count), last
     if feasible:
         return Solution(Outcome.FEASIBLE, feasible, count), last

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.dense.cones import Cone
-from sparsyn.sdp.unknown import Array
-
-_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6)
+from sparsyn.sdp.settings import DENSE
 
 
 @dataclass(slots=True)
@@ -63,7 +62,7 @@ def step_to_boundary(least_eigenvalue: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Freedom:
+class Subspace:
     """The directions in which a point may move: its scalars from `first` on, within `basis`."""
 
     first: int
@@ -89,20 +88,20 @@ class NewtonSystem:
     Its arrays serve every iteration: fresh ones of this size cost more than the factorisation.
     """
 
-    def __init__(self, freedom: Freedom, size: int) -> None:
-        self._freedom = freedom
+    def __init__(self, subspace: Subspace, size: int) -> None:
+        self._subspace = subspace
         self._gram = np.empty((size, size))
-        self._factor = np.empty((freedom.reduced(np.zeros(size)).size,) * 2, order="F")
+        self._factor = np.empty((subspace.reduced(np.zeros(size)).size,) * 2, order="F")
 
     def factorise(self, cones: Sequence[Cone]) -> None:
         self._gram.fill(0.0)
         for cone in cones:
             cone.add_gram(self._gram)
-        self._matrix = self._freedom.reduced_matrix(self._gram)
+        self._matrix = self._subspace.reduced_matrix(self._gram)
         diagonal = self._matrix.diagonal()
         if not np.isfinite(diagonal).all():
             raise np.linalg.LinAlgError("The Schur complement overflowed.")
-        for self._shift in _SHIFTS:
+        for self._shift in DENSE.shifts:
             self._factor.T[:] = self._matrix
             np.fill_diagonal(self._factor, np.where(diagonal > 0, diagonal * (1 + self._shift), 1))
             self._factor, failed = dpotrf(self._factor, lower=True, clean=False, overwrite_a=True)
@@ -111,11 +110,11 @@ class NewtonSystem:
         raise np.linalg.LinAlgError("The Schur complement is not positive definite.")
 
     def solve(self, right: Array) -> Array:
-        right = self._freedom.reduced(right)
+        right = self._subspace.reduced(right)
         solution = self._substituted(right)
-        if self._shift > _SHIFTS[0]:
+        if self._shift > DENSE.shifts[0]:
             solution += self._substituted(right - self._matrix @ solution)
-        return self._freedom.expanded(solution)
+        return self._subspace.expanded(solution)
 
     def _substituted(self, right: Array) -> Array:
         if not right.size:

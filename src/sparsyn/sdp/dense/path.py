@@ -9,12 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsyn.model.matrices import Array
 from sparsyn.sdp.dense.cones import Cone
-from sparsyn.sdp.dense.newton import Freedom, NewtonSystem, Pair, diagonals, step_to_boundary
-from sparsyn.sdp.unknown import Array
-
-_MOST_ITERATIONS = 100
-_MOST_SHORT_STEPS = 5
+from sparsyn.sdp.dense.newton import NewtonSystem, Pair, Subspace, diagonals, step_to_boundary
+from sparsyn.sdp.settings import DENSE
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,28 +32,28 @@ def gram_of(cones: Sequence[Cone], size: int) -> Array:
     return gram
 
 
-def pulled_back(cones: Sequence[Cone], stacks: Sequence[Array]) -> Array:
+def adjoint_of(cones: Sequence[Cone], stacks: Sequence[Array]) -> Array:
     """The adjoint of all the cones together."""
     return np.sum([cone.adjoint(stack) for cone, stack in zip(cones, stacks, strict=True)], axis=0)
 
 
 def follow_path(
-    cones: Sequence[Cone], cost: Array, freedom: Freedom, point: Array, pairs: list[Pair]
+    cones: Sequence[Cone], cost: Array, subspace: Subspace, point: Array, pairs: list[Pair]
 ) -> Iterator[Iterate]:
     """Yield each iterate. The sequence ends when no more progress can be made."""
     iterate, short_steps = Iterate(point, pairs, _gap(pairs), 1.0), 0
-    system = NewtonSystem(freedom, cost.size)
-    for _ in range(_MOST_ITERATIONS):
+    system = NewtonSystem(subspace, cost.size)
+    for _ in range(DENSE.most_iterations):
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 following = _step(cones, cost, system, iterate)
         except (np.linalg.LinAlgError, FloatingPointError):
             return
-        stuck = following.gap > 0.97 * iterate.gap and (
-            following.infeasibility >= 0.97 * iterate.infeasibility
+        stuck = following.gap > DENSE.short_step * iterate.gap and (
+            following.infeasibility >= DENSE.short_step * iterate.infeasibility
         )
         short_steps = short_steps + 1 if stuck else 0
-        if short_steps == _MOST_SHORT_STEPS:
+        if short_steps == DENSE.most_short_steps:
             return
         yield (iterate := following)
 
@@ -75,13 +73,13 @@ def _step(cones: Sequence[Cone], cost: Array, system: NewtonSystem, iterate: Ite
     product = centring * iterate.gap / sum(pair.roots.size for pair in pairs)
     aims = [_aim(pair, change, product) for pair, change in zip(pairs, predicted, strict=True)]
 
-    direction = system.solve(pulled_back(scaled, aims) - cost)
+    direction = system.solve(adjoint_of(scaled, aims) - cost)
     slack_changes = [cone.value(direction) for cone in scaled]
     dual_changes = [
         pair.plus_roots(aim - change, -1.0)
         for pair, aim, change in zip(pairs, aims, slack_changes, strict=True)
     ]
-    fraction = 0.9 + 0.09 * reach
+    fraction = DENSE.to_boundary + 0.09 * reach
     primal = min(1.0, fraction * longest_step(pairs, slack_changes))
     dual = min(1.0, fraction * longest_step(pairs, dual_changes))
     moved = [

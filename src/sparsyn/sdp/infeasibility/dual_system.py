@@ -1,16 +1,16 @@
 """The equations of a program's dual, with a bound on the rounding in each coefficient."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.coefficients import Coefficients, coefficients_of, joined
-from sparsyn.sdp.expression import Expression, Term
-from sparsyn.sdp.infeasibility.refutation import EPSILON, DualSystem
+from sparsyn.check.enclosure import EPSILON
+from sparsyn.model.matrices import Array
+from sparsyn.sdp.coefficients import Coefficients, along_diagonal, coefficients_of, entry_slopes
+from sparsyn.sdp.expression import Expression
+from sparsyn.sdp.infeasibility.refutation import DualSystem
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.unknown import Array
 
 
 class Blocks(NamedTuple):
@@ -32,19 +32,10 @@ def magnitudes(program: Program) -> list[Expression]:
         return program.magnitudes
     # A constant may hold a product W W', whose cancellations its diagonal covers.
     return [
-        _absolute(each)
+        abs(each)
         + program.constant(sparse.diags_array(each.shape[0] * np.abs(each.constant.diagonal())))
         for each in program.inequalities
     ]
-
-
-def _absolute(matrix: Expression) -> Expression:
-    terms = tuple(
-        Term(abs(weight), abs(left), replace(X, weights=np.abs(X.weights)), abs(right))
-        for weight, left, X, right, _, _ in matrix.terms
-    )
-    multiples = tuple((scalar, abs(each)) for scalar, each in matrix.multiples)
-    return Expression(abs(matrix.constant), terms, multiples)
 
 
 def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
@@ -72,14 +63,11 @@ def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
         values = np.where(found, listed.values, np.nan if chordal else 0.0)
         return sparse.csr_array((values, (listed.scalars, at)), (program.size, held.size))[:, which]
 
-    def on_multipliers(equality: Expression) -> sparse.csr_array:
-        rows, columns, scalars, values = coefficients_of(equality)
-        flat, at = np.unique(rows * equality.shape[1] + columns, return_inverse=True)
-        return sparse.csr_array((values, (scalars, at)), (program.size, flat.size))
-
-    sized = _stacked(magnitudes(program))
-    J = [by_variable(_stacked(program.inequalities)), *map(on_multipliers, program.equalities)]
-    size = [by_variable(sized), *(on_multipliers(_absolute(each)) for each in program.equalities)]
+    sized = along_diagonal(magnitudes(program))
+    J, size = [by_variable(along_diagonal(program.inequalities))], [by_variable(sized)]
+    for equality in program.equalities:
+        J.append(entry_slopes(equality, program.size).T.tocsr())
+        size.append(entry_slopes(abs(equality), program.size).T.tocsr())
     # No sum has more terms than its scalar has listings.
     listings = [sized, *map(coefficients_of, program.equalities)]
     counts = sum(np.bincount(each.scalars, minlength=program.size) for each in listings)
@@ -89,12 +77,3 @@ def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
 
 def _pair(rows: Array, columns: Array, order: int) -> Array:
     return np.maximum(rows, columns).astype(np.int64) * order + np.minimum(rows, columns)
-
-
-def _stacked(matrices: list[Expression]) -> Coefficients:
-    parts, offset = [], 0
-    for matrix in matrices:
-        rows, columns, *rest = coefficients_of(matrix)
-        parts.append(Coefficients(rows + offset, columns + offset, *rest))
-        offset += matrix.shape[0]
-    return joined(parts)

@@ -9,13 +9,13 @@ from copy import copy
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
 
+from sparsyn.check.enclosure import EPSILON
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.sdp.coefficients import diagonal_blocks
 from sparsyn.sdp.expression import Expression, Term
 from sparsyn.sdp.infeasibility.dual_system import magnitudes
-from sparsyn.sdp.infeasibility.refutation import EPSILON
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.unknown import Array, Matrix
 
 
 def eliminated(program: Program) -> Program | None:
@@ -72,7 +72,7 @@ def _without(matrix: Expression, original: Expression, term: Term, columns: Arra
 
 def _null_space(B: sparse.csc_array, rounding: float) -> tuple[Matrix, Matrix] | None:
     """V, and a matrix above |V| that times `rounding` bounds its distance from ``V'B = 0``."""
-    labels = connected_components(abs(B) @ abs(B).T, directed=False)[1]
+    labels = diagonal_blocks(abs(B) @ abs(B).T)
     order = np.argsort(labels, kind="stable")
     by_row, bases, sizes = B.tocsr(), [], []
     for rows in np.split(order, np.cumsum(np.bincount(labels))[:-1]):

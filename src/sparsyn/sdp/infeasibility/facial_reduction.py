@@ -10,7 +10,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg, sparse
 
-from sparsyn.sdp.coefficients import unpivoted_factors
+from sparsyn.check.definiteness import symmetric_factors
+from sparsyn.model.matrices import Array, Matrix
 from sparsyn.sdp.infeasibility.dual_system import Blocks, dual_system
 from sparsyn.sdp.infeasibility.refutation import (
     DualSystem,
@@ -19,13 +20,7 @@ from sparsyn.sdp.infeasibility.refutation import (
     row_products,
 )
 from sparsyn.sdp.program import Program
-from sparsyn.sdp.unknown import Array, Matrix
-
-# Shares of the largest diagonal entry below which a row is taken for zero.
-_NEGLIGIBLE = (1e-4, 1e-7, 1e-2, 1e-10)
-_MOST_ROUNDS = 20
-# A variable in more equations than this is held still, or the Gram matrix would be full.
-_MOST_EQUATIONS = 2000
+from sparsyn.sdp.settings import PROOF
 
 
 class Refuter:
@@ -49,7 +44,7 @@ class Refuter:
         if not (largest := diagonal.max()) > 0:
             return False
         x, diagonal, tried = x / largest, diagonal / largest, set()
-        for share in _NEGLIGIBLE:
+        for share in PROOF.negligible:
             free = _face(system, diagonal > share)
             if free[system.variables].any() and free.tobytes() not in tried:
                 tried.add(free.tobytes())
@@ -65,7 +60,7 @@ def _face(system: DualSystem, kept: Array) -> Array:
     """The variables on the kept rows, less each that is the only term of some equation."""
     present = sparse.csr_array(system.error[1:] != 0, dtype=float)
     free = np.ones(present.shape[1], dtype=bool)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(PROOF.most_rounds):
         kept = kept & (system.diagonal(free) > 0)
         free[system.variables[~(kept[system.rows] & kept[system.columns])]] = False
         forced = free & ((present @ free == 1) @ present > 0)
@@ -84,8 +79,8 @@ def _projected(system: DualSystem, x: Array, free: Array) -> tuple[Array, Array]
     if (multipliers := np.arange(x.size) > system.variables.max()).any():
         units[multipliers & _in_dependent_equations(system.J[1:], units)] = 0.0
         x = _corrected(system.J[1:], x, np.where(multipliers, units, 1e-3 * units))
-    if system.J.shape[0] > 2 * _MOST_EQUATIONS:
-        units[np.bincount(system.J.indices, minlength=x.size) > _MOST_EQUATIONS] = 0.0
+    if system.J.shape[0] > 2 * PROOF.most_equations:
+        units[np.bincount(system.J.indices, minlength=x.size) > PROOF.most_equations] = 0.0
     return _corrected(system.J[1:], x, units), units
 
 
@@ -122,4 +117,4 @@ def _corrected(J: Matrix, x: Array, units: Array) -> Array:
 def _solver(gram: Matrix) -> Callable[[Array], Array]:
     if is_better_dense(gram):
         return partial(linalg.cho_solve, linalg.cho_factor(gram.toarray()))
-    return unpivoted_factors(gram).solve
+    return symmetric_factors(gram).solve

@@ -16,13 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sparsyn.sdp.coefficients import unpivoted_factors
-from sparsyn.sdp.unknown import Array, Matrix
+from sparsyn.check.definiteness import is_positive_definite
+from sparsyn.check.enclosure import EPSILON, Enclosure
+from sparsyn.model.matrices import Array, Matrix
+from sparsyn.sdp.settings import PROOF
 
-EPSILON = float(np.finfo(float).eps)
-_LEAST_SINGULAR_VALUES = (1e-2, 1e-4, 1e-6)
-# Every product of two numbers in this range is far from underflow and overflow.
-_RANGE = 1e100
+# The square of a product of two numbers in this range neither underflows nor overflows.
+_RANGE = 1e70
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class DualSystem:
 
 def is_refutation(system: DualSystem, x: Array, units: Array) -> bool:
     """Whether an exact dual point exists that differs from x only where `units` is positive."""
-    numbers = np.abs(np.concatenate([x, units, system.error.data]))
+    numbers = np.abs(np.concatenate([x, units, system.J.data, system.error.data]))
     if not ((numbers == 0) | ((numbers > 1 / _RANGE) & (numbers < _RANGE))).all():
         return False
     J, weights = system.J, sparse.diags_array(units)
@@ -73,10 +73,10 @@ def _least_singular_value(matrix: Matrix, error: Matrix) -> float:
     """A lower bound, for rows of length one, that holds for every matrix within the error."""
     if not matrix.shape[0]:
         return 1.0
-    rounding = (np.diff(matrix.indptr).max() + 2) * EPSILON * _norm(matrix) ** 2
+    rounding = (np.diff(matrix.indptr).max() + 2) * EPSILON * norm_bound(matrix) ** 2
     gram = row_products(matrix)
-    proved = (each for each in _LEAST_SINGULAR_VALUES if _exceeds(gram, each**2 + rounding))
-    return next(proved, 0.0) - _norm(error)
+    proved = (each for each in PROOF.singular_values if _exceeds(gram, each**2 + rounding))
+    return next(proved, 0.0) - norm_bound(error)
 
 
 def _stays_positive(system: DualSystem, x: Array, units: Array, reach: float) -> bool:
@@ -93,40 +93,19 @@ def _stays_positive(system: DualSystem, x: Array, units: Array, reach: float) ->
     Z = sparse.csr_array((values[inside] / sizes, (place[rows], place[columns])))
     # A variable appears at most twice in a block, which bounds the change's Frobenius norm.
     change = np.sqrt(2) * reach * np.max(moves[inside] / sizes)
-    return _exceeds(Z, change + 4 * EPSILON * _norm(Z))
+    return _exceeds(Z, change + 4 * EPSILON * norm_bound(Z))
 
 
-def _norm(matrix: Matrix) -> float:
+def norm_bound(matrix: Matrix) -> float:
     """An upper bound on the spectral norm."""
     sizes = abs(matrix)
     return float(np.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max()))
 
 
 def _exceeds(matrix: Matrix, level: float) -> bool:
-    """Whether every eigenvalue of a symmetric matrix with a unit diagonal is above `level`."""
-    order = matrix.shape[0]
-    if not level < 1:
-        return False
-    if is_better_dense(matrix):
-        # Cholesky's backward error is below (n + 1) u tr(A) in norm (Rump, 2006).
-        shift = level + (order + 2) * EPSILON * order
-        try:
-            factor = np.linalg.cholesky(matrix.toarray() - shift * np.eye(order))
-        except np.linalg.LinAlgError:
-            return False
-        return bool(np.isfinite(factor).all())
-    room = level + 1e-11
-    shifted = matrix - (level + room) * sparse.eye_array(order)
-    try:
-        factors = unpivoted_factors(shifted)
-    except RuntimeError:
-        return False
-    if not ((pivots := factors.U.diagonal()) > 0).all():
-        return False
-    # shifted = root root' + rest, whatever the factorisation did.
-    root = sparse.csr_array(factors.L)[factors.perm_r] @ sparse.diags_array(np.sqrt(pivots))
-    rounding = (np.diff(root.indptr).max() + 4) * EPSILON * (_norm(root) ** 2 + _norm(shifted))
-    return _norm(shifted - root @ root.T) + rounding < room / 2
+    """Whether every eigenvalue of a symmetric matrix is above `level`."""
+    enclosure = Enclosure(matrix, level * sparse.eye_array(matrix.shape[0], format="csr"))
+    return is_positive_definite(enclosure.densified() if is_better_dense(matrix) else enclosure)
 
 
 def row_products(matrix: Matrix) -> Matrix:
