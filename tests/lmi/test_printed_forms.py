@@ -14,6 +14,8 @@ from sparsyn.methods.relaxation2 import Closure
 from sparsyn.model.cover import clique_cover
 from sparsyn.model.problem import pose
 from sparsyn.model.sensing import layout_of
+from sparsyn.sdp.program import Stopping
+from sparsyn.sdp.solve import solve
 from tests.networks import random_network
 
 GRAPHS = {
@@ -148,7 +150,8 @@ def test_relaxation3(graph, objective, shares):
 def test_a_tangent_step_meets_theorem_1(graph):
     paper, r = Paper(graph, "stabilize"), 300.0
     step = TangentStep(paper.layout, paper.cover, np.eye(len(paper.E)), r)
-    point = step.solve_from(np.zeros(step.Y.shape), Run()).points[-1]
+    stop = Stopping(1e-2, target=0.0, start=step.start(np.zeros(step.Y.shape)))
+    point = solve(step.program, stop).points[-1]
     Q, Z = step.Q.at(point), paper.Z_of_Y(step.Y.at(point))
     np.testing.assert_allclose(paper.gain(Z, Q), step.gain(point), atol=1e-8)
     assert top(paper.inequality(Q, Z, None, -r * Q @ paper.M @ Q)) < 0

@@ -44,8 +44,6 @@ def _stabilizing(
         yield from _block_diagonal(problem, run)
     for K in descended(problem, run):
         yield from stabilizing(problem, pattern, K, run)
-    if reached is not None:
-        yield from stabilizing(problem, pattern, reached.K, run)
     if cover is None:
         yield from _block_diagonal(problem, run)
 
@@ -57,9 +55,6 @@ def _starts(
     if (reached := _tangent(problem, cover, run)[0]) is not None:
         yield reached.K
     yield from (each.K for each in diagonal[:1])
-    # That optimum is often a corner of high gain, from which nothing moves.
-    backed_off = (each.K for each in diagonal if bound_of(each) > 1.1 * bound_of(diagonal[0]))
-    yield from islice(backed_off, 1)
     if problem.objective == "hinf":
         noise_free = [plant.replace(Dzw=None, Dyw=None) for plant in problem.vertices]
         smooth = replace(problem.with_vertices(noise_free), objective="h2")
