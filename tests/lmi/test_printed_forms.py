@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg
 
 from sparsyn.engine.proposal import Run
-from sparsyn.lmi.gathered import Gathered
+from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.lmi.slack import Slack
 from sparsyn.lmi.tangent import TangentStep
 from sparsyn.methods import Combined, CombinedFdr, CombinedFzpk, Extended, Relaxation1
@@ -14,6 +14,8 @@ from sparsyn.methods.relaxation2 import Closure
 from sparsyn.model.cover import clique_cover
 from sparsyn.model.problem import pose
 from sparsyn.model.sensing import layout_of
+from sparsyn.sdp.program import Stopping
+from sparsyn.sdp.solve import solve
 from tests.networks import random_network
 
 GRAPHS = {
@@ -135,11 +137,11 @@ def test_yuans_program():
 @pytest.mark.parametrize("shares", ["equal", "fitted"])
 def test_relaxation3(graph, objective, shares):
     paper = Paper(graph, objective)
-    gathered = Gathered(paper.layout, paper.cover)
-    point, bound, scale = paper.solved(gathered)
-    Y = gathered.shares(point) if shares == "equal" else gathered.fitted_shares(point)
-    Q, Z = scale * gathered.Q.at(point), scale * paper.Z_of_Y(Y)
-    np.testing.assert_allclose(paper.gain(Z, Q), gathered.gain_from(Y, point), atol=1e-8)
+    relaxed = Relaxed(paper.layout, paper.cover)
+    point, bound, scale = paper.solved(relaxed)
+    Y = relaxed.shares(point) if shares == "equal" else relaxed.fitted_shares(point)
+    Q, Z = scale * relaxed.Q.at(point), scale * paper.Z_of_Y(Y)
+    np.testing.assert_allclose(paper.gain(Z, Q), relaxed.gain_from(Y, point), atol=1e-8)
     assert top(-Q) < 0
     assert holds_for_some_rho(lambda rho: paper.inequality(Q, Z, bound, rho * paper.M))
 
@@ -148,7 +150,8 @@ def test_relaxation3(graph, objective, shares):
 def test_a_tangent_step_meets_theorem_1(graph):
     paper, r = Paper(graph, "stabilize"), 300.0
     step = TangentStep(paper.layout, paper.cover, np.eye(len(paper.E)), r)
-    point = step.solve_from(np.zeros(step.Y.shape), Run()).points[-1]
+    stop = Stopping(1e-2, target=0.0, start=step.start(np.zeros(step.Y.shape)))
+    point = solve(step.program, stop).points[-1]
     Q, Z = step.Q.at(point), paper.Z_of_Y(step.Y.at(point))
     np.testing.assert_allclose(paper.gain(Z, Q), step.gain(point), atol=1e-8)
     assert top(paper.inequality(Q, Z, None, -r * Q @ paper.M @ Q)) < 0
