@@ -118,7 +118,9 @@ class OrderSearch:
         if not self._tried_static:
             self._static(run.part(0.4) if top else self._run)
         for order in range(1, top + 1):
-            if self.satisfied or run.expired or (self._reducible and self._at_optimum()):
+            if self.satisfied or run.expired:
+                break
+            if (self._reducible and self._at_optimum()) or run.expired:
                 break
             before, stalled = self._best, stalls >= _MOST_STALLS
             if stalled and order > self._full.n_states:
@@ -130,7 +132,7 @@ class OrderSearch:
             stalls = 0 if self._best.beats(before, WORTHWHILE) else stalls + 1
         if top and run.expired:
             self._cut_short = True
-            if self._full.solved and not self._run.expired:
+            if self._full.solved:
                 self._offer((each, "") for each in self._reductions(self._most, self._best))
 
     def _static(self, run: Run) -> None:

@@ -50,6 +50,8 @@ class FullOrder:
         own = [np.flatnonzero(owners == agent) for agent in range(self._count)]
         self.reads = [(rows, np.flatnonzero(mask[rows].any(axis=0))) for rows in own]
         """Each agent's inputs and measurements."""
+        # Of the time that is left. Short of the full order, most is needed for descent.
+        self._share = 0.8 if specification.most_states.max() >= self.n_states else 0.5
         self._mask, self.solved, self.cut_short = mask, False, False
 
     @property
@@ -101,7 +103,7 @@ class FullOrder:
 
     def _solved(self, plant: Plant, gamma: float | None = None) -> list[Loop]:
         self._run.report("solving the Riccati equations of the full order")
-        run = self._run.part(0.4)
+        run = self._run.part(self._share)
         found = optimal_controllers(plant, self._problem.objective, gamma, lambda: run.expired)
         self.solved, self.cut_short = True, self.cut_short or run.expired
         return found
@@ -110,7 +112,7 @@ class FullOrder:
         """For the optimum, and for gentler ones, reductions to these orders. Some are unstable."""
         objective = "h2" if self._problem.objective == "stabilize" else self._problem.objective
         for full in self._decaying if self._problem.decay else self._optimal:
-            if orders.max() > len(full.A):
+            if orders.max() > len(full.A) or self._run.expired:
                 continue
             if self.centralized:
                 best = reduced_controllers(self._plant, full, orders.max(), objective)[0]
