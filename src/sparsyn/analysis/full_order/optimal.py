@@ -42,12 +42,14 @@ def optimal_controllers(
     objective: str,
     gamma: float | None = None,
     stop: Callable[[], bool] = lambda: False,
+    backoff: float = _BACKOFFS[0],
 ) -> list[Loop]:
     """A controller of at most the plant's order, and up to two gentler ones with larger norms.
 
     With `gamma`, they meet it with room, or else come as close as they can. To stabilize is to
     solve LQG with unit weights. The list is empty if nothing was found to stabilize the plant with
-    a finite norm. Once `stop` says so, the best so far are returned.
+    a finite norm. Once `stop` says so, the best so far are returned. `backoff` is the share of the
+    norm that the first gives up for smaller entries.
     """
     if objective == "stabilize":
         n, p = plant.n_states, plant.n_measurements
@@ -57,7 +59,7 @@ def optimal_controllers(
     search = _Search(plant, objective, stop, goal=(gamma or 0.0) / _ROOM)
     with np.errstate(all="ignore"):
         search.relax()
-        return search.choose(gamma or math.inf) if search.found else []
+        return search.choose(gamma or math.inf, backoff) if search.found else []
 
 
 class _Candidate(NamedTuple):
@@ -136,10 +138,10 @@ class _Search:
         except np.linalg.LinAlgError:
             return _Candidate(controller, math.inf)
 
-    def choose(self, gamma: float) -> list[Loop]:
+    def choose(self, gamma: float, backoff: float) -> list[Loop]:
         best = max(self.best, self.goal)
         ceiling = (best + gamma) / 2 if best < gamma else math.inf
-        limits = [min(best * (1 + share), ceiling) for share in _BACKOFFS]
+        limits = [min(best * (1 + share), ceiling) for share in (backoff, *_BACKOFFS[1:])]
         self._back_off(limits)
         chosen: list[_Candidate] = []
         pool = sorted((each for each in self.found if each.norm <= ceiling), key=lambda c: c.norm)

@@ -34,8 +34,6 @@ _THOROUGH_ORDER = 6
 _MOST_STALLS = 3
 # Past this many states in all the agents' copies, the full order is too dear to serve as a start.
 _MOST_STATES_TO_REDUCE = 150
-# The Riccati controller gets this share of a descent, if it has no more entries than this.
-_POLISH, _MOST_ENTRIES_TO_POLISH = 0.3, 600
 # A polytope's bound is lowered directly where it is this far above the worst vertex.
 _LOOSE_BOUND = 0.02
 _CUT_SHORT = "The time limit stopped the search; a longer one may lower the norm."
@@ -92,24 +90,17 @@ class OrderSearch:
         if not (found := full.optimal()) or self._race.estimated(found[0]) == HOPELESS:
             return False
         self._offer((each, "") for each in found)
-        if self.satisfied:
-            return True
-        # Lower orders come as near the optimum as descent finds worthwhile, so this must too.
-        if found[0].gain.size <= _MOST_ENTRIES_TO_POLISH:
-            polishing = replace(run.part(0.5), effort=_POLISH * run.effort, local=True)
-            if (
-                polished := self._race.descended(found[0].orders, found[:1], polishing)
-            ) is not None:
-                self._take(polished, run)
-        if not run.expired:
+        if not (self.satisfied or run.expired):
             self._static(run)
-        return run.expired or self._at_optimum()
+        return self.satisfied or run.expired or self._reached(self._race.estimated(found[0]).norm)
+
+    def _reached(self, optimum: float) -> bool:
+        """A norm well below the Riccati controller's shows that rounding spoilt that one."""
+        return 1 - 5 * WORTHWHILE <= np.divide(self._best.norm, optimum) <= 1 + 2 * NEGLIGIBLE
 
     def _at_optimum(self) -> bool:
-        """A norm well below the Riccati controller's shows that rounding spoilt that one."""
-        if not self._specification.one_norm or self._problem.uncertain or not self._found:
-            return False
-        return 1 - 5 * WORTHWHILE <= np.divide(self._best.norm, self._full.norm) <= 1 + NEGLIGIBLE
+        known = self._specification.one_norm and not self._problem.uncertain and self._reducible
+        return known and bool(self._found) and self._reached(self._full.norm)
 
     def _climb(self) -> None:
         top, stalls = int(self._most.max()), 0
@@ -120,7 +111,7 @@ class OrderSearch:
         for order in range(1, top + 1):
             if self.satisfied or run.expired:
                 break
-            if (self._reducible and self._at_optimum()) or run.expired:
+            if self._at_optimum() or run.expired:
                 break
             before, stalled = self._best, stalls >= _MOST_STALLS
             if stalled and order > self._full.n_states:

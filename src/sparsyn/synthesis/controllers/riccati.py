@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sparsyn.analysis.full_order.reduction import (
     without_fast_poles,
 )
 from sparsyn.analysis.loop import Loop
-from sparsyn.engine.proposal import Run
+from sparsyn.engine.proposal import WORTHWHILE, Run
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.scaling import Scaling, balance
@@ -25,6 +26,9 @@ from sparsyn.model.template import input_owners
 from sparsyn.synthesis.controllers.parts import Controller, evened
 
 _MATRICES = ("A", "B", "Bw", "Cz", "Dzu", "Dzw", "Cy", "Dyw")
+# The share of the norm given up for smaller entries. A result must come as near to the optimum as
+# descent does at the lower orders.
+_AS_START, _AS_RESULT = 2 * WORTHWHILE, WORTHWHILE / 3
 
 
 class FullOrder:
@@ -42,7 +46,7 @@ class FullOrder:
         self._scaling = Scaling(*(np.exp2(np.round(np.log2(each))) for each in factors))
         self._problem = self._scaling.problem(problem)
         vertices = self._problem.vertices
-        centre = {
+        centre: dict[str, Any] = {
             name: sum(getattr(v, name) for v in vertices) / len(vertices) for name in _MATRICES
         }
         self._plant = Plant(**centre, dt=vertices[0].dt)
@@ -71,10 +75,8 @@ class FullOrder:
         """If it is `centralized`: the best, or one that meets gamma, and then gentler ones."""
         if self._problem.decay and self._problem.objective == "stabilize":
             found = self._decaying
-        elif self._problem.gamma is not None:
-            found = self._solved(self._plant, self._problem.gamma)
         else:
-            found = self._optimal
+            found = self._solved(self._plant, self._problem.gamma, _AS_RESULT)
         return [self._restored(self._shared(each)) for each in found]
 
     @cached_property
@@ -101,10 +103,14 @@ class FullOrder:
             for K in self._solved(problem.shifted(self._plant))
         ]
 
-    def _solved(self, plant: Plant, gamma: float | None = None) -> list[Loop]:
+    def _solved(
+        self, plant: Plant, gamma: float | None = None, backoff: float = _AS_START
+    ) -> list[Loop]:
         self._run.report("solving the Riccati equations of the full order")
         run = self._run.part(self._share)
-        found = optimal_controllers(plant, self._problem.objective, gamma, lambda: run.expired)
+        found = optimal_controllers(
+            plant, self._problem.objective, gamma, lambda: run.expired, backoff
+        )
         self.solved, self.cut_short = True, self.cut_short or run.expired
         return found
 
