@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, sparse
 
 from sparsyn import InputError, Plant, Polytope, Structure, synthesize
-from sparsyn.descent.cost import Cost
+from sparsyn.descent.cost import Cost, Term
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Run
 from sparsyn.methods.descent import Descent
@@ -51,7 +51,7 @@ def noisy_plant(seed, dt, objective, m=2, p=2):
 def test_cost_has_the_true_norm_and_gradient(objective, dt):
     plant = noisy_plant(0, dt, objective)
     space = gain_space(pose(plant, None, objective))
-    cost = Cost((plant,), space, objective, limit=0.95 if dt else -0.05, weight=0.1)
+    cost = Cost((Term(plant, objective),), space, limit=0.95 if dt else -0.05, weight=0.1)
     x = np.array([0.01, -0.02, 0.015, 0.005])
     point = cost.confirmed(x)
     assert point.norm == pytest.approx(ORACLES[objective](closed(plant, space.gain(x))), rel=1e-7)
