@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sparsyn.model.descriptor import descriptor_of, explicit
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import (
     Matrix,
@@ -40,7 +41,11 @@ class Plant:
     By default ``Bw = I``, ``z = [x; u]``, ``y = x`` and the other feedthroughs are zero. `dt` is
     0 for continuous time, and the sampling period or True for discrete time. The matrices are
     copied and read-only. If `A` is sparse, all of them are kept sparse. `names` holds what the
-    signals were called in the python-control system that the plant came from, or is None.
+    signals were called in the system or file that the plant came from, or is None.
+
+    With an invertible `E`, the first equation is ``E x+ = A x + Bw w + B u``. It is solved for x+
+    at once: the plant holds ``E^-1 A``, ``E^-1 B`` and ``E^-1 Bw``, rounded to doubles, and
+    certificates are for those. It stays sparse unless a block of E joins most of the states.
     """
 
     A: Matrix
@@ -65,6 +70,7 @@ class Plant:
         Dzw: Any = None,
         Cy: Any = None,
         Dyw: Any = None,
+        E: Any = None,
         dt: float = 0,
         names: Names | None = None,
     ) -> None:
@@ -72,6 +78,8 @@ class Plant:
         n, keep_sparse = A.shape[0], sparse.issparse(A)
         B = _entering("B", B, n)
         Bw = identity(n, keep_sparse) if Bw is None else _entering("Bw", Bw, n)
+        A, B, Bw = explicit(E, A, B, Bw)
+        keep_sparse = sparse.issparse(A)
         Cy = identity(n, keep_sparse) if Cy is None else _leaving("Cy", Cy, n)
         m = B.shape[1]
         if Cz is None:
@@ -102,6 +110,7 @@ class Plant:
         *,
         Bw: Any = None,
         Cy: Any = None,
+        E: Any = None,
         dt: float = 0,
     ) -> "Plant":
         """The plant whose output has ``z'z = x'Qx + u'Ru + 2 x'Nu``, the cost of ``lqr``.
@@ -113,7 +122,7 @@ class Plant:
         if N is not None:
             N = _feedthrough("N", N, ("A", A), ("B", B), as_sparse=True)
         factor = cost_factor(Q, R, N, n, m)
-        return cls(A, B, Bw=Bw, Cz=factor[:, :n], Dzu=factor[:, n:], Cy=Cy, dt=dt)
+        return cls(A, B, Bw=Bw, Cz=factor[:, :n], Dzu=factor[:, n:], Cy=Cy, E=E, dt=dt)
 
     @classmethod
     def from_system(cls, system: Any) -> "Plant":
@@ -153,9 +162,9 @@ class Plant:
         """
         if is_state_space(system):  # Its matrices may be sparse.
             A, B, C, D = (as_matrix(f"system.{name}", getattr(system, name)) for name in "ABCD")
-            dt = getattr(system, "dt", 0)
+            E, dt = descriptor_of(system), getattr(system, "dt", 0)
         else:
-            A, B, C, D, dt = state_space_of("system", system)
+            (A, B, C, D, dt), E = state_space_of("system", system), None
         outputs, inputs = C.shape[0], B.shape[1]
         nz = _leading_count("nmeas", nmeas, outputs, "outputs")
         nw = _leading_count("ncon", ncon, inputs, "inputs")
@@ -169,6 +178,7 @@ class Plant:
             Dzw=D[:nz, :nw],
             Cy=C[nz:],
             Dyw=D[nz:, :nw],
+            E=E,
             dt=dt or 0,
             names=Names(
                 states=labels_of(system, "state", A.shape[0]),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsyn.model.descriptor import descriptor_of, explicit
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, as_matrix, as_number, dense, is_zero, require_shape
 from sparsyn.model.minimal import minimal_realization
@@ -54,6 +55,7 @@ def _matrices(name: str, system: Any) -> tuple[Array, Array, Array, Array]:
     require_shape(f"{name}.B", B, (n, shape[1]), "a row for each state")
     require_shape(f"{name}.C", C, (shape[0], n), "a column for each state")
     require_shape(f"{name}.D", D, shape, "the rows of C by the columns of B")
+    A, B = explicit(descriptor_of(system), A, B, name=f"{name}.E")
     return A, B, C, D
 
 
