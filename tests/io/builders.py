@@ -12,6 +12,7 @@ from sparsyn.model.matrices import dense
 from sparsyn.model.plant import MATRIX_NAMES
 
 SAMPLES = Path(__file__).parent / "samples"
+AWKWARD = SAMPLES / "awkward"
 A = np.array([[0.0, 1.0, 0.0], [-2.0, 0.5, 1.0], [1.0, 0.0, -1.0]])
 B = np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 2.0]])
 
@@ -77,6 +78,37 @@ def _write_references(parent, name, items):
     store = parent.file.require_group("#refs#")
     references = [[_write_hdf5(store, str(len(store)), item).ref] for item in items]
     return parent.create_dataset(name, data=references, dtype=h5py.ref_dtype)
+
+
+def write_objects(path, variables, version="v7"):
+    """A MAT file that may hold the objects of `ss_object`. It needs mat-io."""
+    import matio
+
+    matio.save_to_mat(str(path), variables, version=version)
+    return path
+
+
+def ss_object(A, B, C, *, E=(), Ts=0.0, states=(), inputs=(), outputs=(), **delays):
+    """A state-space object, with the properties that MATLAB stores."""
+    from matio.utils.matclass import MatlabOpaque
+
+    def column(values):
+        return np.array(values, dtype=float).reshape(-1, 1)
+
+    def texts(names):
+        cells = np.empty((len(names), 1), dtype=object)
+        for index, name in enumerate(names):
+            cells[index, 0] = np.array([name])
+        return cells if len(names) else np.zeros((0, 0))
+
+    shape = (len(C), B.shape[1])
+    delays = {"Input": [0] * shape[1], "Output": [0] * shape[0], "Internal": []} | delays
+    delay = np.empty((1, 1), dtype=[(kind, "O") for kind in delays])
+    delay[0, 0] = tuple(map(column, delays.values()))
+    data = {"a": A, "b": B, "c": C, "d": np.zeros(shape), "e": E if len(E) else np.zeros((0, 0))}
+    data |= {"StateName": texts(states), "Delay": delay, "Ts": column([Ts])}
+    properties = {"InputName_": texts(inputs), "OutputName_": texts(outputs)}
+    return MatlabOpaque(properties | {"Data_": MatlabOpaque(data, "ltipack.ssdata")}, "ss")
 
 
 def mat_element(kind, data):

@@ -108,8 +108,8 @@ def test_the_cross_weight_is_not_dropped(read):
         (AB | {"B1": Bw.T}, {}, "Bw is 4 by 3.*Bw is B1"),
         ({"A": A * 1j, "B": B}, {}, "not complex"),
         ({"A": "text", "B": B}, {}, "A: it is text"),
-        ({"A": A, "F": B}, {}, "holds A, F; expected a matrix B"),
-        ({"x": 1}, {}, "holds x; expected a plant"),
+        ({"A": A, "F": B}, {}, r"holds A \(3 by 3\), F \(3 by 2\); expected a matrix B.*--var B=F"),
+        ({"x": 1}, {}, r"holds x \(1 by 1\); expected a plant"),
         ({"one": AB, "two": AB}, {}, r"2 plants \(one, two\).*p\.mat:one"),
     ],
 )

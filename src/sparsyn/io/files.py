@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from sparsyn.io.atomic import PathLike, as_path
 from sparsyn.io.formats.detect import read_value
 from sparsyn.io.formats.faults import located, some
+from sparsyn.io.formats.labels import Order
+from sparsyn.io.formats.tables import Table
 from sparsyn.io.formats.values import Foreign, Value, is_sparse_record, lookup, numbers_in, resolved
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix
@@ -21,16 +24,23 @@ def read_matrix(path: PathLike) -> Matrix:
     return matrix_in(path)
 
 
-def matrix_in(path: PathLike, names: Sequence[str] = (), vector_is_row: bool = False) -> Matrix:
-    """`names` are those that the matrix is likely to have among other variables."""
+def matrix_in(
+    path: PathLike,
+    names: Sequence[str] = (),
+    vector_is_row: bool = False,
+    orders: tuple[Order, Order] = (None, None),
+) -> Matrix:
+    """`names` are those that the matrix is likely to have among other variables.
+
+    A table whose rows or columns are labelled with the names in `orders` is put in that order.
+    """
     file, selector = split_selector(path)
     with located(path):
         name, value = sole(selected(read_value(file), selector), names)
-        if name is None:
-            return as_matrix("matrix", numbers_in(value), vector_is_row=vector_is_row)
-        with located(name):
-            numbers = numbers_in(value)
-        return as_matrix(name, numbers, vector_is_row=vector_is_row)
+        with nullcontext() if name is None else located(name):
+            value = resolved(value)
+            numbers = value.block(*orders).values if isinstance(value, Table) else numbers_in(value)
+        return as_matrix(name or "matrix", numbers, vector_is_row=vector_is_row)
 
 
 def split_selector(path: PathLike) -> tuple[Path, str]:
@@ -55,7 +65,7 @@ def selected(value: Value, selector: str) -> Value:
                 held = f"items 1 to {len(value)}"
             raise InputError(f"there is no variable {part}; it holds {held}.")
         if isinstance(value, Foreign):
-            raise value.refusal(part)
+            value = value.opened(part)
     return value
 
 

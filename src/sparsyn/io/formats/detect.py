@@ -15,6 +15,7 @@ from sparsyn.io.formats.limits import MOST_BYTES, MOST_ITEMS, MOST_TEXT_BYTES, r
 from sparsyn.io.formats.market import read_market
 from sparsyn.io.formats.mat import read_mat4, read_mat5
 from sparsyn.io.formats.npz import read_npy, read_npz
+from sparsyn.io.formats.objects import with_objects
 from sparsyn.io.formats.octave import VARIABLE, read_octave
 from sparsyn.io.formats.text import decoded, separator_of, table_in
 from sparsyn.io.formats.values import Deferred, Value, unreadable
@@ -39,7 +40,7 @@ def read_value(path: Path) -> Value:
     if path.is_dir():
         return _folder(path)
     if _is_hdf5(path):
-        return read_hdf5(path)
+        return with_objects(read_hdf5(path), path)
     return _file_value(path)
 
 
@@ -84,7 +85,7 @@ def _binary_reader(data: bytes, path: Path) -> Callable[[bytes], Value] | None:
         if data.startswith(marks):
             raise InputError(f"it is {kind}.")
     if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return read_mat5
+        return lambda data: with_objects(read_mat5(data), path)
     if data.startswith(b"\x93NUMPY"):
         return lambda data: read_npy(io.BytesIO(data))
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -151,7 +152,7 @@ def _folder(folder: Path) -> dict[str, Value]:
         plain = Path(file.name.removesuffix(".gz"))
         if plain.suffix.lower() in (*MATRIX_SUFFIXES, *PLANT_SUFFIXES):
             files.setdefault(plain.stem.strip(), []).append(file)
-    state = files.get("A") or files.get("a") or []
+    state = files.get("A") or files.get("a") or [found[0] for found in files.values()]
     semicolons = Deferred(lambda: any(map(_has_semicolons, state)))
 
     def read(file: Path) -> Value:

@@ -26,15 +26,20 @@ _BYTES_A_SECOND = 10**6
 def read_hdf5(path: Path, inner: str = "/") -> Value:
     """The variable at `inner`, or all of them."""
     require_extra("hdf5", "h5py", "reading a MAT file of version 7.3")
+    return sent_by("sparsyn.io.formats.hdf5_process", path, inner, library="the HDF5 library")
+
+
+def sent_by(module: str, path: Path, *arguments: str, library: str) -> Value:
+    """The value that a module, run in a process of its own, reads from the file."""
     seconds = _LEAST_SECONDS + path.stat().st_size / _BYTES_A_SECOND
-    command = [*child_command("sparsyn.io.formats.hdf5_process"), str(path), inner]
+    command = [*child_command(module), str(path), *arguments]
     try:
         sent = subprocess.run(
             command, capture_output=True, timeout=seconds, check=True, env=child_environment()
         )
     except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
         raise InputError(
-            "it is damaged: the HDF5 library crashed on it or did not finish. "
+            f"it is damaged: {library} crashed on it or did not finish. "
             "Save it again, with -v7 if it fits."
         ) from None
     received = read_npz(zipfile.ZipFile(io.BytesIO(sent.stdout)))

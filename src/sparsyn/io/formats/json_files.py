@@ -51,6 +51,8 @@ def json_value(item: Any, depth: int = 0) -> Value:
         return item
     if isinstance(item, bool):
         return np.array(item)
+    if isinstance(item, list) and item and all(isinstance(each, str) for each in item):
+        return item
     first, dimensions = item, 0
     while isinstance(first, list) and first:
         first, dimensions = first[0], dimensions + 1

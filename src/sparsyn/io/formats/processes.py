@@ -14,4 +14,6 @@ def child_command(module: str) -> list[str]:
 
 def child_environment() -> dict[str, str]:
     """The child finds its modules where we found ours."""
-    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    # Imports pass over entries that are not strings, such as a Path.
+    folders = (entry for entry in sys.path if entry and isinstance(entry, str))
+    return os.environ | {"PYTHONPATH": os.pathsep.join(folders)}

@@ -1,21 +1,18 @@
 """Find the matrix in a table of cells, below its titles and beside its labels."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.io.formats.faults import quoted, some
+from sparsyn.io.formats.cells import Row, counts_up, indent, is_entry, label, trimmed
+from sparsyn.io.formats.faults import quoted
+from sparsyn.io.formats.labels import Order, in_order, without_notes
 from sparsyn.io.formats.limits import MOST_CELLS, require_at_most
 from sparsyn.io.formats.numerals import decimal_mark, is_number, number
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix
-
-Row: TypeAlias = list[Any]
-"""Cells: text, which is empty for an empty cell, or a spreadsheet's numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,27 +22,34 @@ class Block:
     values: Array
     header: list[str] | None
     labels: list[str] | None
+    has_notes: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The rows that are not empty, by their number in the file."""
+    """The rows that are not empty, by their number in the file.
+
+    `spaced`: blanks separate the cells, so a title is in pieces too.
+    """
 
     rows: dict[int, Row]
     semicolons: bool = False
     row_word: str = "line"
+    spaced: bool = False
 
     def numbers(self) -> Array:
         return self.block().values
 
-    def block(self) -> Block:
-        rows = {line: trimmed(row) for line, row in self.rows.items()}
+    def block(self, row_order: Order = None, column_order: Order = None) -> Block:
+        """Rows or columns that carry the names of a given order are put in that order."""
+        whole = {line: trimmed(row) for line, row in self.rows.items()}
+        rows, labels = without_notes(whole, self._body)
         body = self._body(rows)
         above = [row for line, row in rows.items() if line < body[0]]
-        start = min(_indent(rows[line]) for line in body)
-        header, labels = (above[-1] if above else None), None
+        start = min(indent(rows[line]) for line in body)
+        header = above[-1] if above else None
         if len(body) > 1 and _has_corner(rows[body[0]], [rows[line] for line in body[1:]], start):
-            header, body = rows[body[0]], body[1:]
+            header, body, labels = rows[body[0]], body[1:], None
         firsts = [rows[line][start] for line in body]
         width = max(len(rows[line]) for line in body)
         require_at_most(width * len(body), MOST_CELLS, "cells")
@@ -53,16 +57,13 @@ class Table:
             labels, start = list(map(label, firsts)), start + 1
         values = self._values({line: rows[line] for line in body}, start, width)
         names = [label(cell) for cell in header or () if cell != ""][-values.shape[1] :]
-        if labels and names != labels and sorted(names) == sorted(labels) == sorted(set(labels)):
-            values, names = values[:, [names.index(name) for name in labels]], labels
-        elif header and names != labels:
-            _require_in_step(header[start:], values.shape[1])
-        return Block(values, names if len(names) == values.shape[1] else None, labels)
+        arranged = in_order(values, labels, names, (header or [])[start:], row_order, column_order)
+        return Block(*arranged, has_notes=rows is not whole)
 
     def _body(self, rows: dict[int, Row]) -> list[int]:
         """From the first row that holds numbers to the last."""
         lines = list(rows)
-        one_column = all(len(row) == _indent(row) + 1 for row in list(rows.values())[-2:])
+        one_column = all(len(row) == indent(row) + 1 for row in list(rows.values())[-2:])
         numeric = [i for i, line in enumerate(lines) if _holds_numbers(rows[line], one_column)]
         if not numeric:
             found = ""
@@ -70,10 +71,24 @@ class Table:
                 found = f" ({self.row_word} {lines[-1]} ends in {quoted(rows[lines[-1]][-1])})"
             raise InputError(f"it holds no row of numbers alone{found}; expected a matrix.")
         first, last = numeric[0], numeric[-1]
+        width = len(rows[lines[last]])
+        for index in reversed(range(first)):
+            if self._is_faulty(rows[lines[index]], width, adjoins=index == first - 1):
+                first = index
+        for index in range(last + 1, len(lines)):
+            if self._is_faulty(rows[lines[index]], width, adjoins=index == last + 1):
+                last = index
         # Text below that is as wide as the numbers is a faulty row, and no footnote.
         if last + 1 < len(lines) and len(rows[lines[last + 1]]) == len(rows[lines[last]]):
             last += lines[last + 1] == lines[last] + 1
         return lines[first : last + 1]
+
+    def _is_faulty(self, row: Row, width: int, adjoins: bool) -> bool:
+        """Whether a row with several words is one of the matrix, and no title or footnote."""
+        entries = sum(map(is_entry, row))
+        if not entries or len(row) == indent(row) + 1:
+            return False
+        return len(row) == width or (adjoins and (not self.spaced or 2 * entries >= len(row)))
 
     def _plain_values(self, cells: list[Row]) -> Array | None:
         """The quick way, for finite numbers in one ordinary spelling."""
@@ -129,35 +144,6 @@ def _cause(row: Row, column: int, width: int, mark: str, doubtful: str | None) -
     return f"is {quoted(cell)}; expected a finite real number."
 
 
-def _require_in_step(header: Row, width: int) -> None:
-    """A header such as x1, x2, x3 shows a column that was moved or left empty."""
-    parts = [re.fullmatch(r"([^\d\s]{1,8})(\d{1,6})", label(cell)) for cell in header]
-    numbers = [int(part[2]) for part in parts if part and parts[0] and part[1] == parts[0][1]]
-    ascending = sorted(numbers)
-    if len(numbers) == len(header) and _counts_up(ascending):
-        if numbers != ascending or len(numbers) > width:
-            raise InputError(
-                f"its header is {some(header)}, above {width} columns of numbers; expected as "
-                "many names, in order. To have the columns taken as they stand, remove "
-                "the header."
-            )
-
-
-def trimmed(row: Row) -> Row:
-    end = len(row)
-    while end and row[end - 1] == "":
-        end -= 1
-    return row[:end]
-
-
-def label(cell: Any) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def _indent(row: Row) -> int:
-    return next(index for index, cell in enumerate(row) if cell != "")
-
-
 def _holds_numbers(row: Row, one_column: bool) -> bool:
     """Whether it is no title, header or note. A row with a faulty cell must still count."""
     filled = [cell for cell in row if cell != ""]
@@ -169,12 +155,6 @@ def _holds_numbers(row: Row, one_column: bool) -> bool:
     return any(map(is_number, filled)) and words <= 1
 
 
-def _counts_up(cells: Row) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    texts = list(map(label, cells))
-    return any(texts == [str(base + i) for i in range(len(texts))] for base in (0, 1))
-
-
 def _has_corner(first: Row, others: list[Row], start: int) -> bool:
     """Whether the first row numbers the columns, as pandas does, above a column of row labels."""
     if len(first) < start + 2 or is_number(first[start]):
@@ -182,29 +162,29 @@ def _has_corner(first: Row, others: list[Row], start: int) -> bool:
     side = [row[start] for row in others]
     if list(map(label, first[start + 1 :])) == list(map(label, side)) and len(side) > 1:
         return True
-    numbered = _counts_up(side)
+    numbered = counts_up(side)
     named = first[start] == "" and not any(map(is_number, side))
-    return _counts_up(first[start + 1 :]) and (numbered or named)
+    return counts_up(first[start + 1 :]) and (numbered or named)
 
 
 def _are_labels(firsts: Row, header: Row | None, start: int, width: int) -> bool:
     if not any(map(is_number, firsts)):
         # Alone, such a cell may as well be a mistyped number.
-        return len(firsts) > 1 or firsts[0][0].isalpha()
+        return not all(map(is_entry, firsts)) and (len(firsts) > 1 or firsts[0][:1].isalpha())
     if header is None or len(header) != width:
         return False
     same_as_header = list(map(label, header[start + 1 :])) == list(map(label, firsts))
     corner = label(header[start]).lower()
     index_column = corner in ("", "index", "row", "node", "state", "unnamed: 0")
-    numbered_header = not is_number(header[start]) and _counts_up(header[start + 1 :])
-    return same_as_header or ((index_column or numbered_header) and _counts_up(firsts))
+    numbered_header = not is_number(header[start]) and counts_up(header[start + 1 :])
+    return same_as_header or ((index_column or numbered_header) and counts_up(firsts))
 
 
 def has_numbering(matrix: Matrix) -> bool:
     """Whether the first row may be a header that numbers the columns."""
     if sparse.issparse(matrix) or matrix.ndim != 2 or len(matrix) < 2 or matrix.dtype != float:
         return False
-    return _counts_up(matrix[0].tolist())
+    return counts_up(matrix[0].tolist())
 
 
 def without_numbering(matrix: Matrix, rows: int) -> Matrix:

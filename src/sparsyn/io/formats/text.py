@@ -78,7 +78,7 @@ def table_in(text: str, beside_semicolons: bool = False) -> Table:
     require_at_most(text.count(separator) // (8 if separator == " " else 1), MOST_CELLS, "cells")
     rows = _words(lines) if separator == " " else _fields(lines, separator)
     require_at_most(len(rows), 2 * MOST_ROWS, "rows")
-    return Table(rows, semicolons=separator == ";")
+    return Table(rows, semicolons=separator == ";", spaced=separator == " ")
 
 
 def separator_of(lines: list[str], beside_semicolons: bool = False) -> str:

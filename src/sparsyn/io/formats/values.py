@@ -36,24 +36,38 @@ class Deferred:
 
 @dataclass(frozen=True)
 class Foreign:
-    """An object of a MATLAB class, which only MATLAB can read."""
+    """An object of a MATLAB class. `fields` reads it as a struct, where we can."""
 
     kind: str
+    fields: Deferred | None = None
 
     @property
     def is_system(self) -> bool:
         return self.kind in _SYSTEM_CLASSES
 
+    def opened(self, name: str) -> Value:
+        """A struct, or a list of them for an array of models."""
+        if self.fields is None:
+            raise self.refusal(name)
+        try:
+            return self.fields.value
+        except InputError as error:
+            raise InputError(
+                f"{name} is a MATLAB {self.kind} object: {error}\nOr export it {_export(name)}"
+            ) from None
+
     def refusal(self, name: str | None = None) -> InputError:
         advice = "Save plain matrices instead."
         if self.is_system:
-            advice = (
-                f"Export it there with: [A,B,C,D,Ts] = ssdata({name or 'sys'}); "
-                "save('plant.mat','A','B','C','D','Ts')"
-            )
+            advice = f"Export it {_export(name or 'sys')}"
         return InputError(
-            f"{name or 'it'} is a MATLAB {self.kind} object, which only MATLAB reads. {advice}"
+            f"{name or 'it'} is a MATLAB {self.kind} object; expected a matrix. {advice}"
         )
+
+
+def _export(name: str) -> str:
+    saved = "save('plant.mat','A','B','C','D','Ts')"
+    return f"from MATLAB with: [A,B,C,D,Ts] = ssdata({name}); {saved}"
 
 
 def resolved(value: Value) -> Value:

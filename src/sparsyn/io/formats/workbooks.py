@@ -6,13 +6,16 @@ import zipfile
 from functools import partial
 from typing import Any
 
-from sparsyn.io.formats.faults import decoding, require_extra
+from sparsyn.io.formats.faults import decoding, quoted, require_extra
 from sparsyn.io.formats.limits import MOST_CELLS, MOST_TEXT_BYTES, require_at_most
 from sparsyn.io.formats.tables import Table
 from sparsyn.io.formats.values import Deferred, Value
+from sparsyn.model.errors import InputError
 
 _KIND = "an xlsx workbook"
 _UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>|</c>)")
+# XlsxWriter stores 0 for every formula, and asks with this that all be computed on loading.
+_STALE = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 _ROWS_OF_A_SHEET = 2**20
 
 
@@ -25,13 +28,14 @@ def read_workbook(archive: zipfile.ZipFile, data: bytes) -> dict[str, Value]:
     with decoding(_KIND):
         books = [load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)]
         # A formula that no spreadsheet has computed yet would pass for an empty cell.
-        if any(_UNCOMPUTED.search(archive.read(name)) for name in archive.namelist()):
+        stale = bool(_STALE.search(archive.read("xl/workbook.xml")))
+        if stale or any(_UNCOMPUTED.search(archive.read(name)) for name in archive.namelist()):
             books.append(load_workbook(io.BytesIO(data), read_only=True, keep_links=False))
         views = zip(*(book.worksheets for book in books), strict=True)
-        return {sheets[0].title.strip(): Deferred(partial(_table, sheets)) for sheets in views}
+        return {each[0].title.strip(): Deferred(partial(_table, each, stale)) for each in views}
 
 
-def _table(sheets: tuple[Any, ...]) -> Table:
+def _table(sheets: tuple[Any, ...], stale: bool) -> Table:
     """`sheets` are one sheet's values and, if they are needed, its formulas."""
     rows, count = {}, 0
     with decoding(_KIND):
@@ -42,8 +46,14 @@ def _table(sheets: tuple[Any, ...]) -> Table:
             count += len(row[0])
             require_at_most(count, MOST_CELLS, "cells or more")
             require_at_most(number, _ROWS_OF_A_SHEET, "rows or more")
-            pairs = zip(row[0], row[-1], strict=True)
-            cells = [_cell(formula if value is None else value) for value, formula in pairs]
+            for column, (value, formula) in enumerate(zip(row[0], row[-1], strict=True), 1):
+                if value != formula and (stale or value is None):
+                    raise InputError(
+                        f"row {number}, column {column} is the formula "
+                        f"{quoted(getattr(formula, 'text', formula))}, which has not been "
+                        "computed. Open it in a spreadsheet, recalculate and save it."
+                    )
+            cells = list(map(_cell, row[0]))
             if any(cell != "" for cell in cells):
                 rows[number] = cells
     return Table(rows, row_word="row")

@@ -1,15 +1,17 @@
 """Edge lists: a row for each link, whose nodes are numbered from 0 or 1, or named."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from sparsyn.io.formats.cells import Row, label, trimmed
 from sparsyn.io.formats.faults import quoted, some
 from sparsyn.io.formats.limits import MOST_ROWS
 from sparsyn.io.formats.numerals import is_number, number
-from sparsyn.io.formats.tables import Row, Table, label, trimmed
+from sparsyn.io.formats.tables import Table
 from sparsyn.model.errors import InputError
 
 _END = r"node|bus|agent|vertex|endnodes|end|knoten"
@@ -69,11 +71,19 @@ def edge_list(table: Table, count: int | None) -> EdgeList:
         _require_link(
             row, f"{table.row_word} {line}", mostly_numbered=2 * sum(numeric) > len(numeric)
         )
-        # As in an adjacency matrix, a weight of zero is no link.
-        if len(row) > 1 and not (len(row) > 2 and number(label(row[2]), ".") == 0):
+        if len(row) == 2 or (len(row) == 3 and is_link(row[2], f"{table.row_word} {line}")):
             listed.edges.append((label(row[0]), label(row[1])))
     _require_one_spelling(listed.nodes)
     return renumbered(listed, count)
+
+
+def is_link(weight: object, place: str) -> bool:
+    """As in an adjacency matrix, a weight of zero is no link. Either decimal mark shows that."""
+    values = (number(str(weight), mark) for mark in ".,")
+    value = next((value for value in values if value is not None), math.nan)
+    if not math.isfinite(value):
+        raise InputError(f"{place} has the weight {quoted(weight)}; expected a finite number.")
+    return value != 0
 
 
 def _rows(table: Table, count: int | None) -> dict[int, Row]:
@@ -95,7 +105,7 @@ def _rows(table: Table, count: int | None) -> dict[int, Row]:
     numbered = [line for line, row in rows.items() if is_number(row[0])]
     if len(numbered) >= len(rows) / 2 or (numbered and numbered[0] == list(rows)[-len(numbered)]):
         above = [row for line, row in rows.items() if line < min(numbered, default=0)]
-        if not any(len(row) == 2 and is_number(row[1]) for row in above[-1:]):
+        if not any(len(row) in (2, 3) and all(map(is_number, row[1:])) for row in above[-1:]):
             return {line: row for line, row in rows.items() if line >= min(numbered, default=0)}
     return _without_title(rows, count)
 

@@ -13,14 +13,16 @@ from scipy import sparse
 
 from sparsyn.io.atomic import PathLike
 from sparsyn.io.files import selected, sole, split_selector
+from sparsyn.io.formats.cells import label
 from sparsyn.io.formats.detect import contents, is_json, is_text, read_value, text_value
 from sparsyn.io.formats.faults import decoding, located, quoted, some
 from sparsyn.io.formats.json_files import parsed_json
 from sparsyn.io.formats.limits import MOST_CELLS, MOST_ROWS, require_at_most
-from sparsyn.io.formats.tables import Block, Table, label, without_numbering
+from sparsyn.io.formats.numerals import is_number
+from sparsyn.io.formats.tables import Block, Table, without_numbering
 from sparsyn.io.formats.text import FALLBACK_ENCODING, decoded, encoding_of
 from sparsyn.io.formats.values import Value, numbers_in, resolved
-from sparsyn.io.graphs.edges import EdgeList, edge_list, header_of, renumbered
+from sparsyn.io.graphs.edges import EdgeList, edge_list, header_of, is_link, renumbered
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, as_pattern, is_zero, stored
 
@@ -113,12 +115,15 @@ def _block(table: Table) -> Block | None:
     if header_of(table):
         return None
     try:
-        return table.block()
+        block = table.block()
     except InputError:
         last = list(map(label, next(reversed(table.rows.values()), [])))
         if sum(map(bool, last)) > 3 and not any("{" in cell for cell in last):
             raise
         return None
+    # Two or three numbers and a word are a link with a remark.
+    is_short = block.has_notes and block.values.shape[1] <= 3
+    return None if is_short and (block.header is None or block.labels != block.header) else block
 
 
 def _is_adjacency(values: Matrix, block: Block) -> bool:
@@ -170,15 +175,19 @@ def _from_graphml(text: str) -> tuple[nx.Graph, str]:
         found = nx.read_graphml(io.BytesIO(body.encode()))
     if not found or "None" in found:
         raise InputError("it has no nodes, or a node or an edge's end with no id.")
-    names = {node: node.strip() for node in found}
+    names = {node: label(node) for node in found}
     # yEd and igraph call nodes n0, n1, ... and keep the user's names as data.
     if all(re.fullmatch(r"n\d+", node) for node in found):
         for key in ("label", "name"):
-            given = {node: str(data.get(key, "")).strip() for node, data in found.nodes.items()}
+            given = {node: label(str(data.get(key, ""))) for node, data in found.nodes.items()}
             if all(given.values()) and len(set(given.values())) == len(found):
                 names = given
-    edges = [(names[a], names[b]) for a, b in found.edges()]
-    listed = renumbered(EdgeList(list(names.values()), edges), len(found))
+    edges = [
+        (names[a], names[b])
+        for a, b, weight in found.edges(data="weight", default=1)
+        if is_link(weight, f"the edge from {quoted(a)} to {quoted(b)}")
+    ]
+    listed = renumbered(EdgeList(list(dict.fromkeys(names.values())), edges), len(found))
     return _built(listed, found.is_directed()), f"GraphML, {listed.order}"
 
 
@@ -197,7 +206,7 @@ def _from_json(text: str, directed: bool, count: int | None) -> tuple[nx.Graph, 
     with decoding("links such as [[0, 1], [1, 2]], or networkx's node-link form"):
         rows += [[n["id"] if isinstance(n, dict) else n] for n in top.get("nodes", ())]
         count = len(rows) or count
-        rows += [[e["source"], e["target"]] if isinstance(e, dict) else e[:2] for e in links]
+        rows += map(_json_link, links)
     for row in rows:
         if (
             not isinstance(row, list)
@@ -205,12 +214,27 @@ def _from_json(text: str, directed: bool, count: int | None) -> tuple[nx.Graph, 
             or not all(type(n) in (int, float, str) for n in row)
         ):
             raise InputError(f"it holds {quoted(row)}; expected nodes that are numbers or names.")
-    names = list(dict.fromkeys(str(node) for row in rows for node in row))
+    names = list(dict.fromkeys(label(str(node)) for row in rows for node in row[:2]))
     if not names:
         raise InputError("it lists no nodes and no links.")
-    edges = [(str(row[0]), str(row[1])) for row in rows if len(row) == 2]
+    edges = [
+        (label(str(row[0])), label(str(row[1])))
+        for row in rows
+        if len(row) == 2 or (len(row) == 3 and is_link(row[2], f"the link {quoted(row[:2])}"))
+    ]
     listed = renumbered(EdgeList(names, edges), count)
     return _built(listed, directed or top.get("directed") is True), f"JSON, {listed.order}"
+
+
+def _json_link(link: Any) -> Any:
+    """Its two nodes, and its weight if it has one."""
+    if isinstance(link, dict):
+        ends, weight = [link["source"], link["target"]], link.get("weight")
+    else:
+        ends, weight = link[:2], next(iter(link[2:]), None)
+        weight = weight.get("weight") if isinstance(weight, dict) else weight
+    is_weight = isinstance(weight, int | float | str) and is_number(weight)
+    return [*ends, str(weight)] if is_weight else ends
 
 
 def _built(listed: EdgeList, directed: bool) -> nx.Graph:

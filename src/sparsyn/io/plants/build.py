@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,7 +12,9 @@ from scipy import sparse
 from sparsyn.io.formats.faults import some
 from sparsyn.io.formats.limits import MOST_DENSE_SIDE, MOST_ROWS, require_at_most
 from sparsyn.io.formats.values import Value
-from sparsyn.io.plants.naming import Named, by_role, period
+from sparsyn.io.plants.choices import chosen_names, ignored_names
+from sparsyn.io.plants.naming import ROLES, Chosen, Named, by_role, name_of, period
+from sparsyn.io.plants.signals import names_in
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, is_zero, require_shape
 from sparsyn.model.plant import MATRIX_NAMES, Plant
@@ -31,8 +33,12 @@ class ReadOptions:
     dt: float | None = None
     disturbance: str | None = None
     state_feedback: bool = False
+    var: Any = None
+    ignore: Any = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "var", chosen_names(self.var))
+        object.__setattr__(self, "ignore", ignored_names(self.ignore))
         for name, flag, allowed in (
             ("c_is", "--c-is", ("measurement", "performance")),
             ("disturbance", "--disturbance", ("states", "inputs")),
@@ -49,24 +55,47 @@ def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plan
     """The plant, and how it was read, in words."""
     found = by_role(variables, dt_is_given=options.dt is not None)
     dt = period(found["dt"]) if "dt" in found else options.dt or 0
-    found["A"] = Named(found["A"].name, _compact(found["A"].value))
+    found["A"] = replace(found["A"], value=_compact(found["A"].value))
     require_storable(found["A"].value, (named.value for named in found.values()))
+    _require_fitting_e(found)
     if options.nmeas is not None and options.ncon is not None:
         plant = _partitioned(found, options, dt)
         words = [
             f"A, B, C, D with the last {options.nmeas} outputs as y, {options.ncon} inputs as u"
         ]
+        words += [f"{found['E'].name} on the left of the state equation"] if "E" in found else []
     else:
         _interpret_c(found, options)
         plant = _assembled(found, options, dt)
         words = _in_words(found, options, plant.discrete)
+    names, lists = names_in(variables, found, plant)
     if options.state_feedback:
-        plant = plant.replace(Cy=None, Dyw=None)
+        plant, names = plant.replace(Cy=None, Dyw=None), replace(names, measurements=None)
         words.append("y = x, as asked")
-    used = {named.name for named in found.values()}
-    unused = [name for name in variables if name not in used]
+    if names.states and not names.measurements and plant.state_feedback:
+        names = replace(names, measurements=names.states)
+    if any(vars(names).values()):
+        plant = plant.replace(names=names)
+    used = {named.name for named in found.values()} | set(lists)
+    unused = [name for key in variables if (name := name_of(variables, key)) not in used]
+    for role, value in variables.items():
+        if isinstance(value, Chosen) and value.name in unused and role in ROLES:
+            if role != "dt" or options.dt is None:
+                raise InputError(
+                    f"{value.name} cannot be {role}: it is empty, or other variables leave it no "
+                    "part. Leave those out with --ignore."
+                )
     rest = f" Not part of the plant: {some(unused)}." if unused else ""
     return plant, f"{repr(plant)[len('Plant(') : -1]}; {'; '.join(words)}.{rest}"
+
+
+def _require_fitting_e(found: dict[str, Named]) -> None:
+    if "E" in found and not found["A"].scalar and found["E"].value.shape != found["A"].value.shape:
+        name, shape = found["E"].name, " by ".join(map(str, found["E"].value.shape or (1, 1)))
+        raise InputError(
+            f"{name} is {shape}; expected the size of A, for E dx/dt = A x + B u. If it says where "
+            f"the disturbance enters, add --var Bw={name}; to leave it out, --ignore {name}."
+        )
 
 
 def _compact(A: Matrix) -> Matrix:
@@ -87,7 +116,7 @@ def require_storable(A: Matrix, matrices: Iterable[Matrix]) -> None:
 
 
 def _partitioned(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
-    if "C" not in found or not found.keys() <= {"A", "B", "C", "D", "dt"}:
+    if "C" not in found or not found.keys() <= {"A", "B", "C", "D", "E", "dt"}:
         raise InputError(
             f"it holds {some(named.name for named in found.values())}; "
             "expected A, B, C and D alone, since nmeas and ncon partition those."
@@ -98,7 +127,8 @@ def _partitioned(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plan
     D = as_matrix("D", found["D"].value) if "D" in found else np.zeros((1, 1))
     D = sparse.csr_array(shape) if is_zero(D) else D
     require_shape("D", D, shape, "the rows of C by the columns of B")
-    system = SimpleNamespace(A=A, B=B, C=C, D=D, dt=dt)
+    E = as_matrix("E", found["E"].value) if "E" in found else None
+    system = SimpleNamespace(A=A, B=B, C=C, D=D, E=E, dt=dt)
     return Plant.from_statespace(system, options.nmeas or 0, options.ncon or 0)
 
 
@@ -151,7 +181,7 @@ def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
     try:
         if found.keys() & {"Q", "R"}:
             matrices |= _weighted_output(found)
-        return Plant(**matrices, dt=dt)
+        return Plant(**matrices, E=found["E"].value if "E" in found else None, dt=dt)
     except InputError as error:
         renamed = [
             f"{role} is {each.name}"
@@ -167,7 +197,10 @@ def _weighted_output(found: dict[str, Named]) -> dict[str, Any]:
     """Cz and Dzu for the cost x'Qx + u'Ru + 2 x'Nu."""
     for given, other in ("QR", "RQ"):
         if other not in found:
-            raise InputError(f"it holds the weight {given} but no {other}; expected both.")
+            raise InputError(
+                f"it holds the weight {given} but no {other}; expected both. "
+                f"If it is no weight, add --ignore {found[given].name}."
+            )
     if "Dzu" in found:
         raise InputError("it holds both weights and a feedthrough to z; expected one of them.")
     plant = Plant.from_weights(*(found[role].value for role in "ABQRN" if role in found))
@@ -186,7 +219,8 @@ def _in_words(found: dict[str, Named], options: ReadOptions, discrete: bool) -> 
         output = f"weights {', '.join(found[role].name for role in 'QRN' if role in found)}"
     else:
         output = f"performance z = {output if 'Cz' in found else '[x; u]'}"
-    words = [f"{'next x' if discrete else 'dx/dt'} = {change}", output]
+    left = f"{found['E'].name} " if "E" in found else ""
+    words = [f"{left}{'next x' if discrete else 'dx/dt'} = {change}", output]
     if not options.state_feedback:
         sensed = terms(("Cy", "x"), ("Dyw", "w"))
         words.append(f"measurement y = {sensed if 'Cy' in found else f'x + {sensed}'.strip('+ ')}")

@@ -1,6 +1,6 @@
 """Find the plants in a file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +14,9 @@ from sparsyn.io.formats.faults import located, some
 from sparsyn.io.formats.limits import MOST_DEPTH, MOST_ITEMS, require_at_most
 from sparsyn.io.formats.values import Foreign, Value, resolved, spellings
 from sparsyn.io.plants.build import ReadOptions, plant_of
+from sparsyn.io.plants.choices import Choices, missing
 from sparsyn.io.plants.loose_variables import loose_variables, require_none_lost
-from sparsyn.io.plants.naming import PLANT_NAMES, ROLES
+from sparsyn.io.plants.naming import PLANT_NAMES, ROLES, Chosen
 from sparsyn.model.errors import InputError
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
@@ -57,6 +58,8 @@ def read_plant(
     dt: float | None = None,
     disturbance: str | None = None,
     state_feedback: bool = False,
+    var: Mapping[str, str] | None = None,
+    ignore: Iterable[str] | None = None,
     polytope: bool = False,
     explain: Callable[[str], object] | None = None,
 ) -> Plant | Polytope:
@@ -70,11 +73,13 @@ def read_plant(
     dt: the sampling period, in place of the file's.
     disturbance: where w enters if the file has no Bw: "states" (the default) or "inputs".
     state_feedback: measure every state, whatever the file says.
+    var: the variable for each role that has another name in the file: ``{"A": "a_mat"}``.
+    ignore: variables that are no part of the plant, whatever their names.
     polytope: take the file's plants as the vertices of a `Polytope`, as a list `vertices` is.
     explain: called with a sentence that says how the variables were read.
     """
-    options = ReadOptions(c_is, nmeas, ncon, dt, disturbance, state_feedback)
-    return joined(entries_in(path), options, polytope, explain)
+    options = ReadOptions(c_is, nmeas, ncon, dt, disturbance, state_feedback, var, ignore)
+    return joined(entries_in(path, options), options, polytope, explain)
 
 
 def read_plants(
@@ -86,14 +91,16 @@ def read_plants(
     dt: float | None = None,
     disturbance: str | None = None,
     state_feedback: bool = False,
+    var: Mapping[str, str] | None = None,
+    ignore: Iterable[str] | None = None,
     explain: Callable[[str], object] | None = None,
 ) -> list[Plant]:
     """Every plant in a file, in order: its structs, cell arrays, struct arrays and 3-D arrays.
 
     The other arguments are those of `read_plant`.
     """
-    options = ReadOptions(c_is, nmeas, ncon, dt, disturbance, state_feedback)
-    return [entry.plant(options, explain) for entry in entries_in(path)]
+    options = ReadOptions(c_is, nmeas, ncon, dt, disturbance, state_feedback, var, ignore)
+    return [entry.plant(options, explain) for entry in entries_in(path, options)]
 
 
 def are_vertices(entries: list[Entry]) -> bool:
@@ -124,19 +131,28 @@ def joined(
         return Polytope(plants)
 
 
-def entries_in(path: PathLike) -> list[Entry]:
+def entries_in(path: PathLike, options: ReadOptions | None = None) -> list[Entry]:
     file, selector = split_selector(path)
+    choices = Choices(options and options.var, options and options.ignore)
     with located(file):
         root = read_value(file)
-        search = _Search(pages_last=file.suffix.lower() not in (".npz", ".json"))
+        search = _Search(root, choices, pages_last=file.suffix.lower() not in (".npz", ".json"))
+        # Objects are slow to open, and beside a plant's matrices are mostly copies or closed loops.
         found = dict(search.plants(root, ()))
+        if not found and (not selector or selector.isdecimal()):
+            found = dict(search.in_systems())
         if selector:
-            found = _picked(found, selector) or dict(
-                search.plants(selected(root, selector), (selector,))
+            search.systems.clear()
+            found = (
+                _picked(found, selector)
+                or dict(search.plants(selected(root, selector), (selector,)))
+                or dict(search.in_systems())
             )
+        if found or not search.faults:
+            choices.require_all_met(root)
         if not found:
             raise search.faults[0] if search.faults else _no_plant(selected(root, selector))
-        loose = loose_variables(root, found)
+        loose = loose_variables(root, found, choices.unclaimed)
     # Naming the struct leaves other matrices out on purpose, but says nothing of the time domain.
     loose = {role: name for role, name in loose.items() if role == "dt" or not selector}
     return [Entry(file, name, variables, loose) for name, variables in found.items()]
@@ -151,9 +167,10 @@ def _picked(found: dict[str, Value], selector: str) -> dict[str, Value]:
 
 
 def _no_plant(value: Value) -> InputError:
-    if isinstance(value, dict | list):
-        held = some(value) if isinstance(value, dict) else "a list"
-        return InputError(f"it holds {held}; expected a plant's matrices, A and B at least.")
+    if isinstance(value, dict):
+        return missing("A", value)
+    if isinstance(value, list):
+        return InputError("it holds a list; expected a plant's matrices, A and B at least.")
     return InputError(
         "it holds one table or matrix; expected a plant's matrices, A and B at least. "
         "For CSV or Matrix Market files, name the folder that holds A.csv and B.csv."
@@ -163,8 +180,9 @@ def _no_plant(value: Value) -> InputError:
 class _Search:
     """`faults` explain a search that found nothing. `pages_last`: A(:, :, k), and not A[k]."""
 
-    def __init__(self, pages_last: bool) -> None:
-        self.pages_last = pages_last
+    def __init__(self, root: Value, choices: Choices, pages_last: bool) -> None:
+        self.root, self.choices, self.pages_last = root, choices, pages_last
+        self.systems: list[tuple[tuple[str, ...], Foreign]] = []
         self.faults: list[InputError] = []
         self.visited = 0
 
@@ -179,21 +197,32 @@ class _Search:
             self.faults.append(error)
             return
         if isinstance(value, Foreign) and value.is_system:
-            name = "".join(f"{{{part}}}" if part.isdecimal() else f".{part}" for part in path)
-            self.faults.insert(0, value.refusal(name.lstrip(".")))
+            self.systems.append((path, value))
         if not isinstance(value, dict | list) or len(path) > MOST_DEPTH:
             return
         if isinstance(value, list):
             value = {str(number): item for number, item in enumerate(value, 1)}
-        elif _is_plant(variables := _without_set_suffix(value)):
+        elif _is_plant(variables := self.choices.applied(_without_set_suffix(value), self.root)):
             for page, each in self._pages(variables):
                 yield ".".join((*path, *page)), each
             return
         elif spellings(variables, "A"):
-            where = f"{place} holds" if place else "it holds"
-            self.faults.append(InputError(f"{where} {some(value)}; expected a matrix B beside A."))
-        for name, item in value.items():
+            self.faults.append(missing("B", variables, place))
+        for name, item in self.choices.kept(value).items():
             yield from self.plants(item, (*path, name))
+
+    def in_systems(self) -> Iterator[tuple[str, Value]]:
+        """The plants in the MATLAB objects that the search has met."""
+        for path, system in list(self.systems):
+            name = "".join(f"{{{part}}}" if part.isdecimal() else f".{part}" for part in path)
+            try:
+                fields = system.opened(name.lstrip("."))
+            except InputError as error:
+                if system.fields is not None:  # It must not go missing from a list of plants.
+                    raise
+                self.faults.insert(0, error)
+            else:
+                yield from self.plants(fields, path)
 
     def _pages(self, variables: dict[str, Value]) -> Iterator[tuple[tuple[str, ...], Value]]:
         """Where A is a cell array or has three dimensions, each of its items is a plant."""
@@ -213,7 +242,8 @@ class _Search:
                     "If the cells are the blocks of one plant, join them with cell2mat."
                 )
         for index in range(count):
-            yield (str(index + 1),), variables | {name: each[index] for name, each in lists.items()}
+            page = {key: _in_place_of(variables[key], each[index]) for key, each in lists.items()}
+            yield (str(index + 1),), variables | page
 
     def _items(self, value: Value, is_state: bool = False) -> list[Value] | None:
         try:
@@ -230,6 +260,10 @@ class _Search:
         pages = np.moveaxis(value, 2, 0) if self.pages_last else value
         require_at_most(len(pages), MOST_ITEMS, "plants")
         return list(pages)
+
+
+def _in_place_of(whole: Value, item: Value) -> Value:
+    return Chosen(whole.name, item) if isinstance(whole, Chosen) else item
 
 
 def _is_text(value: Value) -> bool:

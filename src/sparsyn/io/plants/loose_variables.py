@@ -1,6 +1,6 @@
 """Variables that stand outside a plant's struct, and yet may belong to the plant."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -14,8 +14,13 @@ from sparsyn.model.errors import InputError
 _TELLING = [role for role in ROLES if role not in ("A", "B", "N", "D")]
 
 
-def loose_variables(root: Value, selectors: Collection[str]) -> dict[str, str]:
-    """For each role that has one, the name of a variable beside the plants or in a struct there."""
+def loose_variables(
+    root: Value, selectors: Collection[str], unclaimed: Callable[[Value], Value]
+) -> dict[str, str]:
+    """For each role that has one, the name of a variable beside the plants or in a struct there.
+
+    `unclaimed` leaves out the variables on which the user has decided.
+    """
     if not isinstance(root, dict) or any(name.isdecimal() or not name for name in selectors):
         return {}
     holders = {selector.split(".")[0] for selector in selectors}
@@ -27,7 +32,7 @@ def loose_variables(root: Value, selectors: Collection[str]) -> dict[str, str]:
     return {
         role: prefix + name
         for prefix, variables in levels.items()
-        for role, name in _with_roles(variables, is_root=not prefix)
+        for role, name in _with_roles(unclaimed(variables), is_root=not prefix)
     }
 
 
@@ -36,7 +41,10 @@ def _with_roles(variables: dict[str, Value], is_root: bool) -> Iterator[tuple[st
         for name in _names(variables, role):
             with suppress(InputError):
                 # A scalar is a namesake, such as a capacitance C1, unless it is the period.
-                is_matrix = np.prod(numbers_in(variables[name]).shape) > 1
+                shape = numbers_in(variables[name]).shape
+                is_matrix = np.prod(shape) > 1
+                if role == "E":
+                    is_matrix &= len(shape) > 1 and shape[0] == shape[1]
                 if (is_root and not is_matrix) if role == "dt" else is_matrix:
                     yield role, name
 
@@ -44,7 +52,7 @@ def _with_roles(variables: dict[str, Value], is_root: bool) -> Iterator[tuple[st
 def _names(variables: dict[str, Value], role: str) -> list[str]:
     """A single letter counts only as a capital: q and r are as often plain vectors."""
     found = (key for name in ROLES[role] for key in spellings(variables, name))
-    return [key for key in found if len(key) > 1 or key.isupper()]
+    return [key for key in found if len(key) > 1 or key.isupper() or role == "E"]
 
 
 def require_none_lost(loose: dict[str, str], variables: dict[str, Value], place: str) -> None:
@@ -54,8 +62,9 @@ def require_none_lost(loose: dict[str, str], variables: dict[str, Value], place:
             f"{lost['dt']} stands outside the plant's struct; expected --dt (dt= in Python) with "
             "the sampling period, or with 0 if the plant is in continuous time."
         )
-    if lost:
+    for role, name in lost.items():
         raise InputError(
             f"outside the plant's struct it holds {some(lost.values())}; expected the whole plant "
-            f"in one place. Move them in, or name {place} to leave them out."
+            f"in one place. Take each in as with --var {role}={name}, or name {place} to leave "
+            "them out."
         )

@@ -1,7 +1,7 @@
 """Decide which of a file's variables is which matrix of the plant."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,15 @@ from scipy import sparse
 
 from sparsyn.io.formats.faults import located, some
 from sparsyn.io.formats.tables import Table, has_numbering
-from sparsyn.io.formats.values import Foreign, Value, lookup, numbers_in, resolved
+from sparsyn.io.formats.values import (
+    Deferred,
+    Foreign,
+    Value,
+    lookup,
+    numbers_in,
+    resolved,
+    spellings,
+)
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, is_zero
 
@@ -17,6 +25,7 @@ from sparsyn.model.matrices import Matrix, as_matrix, is_zero
 ROLES = {
     "A": ("A",),
     "B": ("B2", "Bu", "B"),
+    "E": ("E",),
     "Bw": ("Bw", "B1"),
     "Cz": ("Cz", "C1"),
     "Cy": ("Cy", "C2"),
@@ -32,14 +41,52 @@ ROLES = {
     "N": ("N",),
 }
 PLANT_NAMES = {name.lower() for names in ROLES.values() for name in names}
+# The signals along each role's rows and columns. Which one a lone C gives is settled later.
+AXES = {
+    "A": ("states", "states"),
+    "B": ("states", "inputs"),
+    "E": ("states", "states"),
+    "Bw": ("states", "disturbances"),
+    "Cz": ("outputs", "states"),
+    "Cy": ("measurements", "states"),
+    "Dzu": ("outputs", "inputs"),
+    "Dzw": ("outputs", "disturbances"),
+    "Dyw": ("measurements", "disturbances"),
+    "Dyu": ("measurements", "inputs"),
+    "C": ("C", "states"),
+    "D": ("C", "inputs"),
+    "Q": ("states", "states"),
+    "R": ("inputs", "inputs"),
+    "N": ("states", "inputs"),
+}
+_DELAYS = ("InputDelay", "OutputDelay", "InternalDelay", "IODelay")
+
+
+class Chosen(Deferred):
+    """A variable to which the user has given a role. `name` is the one it has in the file."""
+
+    name: str
+
+    def __init__(self, name: str, value: Value) -> None:
+        super().__init__(lambda: value)
+        self.name = name
+
+
+def name_of(variables: Mapping[str, Value], key: str) -> str:
+    value = variables[key]
+    return value.name if isinstance(value, Chosen) else key
 
 
 @dataclass(frozen=True, eq=False)
 class Named:
-    """A variable's name in the file, and its numbers."""
+    """A variable's name in the file, its numbers, and the role in which it was found."""
 
     name: str
     value: Matrix
+    role: str
+    is_table: bool = False
+    rows: list[str] | None = None
+    columns: list[str] | None = None
 
     @property
     def scalar(self) -> bool:
@@ -54,16 +101,43 @@ def by_role(variables: Mapping[str, Value], dt_is_given: bool) -> dict[str, Name
             continue
         if role == "B" and all(lookup(variables, name) for name in ("B1", "B2")):
             names = names[:-1]  # B is then [B1 B2].
-        for name in names:
-            key = lookup(variables, name)
-            if key is not None and (named := _named(variables, key, role, found)):
+        keys = [lookup(variables, name) for name in names]
+        if role == "E" and not isinstance(variables.get("E"), Chosen):
+            keys = [key for key in variables if key in ("E", "e")]  # One may be a namesake.
+        for key in filter(None, keys):
+            if named := _named(variables, key, role, found):
                 _require_same(role, found.setdefault(role, named), named)
     if "A" not in found or "B" not in found:
         missing = "B (or B2)" if "A" in found else "A"
         raise InputError(f"it holds {some(variables)}; expected a matrix {missing} among them.")
-    if "R" in found and "Q" not in found and found["R"].scalar:
-        del found["R"]
-    return _without_numbered_headers(found, variables)
+    _require_no_delay(variables)
+    found = _without_numbered_headers(found)
+    if ("Q" in found) != ("R" in found):
+        role = "Q" if "Q" in found else "R"
+        if not isinstance(variables.get(role), Chosen) and not _is_weight(role, found):
+            del found[role]
+            found.pop("N", None)
+    return found
+
+
+def _is_weight(role: str, found: dict[str, Named]) -> bool:
+    """Alone, a Q or R of another size is something else, such as a factor of a Gramian."""
+    shape = found["A" if role == "Q" else "B"].value.shape
+    size = shape[1] if len(shape) > 1 else 1
+    if found[role].scalar:
+        return role == "Q"
+    return found[role].value.shape in ((size, size), (size,), (size, 1), (1, size))
+
+
+def _require_no_delay(variables: Mapping[str, Value]) -> None:
+    for key in (key for name in _DELAYS for key in spellings(variables, name)):
+        with located(key):
+            delays = numbers_in(variables[key])
+        if not is_zero(delays) or (key.lower() == "internaldelay" and 0 not in delays.shape):
+            raise InputError(
+                f"it has a delay, {key}; expected none. Turn delays into states first: "
+                "in MATLAB, pade(sys, order), or absorbDelay(sys) in discrete time."
+            )
 
 
 def _is_superseded(role: str, found: dict[str, Named]) -> bool:
@@ -81,28 +155,33 @@ def _named(
     variables: Mapping[str, Value], key: str, role: str, found: dict[str, Named]
 ) -> Named | None:
     """None for an empty matrix, and for a namesake such as a capacitance C or a node count N."""
-    other_case = key.islower() and "A" in found and found["A"].name == "A"
-    optional_letter = len(key) == 1 and role not in "AB"
+    name, chosen = name_of(variables, key), isinstance(variables[key], Chosen)
+    other_case = key.islower() and "A" in found and not found["A"].name.islower()
+    optional_letter = len(key) == 1 and role not in "AB" and not chosen
     try:
-        with located(key):
+        with located(name):
             value = resolved(variables[key])
     except InputError:
-        if optional_letter and other_case and key not in "qr":
+        if optional_letter and other_case and key not in "qre":
             return None
         raise
     if isinstance(value, Foreign):
-        if optional_letter:
+        if optional_letter and role != "E":
             return None
-        raise value.refusal(key)
-    if optional_letter and other_case and isinstance(value, str | list):
+        raise value.refusal(name)
+    if optional_letter and other_case and isinstance(value, str | list) and role != "E":
         return None
-    with located(key):
-        named = Named(key, numbers_in(value))
+    if optional_letter and role == "E" and isinstance(value, str):
+        return None
+    with located(name):
+        named = _numbers(name, value, role, found)
     if 0 in named.value.shape and role not in "AB":
         return None
-    if "A" not in found or "B" not in found or role == "dt":
+    if chosen or "A" not in found or "B" not in found or role == "dt":
         return named
     n = max(found["A"].value.shape[-1:], default=1)
+    if role == "E":
+        return None if _is_namesake_of_e(named, n, other_case) else named
     if role == "N":
         return named if n > 1 and named.value.shape == found["B"].value.shape else None
     if named.scalar and n > 1 and key.upper() in ("C", "Q", "B1", "C1", "C2"):
@@ -112,6 +191,30 @@ def _named(
         fits = {"C": named.value.shape[-1:] == (n,), "Q": named.value.shape == (n, n)}
         return named if fits.get(role, role != "R" or "Q" in found) else None
     return named
+
+
+def _numbers(name: str, value: Value, role: str, found: dict[str, Named]) -> Named:
+    """A table's rows and columns are put in the order that their labels have in earlier ones."""
+    if not isinstance(value, Table):
+        return Named(name, numbers_in(value), role)
+    orders = {
+        signal: labels
+        for each in reversed(found.values())
+        for signal, labels in zip(AXES.get(each.role, ()), (each.rows, each.columns), strict=False)
+        if labels
+    }
+    block = value.block(*map(orders.get, AXES.get(role, ())))
+    return Named(name, block.values, role, True, block.labels, block.header)
+
+
+def _is_namesake_of_e(named: Named, n: int, other_case: bool) -> bool:
+    """A modulus, the complex poles that lqr returns, or an error signal e."""
+    shape = named.value.shape
+    if n == 1 and named.scalar:
+        return False
+    if len(shape) == 2 and min(shape) > 1:
+        return other_case and shape[1] != n
+    return named.scalar or other_case or named.value.dtype.kind == "c"
 
 
 def _require_same(role: str, first: Named, second: Named) -> None:
@@ -125,16 +228,14 @@ def _require_same(role: str, first: Named, second: Named) -> None:
         )
 
 
-def _without_numbered_headers(
-    found: dict[str, Named], variables: Mapping[str, Value]
-) -> dict[str, Named]:
+def _without_numbered_headers(found: dict[str, Named]) -> dict[str, Named]:
     """pandas heads the columns 0, 1, 2, ... Only A, which is square, shows that this is no data."""
     A = found["A"].value
     if not (has_numbering(A) and A.shape[0] == A.shape[1] + 1 > 2):
         return found
     return {
-        role: Named(named.name, named.value[1:])
-        if isinstance(resolved(variables[named.name]), Table) and has_numbering(named.value)
+        role: replace(named, value=named.value[1:])
+        if named.is_table and has_numbering(named.value)
         else named
         for role, named in found.items()
     }

@@ -1,0 +1,110 @@
+"""What a file calls the plant's states, inputs and outputs."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+
+from sparsyn.io.formats.cells import label
+from sparsyn.io.formats.numerals import is_number
+from sparsyn.io.formats.tables import Table
+from sparsyn.io.formats.values import Value, resolved, spellings
+from sparsyn.io.plants.naming import AXES, Named, name_of
+from sparsyn.model.errors import InputError
+from sparsyn.model.names import Names
+from sparsyn.model.plant import Plant
+
+# As in MATLAB, in Octave, and as people type them. The outputs are the rows of C.
+NAME_LISTS = {
+    "StateName": ("StateName", "StateNames", "state_names", "state_labels", "stname"),
+    "InputName": ("InputName", "InputNames", "input_names", "input_labels", "inname"),
+    "OutputName": ("OutputName", "OutputNames", "output_names", "output_labels", "outname"),
+}
+_LETTERS = {"states": "x", "inputs": "u", "measurements": "y", "disturbances": "w", "outputs": "z"}
+
+
+def names_in(
+    variables: Mapping[str, Value], found: dict[str, Named], plant: Plant
+) -> tuple[Names, list[str]]:
+    """The names for a plant made of the matrices `found`, and the variables that gave them.
+
+    A list that fits no signal is left out: it changes no number.
+    """
+    sizes = {
+        "states": plant.n_states,
+        "inputs": plant.n_inputs,
+        "measurements": plant.n_measurements,
+        "disturbances": plant.Bw.shape[1],
+        "outputs": plant.Cz.shape[0],
+    }
+    given, used = _saved_names(variables), []
+    if given:
+        used.append("signal_names")
+    # A lone C that is split has z above y. An output that the file does not give has no names.
+    y = ["measurements"] if found.keys() & {"Cy", "C"} else []
+    z = ["outputs"] if found.keys() & {"Cz", "C"} else []
+    lone_z = "Cz" in found and found["Cz"].role == "C"
+    covered = {
+        "StateName": [["states"]],
+        "InputName": [["inputs"], ["disturbances", "inputs"]],
+        "OutputName": [z, y, z + y] if lone_z else [y, z, z + y],
+    }
+
+    def take(texts: list[str], choices: list[list[str]]) -> bool:
+        for signals in choices:
+            if any(texts) and sum(sizes[signal] for signal in signals) == len(texts):
+                for signal in signals:
+                    given[signal], texts = texts[: sizes[signal]], texts[sizes[signal] :]
+                return True
+        return False
+
+    for kind, names in NAME_LISTS.items():
+        for key in (key for name in names for key in spellings(variables, name)):
+            if take(_texts(variables[key]), covered[kind]):
+                used.append(name_of(variables, key))
+    # Labels come last, since they stand beside the very numbers.
+    for role, named in reversed(found.items()):
+        for signal, labels in zip(AXES.get(role, ()), (named.rows, named.columns), strict=False):
+            if labels and not any(map(is_number, labels)):
+                either = {"inputs": covered["InputName"], "C": [z + y]}
+                take(labels, either.get(signal, [[signal]]))
+    fitting = {
+        signal: _distinct(texts, _LETTERS[signal])
+        for signal, texts in given.items()
+        if any(texts) and len(texts) == sizes[signal]
+    }
+    return Names(**fitting), used
+
+
+def _saved_names(variables: Mapping[str, Value]) -> dict[str, list[str]]:
+    """A saved design can serve as a plant file."""
+    with suppress(InputError, KeyError, TypeError, ValueError, RecursionError):
+        names = Names(**json.loads(resolved(variables["signal_names"])))
+        return {signal: list(labels) for signal, labels in vars(names).items() if labels}
+    return {}
+
+
+def _texts(value: Value) -> list[str]:
+    """Empty unless it is text, a list of texts, or a table with one row or column."""
+    with suppress(InputError):
+        value = resolved(value)
+        if isinstance(value, Table):
+            rows = [[cell for cell in row if cell != ""] for row in value.rows.values()]
+            if len(rows) == 1:
+                return list(map(label, rows[0]))
+            return [" ".join(map(label, row)) for row in rows]
+        items = list(map(resolved, value if isinstance(value, list) else [value]))
+        if all(isinstance(item, str) or getattr(item, "size", 1) == 0 for item in items):
+            return [label(item) if isinstance(item, str) else "" for item in items]
+    return []
+
+
+def _distinct(texts: list[str], letter: str) -> tuple[str, ...] | None:
+    """MATLAB lets names be empty or alike. Those are numbered."""
+    uses, seen = Counter(texts), Counter[str]()
+    names = []
+    for index, text in enumerate(texts):
+        seen[text] += 1
+        numbered = text if uses[text] == 1 else f"{text}({seen[text]})"
+        names.append(numbered if text else f"{letter}[{index}]")
+    return tuple(names) if len(set(names)) == len(names) else None
