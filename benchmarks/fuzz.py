@@ -20,6 +20,8 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import networkx as nx
@@ -29,7 +31,7 @@ from scipy.io import mmwrite, savemat
 
 import sparsyn
 from sparsyn.io import read_graph, read_matrix, read_plants
-from tests.io.builders import SAMPLES, A, B, write_mat73, write_workbook
+from tests.io.builders import SAMPLES, A, B, ss_object, write_mat73, write_workbook
 
 MOST_BYTES, MOST_SECONDS = 3 * 2**30, 30
 
@@ -70,9 +72,25 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
     write_workbook(folder / "book.xlsx", {"A": [["x1", "x2", "x3"], *A], "B": B})
     write_mat73(folder / "hdf5.mat", {"plants": [plant]})
     (folder / "list.json").write_text(json.dumps([{"A": A.tolist(), "B": B.tolist(), "dt": 1}]))
+    dense = {"A": A.tolist(), "B": B.tolist(), "E": (np.eye(3) + 0.1).tolist()}
+    (folder / "descriptor.json").write_text(json.dumps(dense | {"StateName": list("pqr")}))
+    masses = sparse.block_diag([[[2.0, 1], [1, 2]]] * 24, "csc")
+    savemat(folder / "masses.mat", {"A": -masses @ masses, "B": np.ones((48, 1)), "E": masses})
+    if find_spec("matio"):
+        from matio import save_to_mat
+
+        system = ss_object(A, B, np.eye(3), E=2 * np.eye(3), states="pqr")
+        save_to_mat(str(folder / "object.mat"), {"sys": system}, "v7", do_compression=False)
     for name in ("octave.txt", "octave.mat", "octave-plants.txt", "design-1.json"):
         shutil.copy(SAMPLES / name, folder)
     readers = dict.fromkeys(sorted(file.name for file in folder.iterdir()), read_plants)
+    if "object.mat" in readers:
+        readers["object.mat"] = partial(read_plants, c_is="measurement")
+    (folder / "own.json").write_text(json.dumps({"m": dense, "G": B.tolist(), "R": A.tolist()}))
+    readers["own.json"] = partial(read_plants, var={"Bw": "G", "Cy": "m.E"}, ignore=["R"])
+    (folder / "notes.csv").write_text("input,x1,x2,note\nx2,1,0,ok\nx1,0,1,\n")
+    (folder / "right.txt").write_text("Gains of 2 loops\n1 0 u1\n0 1 u2\n")
+    readers |= dict.fromkeys(("notes.csv", "right.txt"), read_matrix)
     polytope = sparsyn.Polytope([sparsyn.Plant(-np.eye(2) * k, np.eye(2)) for k in (1, 2)])
     tied = sparsyn.analyze(polytope, -np.eye(2), sparsyn.Structure.from_basis([np.eye(2)]))
     for name in ("tied.json", "tied.npz"):
@@ -167,8 +185,8 @@ def main(arguments: list[str] | None = None) -> int:
     options = parser.parse_args(arguments or [])
     folder = Path(tempfile.mkdtemp(prefix="sparsyn-fuzz-"))
     readers = samples(folder)
-    # Each HDF5 case starts a process, which takes as long as a thousand of the others.
-    weights = [0.02 if name == "hdf5.mat" else 1 for name in readers]
+    # Each of these cases starts a process, which takes as long as a thousand of the others.
+    weights = [0.02 if name in ("hdf5.mat", "object.mat") else 1 for name in readers]
     faulthandler.enable()
     signal.signal(signal.SIGALRM, _too_slow)
     resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, resource.getrlimit(resource.RLIMIT_AS)[1]))
