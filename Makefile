@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-oldest lint benchmarks
 
 demo: .venv/.installed
 	$(BIN)/sparsyn demo
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+# Every dependency at its declared lower bound, which needs Python 3.11. TESTS picks some tests.
+# The matlab extra is left out, since mat-io asks for a newer NumPy and h5py than we do.
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest $(TESTS)
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .
@@ -28,3 +34,10 @@ $(BIN)/python:
 .venv/.installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@ .venv/.installed
+
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt \
+		--editable ".[control,dask,hdf5,xlsx]" cvxpy hypothesis mpmath pytest slycot
+	touch $@
