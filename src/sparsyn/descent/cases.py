@@ -111,7 +111,7 @@ class _Search(Multistart):
             self.terms, self.space, float(self.problem.first.discrete), SETTINGS.penalty_weight
         )
 
-    def _at_lower_bound(self, descent: LocalSearch) -> bool:
+    def _at_lower_bound(self, norm: float) -> bool:
         return False
 
     def started(self, starts: Sequence[Array], only: bool) -> LocalSearch | None:
@@ -135,7 +135,7 @@ class _Search(Multistart):
                 break
             before = descent.point.value
             descent.restart()
-            self.descend(descent, stretch, tolerance=SETTINGS.final_tolerance_hinf)
+            self.descend(descent, stretch, tolerance=SETTINGS.hinf_tolerance)
             gained = before - descent.point.value
             if descent.point.violation > SETTINGS.limit_margin / 2:
                 if cost.price >= SETTINGS.most_price:

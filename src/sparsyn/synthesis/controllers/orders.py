@@ -1,0 +1,206 @@
+"""Raise the order one state at a time, and keep a controller only if it beats all before it.
+
+What is done at one order does not depend on how many more may follow. So a higher order repeats
+the search of a lower one, and cannot end worse. Only the Riccati controller skips this.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsyn.engine.proposal import WORTHWHILE, Run
+from sparsyn.model.controllers import Realization
+from sparsyn.model.matrices import Array, dense
+from sparsyn.model.specification import Specification
+from sparsyn.synthesis.auto import choose
+from sparsyn.synthesis.controllers.growth import Growth
+from sparsyn.synthesis.controllers.merit import HOPELESS, NEGLIGIBLE, Merit, binding, reviewed
+from sparsyn.synthesis.controllers.parts import Controller
+from sparsyn.synthesis.controllers.race import Descended, Race
+from sparsyn.synthesis.controllers.riccati import FullOrder
+from sparsyn.synthesis.controllers.robust import with_least_bound
+from sparsyn.synthesis.controllers.tuning import tuned
+from sparsyn.synthesis.review import Review
+
+# The starts with a new pole, and with a new pair.
+_POLES, _PAIRS = 3, 2
+# Above this order the effort falls in proportion.
+_THOROUGH_ORDER = 6
+# After this many orders in a row that gained little, only a start that is already better is run.
+_MOST_STALLS = 3
+# Past this many states in all the agents' copies, the full order is too dear to serve as a start.
+_MOST_STATES_TO_REDUCE = 150
+# The Riccati controller gets this share of a descent, if it has no more entries than this.
+_POLISH, _MOST_ENTRIES_TO_POLISH = 0.3, 600
+# A polytope's bound is lowered directly where it is this far above the worst vertex.
+_LOOSE_BOUND = 0.02
+_CUT_SHORT = "The time limit stopped the search; a longer one may lower the norm."
+
+
+class Found(NamedTuple):
+    merit: Merit
+    realization: Realization
+    note: str
+
+
+class OrderSearch:
+    def __init__(self, specification: Specification, run: Run) -> None:
+        self.ill_conditioned = False
+        """Whether some controller that doubles favour failed the check, or needed more digits."""
+        self._specification, self._problem, self._run = specification, specification.problem, run
+        self._full, self._most = FullOrder(specification, run), specification.most_states
+        self._race = Race(specification, self._full)
+        self._found: list[Found] = []
+        # Where the search ended at each order, even if that gained nothing.
+        self._ends: dict[int, Controller] = {}
+        self._tried_static = self._cut_short = False
+
+    def search(self) -> list[Found]:
+        """Each controller that was the best so far, the latest first."""
+        with np.errstate(all="ignore"):
+            if not self._solved_by_riccati():
+                self._climb()
+        if (self._cut_short or self._full.cut_short) and not self.satisfied:
+            return [each._replace(note=_CUT_SHORT) for each in self._found]
+        return self._found
+
+    @property
+    def satisfied(self) -> bool:
+        return self._best.suffices(self._problem)
+
+    @property
+    def _best(self) -> Merit:
+        return self._found[0].merit if self._found else HOPELESS
+
+    @property
+    def _reducible(self) -> bool:
+        """Where nothing else stabilizes, one full order is worth any price."""
+        copies, n = self._full.copies, self._full.n_states
+        return copies * n <= _MOST_STATES_TO_REDUCE or (copies == 1 and 0 not in self._ends)
+
+    def _solved_by_riccati(self) -> bool:
+        problem, full, run = self._problem, self._full, self._run
+        if not (self._specification.one_norm and full.centralized) or problem.uncertain:
+            return False
+        if self._most.max() < full.n_states:
+            return False
+        # Where a limit bars the optimum, a search does better than a gentler controller would.
+        if not (found := full.optimal()) or self._race.estimated(found[0]) == HOPELESS:
+            return False
+        self._offer((each, "") for each in found)
+        if self.satisfied:
+            return True
+        # Lower orders come as near the optimum as descent finds worthwhile, so this must too.
+        if found[0].gain.size <= _MOST_ENTRIES_TO_POLISH:
+            polishing = replace(run.part(0.5), effort=_POLISH * run.effort, local=True)
+            if (
+                polished := self._race.descended(found[0].orders, found[:1], polishing)
+            ) is not None:
+                self._take(polished, run)
+        if not run.expired:
+            self._static(run)
+        return run.expired or self._at_optimum()
+
+    def _at_optimum(self) -> bool:
+        """A norm well below the Riccati controller's shows that rounding spoilt that one."""
+        if not self._specification.one_norm or self._problem.uncertain or not self._found:
+            return False
+        return 1 - 5 * WORTHWHILE <= np.divide(self._best.norm, self._full.norm) <= 1 + NEGLIGIBLE
+
+    def _climb(self) -> None:
+        top, stalls = int(self._most.max()), 0
+        # The check of a polytope solves LMIs, which need time of their own.
+        run = self._run.part(0.7 if self._problem.uncertain else 0.9)
+        if not self._tried_static:
+            self._static(run.part(0.4) if top else self._run)
+        for order in range(1, top + 1):
+            if self.satisfied or run.expired or (self._reducible and self._at_optimum()):
+                break
+            before, stalled = self._best, stalls >= _MOST_STALLS
+            if stalled and order > self._full.n_states:
+                break
+            effort = run.effort * min(1.0, _THOROUGH_ORDER / order)
+            share = replace(run if order == top else run.part(0.6), effort=effort)
+            self._at_order(order, share, stalled and bool(self._ends))
+            self._cut_short |= share.expired
+            stalls = 0 if self._best.beats(before, WORTHWHILE) else stalls + 1
+        if top and run.expired:
+            self._cut_short = True
+            if self._full.solved and not self._run.expired:
+                self._offer((each, "") for each in self._reductions(self._most, self._best))
+
+    def _static(self, run: Run) -> None:
+        """The gain of `auto`. Failing that, one that misses a limit is still a start."""
+        specification, problem, orders = self._specification, self._problem, 0 * self._most
+        gains: Iterable[tuple[Array, str]] = []
+        if specification.one_norm and (result := choose(problem, run)).passed is not None:
+            gains = [(dense(result.passed.K), result.note)]
+        elif not specification.one_norm or problem.gamma is not None or problem.uncertain:
+            gains = tuned(specification, specification.template(orders), [], run)
+        found = [(Controller(K, orders, problem.first.discrete), note) for K, note in gains]
+        self._tried_static, self._cut_short = True, self._cut_short or run.expired
+        if found and self._race.estimated(found[0][0]) < HOPELESS:
+            self._ends[0] = found[0][0]
+        self._offer(found, by=-NEGLIGIBLE)
+
+    def _at_order(self, order: int, run: Run, stalled: bool) -> None:
+        orders = np.minimum(self._most, order)
+        run.report(f"searching with up to {order} state{'s' * (order > 1)} for each agent")
+        if stalled:
+            starts = self._reductions(orders, self._best)[:1]
+        else:
+            poles, pairs = self._grown(order, 1, _POLES), self._grown(order, 2, _PAIRS)
+            starts = [*self._reductions(orders), *poles, *pairs]
+        if (winner := self._race.winner(starts, run)) is None and not self._ends:
+            winner = self._race.descended(orders, [], run)
+        if winner is not None:
+            self._ends[order] = winner.controller
+            self._take(winner, run)
+
+    def _grown(self, order: int, added: int, count: int) -> list[Controller]:
+        if (base := self._ends.get(order - added)) is None or self._run.expired:
+            return []
+        cases = [case for case in self._race.cases(len(base.owners)) if not case.controller_alone]
+        template, limit = self._specification.template(base.orders), self._problem.stability_limit
+        with suppress(np.linalg.LinAlgError):
+            growth = Growth(*binding(cases, base.gain), base, template, limit)
+            grown = growth.grown(np.minimum(self._most, order), self._full.reads)
+            return list(map(self._full.balanced, islice(grown, count)))
+        return []
+
+    def _reductions(self, orders: Array, below: Merit | None = None) -> list[Controller]:
+        """One of each full-order controller, the best first."""
+        found, estimated = [], self._race.estimated
+        with suppress(np.linalg.LinAlgError):
+            for options in self._full.reduced(orders) if self._reducible else ():
+                found.append(min(((estimated(K), K) for K in options), key=lambda each: each[0]))
+        found.sort(key=lambda each: each[0])
+        return [K for merit, K in found if below is None or merit < below]
+
+    def _take(self, winner: Descended, run: Run) -> None:
+        if not winner.merit.beats(self._best, NEGLIGIBLE):
+            return
+        trimmed = self._race.trimmed(winner, self._run)
+        self._offer([(trimmed, winner.candidates[0][1]), *winner.candidates])
+        if self._problem.uncertain and not (self.satisfied or run.expired):
+            if winner.merit.beats(self._best, _LOOSE_BOUND):
+                for found, note in with_least_bound(self._specification, winner.controller, run):
+                    self._offer([(self._full.balanced(found), note), (found, note)])
+
+    def _offer(self, candidates: Iterable[tuple[Controller, str]], by: float = NEGLIGIBLE) -> None:
+        """Keep the first that can be certified, if it beats the best so far `by` this share."""
+        specification = self._specification
+        for controller, note in islice(candidates, 2 if self._problem.uncertain else None):
+            template = specification.template(controller.orders)
+            realization = specification.realization(template, controller.gain)
+            review = Review(specification, realization, self._run)
+            merit = reviewed(review)
+            self.ill_conditioned |= merit == HOPELESS or review.ill_conditioned
+            if merit.beats(self._best, by):
+                self._found.insert(0, Found(merit, realization, note))
+            if merit < HOPELESS or self._run.remaining < -0.3:
+                return
