@@ -1,4 +1,5 @@
 import os
+import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -155,3 +156,10 @@ def test_a_list_needs_no_folder_and_bad_items_stop_nothing():
 def test_bad_arguments(problems, options, message):
     with pytest.raises(InputError, match=message):
         batch(problems, **options)
+
+
+def test_a_worker_starts_with_its_libraries_and_a_free_standard_input(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "path", [*sys.path, tmp_path])  # As some scripts do.
+    with Workers(1) as workers:
+        assert workers.submit(eval, "'scipy.linalg' in __import__('sys').modules").result(60)
+        assert workers.submit(os.read, 0, 1).result(60) == b""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sparsyn.cli.guard import NO_CONTROLLER
-from sparsyn.cli.options import Effort, Goal, PlantFile, option, switch
+from sparsyn.cli.options import METHOD_NAMES, Effort, Goal, PlantFile, option, switch
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import Destinations
@@ -24,9 +24,7 @@ def design(
     plant: PlantFile,
     source: Source,
     goal: Goal,
-    method: Annotated[
-        str, option("NAME", "auto, clique, descent, block-diagonal, relaxation3, and others.")
-    ] = "auto",
+    method: Annotated[str, option("NAME", f"One of {METHOD_NAMES}.")] = "auto",
     *,
     form: FormOptions,
     demands: Demands,

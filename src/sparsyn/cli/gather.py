@@ -109,7 +109,7 @@ def _readers(
 ) -> Iterator[tuple[str, Callable[[], Any]]]:
     """For each plant of a file, what it adds to the name, and a function that gives it."""
     try:
-        entries = entries_in(path)
+        entries = entries_in(path, reading)
     except InputError as error:
         yield "", partial(_raise, error)
         return

@@ -38,7 +38,9 @@ def links(
     plot: Annotated[str | None, option("FILE", "Draw the curve: png, svg or pdf.")] = None,
     as_json: AsJson = False,
 ) -> int:
-    """Find which links are worth having, by adding or removing them one by one.
+    """Find which links are worth having.
+
+    They are added or removed one by one.
 
     Each row is a checked design: its number of links, its norm, that norm over the centralized
     optimum, and the (source, reader) links that changed. With --directed, links are one-way.

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeAlias
 
 import networkx as nx
@@ -35,6 +36,38 @@ _ORDER = (
 
 
 def graph_structure(
+    source: StructureOptions, plant_path: str, plant: Plant, explain: Callable[[str], object]
+) -> Structure:
+    mask = _paired(source, plant_path, plant)
+    if mask is None:
+        return _by_nodes(source, plant_path, plant, explain)
+    remarks: list[str] = []
+    with suppress(InputError):
+        structure = _by_nodes(source, plant_path, plant, remarks.append)
+        if np.diff(structure.pattern.indptr).all():  # No input is left with nothing to read.
+            for remark in remarks:
+                explain(remark)
+            return structure
+    explain("Graph none: inputs and measurements pair off, in their order.")
+    return Structure.from_mask(mask)
+
+
+def _paired(source: StructureOptions, plant_path: str, plant: Plant) -> Matrix | None:
+    """With output feedback and no links, it does not matter to which node a state belongs."""
+    if (source.graph or "").lower() != "none" or plant.state_feedback or source.states:
+        return None
+    totals = {"inputs": plant.n_inputs, "outputs": plant.n_measurements}
+    given = {name: _parsed(name, getattr(source, name), plant_path) for name in totals}
+    count = _stated_count(given, totals) or plant.n_inputs
+    sizes = [_listed(name, given[name], count, totals[name]) for name in totals]
+    owned = [np.repeat(np.arange(count), each or 1) for each in sizes]
+    if list(map(len, owned)) != list(totals.values()):
+        return None
+    nodes = sparse.eye_array(count, format="csr")
+    return nodes[owned[0]] @ nodes[owned[1]].T
+
+
+def _by_nodes(
     source: StructureOptions, plant_path: str, plant: Plant, explain: Callable[[str], object]
 ) -> Structure:
     totals = {"states": plant.n_states, "inputs": plant.n_inputs, "outputs": plant.n_measurements}

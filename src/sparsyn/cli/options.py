@@ -12,6 +12,12 @@ from typing import Annotated, Any
 
 import typer
 
+# Spelled out, since to import the methods would slow --help.
+METHOD_NAMES = (
+    "auto, centralized, block-diagonal, sparsity-invariance, relaxation1, relaxation2, "
+    "relaxation3, yuan, extended, combined, combined-fzpk, combined-fdr, clique, descent"
+)
+
 
 def option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
@@ -38,7 +44,7 @@ Effort = Annotated[float, option("X", "Multiplies the budget of the search on th
 Seed = Annotated[int, option("N", "Fixes the random starts.")]
 Methods = Annotated[
     list[str] | None,
-    option("NAMES", "Methods, with commas between them.", "--method", "--methods"),
+    option("NAMES", f"With commas between them: {METHOD_NAMES}.", "--method", "--methods"),
 ]
 
 

@@ -41,7 +41,9 @@ def reproduce(
     seed: Annotated[int, option("N", "Fixes the plants that are drawn.")] = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Rerun an experiment of the paper, and print its figures beside ours.
+    """Rerun an experiment of the paper.
+
+    Its figures are printed beside ours.
 
     The paper is by Watanabe, Fushimi and Sakurama. Tables 1 and 3 stabilize 200 random plants,
     Table 2 minimises the H-infinity norm of three COMPleib models, and Table 4 meets a level on 50

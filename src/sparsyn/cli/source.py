@@ -12,7 +12,7 @@ from sparsyn.model.errors import InputError
 if TYPE_CHECKING:
     from sparsyn import Plant, Polytope, Structure
 
-_READING = ("c_is", "nmeas", "ncon", "dt", "disturbance", "state_feedback")
+_READING = ("c_is", "nmeas", "ncon", "dt", "disturbance", "state_feedback", "var", "ignore")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,14 @@ class Source(StructureOptions):
     state_feedback: Annotated[
         bool, switch("--state-feedback", "Measure every state, whatever the file's Cy is.")
     ] = False
+    var: Annotated[
+        list[str] | None,
+        option("ROLE=NAME", "The file's variable for a role, as in A=a_mat. May be repeated."),
+    ] = None
+    ignore: Annotated[
+        list[str] | None,
+        option("NAME", "A variable that is no part of the plant. May be repeated."),
+    ] = None
     polytope: Annotated[
         bool, switch("--polytope", "Take the file's plants as the vertices of one polytope.")
     ] = False
@@ -93,6 +101,9 @@ def gain_shaped(path: str, name: str, plant: "Plant") -> Any:
     from sparsyn.model.matrices import require_shape
 
     shape = (plant.n_inputs, plant.n_measurements)
-    matrix = without_numbering(matrix_in(path, (name, f"K_{name}"), shape[0] == 1), shape[0])
+    orders = (plant.names.inputs, plant.names.measurements) if plant.names else (None, None)
+    matrix = without_numbering(
+        matrix_in(path, (name, f"K_{name}"), shape[0] == 1, orders), shape[0]
+    )
     require_shape(f"{path}: {name}", matrix, shape, "the plant's inputs by its measurements")
     return matrix

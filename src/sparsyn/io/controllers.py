@@ -42,6 +42,8 @@ def realization_in(path: PathLike, plant: Plant, beside_plant: bool = False) -> 
                     "matrices of a controller with states."
                 )
             matrices[letter] = dense(fields.matrix(key))
+        if (key := lookup(value, f"E{suffix}")) is not None:
+            matrices["E"] = fields.matrix(key)
         own = _period(value)
         controller = as_realization(
             SimpleNamespace(**matrices, dt=dt if own is None else own), plant

@@ -1,5 +1,6 @@
 """Refuse a request that cannot fit in memory before anything is allocated."""
 
+import ctypes
 import os
 from contextlib import suppress
 from functools import cache
@@ -14,7 +15,7 @@ _ASSUMED_WHEN_UNKNOWN = 16 * _GIB
 @cache
 def memory_limit() -> int:
     """The bytes that this machine, or the container on it, has."""
-    limit = _ASSUMED_WHEN_UNKNOWN
+    limit = _memory_of_windows() or _ASSUMED_WHEN_UNKNOWN
     with suppress(AttributeError, ValueError, OSError):
         limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with suppress(ValueError, OSError):
@@ -25,6 +26,14 @@ def memory_limit() -> int:
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             limit = min(limit, address_space)
     return limit
+
+
+def _memory_of_windows() -> int:
+    """MEMORYSTATUSEX is eight words of 64 bits: its own size and the load, the total, and more."""
+    status = (ctypes.c_uint64 * 8)(64)
+    windows = getattr(ctypes, "windll", None)
+    succeeded = windows and windows.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status))
+    return status[1] if succeeded else 0
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:

@@ -9,11 +9,11 @@ import pickle
 import queue
 import signal
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from importlib import import_module
 from typing import IO, Any
 
 from sparsyn.io.formats.processes import child_command, child_environment
@@ -104,12 +104,19 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # So that nothing a solver prints gets among the replies.
+    # On Windows, loading a numerical library hangs while another thread waits on standard input.
+    # So the main ones are loaded first, and those that come later find it closed off.
+    for module in ("numpy", "scipy.linalg", "scipy.sparse.linalg"):
+        import_module(module)
+    incoming = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
         with suppress(EOFError):
             while True:
-                requests.put(_receive(sys.stdin.buffer))
+                requests.put(_receive(incoming))
         os._exit(0)  # The parent is gone, and nobody waits for the task under way.
 
     threading.Thread(target=listen, daemon=True).start()

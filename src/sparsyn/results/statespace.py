@@ -61,4 +61,8 @@ def _system(
 
 
 def _labels(names: str | tuple[str, ...], size: int) -> list[str]:
-    return [f"{names}[{k}]" for k in range(size)] if isinstance(names, str) else list(names)
+    if isinstance(names, str):
+        return [f"{names}[{k}]" for k in range(size)]
+    # To python-control a full stop parts a system's name from its signal's.
+    labels = [name.replace(".", "_") for name in names]
+    return labels if len(set(labels)) == size else [f"{a}[{k}]" for k, a in enumerate(labels)]

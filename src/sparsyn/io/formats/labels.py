@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeAlias
 
+import numpy as np
+
 from sparsyn.io.formats.cells import Row, counts_up, is_entry, label, trimmed
 from sparsyn.io.formats.faults import some
 from sparsyn.io.formats.numerals import is_number
@@ -16,6 +18,7 @@ Order: TypeAlias = Sequence[str] | None
 Labels: TypeAlias = list[str] | None
 
 _NUMBERED = re.compile(r"(\D{1,16}?)(\d{1,6})([)\]]?)")
+_TOTAL = re.compile(r"(totals?|sum):?", re.IGNORECASE)
 _ABOVE_NOTES = re.compile(r"(note|comment|remark|description|unit|meaning)s?", re.IGNORECASE)
 _ABOVE_LABELS = re.compile(r"(label|name|row|input|output|state|signal|node)s?", re.IGNORECASE)
 
@@ -28,6 +31,11 @@ def in_order(
     Each side follows the order that is given for its names, or else that of the other side.
     """
     width = values.shape[1]
+    if labels and _TOTAL.fullmatch(labels[-1]) and np.allclose(values[:-1].sum(0), values[-1]):
+        raise InputError(
+            f"its last row, {labels[-1]}, is the sum of the others; expected the matrix alone. "
+            "Remove that row, or rename it if it belongs."
+        )
     if labels and _permutes(labels, names):
         own = names if _is_shuffled(labels) and not _is_shuffled(names) else labels
         rows = columns = next((each for each in (rows, columns) if _permutes(names, each)), own)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -81,8 +82,8 @@ def is_link(weight: object, place: str) -> bool:
     """As in an adjacency matrix, a weight of zero is no link. Either decimal mark shows that."""
     values = (number(str(weight), mark) for mark in ".,")
     value = next((value for value in values if value is not None), math.nan)
-    if not math.isfinite(value):
-        raise InputError(f"{place} has the weight {quoted(weight)}; expected a finite number.")
+    if math.isnan(value):
+        raise InputError(f"{place} has the weight {quoted(weight)}; expected a number.")
     return value != 0
 
 
@@ -148,7 +149,9 @@ def _require_link(row: Row, place: str, mostly_numbered: bool) -> None:
 def _require_one_spelling(names: Iterable[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
-        if len(name) > 1 and (other := seen.setdefault(name.casefold(), name)) != name:
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        plain = plain if is_number(name) else plain.rstrip(".")
+        if len(name) > 1 and (other := seen.setdefault(plain, name)) != name:
             raise InputError(
                 f"it has the nodes {quoted(other)} and {quoted(name)}; expected one spelling of "
                 "each name. If they are two nodes, rename one."

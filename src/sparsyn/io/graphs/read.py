@@ -185,7 +185,7 @@ def _from_graphml(text: str) -> tuple[nx.Graph, str]:
     edges = [
         (names[a], names[b])
         for a, b, weight in found.edges(data="weight", default=1)
-        if is_link(weight, f"the edge from {quoted(a)} to {quoted(b)}")
+        if not is_number(weight) or is_link(weight, f"the edge from {quoted(a)} to {quoted(b)}")
     ]
     listed = renumbered(EdgeList(list(dict.fromkeys(names.values())), edges), len(found))
     return _built(listed, found.is_directed()), f"GraphML, {listed.order}"
