@@ -93,8 +93,8 @@ def without_notes(
     with suppress(InputError):
         body = body_of(cut)
         header = next((rows[line] for line in reversed(rows) if line < body[0]), [])
-        header = header if len(header) >= edge else []
         width = max(len(rows[line]) for line in body)
+        header = header if edge <= len(header) <= width else []  # Any other is a title.
         # No more notes than this, so that a long title's pieces are not tried one by one.
         if not edge < width <= edge + 8:
             return rows, None
