@@ -86,3 +86,11 @@ def test_check_takes_a_decay_and_a_reversed_sign(run):
     assert found == pytest.approx(sparsyn.analyze(PLANT, LAG, PATH).achieved)
     rate = -np.linalg.eigvals(PLANT.A + GAIN).real.max()
     assert [run(f"check p.mat --gain K --decay {rate * k}").status for k in (0.9, 1.1)] == [0, 1]
+
+
+def test_c_is_written_for_a_sampled_controller_and_refused_early_for_another(run, asked):
+    for line in ("design p.mat --controller pi", "check p.mat --gain minus.mat --negate"):
+        result = run(f"{line} --out law.c")
+        assert "plant.sampled(dt)" in result.err and not asked and not list(Path().glob("law.*"))
+    assert "Wrote law.c and law.h." in run("check sampled.mat --gain lag.mat --out law.c").err
+    assert "void law_step(" in Path("law.h").read_text()

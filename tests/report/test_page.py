@@ -58,7 +58,7 @@ def test_an_impossible_mask_shows_its_mode_and_no_law(tmp_path):
         sparsyn.synthesize(plant, Structure.from_mask([[0, 1]]), method="relaxation1"), tmp_path
     )
     assert "Impossible" in page.text and "Solved" not in page.text
-    assert "fixed mode" in page.images["Poles"] and "table" not in page.tags
+    assert "fixed mode" in page.images["Poles"] and "laws" not in page.text
 
 
 def test_a_large_sparse_design_says_what_it_leaves_out(tmp_path):

@@ -33,21 +33,21 @@ def test_poles_are_those_of_python_control(design):
 
 
 def test_singular_values_reach_the_norm_and_stay_below_the_bound(design):
-    curve, bound = lines(report.plot_singular_values(design, blank_axes())).values()
+    curve, bound, _ = lines(report.plot_singular_values(design, blank_axes())).values()
     assert curve[:, 1].max() == pytest.approx(design.achieved, rel=1e-2)
     assert curve[:, 1].max() <= bound[0, 1] == design.certificate.bound
 
 
 def test_sampled_frequencies_are_in_radians_a_second():
     design = sparsyn.analyze(Plant([[1]], [[1]], Cz=[[1]], dt=0.1), [[-0.4]], objective="h2")
-    (curve,) = lines(report.plot_singular_values(design, blank_axes())).values()
+    curve, _ = lines(report.plot_singular_values(design, blank_axes())).values()
     response = control.frequency_response(design.closed_loop(), curve[:, 0])
     assert_allclose(curve[:, 1], response.magnitude)
 
 
 def test_a_polytope_shows_its_highest_vertex():
     design = sparsyn.analyze(Polytope([Plant([[a]], [[1]]) for a in (-1, -4)]), [[0]])
-    (curve,) = lines(report.plot_singular_values(design, blank_axes())).values()
+    curve, _ = lines(report.plot_singular_values(design, blank_axes())).values()
     assert_allclose(curve[:, 1], 1 / np.hypot(1, curve[:, 0]))
 
 
@@ -55,7 +55,7 @@ def test_a_large_sparse_response_is_estimated_closely_from_below():
     eye = sparse.eye_array(700)
     plant = Plant(sparse.diags_array(-np.linspace(1, 9, 700)), eye)
     design = sparsyn.analyze(plant, 0 * eye, Structure.from_graph(nx.empty_graph(700)))
-    (curve,) = lines(report.plot_singular_values(design, blank_axes())).values()
+    curve, _ = lines(report.plot_singular_values(design, blank_axes())).values()
     shares = curve[:, 1] * np.hypot(1, curve[:, 0])
     assert shares.min() > 0.98 and shares.max() <= 1 + 1e-9
     assert report.plot_gain(design, blank_axes()).images[0].get_array().count() == 150
@@ -117,3 +117,35 @@ def test_bad_arguments_are_named(design):
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_the_open_loop_is_beside_the_closed_even_if_undamped():
+    plant = Plant([[0, 1], [-4, 0]], [[0], [1]], Bw=[[0], [1]], Cz=[[1, 0]])
+    axes = report.plot_singular_values(sparsyn.analyze(plant, [[0, -2]]), blank_axes())
+    frequencies, values = lines(axes)["open loop, not stable"].T
+    assert_allclose(values, 1 / np.abs(4 - frequencies**2))
+    assert axes.get_yscale() == "log"
+
+
+def test_slow_poles_are_drawn_apart():
+    poles = -np.array([0.2, 0.4, *range(40, 110, 10)])
+    design = sparsyn.analyze(Plant(np.diag(poles), np.ones((9, 1))), np.zeros((1, 9)))
+    axes = report.plot_poles(design, blank_axes())
+    axes.figure.draw_without_rendering()
+    first, second = axes.transData.transform([(-0.2, 0), (-0.4, 0)])[:, 0]
+    assert first - second > 10
+
+
+def test_the_largest_signals_are_named_as_typed_and_clear_of_the_data():
+    names = [*(f"bus {k}" for k in range(12)), "_hidden", "$x^$"]
+    plant = Plant(-np.eye(14), np.ones((14, 1)), names={"states": names, "inputs": ["$u_$"]})
+    design = sparsyn.analyze(plant, np.zeros((1, 14)))
+    axes = report.plot_response(sparsyn.simulate(design, 1, x0=np.arange(14)), blank_axes())
+    axes.figure.draw_without_rendering()
+    legend = axes.get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == [*names[-5:], "the other 9"]
+    assert legend.get_window_extent().y0 >= 0
+    assert legend.get_window_extent().y1 < axes.xaxis.label.get_window_extent().y0
+    axes = report.plot_gain(design, blank_axes())
+    axes.figure.draw_without_rendering()
+    assert [text.get_text() for text in axes.get_xticklabels()] == names

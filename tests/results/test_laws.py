@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sparsyn import InputError, NotSolvedError, Plant, Structure, analyze, synthesize
+from sparsyn.io import export
 
 
 def checked(structure, n, stored=np.asarray):
@@ -45,9 +46,9 @@ def test_a_directed_edge_is_read_one_way():
 def test_each_input_of_a_mask_is_an_agent():
     design, K = checked(Structure.from_mask([[1, 0, 1], [0, 0, 0]]), 3)
     laws = design.laws()
-    assert repr(laws["u0"]) == f"u(u0) = [{K[0, 0]:.6g}] y(y0) + [{K[0, 2]:.6g}] y(y2)"
+    assert repr(laws["u0"]) == f"u0 = [{K[0, 0]:.6g}] y0 + [{K[0, 2]:.6g}] y2"
     assert laws["u0"].measurements["y2"] == range(2, 3)
-    assert repr(laws["u1"]) == "u(u1) = 0"
+    assert repr(laws["u1"]) == "u1 = 0"
 
 
 def test_wrong_readings_are_named():
@@ -61,3 +62,31 @@ def test_wrong_readings_are_named():
 def test_an_unsolved_design_has_no_laws():
     with pytest.raises(NotSolvedError):
         synthesize(Plant([[1]], [[0]]), method="block-diagonal").laws()
+
+
+def test_the_plants_names_are_printed_and_exported_under_the_same_keys(tmp_path):
+    names = {"states": ["level", "flow", "heat"], "inputs": ["valve", "pump"]}
+    plant, K = Plant(-9 * np.eye(3), np.ones((3, 2)), names=names), [[1, 2, 0], [0, 0, 3]]
+    design = analyze(plant, K, Structure.from_mask(K))
+    assert repr(law := design.laws()["u0"]) == "valve = [1] level + [2] flow"
+    assert law({"y0": 1, "y1": 1}) == 3
+    export(design, tmp_path / "laws.csv", laws=True)
+    assert (tmp_path / "laws.csv").read_text().splitlines()[-1] == "u1,y2,1,2,3.0,pump,heat"
+    graph = Structure.from_graph(nx.empty_graph("ab"), states=[2, 1])
+    assert repr(analyze(plant, K, graph).laws()["a"]) == "valve = [1 2] [level; flow]"
+    plant = plant.replace(names={"inputs": ["u[0]", "u[1]"]})
+    assert repr(analyze(plant, K, graph).laws()["a"]) == "u(a) = [1 2] y(a)"
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        ({"input": ["a"]}, "key 'input'"),
+        ({"inputs": "a"}, "distinct strings"),
+        ({"inputs": ["a", "b"]}, "has 2 names; expected 1"),
+        (["a"], "expected a dict"),
+    ],
+)
+def test_bad_names_are_refused(names, message):
+    with pytest.raises(InputError, match=message):
+        Plant([[1]], [[1]], names=names)

@@ -52,7 +52,8 @@ def design(
     with progress_display("design") as progress:
         model, structure = source.read(plant)
         first = first_vertex(model)
-        destinations.require_usable(inputs, (first.n_inputs, first.n_measurements))
+        shape = (first.n_inputs, first.n_measurements)
+        destinations.require_usable(inputs, shape, form.has_states, first.discrete)
         goals.require_posable(model)
         arguments: dict[str, Any] = asdict(goal) | asked | {"effort": effort}
         result = synthesize(
@@ -118,7 +119,9 @@ def check(
         model, structure = source.read(file)
         K = _controller(file, gain, first_vertex(model), -1 if negate else 1)
         destinations.require_usable(
-            [*inputs, *goals.plants], states=bool(getattr(K, "n_states", 0))
+            [*inputs, *goals.plants],
+            states=bool(getattr(K, "n_states", 0)),
+            discrete=first_vertex(model).discrete,
         )
         goals.require_posable(model)
         result = analyze(model, K, structure, decay=decay, **asked)

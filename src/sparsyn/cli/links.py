@@ -50,13 +50,13 @@ def links(
     """
     import sparsyn
     from sparsyn.io.atomic import write_atomically
-    from sparsyn.io.designs.exports import export, export_suffix
+    from sparsyn.io.designs.exports import export, export_suffix, files_of
     from sparsyn.report.canvas import blank_axes
     from sparsyn.report.curves import plot_link_curve
     from sparsyn.report.images import image_kind, image_of
 
     kind = None if plot is None else image_kind(plot)
-    require_apart(filter(None, [out, plot]), source.inputs_with(plant))
+    require_apart(filter(None, [*(files_of(out) if out else ()), plot]), source.inputs_with(plant))
     model, structure = source.read(plant)
     if out is not None:
         first = first_vertex(model)

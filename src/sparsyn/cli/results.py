@@ -30,8 +30,8 @@ class Destinations:
         list[str] | None,
         option(
             "FILE",
-            "Save the design as .json, .npz or .mat, or its gain alone as .csv or .mtx. "
-            "May be repeated.",
+            "Save the design as .json, .npz or .mat, its gain alone as .csv or .mtx, "
+            "or C code as .c. May be repeated.",
         ),
     ] = None
     laws: Annotated[
@@ -47,19 +47,23 @@ class Destinations:
         return [(path, False) for path in self.out or ()] + laws
 
     def require_usable(
-        self, inputs: Iterable[str | None], shape: tuple[int, int] = (1, 1), states: bool = False
+        self,
+        inputs: Iterable[str | None],
+        shape: tuple[int, int] = (1, 1),
+        states: bool = False,
+        discrete: bool = True,
     ) -> None:
         """Refuse, before the long computation, what could not be written after it."""
-        from sparsyn.io.designs.exports import export_suffix
+        from sparsyn.io.designs.exports import export_suffix, files_of
 
-        paths = [path for path, _ in self.exports]
+        paths = [file for path, _ in self.exports for file in files_of(path)]
         if self.report is not None:
             paths.append(self.report)
             if Path(self.report).suffix.lower() not in (".html", ".htm"):
                 raise InputError(f"--report is {self.report!r}; expected a name ending in .html.")
         require_apart(paths, inputs)
         for path, laws in self.exports:
-            export_suffix(path, shape, laws, states)
+            export_suffix(path, shape, laws, states, discrete)
 
     def deliver(self, design: "Design") -> None:
         """Write, print, and end the command with the design's exit status."""
@@ -76,13 +80,13 @@ class Destinations:
         raise typer.Exit(SOLVED if design.solved else NO_CONTROLLER)
 
     def _write(self, design: "Design") -> None:
-        from sparsyn.io.designs.exports import export
+        from sparsyn.io.designs.exports import export, files_of
         from sparsyn.io.designs.saved import CONTAINERS
 
         for path, laws in self.exports:
             if design.solved or Path(path).suffix.lower() in CONTAINERS:
                 export(design, path, laws=laws)
-                note(f"Wrote {path}.")
+                note(f"Wrote {' and '.join(files_of(path))}.")
             else:
                 note(f"{path} is not written, as there is no gain.")
         if self.report is not None:

@@ -3,7 +3,8 @@
 import os
 import shutil
 import tempfile
-from contextlib import suppress
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -38,19 +39,45 @@ def require_writable(path: PathLike) -> Path:
 
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace the file by `data`. After any failure, the old file is as it was."""
+    write_together({as_path(path): data})
+
+
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """Replace all of the files or, after any failure, none."""
     # Through a symbolic link to its target, so that the link survives.
-    target = require_writable(path).resolve()
-    draft = target.with_name(f".sparsyn-{os.urandom(6).hex()}.tmp")
+    targets = {path: require_writable(path).resolve() for path in files}
+    if len(set(targets.values())) < len(files):
+        raise InputError(f"{' and '.join(map(str, files))} are one file; expected one for each.")
+    drafts, last = {}, list(files)[-1]
     try:
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        with ExitStack() as cleanup, ExitStack() as undo:
+            for path, target in targets.items():
+                drafts[path] = _draft(target, files[path], cleanup)
+            for path, target in targets.items():
+                restore = path != last and target.exists()
+                old = _draft(target, target.read_bytes(), cleanup) if restore else None
+                os.replace(drafts[path], target)
+                if old is not None:
+                    undo.callback(os.replace, old, target)
+                elif path != last:
+                    undo.callback(_remove, target)
+            undo.pop_all()
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+
+
+def _draft(target: Path, data: bytes, cleanup: ExitStack) -> Path:
+    draft = target.with_name(f".sparsyn-{os.urandom(6).hex()}.tmp")
+    cleanup.callback(_remove, draft)
+    with draft.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    with suppress(OSError):
+        shutil.copymode(target, draft)
+    return draft
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

@@ -36,8 +36,13 @@ def as_names(value: object, sizes: Mapping[str, int]) -> Names | None:
     """None if no signal has names."""
     if value is None:
         return None
+    expected = f"expected a dict with lists of names under any of {', '.join(sizes)}"
+    if isinstance(value, Mapping):
+        if unknown := [key for key in value if key not in sizes]:
+            raise InputError(f"names has the key {unknown[0]!r}; {expected}.")
+        value = Names(**value)
     if not isinstance(value, Names):
-        raise InputError(f"names is a {type(value).__name__}; expected another plant's names.")
+        raise InputError(f"names is a {type(value).__name__}; {expected}.")
     for signal, labels in vars(value).items():
         if _misfit(labels, sizes[signal]):
             raise InputError(f"names.{signal} has {len(labels)} names; expected {sizes[signal]}.")

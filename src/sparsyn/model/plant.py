@@ -66,7 +66,7 @@ class Plant:
         Cy: Any = None,
         Dyw: Any = None,
         dt: float = 0,
-        names: Names | None = None,
+        names: Any = None,
     ) -> None:
         A = _state_matrix(A)
         n, keep_sparse = A.shape[0], sparse.issparse(A)

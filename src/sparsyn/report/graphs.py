@@ -13,12 +13,13 @@ from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, as_pattern
 from sparsyn.model.network import Network, network_of
 from sparsyn.model.structure import Structure
-from sparsyn.report.canvas import BLUE, MOST_VECTOR_MARKS, Style, axes_for, printable
+from sparsyn.report.canvas import AS_TYPED, BLUE, MOST_VECTOR_MARKS, Style, axes_for, shortened
 from sparsyn.report.layout import positions
 from sparsyn.results.design import Design
+from sparsyn.results.labels import given_names
 from sparsyn.synthesis.links.wiring import group_names
 
-_MOST_LABELS, _LONGEST_LABEL = 40, 22
+_MOST_LABELS = 40
 _INK = "#39424c"
 
 
@@ -45,7 +46,7 @@ def plot_graph(design: Design | Structure, ax: Axes | None = None) -> Axes:
     style: Style = {"edgecolors": BLUE, "linewidths": dot / 8, "zorder": 3, "rasterized": crowded}
     ax.scatter(points[:, 0], points[:, 1], s=dot**2, c=faces, **style)
     if network.size <= _MOST_LABELS:
-        _label(ax, points, structure.nodes or group_names("x", network.state_nodes), dot)
+        _label(ax, points, structure.nodes or _mask_names(design, network), dot)
     margin = 0.4 + 0.04 * np.ptp(points, axis=0).max()
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
@@ -64,6 +65,15 @@ def _network(design: object) -> tuple[Structure, Network]:
     )
 
 
+def _mask_names(design: Design | Structure, network: Network) -> Sequence[str]:
+    """A node goes by the first of its states, and the count of the others."""
+    assert isinstance(design, Design)
+    if (names := given_names(design._problem.first).states) is None:
+        return group_names("x", network.state_nodes)
+    _, firsts, counts = np.unique(network.state_nodes, return_index=True, return_counts=True)
+    return [names[k] + f" +{n - 1}" * int(n > 1) for k, n in zip(firsts, counts, strict=True)]
+
+
 def _shade(ax: Axes, points: Array, cliques: NodeCliques, width: float, crowded: bool) -> None:
     """A wide, round outline turns a clique of two into a band, and a larger one into a patch."""
     outlines = []
@@ -77,15 +87,13 @@ def _shade(ax: Axes, points: Array, cliques: NodeCliques, width: float, crowded:
 
 def _label(ax: Axes, points: Array, names: Sequence[Hashable], dot: float) -> None:
     for point, name in zip(points, names, strict=False):
-        text = printable(name)
         ax.annotate(
-            text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}\u2026",
+            shortened(name),
             tuple(point),
             xytext=(0, 0.6 * dot + 2),
             textcoords="offset points",
             ha="center",
             va="bottom",
             fontsize=10 if len(points) <= 12 else 8,
-            parse_math=False,
-            usetex=False,
+            **AS_TYPED,
         )

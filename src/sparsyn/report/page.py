@@ -7,23 +7,34 @@ from functools import cache, partial
 from importlib.resources import files
 from typing import TypeAlias
 
+import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 
 from sparsyn import __version__
 from sparsyn.io.atomic import PathLike, require_writable, write_atomically
 from sparsyn.model.errors import InputError, SparsynError
+from sparsyn.model.matrices import dense
+from sparsyn.model.plant import Plant
 from sparsyn.report import tables, wording
 from sparsyn.report.canvas import blank_axes
 from sparsyn.report.curves import plot_response
 from sparsyn.report.goals import plot_controller_poles, plot_goal
 from sparsyn.report.graphs import plot_graph
 from sparsyn.report.images import image_of
+from sparsyn.report.margins import margins
+from sparsyn.report.modes import modes
 from sparsyn.report.patterns import plot_gain, plot_lyapunov
 from sparsyn.report.recipe import numpy_recipe
-from sparsyn.report.spectra import plot_poles, plot_singular_values
+from sparsyn.report.signals import signals
+from sparsyn.report.spectra import (
+    MOST_STATES_FOR_POLES,
+    draw_poles,
+    plot_poles,
+    plot_singular_values,
+)
 from sparsyn.report.tables import escaped, paragraph
-from sparsyn.results.design import Design, as_design
+from sparsyn.results.design import Design, Status, as_design
 from sparsyn.results.simulation import simulate
 
 Plot: TypeAlias = tuple[str, str, Callable[[Axes], object]]
@@ -49,7 +60,7 @@ _PAGE = """<!doctype html>
 
 
 def write_report(design: Design, path: PathLike) -> None:
-    """Write the verdict, the price of the structure, plots, the agents' laws, and how to check it.
+    """Write the verdict, the plant, plots, modes, margins, the agents' laws, and how to check it.
 
     The page needs no other file, no script and no network. An unsolved design gets one too.
     """
@@ -61,10 +72,17 @@ def write_report(design: Design, path: PathLike) -> None:
     with style.context("default"):
         if not design._specification.one_norm or not (design.solved or design._asked is None):
             sections += [*tables.goals(design), *_figures(_goal_plots(design))]
-        sections += ["<h2>The price of the structure</h2>", paragraph(wording.price(design))]
-        sections += ["<h2>Plots</h2>", *_figures(_wanted_plots(design))]
+        if design.status is not Status.IMPOSSIBLE:
+            sections += ["<h2>The price of the structure</h2>", paragraph(wording.price(design))]
+        sections += [*signals(design), "<h2>Plots</h2>", *_figures(_wanted_plots(design))]
+    sections += modes(design)
     if design.solved:
-        sections += [*tables.terms(design), *tables.laws(design), *_checking(design)]
+        sections += [
+            *margins(design),
+            *tables.terms(design),
+            *tables.laws(design),
+            *_checking(design),
+        ]
     page = _PAGE.format(
         status=design.status,
         style=files("sparsyn.report").joinpath("page.css").read_text(encoding="utf-8"),
@@ -112,9 +130,10 @@ def _goal_plots(design: Design) -> Iterator[Plot]:
 
 def _wanted_plots(design: Design) -> Iterator[Plot]:
     problem, graph = design._problem, partial(plot_graph, design)
-    if design.structure.nodes is not None:
+    linked = problem.network.links.nnz > problem.network.size
+    if linked and design.structure.nodes is not None:
         yield "The graph", "Cliques are shaded. A hollow node has no input.", graph
-    elif problem.network.size > 1:
+    elif linked:
         yield "The mask's graph", "States that the same inputs read form a node.", graph
     caption = "White entries are forbidden, and grey ones are allowed but not in use."
     dynamic = design.solved and design.realization.n_states > 0
@@ -127,12 +146,15 @@ def _wanted_plots(design: Design) -> Iterator[Plot]:
         yield "The Lyapunov matrix P", caption, partial(plot_lyapunov, design)
     side = "inside" if problem.first.discrete else "left of"
     yield "Poles", f"Closed-loop poles must lie {side} the dashes.", partial(plot_poles, design)
+    if problem.first.discrete and not problem.large and _finely_sampled(problem.first):
+        caption = "The same as s = log(z) / dt, which parts those near z = 1, and omits z = 0."
+        yield "Poles, unsampled", caption, partial(draw_poles, design, unsampled=True)
     if not design.solved:
         return
     if dynamic:
         caption = "They are those of the controller alone, with the loop open."
         yield "The controller's poles", caption, partial(plot_controller_poles, design)
-    caption = "The most by which a disturbance of each frequency is amplified."
+    caption = "The most by which a disturbance of each frequency is amplified, from w to z."
     yield "Frequency response", caption, partial(plot_singular_values, design)
     where = ", at the polytope's centre" * problem.uncertain
     whose = "plant's " * dynamic
@@ -152,6 +174,12 @@ def _wanted_plots(design: Design) -> Iterator[Plot]:
         f"The outputs, after every disturbance steps to 1{where}.",
         lambda axes: plot_response(simulate(design, w=1), axes, signal="z"),
     )
+
+
+def _finely_sampled(plant: Plant) -> bool:
+    if plant.n_states > MOST_STATES_FOR_POLES:
+        return False
+    return bool(np.median(np.abs(np.linalg.eigvals(dense(plant.A)) - 1)) < 0.3)
 
 
 def _checking(design: Design) -> Iterator[str]:

@@ -8,13 +8,16 @@ from scipy import sparse
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.names import Labels
 from sparsyn.model.template import input_owners
-from sparsyn.report.canvas import axes_for
+from sparsyn.report.canvas import axes_for, name_ticks
 from sparsyn.results.design import Design, as_design
+from sparsyn.results.labels import given_names, numbered
 from sparsyn.results.loops import owners_of
 
 _MOST_CELLS = 150
 _DECADES = 6
+_MOST_NAMED = 24
 _ALLOWED = ListedColormap(["#d5dae0"])
 
 
@@ -24,6 +27,7 @@ def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
     For a controller with states it is ``[D C; B A]``.
     """
     allowed = as_design(design).structure.pattern
+    names = given_names(design._problem.first)
     if design.solved and (controller := design.realization).n_states:
         owners = owners_of(design._specification, controller)
         inputs = input_owners(design.structure)
@@ -31,10 +35,11 @@ def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
         allowed = np.hstack([(rows == inputs) @ design.structure.mask, rows == owners])
         ax = _draw(axes_for(ax), controller._gain, allowed, "|[D C; B A]|")
         ax.set(xlabel="measurement, then state", ylabel="input, then state")
-        return ax
+        own = numbered("c", controller.n_states)
+        return _named(ax, *(each and each + own for each in (names.inputs, names.measurements)))
     ax = _draw(axes_for(ax), design.K if design.solved else 0 * allowed, allowed, "|K|")
     ax.set(xlabel="measurement", ylabel="input")
-    return ax
+    return _named(ax, names.inputs, names.measurements)
 
 
 def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
@@ -50,6 +55,14 @@ def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
     )
     ax = _draw(axes_for(ax), P, allowed, "|P|")
     ax.set(xlabel="state", ylabel="state")
+    states = given_names(design._problem.first).states
+    return _named(ax, states, states) if states and len(states) == P.shape[0] else ax
+
+
+def _named(ax: Axes, rows: Labels, columns: Labels) -> Axes:
+    for axis, names in (("y", rows), ("x", columns)):
+        if names and len(names) <= _MOST_NAMED:
+            name_ticks(ax, axis, names)
     return ax
 
 

@@ -1,6 +1,7 @@
 """Poles, and the frequency response's largest singular value."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,16 +11,25 @@ from scipy.sparse.linalg import splu
 
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.response import boundary_points, continuous_poles, gains
+from sparsyn.analysis.schur import stability_measure
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, dense, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.report.canvas import BLUE, GREY, MOST_VECTOR_MARKS, ORANGE, Style, axes_for
+from sparsyn.report.canvas import (
+    BLUE,
+    GREY,
+    MOST_VECTOR_MARKS,
+    ORANGE,
+    Style,
+    axes_for,
+    legend_below,
+)
 from sparsyn.results.design import Design, as_design
 from sparsyn.results.loops import as_static
 from sparsyn.results.simulation import slowest_rate
 
-_MOST_STATES_FOR_POLES = 1200
+MOST_STATES_FOR_POLES = 1200
 _MOST_VERTICES = 64
 # Sweeps are thinned on large loops, to about this many multiplications.
 _WORK = 2e10
@@ -31,72 +41,106 @@ def plot_poles(design: Design, ax: Axes | None = None) -> Axes:
 
     A polytope shows up to 64 vertices. An unsolved design shows the open loop and any fixed mode.
     """
-    problem, plants = as_design(design)._problem, some_vertices(design.plant)
-    if (n := problem.first.n_states) > _MOST_STATES_FOR_POLES:
+    return draw_poles(as_design(design), ax)
+
+
+def draw_poles(design: Design, ax: Axes | None, unsampled: bool = False) -> Axes:
+    """`unsampled` draws ``log(z) / dt``, which parts the poles that crowd around z = 1."""
+    problem, plants = design._problem, some_vertices(design.plant)
+    if (n := problem.first.n_states) > MOST_STATES_FOR_POLES:
         raise TooLargeError(
-            f"The plant has {n:,} states, and poles are computed up to {_MOST_STATES_FOR_POLES:,}."
+            f"The plant has {n:,} states, and poles are computed up to {MOST_STATES_FOR_POLES:,}."
         )
     ax = axes_for(ax)
     layers = [("open loop", [plant.A for plant in plants], "o", GREY)]
     if design.solved:
-        layers.append(("closed loop", [loop.A for loop in _loops(design)], "x", BLUE))
+        layers.append(("closed loop", [loop.A for loop in closed_loops(design)], "x", BLUE))
     many = n * len(plants) > MOST_VECTOR_MARKS / 4
+
+    def placed(poles: Array) -> Array:
+        return np.log(poles[np.abs(poles) > 1e-6] + 0j) / problem.first.dt if unsampled else poles
+
+    drawn, discrete = [], problem.first.discrete and not unsampled
     for label, matrices, marker, colour in layers:
-        poles = np.concatenate([np.linalg.eigvals(dense(A)) for A in matrices])
+        poles = placed(np.concatenate([np.linalg.eigvals(dense(A)) for A in matrices]))
+        drawn.append(poles)
         style: Style = {"color": colour, "mfc": "none", "ms": 3 if many else 6, "rasterized": many}
         ax.plot(poles.real, poles.imag, marker, label=label, **style)
     if (mode := design.mode) is not None:
-        ax.plot(mode.real, mode.imag, "*", color=ORANGE, ms=12, label="fixed mode")
+        point = placed(np.array([mode]))
+        ax.plot(point.real, point.imag, "*", color=ORANGE, ms=12, label="fixed mode")
     limit: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--", "label": "limit"}
-    if problem.first.discrete:
+    if discrete:
         circle = problem.stability_limit * np.exp(1j * np.linspace(0, 2 * math.pi, 200))
         ax.plot(circle.real, circle.imag, **limit)
     else:
-        ax.axvline(problem.stability_limit, **limit)
-    return finish_poles(ax, poles, problem.first.discrete)
+        ax.axvline(-problem.decay, **limit)
+    return finish_poles(ax, np.concatenate(drawn), discrete)
 
 
 def finish_poles(ax: Axes, poles: Array, discrete: bool) -> Axes:
     if discrete:
         ax.set_aspect("equal", adjustable="datalim")
     else:
-        _spread_decades(ax, poles)
+        _spread_decades(ax, "x", poles.real)
+        _spread_decades(ax, "y", poles.imag)
     ax.set(xlabel="real part", ylabel="imaginary part")
-    ax.legend(fontsize="small")
+    legend_below(ax)
     return ax
 
 
-def _spread_decades(ax: Axes, poles: Array) -> None:
-    """On a linear axis, one fast pole would press all the others against the boundary."""
-    fastest = np.abs(poles.real).max()
-    typical = max(np.quantile(np.abs(poles.real), 0.25), 1e-9 * fastest)
-    if fastest > 100 * typical:
-        low, high = math.floor(math.log10(typical)), math.ceil(math.log10(fastest))
+def _spread_decades(ax: Axes, axis: str, parts: Array) -> None:
+    """On a linear axis, the fast poles would press all the slow ones into a blob."""
+    sizes = np.abs(parts)
+    if not (sizes := sizes[sizes > 1e-9 * sizes.max(initial=0)]).size:
+        return
+    fastest, slow = sizes.max(), np.quantile(sizes, 0.1, method="lower")
+    if fastest > 30 * slow:
+        low, high = round(math.log10(slow)), math.ceil(math.log10(fastest))
         ticks = 10.0 ** np.arange(low, high, math.ceil((high - low) / 4))
-        ax.set_xscale("symlog", linthresh=ticks[0], linscale=(high - low) / 5)
-        ax.xaxis.set_major_locator(FixedLocator([*-ticks, 0, *ticks]))
+        getattr(ax, f"set_{axis}scale")("symlog", linthresh=ticks[0], linscale=(high - low) / 5)
+        getattr(ax, f"{axis}axis").set_major_locator(FixedLocator([*-ticks, 0, *ticks]))
         ax.autoscale_view()
 
 
 def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
     """The largest singular value from w to z, against an H-infinity design's certified bound.
 
-    A polytope shows the highest of up to 64 vertices. A large sparse loop's is an estimate.
+    The open loop is drawn beside it, even if it is unstable. A polytope shows the highest of up to
+    64 vertices. A large sparse loop's is an estimate.
     """
-    problem, loops = as_design(design)._problem, _loops(design)
+    problem, loops = as_design(design)._problem, closed_loops(design)
     ax, dt = axes_for(ax), problem.first.dt
+    opened = [Loop(p.A, p.Bw, p.Cz, p.Dzw, p.discrete) for p in some_vertices(design.plant)]
     if problem.large:
-        frequencies = _sparse_grid(loops[0])
-        values = np.max([[_sparse_gain(loop, w) for w in frequencies] for loop in loops], axis=0)
-        ax.semilogx(_radians(frequencies, dt), values, BLUE, label="closed loop (estimate)")
+        frequencies, note, state = _sparse_grid(loops[0]), " (estimate)", ""
     else:
-        draw_gains(ax, loops, dt, BLUE, "highest vertex" if problem.uncertain else "closed loop")
+        loops, opened = ([loop.densified() for loop in each] for each in (loops, opened))
+        frequencies, note = _grid(loops, opened), ", highest vertex" * problem.uncertain
+        state = ", not stable" * bool(max(map(stability_measure, opened)) >= bool(dt))
+    closed, unaided = (_highest(each, frequencies, problem.large) for each in (loops, opened))
+    ax.semilogx(_radians(frequencies, dt), closed, BLUE, label=f"closed loop{note}", zorder=3)
     # The bound of an objective that is given as goals is on other signals.
     from_w_to_z = design.objective == "hinf" and design._specification.named_objective
     if from_w_to_z and (certificate := design.certificate) and certificate.bound:
         bound = f"certified bound {certificate.bound:.6g}"
         ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)
+    ax.plot(_radians(frequencies, dt), unaided, color=GREY, label=f"open loop{state}{note}")
+    if (top := closed.max()) > 0 and (unaided > 5 * top).any():
+        ax.set_yscale("log")
+        ax.set_ylim(top / 100, 2 * min(np.nanmax(unaided), 1e4 * top))
     return finish_gains(ax, dt)
+
+
+def _highest(loops: list[Loop], frequencies: Array, large: bool) -> Array:
+    """Nothing is drawn for an open loop that has a pole exactly at one of the frequencies."""
+    try:
+        with np.errstate(all="ignore"):
+            if large:
+                return np.max([[_sparse_gain(each, w) for w in frequencies] for each in loops], 0)
+            return np.max([gains(loop, frequencies) for loop in loops], axis=0)
+    except (np.linalg.LinAlgError, RuntimeError):
+        return np.full(len(frequencies), np.nan)
 
 
 def draw_gains(ax: Axes, loops: list[Loop], dt: float, colour: str, label: str) -> None:
@@ -109,10 +153,11 @@ def draw_gains(ax: Axes, loops: list[Loop], dt: float, colour: str, label: str) 
 
 def finish_gains(ax: Axes, dt: float) -> Axes:
     ax.minorticks_off()
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    if ax.get_yscale() == "linear":
+        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.set_xlabel(f"frequency (rad/{'sample' if dt is True else 's'})")
     ax.set_ylabel("largest singular value")
-    ax.legend(fontsize="small")
+    legend_below(ax)
     return ax
 
 
@@ -126,22 +171,34 @@ def some_vertices(plant: Plant | Polytope) -> list[Plant]:
     return [vertices[round(index)] for index in spread]
 
 
-def _loops(design: Design) -> list[Loop]:
+def closed_loops(design: Design) -> list[Loop]:
     specification, controller = design._specification, design.realization
     plants = some_vertices(design.plant)
     return [close_loop(*as_static(specification, controller, plant)) for plant in plants]
 
 
-def _grid(loops: list[Loop]) -> Array:
-    """Past both ends of the poles, and through the sharpest resonances."""
-    eigenvalues = np.concatenate([np.linalg.eigvals(loop.A) for loop in loops])
-    poles = continuous_poles(eigenvalues, loops[0].discrete)
+def _grid(loops: list[Loop], opened: Sequence[Loop] = ()) -> Array:
+    """Past both ends of the poles, and through the sharpest resonances, of `opened` too."""
     size = len(loops[0].A) + max(loops[0].D.shape)
-    count = int(np.clip(_WORK / (len(loops) * size**3), 40, 400))
-    ringing = poles[poles.imag > -poles.real]
-    sharpest = ringing[np.argsort(-ringing.real / ringing.imag)[: count // 4]]
+    count = int(np.clip(_WORK / ((len(loops) + len(opened)) * size**3), 40, 400))
+    poles = _poles(loops)
     low, high = np.abs(poles).min() / 30, np.abs(poles).max() * 30
-    return np.union1d(np.geomspace(low, high, count), sharpest.imag)
+    peaks = _resonances(poles, count // 4)
+    if opened:
+        # An undamped pole has no finite response, so it is passed just to one side.
+        peaks = np.append(peaks, _resonances(_poles(opened), count // 4) * (1 + 1e-6))
+    return np.union1d(np.geomspace(low, high, count), peaks[(low < peaks) & (peaks < high)])
+
+
+def _poles(loops: Sequence[Loop]) -> Array:
+    eigenvalues = np.concatenate([np.linalg.eigvals(loop.A) for loop in loops])
+    with np.errstate(all="ignore"):
+        return continuous_poles(eigenvalues, loops[0].discrete)
+
+
+def _resonances(poles: Array, count: int) -> Array:
+    ringing = poles[poles.imag > np.abs(poles.real)]
+    return ringing[np.argsort(np.abs(ringing.real) / ringing.imag)[:count]].imag
 
 
 def _sparse_grid(loop: Loop) -> Array:

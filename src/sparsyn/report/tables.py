@@ -1,7 +1,7 @@
 """The report's tables: the goals, a PID's terms, and the agents' laws."""
 
 import html
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from sparsyn.model.controllers import PI, PID
 from sparsyn.model.matrices import Array
@@ -27,6 +27,14 @@ def paragraph(text: str) -> str:
 
 def _head(*titles: str) -> str:
     return f"<thead><tr>{''.join(f'<th>{title}</th>' for title in titles)}</tr></thead>"
+
+
+def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
+    """Of plain text."""
+    yield _SCROLLED.format(' class="text"') + _head(*map(escaped, titles))
+    for row in rows:
+        yield f"<tbody><tr>{''.join(f'<td>{escaped(cell)}</td>' for cell in row)}</tr></tbody>"
+    yield "</table></div>"
 
 
 def _entries(matrix: Array) -> str:
@@ -100,13 +108,19 @@ def laws(design: Design) -> Iterator[str]:
 
 
 def _law(law: Law, dynamic: bool) -> str:
-    blocks = list(law.gains.items())
+    def source(node: Hashable) -> str:
+        if not law._of_node:
+            return law._read(node)
+        return f"{node}: {law._read(node)}" if law._names.measurements else str(node)
+
+    blocks = [(source(node), gain) for node, gain in law.gains.items()]
+    title = law._title + f": {law._written}" * bool(law._of_node and law._names.inputs)
     if dynamic and isinstance(law, DynamicLaw):
         blocks = [(f"D, on {node}", gain) for node, gain in blocks]
         if law.states:
-            driven = [(f"B, on {node}", gain) for node, gain in law.B.items()]
+            driven = [(f"B, on {source(node)}", gain) for node, gain in law.B.items()]
             blocks = [("A", law.A), *driven, ("C", law.C), *blocks]
     cells = [f"<td>{escaped(name)}</td><td>{_entries(block)}</td>" for name, block in blocks]
     cells = cells or ["<td>nothing</td><td>0</td>"]
-    agent = f'<th scope="rowgroup" rowspan="{len(cells)}">{escaped(law.agent)}</th>'
+    agent = f'<th scope="rowgroup" rowspan="{len(cells)}">{escaped(title)}</th>'
     return f"<tbody><tr>{agent}{'</tr><tr>'.join(cells)}</tr></tbody>"

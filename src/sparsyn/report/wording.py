@@ -16,13 +16,25 @@ _MEANINGS = {
     Status.NOT_FOUND: "That does not show that none exists.",
     Status.IMPOSSIBLE: "No method can succeed. It takes other links, sensors or actuators.",
 }
+# A word of the reason for a mode that no structure could move; the headline; and the remedy.
+_BEYOND_STRUCTURE = {
+    "is unstabilizable": ("no input reaches a mode that must be moved", "another actuator"),
+    "is undetectable": ("no measurement sees a mode that must be moved", "another sensor"),
+}
 _NORMS = {
     "h2": "the root-mean-square size of the output z under unit white noise in w",
     "hinf": "the most by which any disturbance w is amplified in the output z",
 }
 
 
+def _beyond_structure(design: Design) -> tuple[str, str] | None:
+    found = (words for key, words in _BEYOND_STRUCTURE.items() if key in design.reason)
+    return next(found, None) if design.status is Status.IMPOSSIBLE else None
+
+
 def headline(design: Design) -> str:
+    if cause := _beyond_structure(design):
+        return f"Impossible: {cause[0]}"
     text = _HEADLINES[design.status]
     if design._specification.form is None:
         return text
@@ -30,6 +42,8 @@ def headline(design: Design) -> str:
 
 
 def verdict(design: Design) -> str:
+    if cause := _beyond_structure(design):
+        return f"No controller can succeed, and more links would not help. It takes {cause[1]}."
     if not design.solved:
         return _MEANINGS[design.status]
     problem, certificate = design._problem, design.certificate
@@ -148,8 +162,6 @@ def certificate_note(design: Design) -> str:
 
 def price(design: Design) -> str:
     """What the structure has cost at most, against a controller that reads everything."""
-    if design.status is Status.IMPOSSIBLE:
-        return "There is no design to put a price on."
     if design.objective == "stabilize":
         return "Stabilization has no norm to compare. Design for h2 or hinf to see the price."
     if (optimum := design.lower_bound) is None:
@@ -204,6 +216,8 @@ def figures(design: Design) -> dict[str, str]:
     if structure.nodes is not None:
         links = (problem.network.links.nnz - len(structure.nodes)) // 2
         facts["Graph"] = f"{len(structure.nodes):,} nodes, {links:,} links"
+    elif problem.network.links.nnz == problem.network.size > 1:
+        facts["Mask"] = f"{problem.network.size:,} groups, no links"
     if problem.uncertain:
         facts["Polytope"] = f"{len(problem.vertices):,} vertices"
     facts["Objective"] = NORM_NAMES.get(design.objective, "stability")

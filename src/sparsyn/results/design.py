@@ -22,6 +22,7 @@ from sparsyn.model.structure import Structure
 from sparsyn.model.template import terms_of
 from sparsyn.results.dynamic_laws import dynamic_laws_of
 from sparsyn.results.goal_results import CaseResult, Results, results_of
+from sparsyn.results.labels import given_names
 from sparsyn.results.laws import Law, laws_of
 from sparsyn.results.loops import as_static, owners_of
 from sparsyn.results.nominal import plant_to_close
@@ -165,11 +166,12 @@ class Design:
         With no graph each input, "u0", "u1", ..., is an agent that reads some of "y0", "y1", ...
         For a controller with states each is a `DynamicLaw`, and a mask's equal rows are one agent.
         """
+        names, discrete = given_names(self._problem.first), self._problem.first.discrete
         # A search may find no use for the states, and the caller's code must not depend on that.
         if not (controller := self.realization).n_states and self._specification.form is None:
-            return laws_of(self.structure, self.K)
+            return laws_of(self.structure, self.K, names)
         owners = owners_of(self._specification, controller)
-        return dynamic_laws_of(self.structure, controller, owners, self._problem.first.discrete)
+        return dynamic_laws_of(self.structure, controller, owners, discrete, names)
 
     def closed_loop(self, plant: Plant | None = None) -> Any:
         """The loop from w to z, as a python-control `StateSpace`, with no link lost.

@@ -9,6 +9,7 @@ import numpy as np
 from sparsyn.model.controllers import Realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, as_matrix, as_number, dense, frozen, require_shape
+from sparsyn.model.names import Names
 from sparsyn.model.sampling import zero_order_hold
 from sparsyn.model.structure import Structure
 from sparsyn.model.template import input_owners
@@ -67,23 +68,24 @@ class DynamicLaw(Law):
     def __repr__(self) -> str:
         if not self.states:
             return super().__repr__()
-        c = f"c({self.agent})"
+        c = f"c({self._title})"
 
         def line(left: str, on_state: Array, blocks: dict[Hashable, Array]) -> str:
-            terms = (f"{matrix_text(block)} y({node})" for node, block in blocks.items())
+            terms = self._terms(blocks)
             return f"{left} = {' + '.join([f'{matrix_text(on_state)} {c}', *terms])}"
 
         change = line(f"next {c}" if self.discrete else f"d/dt {c}", self.A, self.B)
-        return f"{change}\n{line(f'u({self.agent})', self.C, self.gains)}"
+        return f"{change}\n{line(self._written, self.C, self.gains)}"
 
 
 def dynamic_laws_of(
-    structure: Structure, controller: Realization, owners: Array, discrete: bool
+    structure: Structure, controller: Realization, owners: Array, discrete: bool, names: Names
 ) -> dict[Hashable, Law]:
     """`owners` gives the agent of each state."""
     laws: dict[Hashable, Law] = {}
     D, inputs = dense(controller.D), input_owners(structure)
-    for name, rows, read in _agents(structure, D):
+    for name, rows, first in _agents(structure, D, names):
+        read = first.measurements
         own, driven = np.flatnonzero(owners == inputs[rows[0]]), list(rows)
         laws[name] = DynamicLaw(
             name,
@@ -95,18 +97,20 @@ def dynamic_laws_of(
             {node: frozen(controller.B[own][:, columns]) for node, columns in read.items()},
             frozen(controller.C[driven][:, own]),
             discrete,
+            _names=first._names,
+            _of_node=first._of_node,
         )
     return laws
 
 
 def _agents(
-    structure: Structure, D: Array
-) -> Iterator[tuple[Hashable, tuple[int, ...], dict[Hashable, range]]]:
-    """Each one's name, inputs and measurements. In a mask, equal rows make one agent."""
+    structure: Structure, D: Array, names: Names
+) -> Iterator[tuple[Hashable, tuple[int, ...], Law]]:
+    """Each one's name, inputs and first static law. In a mask, equal rows make one agent."""
     owners, groups = input_owners(structure), dict[int, list[Law]]()
-    for law in laws_of(structure, D).values():
+    for law in laws_of(structure, D, names).values():
         groups.setdefault(owners[law.inputs[0]], []).append(law)
     for first, *others in groups.values():
         laws = [first, *others]
         name = ",".join(str(law.agent) for law in laws) if others else first.agent
-        yield name, tuple(row for law in laws for row in law.inputs), first.measurements
+        yield name, tuple(row for law in laws for row in law.inputs), first

@@ -16,9 +16,11 @@ from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.model.errors import InputError, SparsynError
 from sparsyn.model.matrices import Array, as_matrix, as_number, dense, largest_entry
 from sparsyn.model.memory import require_memory
+from sparsyn.model.names import Names
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES
 from sparsyn.results.design import Design, as_design
+from sparsyn.results.labels import given_names
 from sparsyn.results.loops import as_static
 from sparsyn.results.nominal import plant_to_close
 
@@ -44,6 +46,7 @@ class Response:
     w: Array
     discrete: bool
     controller_states: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    _names: Names = field(default_factory=Names)
 
     def __repr__(self) -> str:
         span = f"{len(self.t)} times from {self.t[0]:.4g} to {self.t[-1]:.4g}"
@@ -87,7 +90,7 @@ def simulate(
         read = y if whole is plant else x @ whole.Cy.T + applied @ whole.Dyw.T
         u, z = (read @ K.T)[:, : plant.n_inputs], x @ loop.C.T + applied @ loop.D.T
     own = x[:, whole.n_states - controller.n_states :]
-    return Response(times, x[:, :n], u, y, z, applied, loop.discrete, own)
+    return Response(times, x[:, :n], u, y, z, applied, loop.discrete, own, given_names(plant))
 
 
 def _vector(name: str, value: object, size: int, signal: str) -> Array:
