@@ -44,6 +44,11 @@ def test_modes_have_their_damping_frequency_and_states(dt):
     assert (set(first.states), second.states) == ({1, 2}, (0,))
 
 
+def test_integrators_do_not_crowd_out_a_resonance():
+    A = np.pad([[0.0, 1], [-25, -1]], (0, 6))
+    assert [mode.frequency for mode in least_damped(A, 0)] == pytest.approx([0, 5])
+
+
 def test_modes_are_listed_open_and_closed():
     plant = Plant([[0, 1], [-4, 0]], [[0], [1]], names={"states": ["angle", "rate"]})
     opened, closed = rows(modes(analyze(plant, [[0, -2]])))

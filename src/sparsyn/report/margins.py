@@ -14,7 +14,7 @@ from sparsyn.results.labels import labels
 from sparsyn.results.loops import as_static
 
 # The most loops, over all vertices, times the square of the states plus what a small loop costs.
-_WORK, _OVERHEAD = 1.2e7, 150**2
+_WORK, _OVERHEAD = 1.2e7, 100**2
 
 
 def margins(design: Design) -> Iterator[str]:

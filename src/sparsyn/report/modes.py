@@ -35,6 +35,8 @@ def least_damped(A: Matrix, dt: float) -> list[Mode]:
     rest = float(bool(dt))
     poles[np.abs(poles - rest) <= 1e-13 * np.abs(poles).max()] = rest
     kept = np.flatnonzero((poles.imag >= 0) & ((poles != 0) | (not dt)))
+    # A row of integrators would crowd out the modes that ring.
+    kept = np.setdiff1d(kept, np.flatnonzero(poles == rest)[1:])
     poles, shares = poles[kept], np.abs(left * right).T[kept]
     speeds = np.abs(np.log(poles) / dt if dt else poles)
     rows = zip(damping_ratios(poles, bool(dt)), speeds, poles, shares, strict=True)
@@ -70,6 +72,7 @@ def modes(design: Design) -> Iterator[str]:
     yield "<h2>The least damped modes</h2>"
     text = "These are computed, not certified. A negative damping ratio is an unstable mode. The "
     text += "frequency is the natural one, |s|" + ", where s is log(z) / dt" * plant.discrete + "."
+    text += " Only one pole at s = 0 is listed."
     if design._problem.uncertain:
         count = len(layers["open"])
         text += f" Each loop is that of the least damped of {count} vertices."

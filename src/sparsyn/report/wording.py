@@ -43,7 +43,8 @@ def headline(design: Design) -> str:
 
 def verdict(design: Design) -> str:
     if cause := _beyond_structure(design):
-        return f"No controller can succeed, and more links would not help. It takes {cause[1]}."
+        remedy = cause[1] + ", or a lower decay" * ("lower decay" in design.reason)
+        return f"No controller can succeed, and more links would not help. It takes {remedy}."
     if not design.solved:
         return _MEANINGS[design.status]
     problem, certificate = design._problem, design.certificate
