@@ -70,7 +70,7 @@ def test_w_and_z_are_described():
     [
         ([[0], [1]], np.eye(2), "no input reaches"),
         ([[1], [1]], [[0, 1], [0, 2]], "no measurement sees"),
-        ([[1], [1]], np.eye(2), "with this structure"),
+        ([[1], [1]], np.eye(2), "this form and structure"),
     ],
 )
 def test_the_structure_is_blamed_only_for_its_own_modes(B, Cy, words):
