@@ -72,7 +72,7 @@ class Plant:
         Dyw: Any = None,
         E: Any = None,
         dt: float = 0,
-        names: Names | None = None,
+        names: Any = None,
     ) -> None:
         A = _state_matrix(A)
         n, keep_sparse = A.shape[0], sparse.issparse(A)
