@@ -58,7 +58,8 @@ def claims_of(case):
     else:
         design = sparsyn.synthesize(plant, case.structure, **case.options)
     seconds = time.monotonic() - started
-    figures = design.achieved, design.certificate, design.lower_bound, design.mode
+    least = design.lower_bound if design.solved else None
+    figures = design.achieved, design.certificate, least, design.mode
     if "controller" in case.options:
         return Claims(str(design.status), None, *figures, design), seconds
     return Claims(str(design.status), design.K if design.solved else K, *figures), seconds

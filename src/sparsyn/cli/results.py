@@ -170,9 +170,11 @@ def _lower_bound(design: "Design") -> float | None:
 
 
 def _described(design: "Design") -> str:
+    from sparsyn.results.tables import floor
+
     lines = [repr(design)]
     if (least := _lower_bound(design)) is not None:
-        lines.append(f"  With no structure, the norm is at least {least:.6g}.")
+        lines.append(f"  With no structure, the norm is at least {floor(least)}.")
     return "\n".join([*lines, *(_law_lines(design) if design.solved else [])])
 
 

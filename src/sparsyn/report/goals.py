@@ -15,7 +15,7 @@ from sparsyn.model.matrices import Array
 from sparsyn.report.canvas import BLUE, GREY, ORANGE, Style
 from sparsyn.report.spectra import draw_gains, finish_gains, finish_poles, some_vertices
 from sparsyn.results.design import Design
-from sparsyn.results.goal_results import worst_case
+from sparsyn.results.goal_results import bound_text, worst_case
 
 _LIMIT: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--"}
 
@@ -43,7 +43,7 @@ def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
         if (limit := design._specification.limit_of(index)) is not None:
             ax.axhline(limit, label=f"limit {limit:.6g}", **_LIMIT)
         elif row.bound is not None:
-            ax.axhline(row.bound, label=f"certified bound {row.bound:.6g}", **_LIMIT)
+            ax.axhline(row.bound, label=f"certified bound {bound_text(row)}", **_LIMIT)
     return finish_gains(ax, design._problem.first.dt)
 
 

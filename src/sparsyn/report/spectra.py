@@ -28,6 +28,7 @@ from sparsyn.report.canvas import (
 from sparsyn.results.design import Design, as_design
 from sparsyn.results.loops import as_static
 from sparsyn.results.simulation import slowest_rate
+from sparsyn.results.tables import ceiling
 
 MOST_STATES_FOR_POLES = 1200
 _MOST_VERTICES = 64
@@ -123,7 +124,7 @@ def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
     # The bound of an objective that is given as goals is on other signals.
     from_w_to_z = design.objective == "hinf" and design._specification.named_objective
     if from_w_to_z and (certificate := design.certificate) and certificate.bound:
-        bound = f"certified bound {certificate.bound:.6g}"
+        bound = f"certified bound {ceiling(certificate.bound)}"
         ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)
     ax.plot(_radians(frequencies, dt), unaided, color=GREY, label=f"open loop{state}{note}")
     if (top := closed.max()) > 0 and (unaided > 5 * top).any():

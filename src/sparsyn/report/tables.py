@@ -9,6 +9,7 @@ from sparsyn.report import wording
 from sparsyn.report.canvas import printable
 from sparsyn.results.design import Design
 from sparsyn.results.dynamic_laws import DynamicLaw
+from sparsyn.results.goal_results import bound_text
 from sparsyn.results.laws import Law
 from sparsyn.results.loops import pid_formula
 
@@ -62,7 +63,7 @@ def goals(design: Design) -> Iterator[str]:
         ]
         if tried:
             cells.append("unknown" if row.achieved is None else f"{row.achieved:.6g}")
-            cells.append("nothing" if row.bound is None else f"{side} {row.bound:.6g}")
+            cells.append("nothing" if row.bound is None else f"{side} {bound_text(row)}")
             cells.append("yes" if row.met else "no")
         if losing:
             cells.append(wording.worst_loss(design, row))

@@ -4,6 +4,7 @@ from sparsyn.model.controllers import PI, PID
 from sparsyn.model.matrices import largest_entry
 from sparsyn.results.design import NORM_NAMES, Design, Status, measure_name
 from sparsyn.results.goal_results import GoalResult, worst_case
+from sparsyn.results.tables import ceiling, floor
 
 _HEADLINES = {
     Status.SOLVED: "Solved: this controller passed the check",
@@ -67,8 +68,8 @@ def verdict(design: Design) -> str:
         values.append(
             f"{design.achieved:.6g}{' at worst' if specification.link_failures else where}"
         )
-    if certificate is not None:
-        values.append(f"certified to be at most {certificate.bound:.6g}")
+    if certificate is not None and certificate.bound is not None:
+        values.append(f"certified to be at most {ceiling(certificate.bound)}")
     norm = f"The {NORM_NAMES[design.objective]}, {_NORMS[design.objective]},"
     if not specification.named_objective:
         first, *others = specification.objectives
@@ -168,11 +169,11 @@ def price(design: Design) -> str:
     if (optimum := design.lower_bound) is None:
         cause = "is too large for it" if design._problem.large else "does not allow it"
         return f"Unknown: it takes the centralized optimum, and this plant {cause}."
-    text = f"With every input reading every state, no controller gets below {optimum:.6g}."
+    text = f"With every input reading every state, no controller gets below {floor(optimum)}."
     specification = design._specification
     if design._asked is not None:
         text = (
-            f"With no structure, no controller on these measurements gets below {optimum:.6g}, "
+            f"With no structure, no controller on these measurements gets below {floor(optimum)}, "
             "whatever its order."
         )
     if not design.solved or design.achieved is None or not optimum:
@@ -233,7 +234,7 @@ def figures(design: Design) -> dict[str, str]:
         name = measure_name(design)
         facts[name[0].upper() + name[1:]] = f"{design.achieved:.6g}"
     if certificate is not None:
-        proves = "stability" if certificate.bound is None else f"{certificate.bound:.6g}"
+        proves = "stability" if certificate.bound is None else ceiling(certificate.bound)
         facts["Certificate"] = f"{'sparse' if certificate.sparse else 'dense'}, proves {proves}"
     if states:
         facts["Controller"] = f"{_form_name(design)}with {_counted(states, 'state')}".removeprefix(

@@ -27,6 +27,7 @@ from sparsyn.results.laws import Law, laws_of
 from sparsyn.results.loops import as_static, owners_of
 from sparsyn.results.nominal import plant_to_close
 from sparsyn.results.statespace import closed_loop_system, controller_system
+from sparsyn.results.tables import ceiling
 
 NORM_NAMES = {"h2": "H2 norm", "hinf": "H-infinity norm"}
 
@@ -195,7 +196,7 @@ class Design:
         if self.achieved is not None:
             rows.append((measure_name(self), f"{self.achieved:.6g}"))
         if (certificate := self.certificate) is not None:
-            proves = "stability" if certificate.bound is None else f"{certificate.bound:.6g}"
+            proves = "stability" if certificate.bound is None else ceiling(certificate.bound)
             kind = "sparse" if certificate.sparse else "dense"
             rows.append(("certificate", f"{kind}, proves {proves}"))
         if self.solved and self.realization.n_states:

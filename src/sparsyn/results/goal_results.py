@@ -7,7 +7,7 @@ from sparsyn.check.certificate import Certificate
 from sparsyn.model.goals import Goal
 from sparsyn.model.problem import Case
 from sparsyn.model.specification import Specification
-from sparsyn.results.tables import text_table
+from sparsyn.results.tables import ceiling, floor, text_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,15 @@ class Results(tuple[GoalResult, ...]):
     """A row for each goal, the objective's first. It prints as a table."""
 
     def __repr__(self) -> str:
-        rows = ((row.goal, row.achieved, row.bound, "yes" if row.met else "no") for row in self)
+        rows = (
+            (row.goal, row.achieved, bound_text(row), "yes" if row.met else "no") for row in self
+        )
         return text_table([("goal", "achieved", "bound", "met"), *rows])
+
+
+def bound_text(row: GoalResult) -> str | None:
+    rounded = floor if row.goal.measure == "damping" else ceiling
+    return None if row.bound is None else rounded(row.bound)
 
 
 def worst(values: Sequence[float | None], least: bool = False) -> float | None:

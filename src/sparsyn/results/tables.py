@@ -1,6 +1,7 @@
-"""Plain-text tables."""
+"""Plain-text tables and figures."""
 
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 
 def text_table(rows: Iterable[Iterable[object]]) -> str:
@@ -12,3 +13,13 @@ def text_table(rows: Iterable[Iterable[object]]) -> str:
     lines = [list(map(text, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def ceiling(bound: float) -> str:
+    """An upper bound in six digits, rounded up so that the text is still true."""
+    return f"{float(Context(6, ROUND_CEILING).create_decimal(repr(float(bound)))):.6g}"
+
+
+def floor(bound: float) -> str:
+    """A lower bound in six digits, rounded down."""
+    return f"{float(Context(6, ROUND_FLOOR).create_decimal(repr(float(bound)))):.6g}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.precision.coordinates import Coordinates, better_coordinates
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed
@@ -33,7 +34,7 @@ def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
     """Where doubles fail the search or its result, search again in better coordinates."""
     first, ill_conditioned = _attempt(problem, method, run)
     met = first.passed is not None and (problem.gamma is not None or not ill_conditioned)
-    if met or first.infeasible or run.expired:
+    if met or first.infeasible or run.expired or (first.passed is None and fixed_mode(problem)):
         return first
     if not (method.in_any_coordinates or problem.network.size == 1):
         return first

@@ -5,6 +5,7 @@ from itertools import chain
 
 from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.check.verdict import Passed
 from sparsyn.engine.proposal import Method, Proposal, Run
 from sparsyn.lmi.method import require_pattern
@@ -15,6 +16,7 @@ from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
+from sparsyn.results.tables import floor
 from sparsyn.synthesis.attempt import Attempt, attempt
 from sparsyn.synthesis.certify import certificates, certified, common_pattern
 
@@ -51,14 +53,14 @@ def choose(problem: Problem, run: Run) -> Attempt:
     if problem.large:
         return attempt(problem, Clique(), run)
     if problem.gamma is not None and problem.first.n_states <= _MOST_STATES_FOR_FLOOR:
-        if floor := centralized_optimum(problem, problem.gamma, lambda: run.expired):
+        if least := centralized_optimum(problem, problem.gamma, lambda: run.expired):
             reason = (
-                f"No gain meets gamma: even with no structure the norm is at least {floor:.6g}."
+                f"No gain meets gamma: even with no structure the norm is at least {floor(least)}."
             )
             return Attempt("auto", None, f"{reason} Raise gamma.")
     first, second = (_Robust(), Descent()) if problem.uncertain else (Descent(), Clique())
     result = attempt(problem, first, run)
-    if result.passed is not None:
+    if result.passed is not None or (not run.expired and fixed_mode(problem)):
         return result
     entries = problem.network.lyapunov_pattern.nnz
     if not problem.uncertain and (run.expired or entries > _MOST_ENTRIES_FOR_SECOND_TRY):

@@ -23,6 +23,7 @@ from sparsyn.model.problem import Problem
 from sparsyn.model.specification import require_workable, specify
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design, Status, Unsolved
+from sparsyn.results.tables import ceiling
 from sparsyn.sdp.solve import SOLVERS
 from sparsyn.synthesis.attempt import attempt
 from sparsyn.synthesis.auto import choose
@@ -196,6 +197,8 @@ def _proven(problem: Problem, passed: Passed) -> str:
     subject = "A Lyapunov matrix"
     if certificate.sparse and not problem.structure.unrestricted:
         subject += " with the graph's sparsity"
-    claim = "stability" if certificate.bound is None else f"a norm below {certificate.bound:.6g}"
+    claim = (
+        "stability" if certificate.bound is None else f"a norm below {ceiling(certificate.bound)}"
+    )
     scope = " for every plant of the polytope" if problem.uncertain else ""
     return f"{subject} proves {claim}{scope}."

@@ -15,6 +15,7 @@ from sparsyn.model.problem import Case
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.results.goal_results import CaseResult, worst
+from sparsyn.results.tables import ceiling
 from sparsyn.synthesis.certify import certificates, certified
 
 
@@ -139,7 +140,7 @@ class Review:
     def _proven(self, passed: Passed) -> str:
         specification, bound = self.specification, passed.certificate.bound
         claim = "internal stability" if self.controller.n_states else "stability"
-        claim = claim if bound is None else f"a norm below {bound:.6g}"
+        claim = claim if bound is None else f"a norm below {ceiling(bound)}"
         if count := len(specification.requirements):
             claim += f" and {'the requirement' if count == 1 else f'all {count} requirements'}"
         if specification.problem.uncertain:

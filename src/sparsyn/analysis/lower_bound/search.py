@@ -11,6 +11,7 @@ from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
+from scipy.optimize import brentq
 
 from sparsyn.analysis.lower_bound.arithmetic import Doubles, Extended
 from sparsyn.analysis.lower_bound.reduction import has_full_rank, null_space
@@ -99,7 +100,7 @@ def lower_bound(
                 _h2(search, best, stop) if objective == "h2" else _hinf(search, best, high, stop)
             )
             best = max(best, bound or 0.0)
-            if high <= best * (1 + tolerance(plant)):
+            if high <= best * (1 + (_FAIR if objective == "hinf" else tolerance(plant))):
                 break
     return best if best > above else None
 
@@ -203,7 +204,10 @@ def _adjoints(
     if math.isfinite(guess):
         level = max(guess, low) * (1 + 1e-4)
     least = NEARLY_ZERO * scale
-    while high > max(best, above) * (1 + _SHARP / 2) and high > low * (1 + 1e-14):
+    met: list[tuple[float, float]] = []
+    # Each level is dear in more digits, and the last ones gain least.
+    enough = _SHARP if search.arithmetic.bits <= 53 else _FAIR
+    while high > max(best, above) * (1 + enough / 2) and high > low * (1 + 1e-14):
         if high <= least:
             return [], 0.0
         if low > scale / NEARLY_ZERO**2 or stop():
@@ -219,13 +223,31 @@ def _adjoints(
                 if high - ratio > 3 * (level - ratio):
                     return found, max(best, ratio)
             low, high, previous, share = max(low, best), level, ratio, 1 / 16
+            met = [*met[-1:], (level, ratio)]
         else:
             low, share, growth = max(level, best), 1 / 2, 16 * growth
         if math.isinf(high):
             level = low * (1 + growth)
         else:
             level = low * (high / low) ** share if low else high / 256
+            if len(met) == 2 and low > best and (optimum := _by_root_law(met, low)):
+                level = optimum + (high - optimum) / 12
     return found, high
+
+
+def _by_root_law(met: list[tuple[float, float]], low: float) -> float | None:
+    """The optimum that two levels and their ratios point to, if it is above `low`.
+
+    Where one frequency sets the optimum, a ratio falls short by the root of its level's excess.
+    """
+    (far, rough), (near, fine) = met
+
+    def mismatch(optimum: float) -> float:
+        return (optimum - fine) ** 2 * (far - optimum) - (optimum - rough) ** 2 * (near - optimum)
+
+    if not mismatch(low) < 0 < mismatch(near):
+        return None
+    return brentq(mismatch, low, near, xtol=1e-15 * near, disp=False)
 
 
 def centralized_optimum(

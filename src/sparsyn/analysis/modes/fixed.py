@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -53,8 +54,18 @@ class FixedMode:
     reason: str
 
 
+# A failed search asks before each second try.
+_known: WeakKeyDictionary[Problem, FixedMode | None] = WeakKeyDictionary()
+
+
 def fixed_mode(problem: Problem) -> FixedMode | None:
     """A mode that proves the problem impossible, or None if none was found."""
+    if problem not in _known:
+        _known[problem] = _search(problem)
+    return _known[problem]
+
+
+def _search(problem: Problem) -> FixedMode | None:
     limit = Limit(safe_limit(problem), problem.first.discrete)
     for index, plant in enumerate(problem.vertices):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, OverflowError):
