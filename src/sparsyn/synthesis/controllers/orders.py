@@ -144,11 +144,15 @@ class OrderSearch:
         orders = np.minimum(self._most, order)
         run.report(f"searching with up to {order} state{'s' * (order > 1)} for each agent")
         if stalled:
-            starts = self._reductions(orders, self._best)[:1]
+            starts, afresh = self._reductions(orders, self._best)[:1], False
         else:
-            poles, pairs = self._grown(order, 1, _POLES), self._grown(order, 2, _PAIRS)
-            starts = [*self._reductions(orders), *poles, *pairs]
-        if (winner := self._race.winner(starts, run)) is None and not self._ends:
+            starts = self._reductions(orders)
+            # Grown controllers stay near their forebears, so something else must run too.
+            afresh = bool(self._ends) and not (
+                starts and self._race.estimated(starts[0]) < HOPELESS
+            )
+            starts += self._grown(order, 1, _POLES) + self._grown(order, 2, _PAIRS)
+        if (winner := self._race.winner(orders, starts, afresh, run)) is None and not self._ends:
             winner = self._race.descended(orders, [], run)
         if winner is not None:
             self._ends[order] = winner.controller

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsyn.engine.proposal import Run
+from sparsyn.engine.proposal import WORTHWHILE, Run
 from sparsyn.model.matrices import Array
 from sparsyn.model.specification import Specification
 from sparsyn.synthesis.controllers.merit import HOPELESS, NEGLIGIBLE, Merit, estimated
@@ -15,8 +15,9 @@ from sparsyn.synthesis.controllers.parts import Controller
 from sparsyn.synthesis.controllers.riccati import FullOrder
 from sparsyn.synthesis.controllers.tuning import tuned
 
-# For each round, the share of a whole descent that a start gets, and how many starts go on.
-_ROUNDS = ((0.06, 3), (0.15, 1), (0.6, 1))
+# The share of a whole descent that a start gets in each round.
+_TRIAL, _AFRESH, _SEMIFINAL, _FINAL = 0.06, 0.2, 0.15, 0.6
+_SEMIFINALISTS = 3
 
 
 class Descended(NamedTuple):
@@ -37,22 +38,46 @@ class Race:
             return HOPELESS
         return estimated(self.cases(len(controller.owners)), controller.gain)
 
-    def winner(self, starts: list[Controller], run: Run) -> Descended | None:
-        """Short descents from all the starts, and then longer ones from the leaders."""
-        problem, leaders = self._specification.problem, list[Descended]()
-        for effort, kept in _ROUNDS:
-            trial, ended = replace(run, effort=effort * run.effort, local=True), []
-            for start in starts:
-                if (result := self.descended(start.orders, [start], trial)) is not None:
-                    if result.merit.suffices(problem) and not problem.uncertain:
-                        return result
-                    ended.append(result)
-            ended = sorted(ended or leaders, key=lambda each: each.merit)
-            # Those that tie have found the same minimum.
-            others = (b for a, b in pairwise(ended) if a.merit.beats(b.merit, NEGLIGIBLE))
-            leaders = [*ended[:1], *others][:kept]
-            starts = [each.controller for each in leaders]
-        return leaders[0] if leaders else None
+    def winner(
+        self, orders: Array, starts: list[Controller], afresh: bool, run: Run
+    ) -> Descended | None:
+        """Short descents from all the starts, and longer ones from those that promise most.
+
+        With `afresh`, a descent from its own usual starts runs too.
+        """
+        problem, ended = self._specification.problem, list[Descended]()
+
+        def advanced(start: Controller | None, effort: float) -> Descended | None:
+            if not problem.uncertain and any(each.merit.suffices(problem) for each in ended):
+                return None
+            trial = replace(run, effort=effort * run.effort, local=start is not None)
+            if result := self.descended(orders, [] if start is None else [start], trial):
+                ended.append(result)
+            return result
+
+        # A start that descent cannot improve is a result, but no runner.
+        moving = [
+            result
+            for start in starts
+            if (result := advanced(start, _TRIAL))
+            and result.merit.beats(self.estimated(start), NEGLIGIBLE)
+        ]
+        moving += filter(None, [advanced(None, _AFRESH)] if afresh else [])
+        moving.sort(key=lambda each: each.merit)
+        # Those that tie have found the same minimum.
+        others = (b for a, b in pairwise(moving) if a.merit.beats(b.merit, NEGLIGIBLE))
+        forecasts = [
+            (_forecast(runner.merit, result.merit), result)
+            for runner in [*moving[:1], *others][:_SEMIFINALISTS]
+            if (result := advanced(runner.controller, _SEMIFINAL))
+        ]
+        if forecasts:
+            favourite = min(forecasts, key=lambda each: each[0])[1]
+            advanced(favourite.controller, _FINAL)
+            leader = min(ended, key=lambda each: each.merit)
+            if leader.merit.beats(ended[-1].merit, WORTHWHILE):
+                advanced(leader.controller, _SEMIFINAL)
+        return min(reversed(ended), key=lambda each: each.merit, default=None)
 
     def descended(self, orders: Array, starts: list[Controller], run: Run) -> Descended | None:
         """None if it does not stabilize."""
@@ -80,3 +105,9 @@ class Race:
                     break
                 controller = self._full.balanced(simpler)
         return controller
+
+
+def _forecast(before: Merit, after: Merit) -> Merit:
+    """Where two more rounds like the last would end."""
+    miss, norm = (b * (b / a) ** 2 if b < a else b for a, b in zip(before, after, strict=True))
+    return Merit(max(miss, 1.0), norm)
