@@ -1,4 +1,6 @@
-"""Random networks on which no block-diagonal Lyapunov matrix exists."""
+"""Networks for the benchmarks: real grids, and random ones with no block-diagonal certificate."""
+
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -49,3 +51,14 @@ def _idle_nodes(graph: nx.Graph, share: float, rng: np.random.Generator) -> np.n
                 idle.add(node)
                 taken |= {node, spare[0]}
     return np.isin(np.arange(len(graph)), list(idle))
+
+
+def transmission_grid(folder: Path, name: str) -> tuple[nx.Graph, list[int]]:
+    """The lines of a MATPOWER case, each weighed by its susceptance, and the generators' buses."""
+    buses = np.loadtxt(folder / f"{name}_buses.csv", delimiter=",", skiprows=1)
+    graph = nx.empty_graph(len(buses))
+    for start, end, reactance in np.loadtxt(folder / f"{name}.csv", delimiter=",", skiprows=1):
+        ends = int(start), int(end)
+        parallel = graph.get_edge_data(*ends, {"weight": 0.0})["weight"]
+        graph.add_edge(*ends, weight=parallel + 1 / abs(reactance))
+    return graph, np.flatnonzero(buses[:, 1]).tolist()
