@@ -11,6 +11,10 @@ from sparsyn.model.matrices import Array, Matrix, rescaled, stored
 # The bits that exact elimination keeps. Twice the digits of the longest certificate suffice.
 _PRECISIONS = (128, 320, 1280)
 _MOST_CONGRUENCES = 24
+_MOST_SWEEPS = 100
+_SMALL_ENTRIES, _FEW_ENTRIES = (1e-3, 1e-5), 20
+# This factor covers the rounding of a sum of positive terms, up to a billion of them.
+_SUMS = 1 + 2.0**-20
 
 
 def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:
@@ -29,7 +33,7 @@ def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:
     error = (error + error.T) / 2 + EPSILON * abs(value)
     value, shift = (value + value.T) / 2, np.asarray(error.sum(axis=1)).ravel()
     if sparse.issparse(value):
-        return _sparse_exceeds(value, shift)
+        return _sparse_exceeds(sparse.csr_array(value), shift)
     # Cholesky's backward error is below (n + 1) u tr(A) in norm (Rump, "Verification of
     # positive definiteness", 2006).
     shift = shift + (len(value) + 2) * EPSILON * np.trace(value)
@@ -99,19 +103,50 @@ def _unit_scaling(diagonal: Array) -> Array | None:
 
 
 def _sparse_exceeds(value: Matrix, shift: Array) -> bool:
-    """Factorise a little below the shift, then bound what the factor leaves unexplained."""
-    for room in (1e-13, 1e-11, 1e-9):
+    """The cheapest proof first. Small entries, which would fill the factor, join the error."""
+    if _is_dominant(value, shift):
+        return True
+    for threshold in _SMALL_ENTRIES:
+        small = value - value * (abs(value) >= threshold)
+        if 2 * small.nnz > value.nnz > _FEW_ENTRIES * len(shift):
+            if _factorises(value - small, shift + abs(small).sum(axis=1) * _SUMS):
+                return True
+    return _factorises(value, shift)
+
+
+def _is_dominant(value: Matrix, shift: Array) -> bool:
+    """Gershgorin's test in any positive units, which Jacobi's iteration looks for."""
+    others = abs(value - sparse.diags_array(value.diagonal()))
+    own, units = value.diagonal() - shift * _SUMS, np.ones(len(shift))
+    for _ in range(_MOST_SWEEPS if (own > 1e-9).all() else 0):
+        if ((needed := others @ units * _SUMS / own) < units).all():
+            return True
+        if needed.max() > 1e12:
+            break
+        units = 1 + needed
+    return False
+
+
+def _factorises(value: Matrix, shift: Array) -> bool:
+    """Factorise a little below the shift, then bound what ``L D L'`` leaves unexplained.
+
+    Elimination misses its matrix by at most ``k u |L| |U|``, for k entries in a row of L (Higham,
+    "Accuracy and Stability of Numerical Algorithms", Theorem 9.3).
+    """
+    ones = np.ones(len(shift))
+    for room in (1e-13, 1e-11, 1e-9, 1e-7):
+        lowered = value - sparse.diags_array(shift * _SUMS + room)
         try:
-            factors = symmetric_factors(value - sparse.diags_array(shift + room))
+            factors = symmetric_factors(lowered)
         except RuntimeError:
             return False
-        pivots = factors.U.diagonal()
-        if not (pivots > 0).all():
+        L, U, order = factors.L, factors.U, factors.perm_r
+        if not (np.array_equal(order, factors.perm_c) and (U.diagonal() > 0).all()):
             return False
-        root = Enclosure.exact(rescaled(factors.L.tocsr()[factors.perm_r], 1.0, np.sqrt(pivots)))
-        # value = root root' + rest, and rest - shift is diagonally dominant if this passes.
-        rest = Enclosure.exact(value) - root @ root.T
-        spread = np.asarray((abs(rest.value) + rest.error).sum(axis=1)).ravel()
-        if (2 * rest.value.diagonal() > (spread + shift) * (1 + 1e-9)).all():
+        rounding = (np.bincount(L.indices).max() + 4) * EPSILON
+        gap = abs(U - sparse.diags_array(U.diagonal()) @ L.T) + rounding * abs(U)
+        # Each sum is over the rows and the columns of |L| gap, which covers its symmetric part.
+        unexplained = ((abs(L) @ (gap @ ones) + (ones @ abs(L)) @ gap) / 2)[order]
+        if (unexplained * _SUMS + 4 * EPSILON < room).all():
             return True
     return False

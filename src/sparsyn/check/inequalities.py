@@ -81,7 +81,7 @@ class _Loop:
         (nz, n), nw = self.C.shape, self.B.shape[1]
         C = self.C if slack is None else blocks([[self.C, self.zero(nz, n)]])
         if level is None:
-            if self.sparse:  # C'C would be dense for an output that sums over the network.
+            if self.sparse and has_wide_rows(self._plant.Cz, self._plant.Dzu, self._K):
                 return blocks([[change, C.T], [C, -self.eye(nz)]])
             return change + C.T @ C
         cross, on_w = self.sum(terms if slack is None else [slack]) @ self.B, -level * self.eye(nw)
@@ -152,6 +152,36 @@ def exceeds_h2(plant: Plant, K: Matrix, P: Terms, floor: float) -> bool:
             and corner.is_positive(lambda x: x.change(P, None, float(x.discrete)) + x.C.T @ x.C)
             and corner.h2_cost_within(P, least, math.inf)
         )
+
+
+def exceeds_every_h2(plant: Plant, F: Matrix, P: Matrix, floor: float) -> bool:
+    """Whether z'z plus the change in x'Px is positive whatever u is, for ``u = F x + v``.
+
+    No stabilizing controller then has a norm below `floor`. F only changes the coordinates.
+    """
+
+    def form(x: _Loop) -> Any:
+        B, D, weight = x.sum([plant.B]), x.sum([plant.Dzu]), x.sum([P])
+        cross, on_v = weight @ B, D.T @ D
+        if x.discrete:
+            cross, on_v = x.A.T @ cross, on_v + B.T @ cross
+        cross, on_x = cross + x.C.T @ D, x.change([P], None, float(x.discrete)) + x.C.T @ x.C
+        return x.arithmetic.from_blocks([[on_x, cross], [cross.T, on_v]])
+
+    corner = Corner(plant.replace(Cy=None), F)
+    with np.errstate(all="ignore"):
+        return (
+            is_zero(plant.Dyw)
+            and _is_symmetric([P])
+            and corner.is_positive(form)
+            and corner.h2_cost_within([P], Fraction(floor) ** 2, math.inf)
+        )
+
+
+def has_wide_rows(*matrices: Matrix) -> bool:
+    """Whether some M'M would be dense, as for an output that sums over a network."""
+    counts = ((matrix != 0).sum(axis=1).astype(float) for matrix in matrices)
+    return any(row @ row > 100 * (row.sum() + row.size) for row in counts)
 
 
 def flaw(problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False) -> str | None:

@@ -1,1 +1,1 @@
-"""Sparse Lyapunov matrices for networks too large for dense ones. Start at `storage`."""
+"""Sparse Lyapunov matrices for networks too large for dense ones. Start at `bounds`."""

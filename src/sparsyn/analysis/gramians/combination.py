@@ -16,7 +16,9 @@ from sparsyn.model.matrices import Array, Matrix
 
 _MOST_ROUNDS = 40
 _CUTS_IN_A_ROUND = 4
-_LARGEST_WEIGHT = 1e7
+# A slow mode beside stiff ones gives coefficients that the linear program would take for zero, so
+# it works in this unit of weight.
+_UNIT, _MOST_UNITS = 1e5, 1e6
 
 
 def cheapest(
@@ -83,15 +85,13 @@ def _lowest(costs: Array, cuts: list[Array], diagonals: Array) -> Array | None:
         rows /= np.maximum(abs(rows[:, 0]), 1e-6 * sizes + np.finfo(float).tiny)[:, None]
         if not np.isfinite(rows).all():
             return None
-        result = linprog(
-            costs, -rows[:, 1:], rows[:, 0], bounds=(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
-        )
+        result = linprog(costs, -_UNIT * rows[:, 1:], rows[:, 0], bounds=(-_MOST_UNITS, _MOST_UNITS))
         if result.status != 0:
             return None
-        values = (diagonals[:, 0] + diagonals[:, 1:] @ result.x) / lengths
+        values = (diagonals[:, 0] + diagonals[:, 1:] @ (x := _UNIT * result.x)) / lengths
         worst = diagonals[values.argmin()]
         if values.min() > -1e-6 or any(np.array_equal(worst, cut) for cut in cuts):
-            return result.x
+            return x
         cuts.append(worst)
 
 

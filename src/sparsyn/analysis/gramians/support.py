@@ -74,10 +74,10 @@ class Nodes:
     def support(self, graph: Matrix) -> Support:
         return Support(self._members @ graph @ self._members.T)
 
-    def significant(self, P: Matrix, threshold: float) -> sparse.csr_array:
-        """The graph, and the pairs at which P is not small beside its diagonal."""
-        units = (abs(P.diagonal()) + np.finfo(float).tiny) ** -0.5
-        return as_pattern(self._sizes(rescaled(P, units, units)) > threshold) + self.graph
+    def significant(self, matrix: Matrix, threshold: float) -> sparse.csr_array:
+        """The graph, and the pairs whose block is larger than the threshold."""
+        large = as_pattern(self._sizes(matrix) > threshold)
+        return large + large.T + self.graph
 
     def widened(self, graph: Matrix, hops: int, most_entries: float) -> sparse.csr_array:
         """`graph` with as many more hops as keep its support within `most_entries`."""
@@ -116,3 +116,8 @@ def _spread(matrix: sparse.csr_array, rows: Array) -> tuple[Array, Array]:
     owners = np.repeat(np.arange(rows.size, dtype=np.int32), counts)
     offsets = (matrix.indptr[rows] - np.cumsum(counts) + counts).astype(np.int32)
     return owners, offsets[owners] + np.arange(owners.size, dtype=np.int32)
+
+
+def state_cost(B: Matrix, P: Matrix) -> float:
+    """``tr(B'P B)``."""
+    return float((B * (P @ B)).sum())

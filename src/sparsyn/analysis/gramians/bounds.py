@@ -1,0 +1,171 @@
+"""Checked bounds on the H2 norm of a large network: of one loop, and of every controller."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.analysis.gramians.decaying import (
+    Reach,
+    bracket,
+    dominating,
+    state_sizes,
+    units_of,
+)
+from sparsyn.analysis.gramians.stiff import Span
+from sparsyn.analysis.gramians.support import Nodes, change, state_cost
+from sparsyn.analysis.loop import Loop, close_loop
+from sparsyn.check.certificate import Certificate
+from sparsyn.check.inequalities import exceeds_every_h2, exceeds_h2, flaw, has_wide_rows
+from sparsyn.model.matrices import Array, Matrix, as_pattern, is_zero, rescaled
+from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+from sparsyn.model.scaling import balance
+
+_ROUNDING = 1e-9
+# The middle of a bracket this wide, on the squared norm, is within 1e-4 of the norm.
+_PINNED = 1.8e-4
+# A lower bound is worth improving while its margin takes this share of its square.
+_TIGHT = 4e-3
+_MOST_STEPS = 10
+_MOST_ENTRIES_IN_A_ROW = 40
+
+
+def suits(problem: Problem) -> bool:
+    """Whether the loop's Lyapunov equation is sparse, and there is only one."""
+    plant, pattern = problem.first, problem.structure.pattern
+    if problem.uncertain or (problem.objective != "stabilize" and not is_zero(plant.Dyw)):
+        return False
+    matrices = [pattern, as_pattern(plant.Cy), as_pattern(plant.B).T, as_pattern(plant.A)]
+    if problem.objective != "stabilize":
+        matrices += [plant.Cz, plant.Dzu.T, plant.Dzu, plant.Bw.T]
+    return not has_wide_rows(*matrices) and not has_wide_rows(nodes_of(problem).graph)
+
+
+def nodes_of(problem: Problem) -> Nodes:
+    network, plant = problem.network, problem.first
+    return Nodes(network.state_nodes, network.links, plant.A)
+
+
+def h2_bound(loop: Loop, P: Matrix) -> float:
+    """What P proves if it meets the H2 inequality, with room for rounding."""
+    return math.sqrt(max(_squared(loop, P), 0.0)) * (1 + _ROUNDING)
+
+
+def pinned_h2(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | None:
+    """The loop's norm, if one checked inequality from each side leaves it right to 1e-4."""
+    if not suits(problem):
+        return None
+    plant, scaling = problem.first, balance(problem)
+    scaled = scaling.problem(replace(problem, starts=(K,)))
+    loop = close_loop(scaled.first, scaled.starts[0])
+    found = bracket(Reach(nodes_of(scaled), stop), loop, loop.C.T @ loop.C, _PINNED)
+    if found is None or found.width > _PINNED:
+        return None
+    above, below = (
+        _symmetric(scaling.restore_lyapunov(found.gramian + sign * found.margin, problem))
+        for sign in (1, -1)
+    )
+    loop = close_loop(plant, K)
+    high, low = h2_bound(loop, above), h2_bound(loop, below) * (1 - 2 * _ROUNDING)
+    if flaw(replace(problem, decay=0.0), K, Certificate(above, high)) is not None:
+        return None
+    return (high + low) / 2 if high - low < 2e-4 * low and exceeds_h2(plant, K, [below], low) else None
+
+
+def network_floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
+    """An H2 norm that no controller beats. The search needs a stabilizing gain in `starts`."""
+    floors = []
+    for plant in problem.vertices if problem.objective == "h2" and problem.starts else ():
+        vertex = replace(problem, plant=plant, decay=0.0)
+        if suits(vertex):
+            with np.errstate(all="ignore"):
+                floors.append(_floor(vertex, stop))
+    return max(filter(None, floors), default=None)
+
+
+def _floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
+    plant, scaling = problem.first, balance(problem)
+    scaled = scaling.problem(problem)
+    loop = close_loop(plant, problem.starts[0])
+    witnesses = [
+        (rescaled(F, scaling.inputs, 1 / scaling.states), scaling.restore_lyapunov(P, problem))
+        for F, P in _witnesses(scaled, stop)
+    ]
+    for F, P in sorted(witnesses, key=lambda witness: -_squared(loop, witness[1])):
+        floor = h2_bound(loop, P) * (1 - 2 * _ROUNDING)
+        if floor > 0 and exceeds_every_h2(plant, F, _symmetric(P), floor):
+            return floor
+    return None
+
+
+def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Matrix, Matrix]]:
+    """Kleinman's iteration toward the optimal state feedback F, with a margin taken off each P."""
+    plant, nodes = problem.first.replace(Cy=None), nodes_of(problem)
+    F = start = problem.starts[0] @ problem.first.Cy
+    reach, P, sizes, loss = Reach(nodes, stop), None, None, math.inf
+    for _ in range(_MOST_STEPS):
+        loop = close_loop(plant, F)
+        G, equation = loop.C.T @ loop.C, reach.equation(loop)
+        if (P := equation.solve(G, _TIGHT / 30, P)) is None:
+            break
+        sizes = state_sizes(equation, loop, units_of(G)) if sizes is None else sizes
+        residual = abs(change(loop.A, P, loop.discrete) + G) @ sizes / sizes
+        margin, needed = 0 * P, np.zeros(len(sizes))
+        for _ in range(4):  # The margin moves the best input, and so changes what is needed.
+            if ((now := residual + _regret(plant, loop, P - margin, sizes)) <= needed).all():
+                yield F, P - margin
+                loss = min(loss, state_cost(loop.B, margin) / (abs(state_cost(loop.B, P)) or 1.0))
+                break
+            needed = np.maximum(needed, 1.2 * now)
+            if (margin := dominating(equation, loop, needed, sizes)) is None:
+                break
+        if loss <= _TIGHT:
+            break
+        regret = _regret(plant, loop, P, sizes) @ sizes**2
+        if regret > residual @ sizes**2:
+            slope, curvature = input_cost(plant, loop, P)
+            F = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes)
+        elif not reach.widen(loop, P, units_of(G), _TIGHT / 30):
+            break
+    if loss > 10 * _TIGHT:
+        if (P := Span(nodes, close_loop(plant, start), stop).below(plant, _TIGHT)) is not None:
+            yield 0 * start, P
+
+
+def input_cost(plant: Plant, loop: Loop, P: Matrix) -> tuple[Matrix, Matrix]:
+    """S and R, where an input v on top of the gain's costs ``2 v'S x + v'R v``."""
+    pull, R = plant.B.T @ P, plant.Dzu.T @ plant.Dzu
+    if plant.discrete:
+        pull, R = pull @ loop.A, R + pull @ plant.B
+    return pull + plant.Dzu.T @ loop.C, R
+
+
+def _regret(plant: Plant, loop: Loop, P: Matrix, sizes: Array) -> Array:
+    """A diagonal that dominates ``S'R^-1 S``, which is what the best input saves."""
+    slope, curvature = map(abs, input_cost(plant, loop, P))
+    roots = np.sqrt(curvature.diagonal())
+    spare = 2 * roots**2 - curvature @ (1 / roots) * roots
+    return slope.T @ (slope @ sizes / np.maximum(spare, 0.0)) / sizes
+
+
+def _largest(F: Matrix, sizes: Array) -> Matrix:
+    """F without the entries that matter least. Its rows set the cost of each later solve."""
+    F = sparse.csr_array(F)
+    rows = np.repeat(np.arange(F.shape[0]), np.diff(F.indptr))
+    effects = abs(F.data) * sizes[F.indices]
+    shares = effects / np.bincount(rows, effects)[rows]
+    excess = max(1 - _MOST_ENTRIES_IN_A_ROW * F.shape[0] / max(F.nnz, 1), 0.0)
+    F.data[shares < max(1e-4, np.quantile(np.append(shares, 0.0), excess))] = 0.0
+    F.eliminate_zeros()
+    return F
+
+
+def _squared(loop: Loop, P: Matrix) -> float:
+    return state_cost(loop.B, P) + loop.discrete * float(loop.D.power(2).sum())
+
+
+def _symmetric(P: Matrix) -> Matrix:
+    return (P + P.T) / 2

@@ -1,0 +1,118 @@
+"""Lyapunov matrices for a loop whose Gramians fall off with distance in the graph.
+
+The truncated Gramian misses its equation by a residual. A second solve, for a diagonal weight that
+dominates the residual, gives a margin. Added, it makes a certificate; subtracted, a lower bound.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.analysis.gramians.equations import Truncated
+from sparsyn.analysis.gramians.support import Nodes, change, state_cost
+from sparsyn.analysis.loop import Loop
+from sparsyn.model.matrices import Array, Matrix, rescaled
+
+# A support holds this many entries for each state, within a total that memory allows.
+_MOST_ENTRIES_FOR_A_STATE, _FEWEST_ENTRIES_FOR_A_STATE = 500, 30
+_MOST_ENTRIES, _MOST_WORK = 6e6, 4e7
+_MOST_WIDENINGS = 8
+# Dominance by this factor is found by the check in a few sweeps.
+_DOMINANCE = 1.15
+
+
+class Reach:
+    """A support that follows the size of the Gramian's entries. `widen` changes it."""
+
+    def __init__(self, nodes: Nodes, stop: Callable[[], bool]) -> None:
+        self.nodes, self.stop, self._hops = nodes, stop, 1
+        self.support = nodes.support(nodes.graph)
+
+    def equation(self, loop: Loop) -> Truncated:
+        return Truncated(self.support, loop.A, loop.discrete, self.stop)
+
+    def widen(self, loop: Loop, P: Matrix, units: Array, threshold: float) -> bool:
+        """Reach beyond the entries whose effect on the equation, in `units`, passes `threshold`.
+
+        False if that adds nothing, or cannot be afforded.
+        """
+        n, before = len(units), self.support.pattern
+        motion = abs(loop.A - loop.discrete * sparse.eye_array(n))
+        graph = self.nodes.significant(rescaled(P, units, motion @ units), threshold)
+        work = self.support.work(loop.A, loop.discrete) / before.nnz
+        most = min(_MOST_ENTRIES_FOR_A_STATE * n, _MOST_ENTRIES, _MOST_WORK / work)
+        most = max(most, _FEWEST_ENTRIES_FOR_A_STATE * n)
+        # On a chain a hop adds little, so the number of hops grows.
+        wider = self.nodes.widened(graph, self._hops, min(most, 2.5 * before.nnz))
+        if wider is graph:
+            wider = self.nodes.widened(graph, 1, most)
+        support = self.nodes.support(wider)
+        if wider is graph or not (support.pattern > before).nnz:
+            return False
+        self.support, self._hops = support, 2 * self._hops
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """``gramian + margin`` meets the H2 inequality, and ``gramian - margin`` its reverse."""
+
+    gramian: Matrix
+    margin: Matrix
+    width: float
+    """The margin's share of the squared norm."""
+
+
+def bracket(reach: Reach, loop: Loop, G: Matrix, width: float) -> Bracket | None:
+    """For the weight G. The support is widened until the bracket is as narrow as `width`."""
+    best, P, units, sizes = None, None, units_of(G), None
+    for _ in range(_MOST_WIDENINGS):
+        equation = reach.equation(loop)
+        if (P := equation.solve(G, min(width, 1e-1) / 30, P)) is None:
+            break
+        sizes = state_sizes(equation, loop, units) if sizes is None else sizes
+        cost, residual = state_cost(loop.B, P), abs(change(loop.A, P, loop.discrete) + G)
+        needed = residual @ sizes / sizes
+        if (margin := dominating(equation, loop, needed, sizes)) is not None:
+            found = Bracket(P, margin, state_cost(loop.B, margin) / (abs(cost) or 1.0))
+            best = found if best is None or found.width < best.width else best
+            if best.width <= width:
+                break
+        if not reach.widen(loop, P, units, min(width, 1e-1) / 30):
+            break
+    return best
+
+
+def dominating(equation: Truncated, loop: Loop, needed: Array, sizes: Array) -> Matrix | None:
+    """A P along which each state falls by `needed` more than Gershgorin's test, in `sizes`, asks."""
+    # The floor covers what the solve itself spills onto the states that need little.
+    weight = needed + (0.2 * (needed @ sizes**2) / len(sizes) + 1e-9) / sizes**2
+    P = None
+    for _ in range(4):
+        if (P := equation.solve(sparse.diags_array(weight), 3e-3, P)) is None:
+            break
+        fall = -change(loop.A, P, loop.discrete)
+        own = fall.diagonal()
+        spare = own - _DOMINANCE * (abs(fall) @ sizes / sizes - abs(own))
+        if (spare > 0.4 * weight).all():
+            return _DOMINANCE * np.max(needed / spare + 1e-3) * P
+        if spare @ sizes**2 < 0.2 * weight @ sizes**2:
+            break
+        weight = np.maximum(weight, 2.5 * (weight - spare))
+    return None
+
+
+def state_sizes(equation: Truncated, loop: Loop, units: Array) -> Array:
+    """How far w moves each state. A margin costs least when it is measured in these units."""
+    X = equation.solve(loop.B @ loop.B.T, 3e-2, dual=True)
+    variances = np.zeros(len(units)) if X is None else abs(X.diagonal()) / units**2
+    return units * np.sqrt(variances / (variances.mean() or 1.0) + 1e-2)
+
+
+def units_of(G: Matrix) -> Array:
+    """In these a weight has a unit diagonal, but for the states that it nearly leaves out."""
+    diagonal = G.diagonal()
+    typical = np.median(diagonal[diagonal > 0]) if diagonal.any() else 1.0
+    return np.where(diagonal > 1e-7 * typical, diagonal, 1e-2 * typical) ** -0.5

@@ -1,0 +1,1 @@
+"""Design by sparse Lyapunov equations, with no SDP. Start at `propose`."""
