@@ -1,7 +1,7 @@
 """The result of `synthesize` and `analyze`."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -141,7 +141,9 @@ class Design:
     def lower_bound(self) -> float | None:
         """A checked norm that no controller beats, even with no structure; or None."""
         if self._asked is None:
-            return centralized_optimum(self._problem)
+            # On a large network the search for a proof starts from the gain.
+            starts = (self.K,) if self.solved and self._problem.large else self._problem.starts
+            return centralized_optimum(replace(self._problem, starts=starts))
         cases = (case for case in self._asked.cases(0) if case.minimised and not case.lost)
         return max(
             filter(None, (output_feedback_optimum(case.problem()) for case in cases)), default=None

@@ -15,7 +15,7 @@ from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
 from sparsyn.synthesis.certify import certificates, certified, restored
 
-_CUT_SHORT = "The time limit cut the search short."
+CUT_SHORT = "The time limit cut the search short."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,10 @@ def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
         return first
     run.report("searching again in better coordinates")
     second = _attempt(problem, method, run, coordinates)[0]
-    return second if _level(second) < _level(first) else first
+    return second if level_of(second) < level_of(first) else first
 
 
-def _level(result: Attempt) -> float:
+def level_of(result: Attempt) -> float:
     return np.inf if result.passed is None else result.passed.certificate.bound or 0.0
 
 
@@ -62,10 +62,10 @@ def _attempt(
         K = scaling.restore_gain(candidate.K)
         if coordinates is not None and np.isfinite(K).all():
             K = coordinates.restore_gain(K)
-        measured = Measurement(problem, within_structure(K, problem))
+        measured = Measurement(problem, within_structure(K, problem), lambda: run.expired)
         verdict = certified(measured, _certificates(candidate, measured, scaling, coordinates, run))
         if isinstance(verdict, Passed):
-            notes = candidate.note, _CUT_SHORT * searching.expired, measured.caveat
+            notes = candidate.note, CUT_SHORT * searching.expired, measured.caveat
             note = " ".join(filter(None, notes))
             result = Attempt(method.name, verdict, note, achieved=measured.achieved)
             return result, measured.ill_conditioned

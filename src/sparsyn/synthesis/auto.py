@@ -5,7 +5,7 @@ from itertools import chain
 
 from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.analysis.measurement.achieved import Measurement
-from sparsyn.check.verdict import Passed
+from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import Method, Proposal, Run
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.multistart import descended, search
@@ -15,13 +15,16 @@ from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
-from sparsyn.synthesis.attempt import Attempt, attempt
+from sparsyn.synthesis.attempt import CUT_SHORT, Attempt, attempt, level_of
 from sparsyn.synthesis.certify import certificates, certified, common_pattern
+from sparsyn.synthesis.network import NetworkSearch
 
 # A failed descent is followed by the LMI search only if P has at most this many entries.
 _MOST_ENTRIES_FOR_SECOND_TRY = 1000
 # Up to this size, ruling gamma out by Riccati equations is quicker than failing to meet it.
 _MOST_STATES_FOR_FLOOR = 60
+# Up to this many entries in P, `clique` takes under a minute on a large network.
+_MOST_ENTRIES_FOR_SECOND_OPINION = 15_000
 
 
 class _Robust(Method):
@@ -49,7 +52,7 @@ class _Robust(Method):
 def choose(problem: Problem, run: Run) -> Attempt:
     """Descent reaches the best true norms, but it needs dense matrices and proves no polytope."""
     if problem.large:
-        return attempt(problem, Clique(), run)
+        return _for_network(problem, run)
     if problem.gamma is not None and problem.first.n_states <= _MOST_STATES_FOR_FLOOR:
         if floor := centralized_optimum(problem, problem.gamma, lambda: run.expired):
             reason = (
@@ -75,3 +78,27 @@ def choose(problem: Problem, run: Run) -> Attempt:
     measured = Measurement(problem, other.passed.K)
     tight = certified(measured, certificates(measured, run))
     return replace(other, passed=tight) if isinstance(tight, Passed) else other
+
+
+def _for_network(problem: Problem, run: Run) -> Attempt:
+    """Gramians first. `clique` follows if they fail, or leave a wide gap on a modest network."""
+    search = NetworkSearch(problem, run).design()
+    verdict = (
+        search.best and check(problem, search.best.K, search.best.certificate)
+        if problem.gamma
+        else search.best
+    )
+    passed = verdict if isinstance(verdict, Passed) else None
+    modest = problem.network.lyapunov_pattern.nnz <= _MOST_ENTRIES_FOR_SECOND_OPINION
+    if passed is None or (modest and not (search.settled or problem.gamma or run.expired)):
+        try:
+            other = attempt(problem, Clique(), run)
+        except (UnsuitableMethodError, TooLargeError):
+            if search.best is None:
+                raise
+            other = Attempt("auto", None, f"The best bound that was found is {search.level:.6g}.")
+        if passed is None or level_of(other) < (search.level or 0.0):
+            return other
+    measured = Measurement(problem, passed.K, lambda: run.expired)
+    notes = search.note, CUT_SHORT * (run.expired or search.cut_short), measured.caveat
+    return Attempt("auto", passed, " ".join(filter(None, notes)), achieved=measured.achieved)

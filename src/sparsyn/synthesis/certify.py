@@ -24,6 +24,7 @@ from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, pose
 from sparsyn.model.scaling import Scaling, balance
+from sparsyn.synthesis.network import NetworkSearch
 
 _MOST_WORK_FOR_FULL = 4e6
 _MOST_UNKNOWNS_FOR_VARYING = 3000
@@ -49,6 +50,8 @@ def certificates(
     """Proposals for the check, the most useful first. `bound` is one that a method has proved."""
     problem = measured.problem
     if problem.large:
+        if (found := NetworkSearch(problem, run).certify(measured.K).best) is not None:
+            yield found.certificate
         yield from sparse_certificates(measured, run)
     elif problem.uncertain and problem.damping is not None:
         yield from filter(

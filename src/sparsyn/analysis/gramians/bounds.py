@@ -1,7 +1,7 @@
 """Checked bounds on the H2 norm of a large network: of one loop, and of every controller."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +27,10 @@ from sparsyn.model.scaling import balance
 _ROUNDING = 1e-9
 # The middle of a bracket this wide, on the squared norm, is within 1e-4 of the norm.
 _PINNED = 1.8e-4
+_MOST_ENTRIES_FOR_PINNING = 5e5
 # A lower bound is worth improving while its margin takes this share of its square.
 _TIGHT = 4e-3
+_STIFF = 8.0
 _MOST_STEPS = 10
 _MOST_ENTRIES_IN_A_ROW = 40
 
@@ -42,6 +44,14 @@ def suits(problem: Problem) -> bool:
     if problem.objective != "stabilize":
         matrices += [plant.Cz, plant.Dzu.T, plant.Dzu, plant.Bw.T]
     return not has_wide_rows(*matrices) and not has_wide_rows(nodes_of(problem).graph)
+
+
+def is_stiff(problem: Problem) -> bool:
+    """Whether, in a scaled problem, some nodes are far faster than others. It orders the search."""
+    plant = problem.first
+    motion = abs(plant.A - plant.discrete * sparse.eye_array(plant.n_states))
+    rates = np.bincount(problem.network.state_nodes, motion.sum(axis=1))
+    return bool(rates.max() > _STIFF * np.quantile(rates, 0.1))
 
 
 def nodes_of(problem: Problem) -> Nodes:
@@ -60,8 +70,12 @@ def pinned_h2(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | 
         return None
     plant, scaling = problem.first, balance(problem)
     scaled = scaling.problem(replace(problem, starts=(K,)))
+    if is_stiff(scaled):
+        return None
     loop = close_loop(scaled.first, scaled.starts[0])
-    found = bracket(Reach(nodes_of(scaled), stop), loop, loop.C.T @ loop.C, _PINNED)
+    found = bracket(
+        Reach(nodes_of(scaled), stop, _MOST_ENTRIES_FOR_PINNING), loop, loop.C.T @ loop.C, _PINNED
+    )
     if found is None or found.width > _PINNED:
         return None
     above, below = (
@@ -72,7 +86,9 @@ def pinned_h2(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | 
     high, low = h2_bound(loop, above), h2_bound(loop, below) * (1 - 2 * _ROUNDING)
     if flaw(replace(problem, decay=0.0), K, Certificate(above, high)) is not None:
         return None
-    return (high + low) / 2 if high - low < 2e-4 * low and exceeds_h2(plant, K, [below], low) else None
+    return (
+        (high + low) / 2 if high - low < 2e-4 * low and exceeds_h2(plant, K, [below], low) else None
+    )
 
 
 def network_floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
@@ -102,10 +118,21 @@ def _floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
 
 
 def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Matrix, Matrix]]:
-    """Kleinman's iteration toward the optimal state feedback F, with a margin taken off each P."""
+    """Pairs of a state feedback and a P. The second search runs if the first leaves a wide gap."""
     plant, nodes = problem.first.replace(Cy=None), nodes_of(problem)
-    F = start = problem.starts[0] @ problem.first.Cy
-    reach, P, sizes, loss = Reach(nodes, stop), None, None, math.inf
+    F = problem.starts[0] @ problem.first.Cy
+    if not is_stiff(problem):
+        if (yield from _near_riccati(plant, F, Reach(nodes, stop))) < 10 * _TIGHT:
+            return
+    if (P := Span(nodes, close_loop(plant, F), stop).below(plant, _TIGHT)) is not None:
+        yield 0 * F, P
+
+
+def _near_riccati(
+    plant: Plant, F: Matrix, reach: Reach
+) -> Generator[tuple[Matrix, Matrix], None, float]:
+    """Kleinman's iteration, with a margin taken off each P. It returns the margin's least share."""
+    P, sizes, loss = None, None, math.inf
     for _ in range(_MOST_STEPS):
         loop = close_loop(plant, F)
         G, equation = loop.C.T @ loop.C, reach.equation(loop)
@@ -130,9 +157,7 @@ def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Mat
             F = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes)
         elif not reach.widen(loop, P, units_of(G), _TIGHT / 30):
             break
-    if loss > 10 * _TIGHT:
-        if (P := Span(nodes, close_loop(plant, start), stop).below(plant, _TIGHT)) is not None:
-            yield 0 * start, P
+    return loss
 
 
 def input_cost(plant: Plant, loop: Loop, P: Matrix) -> tuple[Matrix, Matrix]:

@@ -85,7 +85,9 @@ def _lowest(costs: Array, cuts: list[Array], diagonals: Array) -> Array | None:
         rows /= np.maximum(abs(rows[:, 0]), 1e-6 * sizes + np.finfo(float).tiny)[:, None]
         if not np.isfinite(rows).all():
             return None
-        result = linprog(costs, -_UNIT * rows[:, 1:], rows[:, 0], bounds=(-_MOST_UNITS, _MOST_UNITS))
+        result = linprog(
+            costs, -_UNIT * rows[:, 1:], rows[:, 0], bounds=(-_MOST_UNITS, _MOST_UNITS)
+        )
         if result.status != 0:
             return None
         values = (diagonals[:, 0] + diagonals[:, 1:] @ (x := _UNIT * result.x)) / lengths

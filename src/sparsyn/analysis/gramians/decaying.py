@@ -26,8 +26,8 @@ _DOMINANCE = 1.15
 class Reach:
     """A support that follows the size of the Gramian's entries. `widen` changes it."""
 
-    def __init__(self, nodes: Nodes, stop: Callable[[], bool]) -> None:
-        self.nodes, self.stop, self._hops = nodes, stop, 1
+    def __init__(self, nodes: Nodes, stop: Callable[[], bool], most: float = _MOST_ENTRIES) -> None:
+        self.nodes, self.stop, self._most, self._hops = nodes, stop, most, 1
         self.support = nodes.support(nodes.graph)
 
     def equation(self, loop: Loop) -> Truncated:
@@ -42,7 +42,7 @@ class Reach:
         motion = abs(loop.A - loop.discrete * sparse.eye_array(n))
         graph = self.nodes.significant(rescaled(P, units, motion @ units), threshold)
         work = self.support.work(loop.A, loop.discrete) / before.nnz
-        most = min(_MOST_ENTRIES_FOR_A_STATE * n, _MOST_ENTRIES, _MOST_WORK / work)
+        most = min(_MOST_ENTRIES_FOR_A_STATE * n, self._most, _MOST_WORK / work)
         most = max(most, _FEWEST_ENTRIES_FOR_A_STATE * n)
         # On a chain a hop adds little, so the number of hops grows.
         wider = self.nodes.widened(graph, self._hops, min(most, 2.5 * before.nnz))

@@ -45,7 +45,9 @@ class LeastSquares:
     def __init__(self, support: Support, A: Matrix, discrete: bool, units: Array) -> None:
         self.support = support
         reach = abs(A) + sparse.eye_array(A.shape[0])
-        self._image = image = Support(abs(change(reach, support.pattern, discrete)) + support.pattern)
+        self._image = image = Support(
+            abs(change(reach, support.pattern, discrete)) + support.pattern
+        )
         self._operator = support.lyapunov(A, discrete, image)
         self._weights = units[image.rows] * units[image.columns]
 

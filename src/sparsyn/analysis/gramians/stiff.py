@@ -30,12 +30,12 @@ class Span:
         self._loop, self._stop = loop, stop
         self._G = G = loop.C.T @ loop.C
         self._units = units_of(G)
-        self._equation = LeastSquares(nodes.support(nodes.graph), loop.A, loop.discrete, self._units)
+        equation = LeastSquares(nodes.support(nodes.graph), loop.A, loop.discrete, self._units)
         self._matrices: list[Matrix] = []
         for diagonal_weight, weight in ((_FREE_DIAGONAL, self._diagonal), (1.0, G)):
             with suppress(RuntimeError):
                 if not stop():
-                    solve = self._equation.solver(diagonal_weight)
+                    solve = equation.solver(diagonal_weight)
                     self._matrices += [first := solve(weight), solve(first)]
 
     @property
@@ -47,30 +47,55 @@ class Span:
         loop = self._loop
         falls = [-change(loop.A, P, loop.discrete) for P in self._matrices]
         costs = np.array([state_cost(loop.B, P) for P in self._matrices])
-        P = self._best(-self._G, falls, costs, slack * self._diagonal, self._units)
-        return P if P is not None and definite_factors(P) is not None else None
+        x = self._weights(-self._G, falls, costs, slack * self._diagonal, self._units)
+        return None if x is None or definite_factors(P := self._sum(x)) is None else P
+
+    def peak(self, slack: float) -> tuple[Matrix, float] | None:
+        """A certificate for the H-infinity norm, and its bound."""
+        if (start := self.above(1.0)) is None:
+            return None
+        A, B, C, D = (loop := self._loop).matrices
+        n, nw = B.shape
+        output, motion = sparse.hstack([C, D]), sparse.hstack([A, B])
+        on_w = sparse.diags_array(np.repeat([0.0, 1.0], [n, nw]))
+        terms = [-_change(motion, P, loop.discrete) for P in self._matrices] + [on_w]
+        # The level at which w would feed that first certificate as fast as z drains it.
+        pull = rescaled(B.T @ start, 1.0, self._units).power(2).sum(axis=1).max()
+        guess = np.sqrt(pull + D.power(2).sum(axis=0).max()) or 1.0
+        units = np.append(self._units, np.full(nw, 1 / guess))
+        room = sparse.block_diag([slack * self._diagonal, sparse.csr_array((nw, nw))])
+        costs = np.eye(len(terms))[-1]
+        x = self._weights(-output.T @ output, terms, costs, room, units)
+        if x is None or x[-1] <= 0 or definite_factors(P := self._sum(x)) is None:
+            return None
+        bound = float(np.sqrt(x[-1]))
+        return P / bound, bound * (1 + slack / 100)
 
     def below(self, plant: Plant, slack: float) -> Matrix | None:
         """A P for which z'z plus the change in x'Px is positive, whatever u is."""
-        n, m = plant.B.shape
         output, motion = sparse.hstack([plant.Cz, plant.Dzu]), sparse.hstack([plant.A, plant.B])
-        state, weight = sparse.eye_array(n, n + m), output.T @ output
-        terms = []
-        for P in self._matrices:
-            if plant.discrete:
-                terms.append(motion.T @ P @ motion - state.T @ P @ state)
-            else:
-                terms.append((half := state.T @ P @ motion) + half.T)
-        costs, units = -np.array([state_cost(plant.Bw, P) for P in self._matrices]), units_of(weight)
-        return self._best(weight, terms, costs, sparse.diags_array(slack / units**2), units)
+        terms = [_change(motion, P, plant.discrete) for P in self._matrices]
+        costs = -np.array([state_cost(plant.Bw, P) for P in self._matrices])
+        units = units_of(weight := output.T @ output)
+        x = self._weights(weight, terms, costs, sparse.diags_array(slack / units**2), units)
+        return None if x is None else self._sum(x)
 
-    def _best(
+    def _weights(
         self, constant: Matrix, terms: list[Matrix], costs: Array, room: Matrix, units: Array
-    ) -> Matrix | None:
+    ) -> Array | None:
         # What passes has a hundredth of the room to spare, which the check needs.
         constant, room, *terms = (
             rescaled(M, units, units) for M in (constant - room / 100, room, *terms)
         )
-        if (x := cheapest(constant, terms, costs, room, self._stop)) is None:
-            return None
-        return sum(weight * P for weight, P in zip(x, self._matrices, strict=False))
+        return cheapest(constant, terms, costs, room, self._stop)
+
+    def _sum(self, weights: Array) -> Matrix:
+        return sum(weight * P for weight, P in zip(weights, self._matrices, strict=False))
+
+
+def _change(motion: Matrix, P: Matrix, discrete: bool) -> Matrix:
+    """The change in x'Px as a form in x and an input, where `motion` is ``[A, B]``."""
+    state = sparse.eye_array(*motion.shape)
+    if discrete:
+        return motion.T @ P @ motion - state.T @ P @ state
+    return (half := state.T @ P @ motion) + half.T

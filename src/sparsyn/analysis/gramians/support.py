@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
+from sparsyn.model.matrices import Array, Matrix, as_pattern
 from sparsyn.model.network import membership
 
 _ROOT_TWO = np.sqrt(2.0)

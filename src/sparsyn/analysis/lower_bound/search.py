@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from sparsyn.analysis.gramians.bounds import network_floor
 from sparsyn.analysis.lower_bound.arithmetic import Doubles, Extended
 from sparsyn.analysis.lower_bound.reduction import has_full_rank, null_space
 from sparsyn.analysis.lower_bound.witnesses import (
@@ -236,8 +237,10 @@ def centralized_optimum(
     Where the measurements carry noise, inputs may read w too. For a polytope it is that of the
     worst vertex. None for "stabilize", and where no bound greater than `above` can be proved.
     """
-    if problem.objective == "stabilize" or problem.large:
+    if problem.objective == "stabilize":
         return None
+    if problem.large:
+        return floor if (floor := network_floor(problem, stop)) and floor > above else None
     problem = replace(problem.densified(), decay=0.0)
     scaling, best, budget = balance(problem), None, Budget(stop)
     scalings = scalings_from(np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance)

@@ -1,11 +1,13 @@
 """What a gain achieves: its true norm, or for stabilization its outermost pole."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from sparsyn.analysis.gramians.bounds import pinned_h2
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.certificates import Norm, certified_norm, stability_certificate
 from sparsyn.analysis.measurement.damping import damping_certificate, least_damping
@@ -27,6 +29,8 @@ class Measurement:
 
     problem: Problem
     K: Matrix
+    stop: Callable[[], bool] = lambda: False
+    """Ends the search for a large network's norm."""
 
     @cached_property
     def fault(self) -> str | None:
@@ -54,7 +58,11 @@ class Measurement:
     @cached_property
     def achieved(self) -> float | None:
         """Right to 1e-4, relatively, or None."""
-        if self.problem.large or gain_fault(self.problem, self.K) or self._overflows:
+        if self.problem.large:
+            with np.errstate(all="ignore"):
+                pinnable = self.problem.objective == "h2" and not self.fault
+                return pinned_h2(self.problem, self.K, self.stop) if pinnable else None
+        if gain_fault(self.problem, self.K) or self._overflows:
             return None
         if self.problem.damping is not None:
             with np.errstate(all="ignore"):
@@ -77,6 +85,11 @@ class Measurement:
         """A sentence for the reason of a solved design, if its `achieved` is None."""
         name = "outermost pole" if self.problem.objective == "stabilize" else "true norm"
         name = name if self.problem.damping is None else "least damping ratio"
+        if self.problem.large and self.problem.objective == "h2":
+            unpinned = (
+                "No two sparse proofs that could be afforded pin the true norm to four digits."
+            )
+            return unpinned if self.achieved is None else ""
         if self.problem.large:
             return (
                 f"The {name} is not computed for a sparse plant of over {MOST_DENSE_STATES} states."

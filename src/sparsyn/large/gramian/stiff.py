@@ -7,44 +7,53 @@ itself. The gain that is best for the true norm can be one that no sparse P does
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import norm
+from scipy.sparse.linalg import norm, splu
 
+from sparsyn.analysis.gramians.bounds import h2_bound
 from sparsyn.analysis.gramians.decaying import units_of
 from sparsyn.analysis.gramians.stiff import Span
-from sparsyn.analysis.gramians.support import Nodes, state_cost
+from sparsyn.analysis.gramians.support import Nodes
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.engine.proposal import Run
 from sparsyn.large.gramian.gain_step import gain_step, limited
 from sparsyn.large.gramian.truncated import discounted, growth_rate
 from sparsyn.model.matrices import Matrix
+from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
 # Shares of the fastest rate. The first is for a plant with poles on the stability boundary.
 _DISCOUNTS = (1e-4, 1e-2)
 _SHORTER_STEPS = (1.0, 1 / 8, 1 / 64, 1 / 512)
-_MOST_STEPS = 12
-_SLACK = _LEAST_PROGRESS = 4e-3
+_MOST_STEPS = 16
+_SLACK, _LEAST_PROGRESS = 4e-3, 3e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Certified:
-    """A gain, with a P that seems to meet the H2 inequality of its loop."""
+    """A gain, with a P that seems to prove `bound` for its loop."""
 
     K: Matrix
     loop: Loop
     P: Matrix
+    bound: float
     span: Span
 
-    @property
-    def cost(self) -> float:
-        return state_cost(self.loop.B, self.P)
 
-
-def certified(problem: Problem, K: Matrix, nodes: Nodes, run: Run, slack: float = _SLACK) -> Certified | None:
+def certified(
+    problem: Problem, K: Matrix, nodes: Nodes, run: Run, slack: float = _SLACK
+) -> Certified | None:
+    """A certificate for the H2 norm serves for stability too."""
+    if run.expired:
+        return None
     loop = close_loop(problem.first, K)
     span = Span(nodes, loop, lambda: run.expired)
-    return None if (P := span.above(slack)) is None else Certified(K, loop, P, span)
+    if problem.objective == "hinf":
+        found = span.peak(slack / 4)
+        return None if found is None else Certified(K, loop, *found, span)
+    P = span.above(slack)
+    return None if P is None else Certified(K, loop, P, h2_bound(loop, P), span)
 
 
 def stabilized(problem: Problem, nodes: Nodes, run: Run) -> Certified | None:
@@ -52,8 +61,8 @@ def stabilized(problem: Problem, nodes: Nodes, run: Run) -> Certified | None:
     plant, zero = problem.first, sparse.csr_array(problem.structure.shape)
     for share in _DISCOUNTS:
         run.report("seeking a Lyapunov matrix for the open loop")
-        eased = discounted(problem, share * max(growth_rate(problem), 1e-3))
-        if (opened := certified(eased, zero, nodes, run, 0.5)) is None:
+        eased = discounted(problem.stabilization(), share * max(growth_rate(problem), 1e-3))
+        if (opened := certified(eased, zero, nodes, run, 4.0)) is None:
             continue
         step, units = _step(eased, opened), sparse.diags_array(units_of(plant.Cz.T @ plant.Cz))
         # The first gain spends about as much on the inputs as on the states.
@@ -61,25 +70,55 @@ def stabilized(problem: Problem, nodes: Nodes, run: Run) -> Certified | None:
         for shorter in _SHORTER_STEPS:
             run.report("seeking a stabilizing gain")
             K = limited(problem, length * shorter * step)
-            if run.expired or (found := certified(problem, K, nodes, run, 0.1)) is not None:
-                return None if run.expired else found
+            if (found := certified(problem, K, nodes, run, 0.1)) is not None:
+                return found
     return None
 
 
 def descended(problem: Problem, now: Certified, nodes: Nodes, run: Run) -> Iterator[Certified]:
+    """Each bound is lower than the last."""
     yield now
-    length = 1.0
+    # Kleinman's step creeps where an H-infinity optimum needs a high gain, so doubling comes first.
+    doubling, length = problem.objective == "hinf", 1.0
     for _ in range(_MOST_STEPS):
-        K = limited(problem, now.K + length * _step(problem, now))
-        following = certified(problem, K, nodes, run)
-        if following is None or following.cost > now.cost:
-            if run.expired or (length := length / 4) < 0.05 or following and following.cost < 1.01 * now.cost:
-                return
+        step = now.K if doubling else length * _step(problem, now)
+        following = certified(problem, limited(problem, now.K + step), nodes, run)
+        fall = -1.0 if following is None else 1 - following.bound / now.bound
+        if following is not None and fall > (_LEAST_PROGRESS if doubling else 0.0):
+            yield (now := following)
+        if fall > _LEAST_PROGRESS:
             continue
-        yield following
-        if following.cost > now.cost * (1 - _LEAST_PROGRESS):
+        if doubling:
+            doubling = False
+        elif fall > -_SLACK or (length := length / 4) < 0.05:
             return
-        now = following
+
+
+def floor(problem: Problem, found: Certified) -> float:
+    """An unchecked norm that no gain beats. It only decides whether to search on."""
+    if problem.objective == "hinf":
+        return _static_floor(problem.first)
+    P = found.span.below(problem.first, 10 * _SLACK)
+    return 0.0 if P is None else h2_bound(found.loop, P)
+
+
+def _static_floor(plant: Plant) -> float:
+    """The least z that inputs can leave of a constant w, which the power method makes worst."""
+    n, m = plant.B.shape
+    rest = sparse.hstack([plant.A - plant.discrete * sparse.eye_array(n), plant.B])
+    output = sparse.hstack([plant.Cz, plant.Dzu])
+    weight = output.T @ output + 1e-10 * sparse.eye_array(n + m)
+    try:
+        factors = splu(sparse.block_array([[weight, rest.T], [rest, None]], format="csc"))
+    except RuntimeError:
+        return 0.0
+    w, size = np.random.default_rng(0).standard_normal(plant.Bw.shape[1]), 0.0
+    for _ in range(30):
+        w /= np.linalg.norm(w) or 1.0
+        solution = factors.solve(-np.append(output.T @ (plant.Dzw @ w), plant.Bw @ w))
+        z = output @ solution[: n + m] + plant.Dzw @ w
+        w, size = plant.Bw.T @ solution[n + m :] + plant.Dzw.T @ z, float(np.linalg.norm(z))
+    return size
 
 
 def _step(problem: Problem, now: Certified) -> Matrix:

@@ -18,7 +18,7 @@ _MOST_STEPS = 60
 _MOST_FAILURES_IN_A_ROW = 4
 _TOLERANCE = 1e-3
 # What truncation may leave of the equation in any row, as a share of the weight.
-_SPILL = 0.5
+_SPILL, _MOST_SPILL = 0.5, 20.0
 _LEAST_PROGRESS = 5e-4
 
 
@@ -60,7 +60,7 @@ def growth_rate(problem: Problem) -> float:
     return float(np.max(abs(A + A.T).sum(axis=1) / 2 + 2 * np.minimum(A.diagonal(), 0)))
 
 
-def stabilized(problem: Problem, reach: Reach, run: Run) -> Iterate | None:
+def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
     """A discount makes the zero gain stable. Each step on the gain lets some of it go."""
     zero = sparse.csr_array(problem.structure.shape)
     discount = 1.1 * max(growth_rate(problem), 0.0) + 1e-2
@@ -69,7 +69,7 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Iterate | None:
         if now is None or run.expired or failures >= _MOST_FAILURES_IN_A_ROW:
             break
         if not discount:
-            return now
+            return now.K
         run.report(f"seeking a stabilizing gain: the poles need a discount of {discount:.3g}")
         step = gain_step(discounted(problem, discount), now.loop, now.P, now.X)
         K = limited(problem, now.K + step / 2**failures)
@@ -82,9 +82,9 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Iterate | None:
     return None
 
 
-def descended(problem: Problem, start: Iterate, reach: Reach, run: Run) -> Iterator[Iterate]:
+def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterator[Iterate]:
     """Gains of ever lower H2 cost, as far as truncated Gramians can tell."""
-    now, length = evaluated(problem, start.K, reach), 1.0
+    now, length = evaluated(problem, start, reach), 1.0
     for _ in range(_MOST_STEPS):
         if now is None:
             return
@@ -103,7 +103,9 @@ def descended(problem: Problem, start: Iterate, reach: Reach, run: Run) -> Itera
         now, length = following, min(1.5 * length, 1.0)
 
 
-def evaluated(problem: Problem, K: Matrix, reach: Reach, near: Iterate | None = None) -> Iterate | None:
+def evaluated(
+    problem: Problem, K: Matrix, reach: Reach, near: Iterate | None = None
+) -> Iterate | None:
     """None if the loop seems unstable, or its Gramians reach too far."""
     loop = close_loop(problem.first, K)
     G, W = loop.C.T @ loop.C, loop.B @ loop.B.T
@@ -118,6 +120,8 @@ def evaluated(problem: Problem, K: Matrix, reach: Reach, near: Iterate | None = 
         spill = np.max(units * ((residual - residual * reach.support.pattern) @ units))
         if spill <= _SPILL or not reach.widen(loop, P, units, _SPILL / 100):
             break
+    if spill > _MOST_SPILL:
+        return None
     # States that w barely moves still need a gain that keeps them stable.
     W = W + sparse.diags_array(1e-3 * state_cost(loop.B, P) / len(units) / P.diagonal())
     X = equation.solve(W, 3 * _TOLERANCE, near and near.X, dual=True)
