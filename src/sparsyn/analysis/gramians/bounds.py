@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sparsyn.analysis.gramians.combination import CuttingPlanes
 from sparsyn.analysis.gramians.decaying import (
     Reach,
     bracket,
@@ -124,7 +125,9 @@ def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Mat
     if not is_stiff(problem):
         if (yield from _near_riccati(plant, F, Reach(nodes, stop))) < 10 * _TIGHT:
             return
-    if (P := Span(nodes, close_loop(plant, F), stop).below(plant, _TIGHT)) is not None:
+    if (
+        P := Span(nodes, close_loop(plant, F), CuttingPlanes(stop)).below(plant, _TIGHT)
+    ) is not None:
         yield 0 * F, P
 
 

@@ -14,39 +14,55 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh
 from sparsyn.check.definiteness import symmetric_factors
 from sparsyn.model.matrices import Array, Matrix
 
-_MOST_ROUNDS = 40
-_CUTS_IN_A_ROUND = 4
+_MOST_ROUNDS, _MOST_CHEAP_ROUNDS = 40, 15
+_CUTS_IN_A_ROUND, _REMEMBERED = 4, 32
 # A slow mode beside stiff ones gives coefficients that the linear program would take for zero, so
-# it works in this unit of weight.
-_UNIT, _MOST_UNITS = 1e5, 1e6
+# it tries a large unit of weight if the plain one fails.
+_UNITS = (1.0, 1e5)
 
 
-def cheapest(
-    constant: Matrix, terms: Sequence[Matrix], costs: Array, room: Matrix, stop: Callable[[], bool]
-) -> Array | None:
-    """Weights x with ``constant + sum(x terms) > 0``, in units where `constant` is of order one.
+class CuttingPlanes:
+    """It remembers the vectors that it has met, since the next problem is usually much the same."""
 
-    They cost no more than the best that exceed `room`, which is positive semidefinite.
-    """
-    basis, terms = _orthonormal(terms)
-    if not terms:
+    def __init__(self, stop: Callable[[], bool]) -> None:
+        self.stop = stop
+        self._seen: dict[int, Array] = {}
+
+    def cheapest(
+        self, constant: Matrix, terms: Sequence[Matrix], costs: Array, room: Matrix
+    ) -> Array | None:
+        """Weights x with ``constant + sum(x terms) > 0``, where `constant` is of order one.
+
+        They cost no more than the best that exceed `room`, which is positive semidefinite.
+        """
+        basis, terms = _orthonormal(terms)
+        if not terms:
+            return None
+        costs, order = basis @ costs, constant.shape[0]
+        costs = costs / (np.abs(costs).max() or 1.0)
+        matrices = [constant - room, *terms]
+        diagonals = np.column_stack([matrix.diagonal() for matrix in matrices])
+        seen = self._seen.get(order, np.zeros((order, 0)))[:, -_REMEMBERED:]
+        cuts, shift = [diagonals.mean(axis=0), *_forms(matrices, seen)], 1.0
+        for _ in range(_MOST_ROUNDS):
+            V = np.linalg.qr(seen[:, -2 * _REMEMBERED :])[0]
+            restricted = np.array([V.T @ (M @ V) for M in matrices])
+            if self.stop() or (x := _lowest(costs, cuts, diagonals, restricted)) is None:
+                return None
+            matrix = sum((weight * term for weight, term in zip(x, terms, strict=True)), constant)
+            if definite_factors(matrix) is not None:
+                return x @ basis
+            vectors, shift = _most_negative(matrix, shift)
+            if vectors is None:
+                return None
+            cuts.extend(_forms(matrices, vectors))
+            seen = self._seen[order] = np.hstack([seen, vectors])
         return None
-    costs = basis @ costs
-    costs = costs / (np.abs(costs).max() or 1.0)
-    matrices = [constant - room, *terms]
-    diagonals = np.column_stack([matrix.diagonal() for matrix in matrices])
-    cuts, shift = [diagonals.mean(axis=0)], 1.0
-    for _ in range(_MOST_ROUNDS):
-        if stop() or (x := _lowest(costs, cuts, diagonals)) is None:
-            return None
-        matrix = sum((weight * term for weight, term in zip(x, terms, strict=True)), constant)
-        if definite_factors(matrix) is not None:
-            return x @ basis
-        vectors, shift = _most_negative(matrix, shift)
-        if vectors is None:
-            return None
-        cuts.extend(np.column_stack([(vectors * (M @ vectors)).sum(axis=0) for M in matrices]))
-    return None
+
+
+def _forms(matrices: Sequence[Matrix], vectors: Array) -> Array:
+    """A row for each vector v, holding each ``v'M v``."""
+    return np.column_stack([(vectors * (M @ vectors)).sum(axis=0) for M in matrices])
 
 
 def definite_factors(matrix: Matrix) -> SuperLU | None:
@@ -76,25 +92,35 @@ def _orthonormal(terms: Sequence[Matrix]) -> tuple[Array, list[Matrix]]:
     return np.array(weights), found
 
 
-def _lowest(costs: Array, cuts: list[Array], diagonals: Array) -> Array | None:
-    """The linear program. The rows of `diagonals` that it needs are added to `cuts`."""
-    lengths = np.linalg.norm(diagonals, axis=1) + np.finfo(float).tiny
-    while True:
-        rows = np.array(cuts)
-        sizes = np.linalg.norm(rows, axis=1)
-        rows /= np.maximum(abs(rows[:, 0]), 1e-6 * sizes + np.finfo(float).tiny)[:, None]
-        if not np.isfinite(rows).all():
-            return None
-        result = linprog(
-            costs, -_UNIT * rows[:, 1:], rows[:, 0], bounds=(-_MOST_UNITS, _MOST_UNITS)
-        )
-        if result.status != 0:
-            return None
-        values = (diagonals[:, 0] + diagonals[:, 1:] @ (x := _UNIT * result.x)) / lengths
-        worst = diagonals[values.argmin()]
-        if values.min() > -1e-6 or any(np.array_equal(worst, cut) for cut in cuts):
-            return x
-        cuts.append(worst)
+def _lowest(costs: Array, cuts: list[Array], diagonals: Array, restricted: Array) -> Array | None:
+    """The linear program, with the `cuts` that need no factorisation added as they are missed.
+
+    Those come from the diagonal, and from the matrices' restriction to the vectors seen so far.
+    """
+    lengths, x = np.linalg.norm(diagonals, axis=1) + np.finfo(float).tiny, None
+    for _ in range(_MOST_CHEAP_ROUNDS):
+        if (x := _linear_program(costs, np.array(cuts))) is None:
+            break
+        weights = np.append(1.0, x)
+        values, vectors = np.linalg.eigh(np.tensordot(weights, restricted, 1))
+        vectors = vectors[:, values < -1e-5][:, :_CUTS_IN_A_ROUND]
+        missed = list((vectors * (restricted @ vectors)).sum(axis=1).T)
+        if (entries := diagonals @ weights / lengths).min() < -1e-6:
+            missed.append(diagonals[entries.argmin()])
+        if not missed:
+            break
+        cuts.extend(missed)
+    return x
+
+
+def _linear_program(costs: Array, rows: Array) -> Array | None:
+    floors = 1e-6 * np.linalg.norm(rows, axis=1) + np.finfo(float).tiny
+    rows = rows / np.maximum(abs(rows[:, 0]), floors)[:, None]
+    for unit in _UNITS if np.isfinite(rows).all() else ():
+        result = linprog(costs, -unit * rows[:, 1:], rows[:, 0], bounds=(-1e6, 1e6))
+        if result.status == 0:
+            return unit * result.x
+    return None
 
 
 def _most_negative(matrix: Matrix, shift: float) -> tuple[Array | None, float]:
@@ -103,7 +129,7 @@ def _most_negative(matrix: Matrix, shift: float) -> tuple[Array | None, float]:
     eye, factors = sparse.eye_array(order), None
     shift = max(shift, -2 * matrix.diagonal().min())
     while shift < 1e20 and (factors := definite_factors(matrix + shift * eye)) is None:
-        shift *= 8
+        shift *= 30
     if factors is None:
         return None, shift
     inverse = LinearOperator(matrix.shape, factors.solve, dtype=float)

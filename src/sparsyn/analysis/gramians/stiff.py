@@ -2,16 +2,15 @@
 
 No truncated Gramian comes near its equation then, but a sparse P can miss it on the safe side. A
 few least-squares solves span such matrices: the first is like an energy, and the next, whose weight
-is the first, makes that energy fall. `combination.cheapest` finds how much to take of each.
+is the first, makes that energy fall. Cutting planes find how much to take of each.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.analysis.gramians.combination import cheapest, definite_factors
+from sparsyn.analysis.gramians.combination import CuttingPlanes, definite_factors
 from sparsyn.analysis.gramians.decaying import units_of
 from sparsyn.analysis.gramians.equations import LeastSquares
 from sparsyn.analysis.gramians.support import Nodes, change, state_cost
@@ -26,15 +25,15 @@ _FREE_DIAGONAL = 1e-4
 class Span:
     """The combinations of a few rough solutions of one loop's Lyapunov equation."""
 
-    def __init__(self, nodes: Nodes, loop: Loop, stop: Callable[[], bool]) -> None:
-        self._loop, self._stop = loop, stop
+    def __init__(self, nodes: Nodes, loop: Loop, planes: CuttingPlanes) -> None:
+        self._loop, self._planes = loop, planes
         self._G = G = loop.C.T @ loop.C
         self._units = units_of(G)
         equation = LeastSquares(nodes.support(nodes.graph), loop.A, loop.discrete, self._units)
         self._matrices: list[Matrix] = []
         for diagonal_weight, weight in ((_FREE_DIAGONAL, self._diagonal), (1.0, G)):
             with suppress(RuntimeError):
-                if not stop():
+                if not planes.stop():
                     solve = equation.solver(diagonal_weight)
                     self._matrices += [first := solve(weight), solve(first)]
 
@@ -52,15 +51,15 @@ class Span:
 
     def peak(self, slack: float) -> tuple[Matrix, float] | None:
         """A certificate for the H-infinity norm, and its bound."""
-        if (start := self.above(1.0)) is None:
+        if not self._matrices:
             return None
         A, B, C, D = (loop := self._loop).matrices
         n, nw = B.shape
         output, motion = sparse.hstack([C, D]), sparse.hstack([A, B])
         on_w = sparse.diags_array(np.repeat([0.0, 1.0], [n, nw]))
         terms = [-_change(motion, P, loop.discrete) for P in self._matrices] + [on_w]
-        # The level at which w would feed that first certificate as fast as z drains it.
-        pull = rescaled(B.T @ start, 1.0, self._units).power(2).sum(axis=1).max()
+        # The level at which w would feed the rough Gramian as fast as z drains it.
+        pull = rescaled(B.T @ self._matrices[-2], 1.0, self._units).power(2).sum(axis=1).max()
         guess = np.sqrt(pull + D.power(2).sum(axis=0).max()) or 1.0
         units = np.append(self._units, np.full(nw, 1 / guess))
         room = sparse.block_diag([slack * self._diagonal, sparse.csr_array((nw, nw))])
@@ -87,7 +86,7 @@ class Span:
         constant, room, *terms = (
             rescaled(M, units, units) for M in (constant - room / 100, room, *terms)
         )
-        return cheapest(constant, terms, costs, room, self._stop)
+        return self._planes.cheapest(constant, terms, costs, room)
 
     def _sum(self, weights: Array) -> Matrix:
         return sum(weight * P for weight, P in zip(weights, self._matrices, strict=False))

@@ -82,25 +82,26 @@ class Search:
             yield Candidate(K, certificate, "" if self.settled else _SLOW_FALL)
 
     def _stiff(self, K: Matrix | None) -> Generator[Candidate, None, Matrix | None]:
-        problem, nodes, run = self.problem, self._nodes, self.run
-        now = None if K is None else stiff.certified(problem, K, nodes, run)
-        if (now := now or stiff.stabilized(problem, nodes, run)) is None:
+        search = stiff.StiffSearch(self.problem, self._nodes, self.run)
+        if (now := (None if K is None else search.certified(K)) or search.stabilized()) is None:
             return K
-        if problem.objective != "stabilize":
-            for now in stiff.descended(problem, now, nodes, run):  # noqa: B020
-                yield self._candidate(now)
+        steps = () if self.problem.objective == "stabilize" else search.descended(now)
+        for now in steps:
+            yield self._candidate(now)
         yield self._candidate(now, final=True)
         return now.K
 
     def _spanned(self, K: Matrix) -> Generator[Candidate, None, None]:
-        if (found := stiff.certified(self.problem, K, self._nodes, self.run)) is not None:
+        if (
+            found := stiff.StiffSearch(self.problem, self._nodes, self.run).certified(K)
+        ) is not None:
             yield self._candidate(found, final=True)
 
     def _candidate(self, found: stiff.Certified, final: bool = False) -> Candidate:
         if self.problem.objective == "stabilize":
             self.settled = True
             return Candidate(found.K, Certificate(found.P))
-        if final and not self.run.expired:
+        if final := final and not self.run.expired:
             self.settled = stiff.floor(self.problem, found) ** 2 > (1 - _NARROW) * found.bound**2
         note = _SLOW_FALL if final and not self.settled else ""
         return Candidate(found.K, Certificate(found.P, found.bound), note)

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import norm, splu
 
 from sparsyn.analysis.gramians.bounds import h2_bound
+from sparsyn.analysis.gramians.combination import CuttingPlanes
 from sparsyn.analysis.gramians.decaying import units_of
 from sparsyn.analysis.gramians.stiff import Span
 from sparsyn.analysis.gramians.support import Nodes
@@ -26,7 +27,7 @@ from sparsyn.model.problem import Problem
 # Shares of the fastest rate. The first is for a plant with poles on the stability boundary.
 _DISCOUNTS = (1e-4, 1e-2)
 _SHORTER_STEPS = (1.0, 1 / 8, 1 / 64, 1 / 512)
-_MOST_STEPS = 16
+_MOST_STEPS, _SCALE = 16, 3.0
 _SLACK, _LEAST_PROGRESS = 4e-3, 3e-3
 
 
@@ -41,57 +42,68 @@ class Certified:
     span: Span
 
 
-def certified(
-    problem: Problem, K: Matrix, nodes: Nodes, run: Run, slack: float = _SLACK
-) -> Certified | None:
-    """A certificate for the H2 norm serves for stability too."""
-    if run.expired:
+class StiffSearch:
+    def __init__(self, problem: Problem, nodes: Nodes, run: Run) -> None:
+        self._problem, self._nodes, self._run = problem, nodes, run
+        self._planes = CuttingPlanes(lambda: run.expired)
+
+    def certified(
+        self, K: Matrix, slack: float = _SLACK, eased: Problem | None = None
+    ) -> Certified | None:
+        """A certificate for the H2 norm serves for stability too."""
+        if self._run.expired:
+            return None
+        problem = eased or self._problem
+        loop = close_loop(problem.first, K)
+        span = Span(self._nodes, loop, self._planes)
+        if problem.objective == "hinf":
+            found = span.peak(slack / 4)
+            return None if found is None else Certified(K, loop, *found, span)
+        P = span.above(slack)
+        return None if P is None else Certified(K, loop, P, h2_bound(loop, P), span)
+
+    def stabilized(self) -> Certified | None:
+        """For a plant that is nearly stable: a gain that drains the open loop's certificate."""
+        problem, run = self._problem, self._run
+        plant, zero = problem.first, sparse.csr_array(problem.structure.shape)
+        for share in _DISCOUNTS:
+            run.report("seeking a Lyapunov matrix for the open loop")
+            eased = discounted(problem.stabilization(), share * max(growth_rate(problem), 1e-3))
+            if (opened := self.certified(zero, 0.5, eased)) is None:
+                continue
+            step, units = _step(eased, opened), sparse.diags_array(units_of(plant.Cz.T @ plant.Cz))
+            # The first gain spends about as much on the inputs as on the states.
+            length = min(
+                norm(plant.Cz @ units) / (norm(plant.Dzu @ step @ plant.Cy @ units) or 1), 1
+            )
+            for shorter in _SHORTER_STEPS:
+                run.report("seeking a stabilizing gain")
+                K = limited(problem, length * shorter * step)
+                if (found := self.certified(K, 0.1)) is not None:
+                    return found
         return None
-    loop = close_loop(problem.first, K)
-    span = Span(nodes, loop, lambda: run.expired)
-    if problem.objective == "hinf":
-        found = span.peak(slack / 4)
-        return None if found is None else Certified(K, loop, *found, span)
-    P = span.above(slack)
-    return None if P is None else Certified(K, loop, P, h2_bound(loop, P), span)
 
-
-def stabilized(problem: Problem, nodes: Nodes, run: Run) -> Certified | None:
-    """For a plant that is nearly stable: a gain that drains the open loop's certificate."""
-    plant, zero = problem.first, sparse.csr_array(problem.structure.shape)
-    for share in _DISCOUNTS:
-        run.report("seeking a Lyapunov matrix for the open loop")
-        eased = discounted(problem.stabilization(), share * max(growth_rate(problem), 1e-3))
-        if (opened := certified(eased, zero, nodes, run, 4.0)) is None:
-            continue
-        step, units = _step(eased, opened), sparse.diags_array(units_of(plant.Cz.T @ plant.Cz))
-        # The first gain spends about as much on the inputs as on the states.
-        length = min(norm(plant.Cz @ units) / (norm(plant.Dzu @ step @ plant.Cy @ units) or 1), 1)
-        for shorter in _SHORTER_STEPS:
-            run.report("seeking a stabilizing gain")
-            K = limited(problem, length * shorter * step)
-            if (found := certified(problem, K, nodes, run, 0.1)) is not None:
-                return found
-    return None
-
-
-def descended(problem: Problem, now: Certified, nodes: Nodes, run: Run) -> Iterator[Certified]:
-    """Each bound is lower than the last."""
-    yield now
-    # Kleinman's step creeps where an H-infinity optimum needs a high gain, so doubling comes first.
-    doubling, length = problem.objective == "hinf", 1.0
-    for _ in range(_MOST_STEPS):
-        step = now.K if doubling else length * _step(problem, now)
-        following = certified(problem, limited(problem, now.K + step), nodes, run)
-        fall = -1.0 if following is None else 1 - following.bound / now.bound
-        if following is not None and fall > (_LEAST_PROGRESS if doubling else 0.0):
-            yield (now := following)
-        if fall > _LEAST_PROGRESS:
-            continue
-        if doubling:
-            doubling = False
-        elif fall > -_SLACK or (length := length / 4) < 0.05:
-            return
+    def descended(self, now: Certified) -> Iterator[Certified]:
+        """Each bound is lower than the last."""
+        yield now
+        problem = self._problem
+        least = _static_floor(problem.first) if problem.objective == "hinf" else 0.0
+        # Kleinman's step creeps toward the high gains of H-infinity, so scaling comes first.
+        scaling, length = problem.objective == "hinf", 1.0
+        for _ in range(_MOST_STEPS):
+            if now.bound < least * (1 + 2 * _LEAST_PROGRESS):
+                return
+            step = (_SCALE - 1) * now.K if scaling else length * _step(problem, now)
+            following = self.certified(limited(problem, now.K + step))
+            fall = -1.0 if following is None else 1 - following.bound / now.bound
+            if following is not None and fall > (_LEAST_PROGRESS if scaling else 0.0):
+                yield (now := following)
+            if fall > _LEAST_PROGRESS:
+                continue
+            if scaling:
+                scaling = False
+            elif fall > -_SLACK or (length := length / 4) < 0.05:
+                return
 
 
 def floor(problem: Problem, found: Certified) -> float:
