@@ -38,7 +38,9 @@ def links(
     plot: Annotated[str | None, option("FILE", "Draw the curve: png, svg or pdf.")] = None,
     as_json: AsJson = False,
 ) -> int:
-    """Find which links are worth having, by adding or removing them one by one.
+    """Find which links are worth having.
+
+    They are added or removed one by one.
 
     Each row is a checked design: its number of links, its norm, that norm over the centralized
     optimum, and the (source, reader) links that changed. With --directed, links are one-way.
@@ -50,13 +52,13 @@ def links(
     """
     import sparsyn
     from sparsyn.io.atomic import write_atomically
-    from sparsyn.io.designs.exports import export, export_suffix
+    from sparsyn.io.designs.exports import export, export_suffix, files_of
     from sparsyn.report.canvas import blank_axes
     from sparsyn.report.curves import plot_link_curve
     from sparsyn.report.images import image_kind, image_of
 
     kind = None if plot is None else image_kind(plot)
-    require_apart(filter(None, [out, plot]), source.inputs_with(plant))
+    require_apart(filter(None, [*(files_of(out) if out else ()), plot]), source.inputs_with(plant))
     model, structure = source.read(plant)
     if out is not None:
         first = first_vertex(model)
