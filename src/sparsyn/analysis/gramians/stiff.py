@@ -1,0 +1,100 @@
+"""Lyapunov matrices of the graph's sparsity, for a loop whose Gramians do not fall off.
+
+No truncated Gramian comes near its equation then, but a sparse P can miss it on the safe side. A
+few least-squares solves span such matrices: the first is like an energy, and the next, whose weight
+is the first, makes that energy fall. Cutting planes find how much to take of each.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from sparsyn.analysis.gramians.combination import CuttingPlanes, definite_factors
+from sparsyn.analysis.gramians.decaying import units_of
+from sparsyn.analysis.gramians.equations import LeastSquares
+from sparsyn.analysis.gramians.support import Nodes, change, state_cost
+from sparsyn.analysis.loop import Loop
+from sparsyn.model.matrices import Array, Matrix, rescaled
+from sparsyn.model.plant import Plant
+
+# Small, yet its square is far above rounding.
+_FREE_DIAGONAL = 1e-4
+
+
+class Span:
+    """The combinations of a few rough solutions of one loop's Lyapunov equation."""
+
+    def __init__(self, nodes: Nodes, loop: Loop, planes: CuttingPlanes) -> None:
+        self._loop, self._planes = loop, planes
+        self._G = G = loop.C.T @ loop.C
+        self._units = units_of(G)
+        equation = LeastSquares(nodes.support(nodes.graph), loop.A, loop.discrete, self._units)
+        self._matrices: list[Matrix] = []
+        for diagonal_weight, weight in ((_FREE_DIAGONAL, self._diagonal), (1.0, G)):
+            with suppress(RuntimeError):
+                if not planes.stop():
+                    solve = equation.solver(diagonal_weight)
+                    self._matrices += [first := solve(weight), solve(first)]
+
+    @property
+    def _diagonal(self) -> Matrix:
+        return sparse.diags_array(self._units**-2.0)
+
+    def above(self, slack: float) -> Matrix | None:
+        """A certificate for the H2 norm, within about `slack` of the span's best."""
+        loop = self._loop
+        falls = [-change(loop.A, P, loop.discrete) for P in self._matrices]
+        costs = np.array([state_cost(loop.B, P) for P in self._matrices])
+        x = self._weights(-self._G, falls, costs, slack * self._diagonal, self._units)
+        return None if x is None or definite_factors(P := self._sum(x)) is None else P
+
+    def peak(self, slack: float) -> tuple[Matrix, float] | None:
+        """A certificate for the H-infinity norm, and its bound."""
+        if not self._matrices:
+            return None
+        A, B, C, D = (loop := self._loop).matrices
+        n, nw = B.shape
+        output, motion = sparse.hstack([C, D]), sparse.hstack([A, B])
+        on_w = sparse.diags_array(np.repeat([0.0, 1.0], [n, nw]))
+        terms = [-_change(motion, P, loop.discrete) for P in self._matrices] + [on_w]
+        # The level at which w would feed the rough Gramian as fast as z drains it.
+        pull = rescaled(B.T @ self._matrices[-2], 1.0, self._units).power(2).sum(axis=1).max()
+        guess = np.sqrt(pull + D.power(2).sum(axis=0).max()) or 1.0
+        units = np.append(self._units, np.full(nw, 1 / guess))
+        room = sparse.block_diag([slack * self._diagonal, sparse.csr_array((nw, nw))])
+        costs = np.eye(len(terms))[-1]
+        x = self._weights(-output.T @ output, terms, costs, room, units)
+        if x is None or x[-1] <= 0 or definite_factors(P := self._sum(x)) is None:
+            return None
+        bound = float(np.sqrt(x[-1]))
+        return P / bound, bound * (1 + slack / 100)
+
+    def below(self, plant: Plant, slack: float) -> Matrix | None:
+        """A P for which z'z plus the change in x'Px is positive, whatever u is."""
+        output, motion = sparse.hstack([plant.Cz, plant.Dzu]), sparse.hstack([plant.A, plant.B])
+        terms = [_change(motion, P, plant.discrete) for P in self._matrices]
+        costs = -np.array([state_cost(plant.Bw, P) for P in self._matrices])
+        units = units_of(weight := output.T @ output)
+        x = self._weights(weight, terms, costs, sparse.diags_array(slack / units**2), units)
+        return None if x is None else self._sum(x)
+
+    def _weights(
+        self, constant: Matrix, terms: list[Matrix], costs: Array, room: Matrix, units: Array
+    ) -> Array | None:
+        # What passes has a hundredth of the room to spare, which the check needs.
+        constant, room, *terms = (
+            rescaled(M, units, units) for M in (constant - room / 100, room, *terms)
+        )
+        return self._planes.cheapest(constant, terms, costs, room)
+
+    def _sum(self, weights: Array) -> Matrix:
+        return sum(weight * P for weight, P in zip(weights, self._matrices, strict=False))
+
+
+def _change(motion: Matrix, P: Matrix, discrete: bool) -> Matrix:
+    """The change in x'Px as a form in x and an input, where `motion` is ``[A, B]``."""
+    state = sparse.eye_array(*motion.shape)
+    if discrete:
+        return motion.T @ P @ motion - state.T @ P @ state
+    return (half := state.T @ P @ motion) + half.T
