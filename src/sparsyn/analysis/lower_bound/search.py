@@ -101,7 +101,7 @@ def lower_bound(
                 _h2(search, best, stop) if objective == "h2" else _hinf(search, best, high, stop)
             )
             best = max(best, bound or 0.0)
-            if high <= best * (1 + (_FAIR if objective == "hinf" else tolerance(plant))):
+            if high <= best * (1 + tolerance(plant)):
                 break
     return best if best > above else None
 
@@ -207,7 +207,7 @@ def _adjoints(
     least = NEARLY_ZERO * scale
     met: list[tuple[float, float]] = []
     # Each level is dear in more digits, and the last ones gain least.
-    enough = _SHARP if search.arithmetic.bits <= 53 else _FAIR
+    enough = _SHARP if search.arithmetic.bits <= 53 else tolerance(search.plant)
     while high > max(best, above) * (1 + enough / 2) and high > low * (1 + 1e-14):
         if high <= least:
             return [], 0.0
