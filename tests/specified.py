@@ -10,7 +10,7 @@ import sparsyn
 from sparsyn import PI, PID, Dynamic, Plant, Polytope, Realization, Structure, analyze
 from sparsyn.engine.proposal import Run
 from sparsyn.goals import H2, Damping, Effort, Hinf, Sensitivity
-from sparsyn.model.specification import specify
+from sparsyn.model.specify import specify
 from sparsyn.synthesis.review import Review
 
 NAMES = ["<b>west</b>", ("bus", 2), "Zürich"]

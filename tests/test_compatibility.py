@@ -20,7 +20,7 @@ import sparsyn
 from sparsyn.cli.app import app
 
 SAMPLES = Path(__file__).parent / "compatibility"
-MODULES = ("", ".examples", ".io", ".methods", ".paper", ".report")
+MODULES = ("", ".examples", ".goals", ".io", ".methods", ".paper", ".report")
 PLANT = sparsyn.Plant([[1, 2], [0, -1]], [[1, 0], [0, 1]])
 APART = sparsyn.Structure.from_graph(nx.empty_graph(2))
 
@@ -73,6 +73,8 @@ def names(words):
         "design": design,
         "certificate": design.certificate,
         "law": design.laws()[0],
+        "realization": design.realization,
+        "result": design.results[0],
         "response": sparsyn.simulate(design, 1, x0=1),
         "row": sparsyn.compare(PLANT, APART, methods=["block-diagonal"])[0],
         "point": sparsyn.link_curve(PLANT, APART, objective="h2", steps=1)[0],

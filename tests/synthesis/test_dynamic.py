@@ -11,7 +11,7 @@ from sparsyn import Dynamic, InputError, Plant, Polytope, Structure, analyze, sy
 from sparsyn.analysis.loop import Loop
 from sparsyn.engine.proposal import Run
 from sparsyn.model.errors import UnsuitableMethodError
-from sparsyn.model.specification import specify
+from sparsyn.model.specify import specify
 from sparsyn.synthesis.controllers.growth import Growth
 from sparsyn.synthesis.controllers.parts import Controller
 from sparsyn.synthesis.controllers.propose import propose_controllers

@@ -196,6 +196,21 @@ def test_requirements_that_clash_give_the_nearest_miss():
     assert re.search(r"Hinf\(.*z=1.*\) is 0.\d*, 100% above 0.25", design.reason)
 
 
+@pytest.mark.parametrize(
+    ("direct", "asked", "cause"),
+    [
+        (1, {"objective": "h2", "controller": Dynamic(1)}, "Under every allowed controller"),
+        (1, {"objective": "hinf", "require": H2(below=3)}, "Under every allowed controller"),
+        (0, {"objective": "h2", "require": Damping(0.3)}, "leaves only K = 0"),
+    ],
+)
+def test_a_feedthrough_that_h2_forbids_is_named(direct, asked, cause):
+    channels = {"Cz": [[1], [0]], "Dzu": [[0], [1]], "Dzw": [[direct, 0], [0, 0]]}
+    plant = Plant(1, 1, Bw=[[1, 0]], Cy=1, Dyw=[[0, 1]], **channels)
+    design = synthesize(plant, **asked)
+    assert design.status == "not_found" and cause in design.reason
+
+
 def test_other_operating_points_and_polytopes():
     others = Polytope([process(gain=0.5), process(gain=3)])
     require = [Sensitivity(below=1.2, plant=others), Damping(0.8, plant=process(gain=4))]

@@ -18,7 +18,7 @@ from sparsyn.model.errors import InputError
 from sparsyn.model.goals import Damping, Goal
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.specification import specify
+from sparsyn.model.specify import specify
 
 _MOST_BYTES = 2**20
 _MOST_COEFFICIENTS = 100

@@ -15,7 +15,8 @@ from sparsyn.io.designs.records import checksum
 from sparsyn.io.designs.saved import load
 from sparsyn.io.designs.specifications import specification_variables
 from sparsyn.model.errors import InputError
-from sparsyn.model.specification import Specification, specify
+from sparsyn.model.specification import Specification
+from sparsyn.model.specify import specify
 from sparsyn.results.design import Design
 from sparsyn.synthesis.entry import method_of, run_of, synthesize
 

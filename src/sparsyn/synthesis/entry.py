@@ -20,7 +20,7 @@ from sparsyn.model.matrices import Matrix, as_number, require_shape, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem
-from sparsyn.model.specification import require_workable, specify
+from sparsyn.model.specify import require_workable, specify
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.results.tables import ceiling

@@ -142,7 +142,7 @@ class Review:
         claim = "internal stability" if self.controller.n_states else "stability"
         claim = claim if bound is None else f"a norm below {ceiling(bound)}"
         if count := len(specification.requirements):
-            claim += f" and {'the requirement' if count == 1 else f'all {count} requirements'}"
+            claim += " and the requirement" if count == 1 else f" and the {count} requirements"
         if specification.problem.uncertain:
             claim += " for every plant of the polytope"
         if failures := specification.link_failures:

@@ -4,9 +4,12 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from sparsyn.analysis.modes.fixed import FixedMode, fixed_mode
 from sparsyn.analysis.modes.obstacles import explained
-from sparsyn.check.verdict import Passed
+from sparsyn.check.verdict import FEEDTHROUGH, Passed
+from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.methods import Descent
 from sparsyn.model.controllers import PI, PID
@@ -40,6 +43,8 @@ def solve_specified(
     with blas_threads(problem):
         if (mode := proof_of_impossibility(specification)) is not None:
             return unsolved(Unsolved(Status.IMPOSSIBLE, mode.pole), mode.reason)
+        if (reason := _infinite_h2(specification)) is not None:
+            return unsolved(Unsolved(Status.NOT_FOUND), reason)
         aim: Specification | None = specification
         for _ in range(_MOST_TIGHTENINGS + 1):
             if aim is None:
@@ -57,10 +62,25 @@ def solve_specified(
             aim = None if first is None or run.expired else _tightened(aim, first)
         advice = _advice(specification, run)
         if nearest is None:
-            return unsolved(Unsolved(Status.NOT_FOUND), explained(problem.stabilization(), advice))
+            # Only a static gain is pinned to zero by the feedthrough that H2 forbids.
+            static = specification.form is None and specification.named_objective
+            diagnosed = problem if static else problem.stabilization()
+            return unsolved(Unsolved(Status.NOT_FOUND), explained(diagnosed, advice))
         return nearest.design(
             Descent.name, f"That is the nearest miss. {advice}", time.monotonic() - started
         )
+
+
+def _infinite_h2(specification: Specification) -> str | None:
+    """Why no controller of this form has a finite H2 norm. Its states cannot change that."""
+    fewest = np.zeros_like(specification.most_states)
+    problem = specification.static(specification.template(fewest))
+    if gain_space(problem) is not None:
+        return None
+    return (
+        f"Under every allowed controller {FEEDTHROUGH}. "
+        "Filter the disturbance, or use an H-infinity norm."
+    )
 
 
 def _tightened(aim: Specification, review: Review) -> Specification | None:
@@ -91,7 +111,7 @@ def _advice(specification: Specification, run: Run) -> str:
     problem = specification.problem
     eased = {
         "looser limits": any(map(specification.limit_of, range(len(specification.goals)))),
-        "more states": specification.most_states.max() < problem.first.n_states,
+        "a controller with more states": specification.most_states.max() < problem.first.n_states,
         "more links": not problem.structure.unrestricted,
         "a lower decay": bool(problem.decay),
         "a larger max_gain": problem.gain_limits is not None,

@@ -16,7 +16,8 @@ from sparsyn.io.formats.values import Value
 from sparsyn.model.controllers import Realization, static_realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, require_shape
-from sparsyn.model.specification import Specification, require_workable
+from sparsyn.model.specification import Specification
+from sparsyn.model.specify import require_workable
 from sparsyn.results.design import Design, Status
 from sparsyn.results.goal_results import CaseResult
 from sparsyn.synthesis.review import Review

@@ -22,7 +22,8 @@ from sparsyn.model.controllers import PI, PID, Dynamic, Form, Realization, stati
 from sparsyn.model.errors import InputError
 from sparsyn.model.goals import H2, Complementary, Damping, Effort, Goal, Hinf, Norm, Sensitivity
 from sparsyn.model.matrices import dense
-from sparsyn.model.specification import Specification, specify
+from sparsyn.model.specification import Specification
+from sparsyn.model.specify import specify
 
 GOALS: dict[str, type[Goal]] = {
     kind.__name__.lower(): kind for kind in (H2, Hinf, Sensitivity, Complementary, Effort, Damping)
