@@ -39,11 +39,11 @@ def test_the_oracle_objects_to_another_controller():
     case = next(
         each
         for each in (draw(seed, "specified") for seed in count())
-        if each.planted and each.options["objective"] == "hinf"
+        if each.planted and each.options["objective"] == "h2"
     )
     design = claims_of(case)[0].design
     found = design.realization
-    other = sparsyn.Realization(found.A, found.B, found.C, found.D + 0.5 * abs(found.D).max() + 0.1)
+    other = sparsyn.Realization(found.A, found.B, 1.2 * found.C, 1.2 * found.D)
     assert design.solved and "achieved" in dict(
         specified.faults(case, replace(design, _controller=other))
     )
