@@ -4,7 +4,7 @@ Kleinman's iteration is applied to the certified P and not to the Gramian, so it
 itself. The gain that is best for the true norm can be one that no sparse P does justice to.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +27,7 @@ from sparsyn.model.problem import Problem
 # Shares of the fastest rate. The first is for a plant with poles on the stability boundary.
 _DISCOUNTS = (1e-4, 1e-2)
 _SHORTER_STEPS = (1.0, 1 / 8, 1 / 64, 1 / 512)
-_MOST_STEPS, _SCALE = 16, 3.0
+_MOST_STEPS, _MOST_AMPLIFICATION = 16, 16.0
 _SLACK, _LEAST_PROGRESS = 4e-3, 3e-3
 
 
@@ -86,24 +86,33 @@ class StiffSearch:
     def descended(self, now: Certified) -> Iterator[Certified]:
         """Each bound is lower than the last."""
         yield now
-        problem = self._problem
-        least = _static_floor(problem.first) if problem.objective == "hinf" else 0.0
-        # Kleinman's step creeps toward the high gains of H-infinity, so scaling comes first.
-        scaling, length = problem.objective == "hinf", 1.0
+        problem, length = self._problem, 1.0
+        if problem.objective == "hinf":
+            enough = _static_floor(problem.first) * (1 + 3 * _LEAST_PROGRESS)
+            now = yield from self._amplified(now, enough)
+            if now.bound < enough:
+                return
         for _ in range(_MOST_STEPS):
-            if now.bound < least * (1 + 2 * _LEAST_PROGRESS):
-                return
-            step = (_SCALE - 1) * now.K if scaling else length * _step(problem, now)
-            following = self.certified(limited(problem, now.K + step))
+            following = self.certified(limited(problem, now.K + length * _step(problem, now)))
             fall = -1.0 if following is None else 1 - following.bound / now.bound
-            if following is not None and fall > (_LEAST_PROGRESS if scaling else 0.0):
+            if following is not None and fall > 0:
                 yield (now := following)
-            if fall > _LEAST_PROGRESS:
-                continue
-            if scaling:
-                scaling = False
-            elif fall > -_SLACK or (length := length / 4) < 0.05:
+            if fall < _LEAST_PROGRESS and (fall > -_SLACK or (length := length / 4) < 0.05):
                 return
+
+    def _amplified(self, now: Certified, enough: float) -> Generator[Certified, None, Certified]:
+        """Kleinman's step only creeps toward the high gains of H-infinity, so these are tried."""
+        most = _MOST_AMPLIFICATION
+        while now.bound >= enough and most > 2:
+            # What a high gain can remove of the squared norm falls as the square of the gain.
+            excess = (now.bound / (enough or 1e-9 * now.bound)) ** 2 - 1
+            factor = min(np.sqrt(1 + excess / _LEAST_PROGRESS), most)
+            following = self.certified(limited(self._problem, max(factor, 2) * now.K))
+            if following is None or following.bound > now.bound * (1 - _LEAST_PROGRESS):
+                most = np.sqrt(factor)
+            else:
+                yield (now := following)
+        return now
 
 
 def floor(problem: Problem, found: Certified) -> float:

@@ -15,7 +15,7 @@ from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 
 _MOST_STEPS = 60
-_MOST_FAILURES_IN_A_ROW = 4
+_MOST_FAILURES_IN_A_ROW = 5
 _TOLERANCE = 1e-3
 # What truncation may leave of the equation in any row, as a share of the weight.
 _SPILL, _MOST_SPILL = 0.5, 20.0
@@ -94,13 +94,13 @@ def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterat
             following = evaluated(problem, limited(problem, now.K + length * step), reach, now)
             if following is not None and following.cost < now.cost * (1 + _LEAST_PROGRESS):
                 break
-            length /= 2
+            length /= 4
         else:
             return
         if following.cost > now.cost * (1 - _LEAST_PROGRESS * length):
             yield following
             return
-        now, length = following, min(1.5 * length, 1.0)
+        now, length = following, min(2 * length, 1.0)
 
 
 def evaluated(
