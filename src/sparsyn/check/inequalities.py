@@ -186,6 +186,8 @@ def has_wide_rows(*matrices: Matrix) -> bool:
 
 def flaw(problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False) -> str | None:
     """What is wrong with the certificate, or None if it proves all that it claims."""
+    if problem.first.n_states > MOST_DENSE_STATES and isinstance(certificate.P, np.ndarray):
+        problem = problem.densified()  # Sparse products of a full P would take far longer.
     with np.errstate(all="ignore"):
         return _malformation(problem, certificate) or next(
             _flaws(problem, K, certificate, exact), None

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sparsyn.model.controllers import Terms
     from sparsyn.results.goal_results import GoalResult
 
-# The centralized optimum of a larger plant can take longer than its design did.
+# The centralized optimum of a larger dense plant can take longer than its design did.
 _MOST_STATES_FOR_LOWER_BOUND = 160
 _MOST_ENTRIES_SHOWN = 120
 
@@ -165,8 +165,9 @@ def _terms(design: "Design") -> "Terms | None":
 
 
 def _lower_bound(design: "Design") -> float | None:
-    small = design._problem.first.n_states <= _MOST_STATES_FOR_LOWER_BOUND
-    return design.lower_bound if design.solved and small else None
+    problem = design._problem
+    quick = problem.large or problem.first.n_states <= _MOST_STATES_FOR_LOWER_BOUND
+    return design.lower_bound if design.solved and quick else None
 
 
 def _described(design: "Design") -> str:

@@ -7,9 +7,11 @@ from itertools import chain, islice
 import numpy as np
 from scipy import sparse
 
+from sparsyn.analysis.gramians.bounds import is_stiff, nodes_of, suits
 from sparsyn.check.certificate import Certificate
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Proposal, Run
+from sparsyn.large.gramian.propose import Search
 from sparsyn.large.improve import improved
 from sparsyn.large.links import Links
 from sparsyn.large.repair import repaired
@@ -51,14 +53,17 @@ class _Search:
         self.cliques = None if cliques is None else node_cliques(self.layout, cliques)
 
     def stabilizing(self) -> Iterator[Candidate]:
+        yield from self._without_sdp()[0]
         for P, K in self._repaired(self._stabilization_starts()):
             yield Candidate(K, Certificate(P))
         yield from self._block_diagonal()
 
     def optimal(self) -> Iterator[Candidate]:
         problem, pattern = self.problem, self.links.pattern(self.links.affordable)
+        direct, settled = self._without_sdp()
         found = [each for each in self._block_diagonal() if problem.allows(each.K)]
-        if problem.gamma is not None:
+        found = sorted(direct + found, key=bound_of)
+        if problem.gamma is not None or settled:
             yield from found
         ample = 2 * SETTINGS.most_steps  # A gamma that is not yet met gets every step and start.
         budget = SETTINGS.entries_in_all_steps // pattern.nnz if problem.gamma is None else ample
@@ -68,6 +73,18 @@ class _Search:
             if budget < ample or min(map(bound_of, found)) < (problem.gamma or 0.0):
                 break
         yield from sorted(found, key=bound_of)
+
+    def _without_sdp(self) -> tuple[list[Candidate], bool]:
+        """What Lyapunov equations find on a stiff network, and whether it is near the optimum."""
+        problem = self.problem
+        if self.links.rule_out_block_diagonal or self.cliques is not None or not problem.large:
+            return [], False
+        if not (suits(problem) and is_stiff(problem)):
+            return [], False
+        if (nodes_of(problem).graph > problem.network.links).nnz:
+            return [], False
+        search = Search(replace(problem, plant=problem.shifted(problem.first), decay=0.0), self.run)
+        return list(filter(None, [search.on_the_graph()])), search.settled
 
     def _block_diagonal(self) -> list[Candidate]:
         if self.links.rule_out_block_diagonal or self.run.expired:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix, as_number, dense, identity, is_zero
-from sparsyn.model.memory import require_memory
+from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.network import Network, network_of
 from sparsyn.model.plant import MATRIX_NAMES, Plant
 from sparsyn.model.polytope import Polytope
@@ -19,8 +19,12 @@ from sparsyn.model.structure import Structure
 Objective: TypeAlias = Literal["stabilize", "h2", "hinf"]
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
-# Past this many states a sparse plant is never made dense: no eigenvalues, norms or descent.
+# Past this many states a sparse network stays sparse: no eigenvalues, dense norms or descent.
 MOST_DENSE_STATES = 600
+# Up to this many, a sparse plant is made dense after all if no sparse method suits it.
+MOST_DENSIFIED_STATES = 3000
+_BYTES_FOR_A_DENSE_ENTRY = 400
+_MOST_LINKED_STATES = 100
 _LEAST_STATES_FOR_SPARSE_LMI = 200
 _MOST_ENTRIES_FOR_A_STATE = 20
 
@@ -73,6 +77,8 @@ class Problem:
     units: Array | None = None
     damping: float | None = None
     cases: tuple[Case, ...] = ()
+    as_dense: bool = False
+    """Set once the sparse methods have turned a large network down."""
 
     @property
     def vertices(self) -> tuple[Plant, ...]:
@@ -103,10 +109,18 @@ class Problem:
     def uncertain(self) -> bool:
         return len(self.vertices) > 1
 
-    @property
+    @cached_property
     def large(self) -> bool:
         """Whether no dense n-by-n array may be formed."""
-        return self.first.sparse and self.first.n_states > MOST_DENSE_STATES
+        n = self.first.n_states
+        if not self.first.sparse or n <= MOST_DENSE_STATES:
+            return False
+        if not may_be_dense(self.first):
+            return True
+        if self.as_dense or self.structure.basis is not None or self.structure.unrestricted:
+            return False
+        sizes = np.bincount(self.network.state_nodes, minlength=self.network.size)
+        return bool(sizes @ (self.network.links @ sizes) <= _MOST_LINKED_STATES * n)
 
     @cached_property
     def sparse_lmi(self) -> bool:
@@ -161,6 +175,11 @@ class Problem:
         return replace(self, objective="stabilize", gamma=None)
 
 
+def may_be_dense(plant: Plant) -> bool:
+    n = plant.n_states
+    return n <= MOST_DENSIFIED_STATES and _BYTES_FOR_A_DENSE_ENTRY * n**2 <= memory_limit()
+
+
 def full_structure(plant: Plant) -> Structure:
     shape = (plant.n_inputs, plant.n_measurements)
     require_memory(
@@ -191,11 +210,11 @@ def pose(
             f"gamma is {gamma!r} but the objective is 'stabilize', which has no norm; "
             "expected objective 'h2' or 'hinf' with it."
         )
-    if structure is None and first.sparse and first.n_states > MOST_DENSE_STATES:
+    if structure is None and first.sparse and not may_be_dense(first):
         require_memory(
             8 * (first.n_states**2 / 2) ** 2,
             "With no structure the Lyapunov matrix is dense, and the Newton matrix of its LMI",
-            "Pass a structure with few links, or dense matrices for the Riccati equations.",
+            f"Pass a graph with few links, or at most {MOST_DENSIFIED_STATES:,} states.",
         )
     fitted = full_structure(first) if structure is None else _fitted(structure, first)
     limit = None if max_gain is None else as_number("max_gain", max_gain)

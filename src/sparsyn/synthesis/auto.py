@@ -1,5 +1,6 @@
 """The policy of method "auto"."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -8,6 +9,7 @@ from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import Method, Proposal, Run
+from sparsyn.large.links import Links
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.multistart import descended, search
 from sparsyn.lmi.refinement import stabilizing
@@ -84,23 +86,38 @@ def choose(problem: Problem, run: Run) -> Attempt:
 
 def _for_network(problem: Problem, run: Run) -> Attempt:
     """Gramians first. `clique` follows if they fail, or leave a wide gap on a modest network."""
-    search = NetworkSearch(problem, run).design()
-    verdict = (
-        search.best and check(problem, search.best.K, search.best.certificate)
-        if problem.gamma
-        else search.best
-    )
-    passed = verdict if isinstance(verdict, Passed) else None
+    search, start = NetworkSearch(problem, run), None
+    # Unstable nodes without inputs are held by local repairs sooner than by a falling discount.
+    if search.suited and Links(problem).rule_out_block_diagonal:
+        start = _stabilizing(problem, run)
+        if start is not None and start.passed is not None and problem.objective == "stabilize":
+            return start
+    search.design(start and start.passed and start.passed.K)
+    if search.best is None and start is None and search.suited and problem.objective == "h2":
+        if (start := _stabilizing(problem, run)) is not None and start.passed is not None:
+            search.design(start.passed.K)
+    passed, gamma = search.best, problem.gamma
+    if passed is not None and gamma is not None:
+        verdict = check(problem, passed.K, passed.certificate)
+        passed = verdict if isinstance(verdict, Passed) else None
+    if passed is None and search.level is not None and (search.settled or run.expired):
+        reason = f"The lowest bound that was proved is {search.level:.6g}, above gamma."
+        return Attempt("auto", None, f"{reason} {CUT_SHORT if run.expired else 'Raise gamma.'}")
     modest = problem.network.lyapunov_pattern.nnz <= _MOST_ENTRIES_FOR_SECOND_OPINION
-    if passed is None or (modest and not (search.settled or problem.gamma or run.expired)):
-        try:
-            other = attempt(problem, Clique(), run)
-        except (UnsuitableMethodError, TooLargeError):
-            if search.best is None:
-                raise
-            other = Attempt("auto", None, f"The best bound that was found is {search.level:.6g}.")
-        if passed is None or level_of(other) < (search.level or 0.0):
-            return other
+    if passed is None:
+        tried = start if problem.objective == "stabilize" else None
+        return tried or attempt(problem, Clique(), run)
+    if modest and not (search.settled or gamma or run.expired):
+        with suppress(UnsuitableMethodError, TooLargeError):
+            if level_of(other := attempt(problem, Clique(), run)) < (search.level or 0.0):
+                return replace(other, note=f"{search.note} {other.note}")
     measured = Measurement(problem, passed.K, lambda: run.expired)
     notes = search.note, CUT_SHORT * (run.expired or search.cut_short), measured.caveat
     return Attempt("auto", passed, " ".join(filter(None, notes)), achieved=measured.achieved)
+
+
+def _stabilizing(problem: Problem, run: Run) -> Attempt | None:
+    try:
+        return attempt(problem.stabilization(), Clique(), run)
+    except (UnsuitableMethodError, TooLargeError):
+        return None

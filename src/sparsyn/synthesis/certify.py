@@ -50,8 +50,9 @@ def certificates(
     """Proposals for the check, the most useful first. `bound` is one that a method has proved."""
     problem = measured.problem
     if problem.large:
-        if (found := NetworkSearch(problem, run).certify(measured.K).best) is not None:
-            yield found.certificate
+        (search := NetworkSearch(problem, run)).certify(measured.K)
+        if search.best is not None:
+            yield search.best.certificate
         yield from sparse_certificates(measured, run)
     elif problem.uncertain and problem.damping is not None:
         yield from filter(

@@ -14,12 +14,12 @@ from sparsyn.analysis.modes.obstacles import explained
 from sparsyn.check.verdict import Passed
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.model.controllers import Form, as_realization
-from sparsyn.model.errors import InputError
+from sparsyn.model.errors import InputError, TooLargeError, UnsuitableMethodError
 from sparsyn.model.goals import Goal
 from sparsyn.model.matrices import Matrix, as_number, require_shape, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Problem
+from sparsyn.model.problem import Problem, may_be_dense
 from sparsyn.model.specification import require_workable, specify
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design, Status, Unsolved
@@ -118,6 +118,18 @@ def solve(
 ) -> Design:
     """`synthesize`, for arguments that are already checked."""
     started = time.monotonic() if started is None else started
+    try:
+        return _solve(problem, method, run, started)
+    except (UnsuitableMethodError, TooLargeError) as refusal:
+        # An LMI that is too large when sparse is larger still when dense.
+        hopeless = isinstance(refusal, TooLargeError) and method is not None
+        if hopeless or not (problem.large and may_be_dense(problem.first)):
+            raise
+    run.report("no sparse method suits the problem, so the plant is made dense")
+    return _solve(replace(problem, as_dense=True), method, run, started)
+
+
+def _solve(problem: Problem, method: Method | None, run: Run, started: float) -> Design:
     with blas_threads(problem):
         result = choose(problem, run) if method is None else attempt(problem, method, run)
         verdict: Passed | Unsolved

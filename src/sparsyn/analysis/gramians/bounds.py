@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sparsyn.analysis.gramians.combination import CuttingPlanes
 from sparsyn.analysis.gramians.decaying import (
+    WIDTH_WHEN_SLOW,
     Reach,
     bracket,
     dominating,
@@ -123,7 +124,7 @@ def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Mat
     plant, nodes = problem.first.replace(Cy=None), nodes_of(problem)
     F = problem.starts[0] @ problem.first.Cy
     if not is_stiff(problem):
-        if (yield from _near_riccati(plant, F, Reach(nodes, stop))) < 10 * _TIGHT:
+        if (yield from _near_riccati(plant, F, Reach(nodes, stop))) < WIDTH_WHEN_SLOW:
             return
     if (
         P := Span(nodes, close_loop(plant, F), CuttingPlanes(stop)).below(plant, _TIGHT)
@@ -152,7 +153,7 @@ def _near_riccati(
             needed = np.maximum(needed, 1.2 * now)
             if (margin := dominating(equation, loop, needed, sizes)) is None:
                 break
-        if loss <= _TIGHT:
+        if loss <= (WIDTH_WHEN_SLOW if equation.slow else _TIGHT):
             break
         regret = _regret(plant, loop, P, sizes) @ sizes**2
         if regret > residual @ sizes**2:

@@ -19,6 +19,8 @@ from sparsyn.model.matrices import Array, Matrix, rescaled
 _MOST_ENTRIES_FOR_A_STATE, _FEWEST_ENTRIES_FOR_A_STATE = 500, 30
 _MOST_ENTRIES, _MOST_WORK = 6e6, 4e7
 _MOST_WIDENINGS = 8
+# With slow modes each digit costs many hops and many iterations, so a wider margin is accepted.
+WIDTH_WHEN_SLOW = 0.15
 # Dominance by this factor is found by the check in a few sweeps.
 _DOMINANCE = 1.15
 
@@ -78,7 +80,7 @@ def bracket(reach: Reach, loop: Loop, G: Matrix, width: float) -> Bracket | None
         if (margin := dominating(equation, loop, needed, sizes)) is not None:
             found = Bracket(P, margin, state_cost(loop.B, margin) / (abs(cost) or 1.0))
             best = found if best is None or found.width < best.width else best
-            if best.width <= width:
+            if best.width <= max(width, WIDTH_WHEN_SLOW * equation.slow):
                 break
         if not reach.widen(loop, P, units, min(width, 1e-1) / 30):
             break
@@ -86,7 +88,7 @@ def bracket(reach: Reach, loop: Loop, G: Matrix, width: float) -> Bracket | None
 
 
 def dominating(equation: Truncated, loop: Loop, needed: Array, sizes: Array) -> Matrix | None:
-    """A P along which each state falls by `needed` more than Gershgorin's test, in `sizes`, asks."""
+    """A P whose fall passes Gershgorin's test, in the units `sizes`, with `needed` to spare."""
     # The floor covers what the solve itself spills onto the states that need little.
     weight = needed + (0.2 * (needed @ sizes**2) / len(sizes) + 1e-9) / sizes**2
     P = None

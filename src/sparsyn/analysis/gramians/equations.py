@@ -9,7 +9,7 @@ from sparsyn.analysis.gramians.support import Support, change
 from sparsyn.check.definiteness import symmetric_factors
 from sparsyn.model.matrices import Array, Matrix
 
-_RESTART, _MOST_RESTARTS = 30, 12
+_RESTART, _FEW_RESTARTS, _MOST_RESTARTS = 30, 4, 15
 
 
 class Truncated:
@@ -23,6 +23,8 @@ class Truncated:
     ) -> None:
         self.support, self._stop = support, stop
         self._operator = support.lyapunov(A, discrete)
+        self.slow = False
+        """Whether some solve took many iterations, as it does on a loop with slow modes."""
 
     def solve(
         self, G: Matrix, tolerance: float, start: Matrix | None = None, dual: bool = False
@@ -31,7 +33,8 @@ class Truncated:
         support = self.support
         guess = np.zeros(support.size) if start is None else support.vector(start)
         operator = self._operator.T if dual else self._operator
-        found = _gmres(operator, -support.vector(G), guess, tolerance, self._stop)
+        found, restarts = _gmres(operator, -support.vector(G), guess, tolerance, self._stop)
+        self.slow |= restarts > _FEW_RESTARTS
         return None if found is None else support.matrix(found)
 
 
@@ -71,31 +74,31 @@ class LeastSquares:
 
 def _gmres(
     operator: Matrix, target: Array, x: Array, tolerance: float, stop: Callable[[], bool]
-) -> Array | None:
+) -> tuple[Array | None, int]:
     """Restarted GMRES. Unlike SciPy's it orthogonalises in blocks, and gives up when it stalls."""
     enough, before = tolerance * np.linalg.norm(target), np.inf
     basis = np.empty((_RESTART + 1, x.size), np.float32)
-    for _ in range(_MOST_RESTARTS):
+    for restarts in range(_MOST_RESTARTS):
         residual = target - operator @ x
         if (length := np.linalg.norm(residual)) <= enough:
-            return x
+            return x, restarts
         if not length < 0.8 * before:
-            return None
+            return None, restarts
         basis[0], before = residual / length, length
         hessenberg, first = np.zeros((_RESTART + 1, _RESTART)), np.eye(_RESTART + 1)[0]
         for k in range(1, _RESTART + 1):
             if stop():
-                return None
+                return None, restarts
             image = (operator @ basis[k - 1]).astype(np.float32)
             hessenberg[:k, k - 1] = overlaps = basis[:k] @ image
             image -= overlaps @ basis[:k]
             hessenberg[k, k - 1] = rest = np.linalg.norm(image)
             if not np.isfinite(rest):
-                return None
+                return None, restarts
             weights = np.linalg.lstsq(hessenberg[:, :k], first)[0]
             left = np.linalg.norm(hessenberg[:, :k] @ weights - first)
             if not rest or left <= max(0.9 * enough / length, 1e-5):
                 break
             basis[k] = image / rest
         x = x + length * (weights.astype(np.float32) @ basis[: weights.size])
-    return None
+    return None, restarts

@@ -86,9 +86,7 @@ class Measurement:
         name = "outermost pole" if self.problem.objective == "stabilize" else "true norm"
         name = name if self.problem.damping is None else "least damping ratio"
         if self.problem.large and self.problem.objective == "h2":
-            unpinned = (
-                "No two sparse proofs that could be afforded pin the true norm to four digits."
-            )
+            unpinned = "No affordable pair of sparse proofs pins the true norm to four digits."
             return unpinned if self.achieved is None else ""
         if self.problem.large:
             return (

@@ -1,8 +1,11 @@
 """The order in which the two searches are tried, and the certificates that they give."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from sparsyn.analysis.gramians.bounds import h2_bound, is_stiff, nodes_of
 from sparsyn.analysis.gramians.decaying import Reach, bracket
@@ -15,7 +18,7 @@ from sparsyn.model.problem import Problem
 
 # Shares of the squared norm: what a certificate's margin should take, and what is good enough not
 # to try the other search.
-_WIDTH, _NARROW = 4e-3, 0.1
+_WIDTH, _NARROW = 4e-3, 0.15
 _SLOW_FALL = (
     "The loop's Gramians fall off slowly along the graph, so no sparse Lyapunov matrix is close to "
     "them, and the bound may lie well above the true norm. More inputs or damping would help."
@@ -36,13 +39,17 @@ class Search:
     def __post_init__(self) -> None:
         self._nodes = nodes_of(self.problem)
 
-    def candidates(self) -> Iterator[Candidate]:
-        """As they are found, so a later one is usually better."""
-        K = None
+    def candidates(self, K: Matrix | None) -> Iterator[Candidate]:
+        """As they are found, so a later one is usually better. K, if given, stabilizes."""
         for search in self._in_order(self._truncated, self._stiff):
             K = yield from search(K)
             if self.settled or self.run.expired:
                 return
+
+    def on_the_graph(self) -> Candidate | None:
+        """The best whose Lyapunov matrix has no entry beyond the links and the couplings."""
+        with np.errstate(all="ignore"):
+            return next(iter(deque(self._stiff(None), maxlen=1)), None)
 
     def certificates(self, K: Matrix) -> Iterator[Candidate]:
         """For a gain that is given."""

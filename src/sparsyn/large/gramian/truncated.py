@@ -84,7 +84,7 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
 
 def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterator[Iterate]:
     """Gains of ever lower H2 cost, as far as truncated Gramians can tell."""
-    now, length = evaluated(problem, start, reach), 1.0
+    now, length, earlier = evaluated(problem, start, reach), 1.0, np.inf
     for _ in range(_MOST_STEPS):
         if now is None:
             return
@@ -97,10 +97,11 @@ def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterat
             length /= 4
         else:
             return
-        if following.cost > now.cost * (1 - _LEAST_PROGRESS * length):
+        creeping = following.cost > earlier * (1 - 20 * _LEAST_PROGRESS)
+        if creeping or following.cost > now.cost * (1 - 4 * _LEAST_PROGRESS * length):
             yield following
             return
-        now, length = following, min(2 * length, 1.0)
+        earlier, now, length = now.cost, following, min(2 * length, 1.0)
 
 
 def evaluated(
