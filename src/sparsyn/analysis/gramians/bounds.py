@@ -16,6 +16,7 @@ from sparsyn.analysis.gramians.decaying import (
     state_sizes,
     units_of,
 )
+from sparsyn.analysis.gramians.equations import Truncated
 from sparsyn.analysis.gramians.stiff import Span
 from sparsyn.analysis.gramians.support import Nodes, change, state_cost
 from sparsyn.analysis.loop import Loop, close_loop
@@ -33,7 +34,7 @@ _MOST_ENTRIES_FOR_PINNING = 5e5
 # A lower bound is worth improving while its margin takes this share of its square.
 _TIGHT = 4e-3
 _STIFF = 8.0
-_MOST_STEPS = 10
+_MOST_STEPS = 16
 _MOST_ENTRIES_IN_A_ROW = 40
 
 
@@ -76,7 +77,11 @@ def pinned_h2(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | 
         return None
     loop = close_loop(scaled.first, scaled.starts[0])
     found = bracket(
-        Reach(nodes_of(scaled), stop, _MOST_ENTRIES_FOR_PINNING), loop, loop.C.T @ loop.C, _PINNED
+        Reach(nodes_of(scaled), stop, _MOST_ENTRIES_FOR_PINNING),
+        loop,
+        loop.C.T @ loop.C,
+        _PINNED,
+        True,
     )
     if found is None or found.width > _PINNED:
         return None
@@ -142,26 +147,36 @@ def _near_riccati(
         G, equation = loop.C.T @ loop.C, reach.equation(loop)
         if (P := equation.solve(G, _TIGHT / 30, P)) is None:
             break
-        sizes = state_sizes(equation, loop, units_of(G)) if sizes is None else sizes
-        residual = abs(change(loop.A, P, loop.discrete) + G) @ sizes / sizes
-        margin, needed = 0 * P, np.zeros(len(sizes))
-        for _ in range(4):  # The margin moves the best input, and so changes what is needed.
-            if ((now := residual + _regret(plant, loop, P - margin, sizes)) <= needed).all():
+        units, cost = units_of(G), abs(state_cost(loop.B, P)) or 1.0
+        sizes = state_sizes(equation, loop, units) if sizes is None else sizes
+        residual = abs(change(loop.A, P, loop.discrete) + G) @ sizes / sizes + 1e-7 / units**2
+        shares = np.array([residual, _regret(plant, loop, P, sizes)]) @ sizes**2 / cost
+        if shares.sum() < min(loss / 2, WIDTH_WHEN_SLOW):
+            if (margin := _margin(plant, equation, loop, P, residual, sizes)) is not None:
                 yield F, P - margin
-                loss = min(loss, state_cost(loop.B, margin) / (abs(state_cost(loop.B, P)) or 1.0))
-                break
-            needed = np.maximum(needed, 1.2 * now)
-            if (margin := dominating(equation, loop, needed, sizes)) is None:
-                break
+                loss = min(loss, state_cost(loop.B, margin) / cost)
         if loss <= (WIDTH_WHEN_SLOW if equation.slow else _TIGHT):
             break
-        regret = _regret(plant, loop, P, sizes) @ sizes**2
-        if regret > residual @ sizes**2:
+        if shares[1] > shares[0]:
             slope, curvature = input_cost(plant, loop, P)
-            F = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes)
-        elif not reach.widen(loop, P, units_of(G), _TIGHT / 30):
+            F, sizes = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes), None
+        elif not reach.widen(loop, P, units, _TIGHT / 30):
             break
     return loss
+
+
+def _margin(
+    plant: Plant, equation: Truncated, loop: Loop, P: Matrix, residual: Array, sizes: Array
+) -> Matrix | None:
+    """Taking it off P moves the best input, and so changes how much must be taken off."""
+    needed = residual + _regret(plant, loop, P, sizes)
+    for _ in range(3):
+        if (margin := dominating(equation, loop, 1.2 * needed, sizes)) is None:
+            break
+        if ((now := residual + _regret(plant, loop, P - margin, sizes)) <= 1.2 * needed).all():
+            return margin
+        needed = np.maximum(needed, now)
+    return None
 
 
 def input_cost(plant: Plant, loop: Loop, P: Matrix) -> tuple[Matrix, Matrix]:

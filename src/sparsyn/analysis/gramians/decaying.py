@@ -67,16 +67,21 @@ class Bracket:
     """The margin's share of the squared norm."""
 
 
-def bracket(reach: Reach, loop: Loop, G: Matrix, width: float) -> Bracket | None:
-    """For the weight G. The support is widened until the bracket is as narrow as `width`."""
+def bracket(
+    reach: Reach, loop: Loop, G: Matrix, width: float, strict: bool = False
+) -> Bracket | None:
+    """For the weight G. The support is widened until the bracket is as narrow as `width`.
+
+    With `strict` a wider one is of no use, so a loop with slow modes is given up at once.
+    """
     best, P, units, sizes = None, None, units_of(G), None
     for _ in range(_MOST_WIDENINGS):
         equation = reach.equation(loop)
-        if (P := equation.solve(G, min(width, 1e-1) / 30, P)) is None:
+        if (P := equation.solve(G, min(width, 1e-1) / 30, P)) is None or (strict and equation.slow):
             break
         sizes = state_sizes(equation, loop, units) if sizes is None else sizes
         cost, residual = state_cost(loop.B, P), abs(change(loop.A, P, loop.discrete) + G)
-        needed = residual @ sizes / sizes
+        needed = residual @ sizes / sizes + 1e-7 / units**2
         if (margin := dominating(equation, loop, needed, sizes)) is not None:
             found = Bracket(P, margin, state_cost(loop.B, margin) / (abs(cost) or 1.0))
             best = found if best is None or found.width < best.width else best
@@ -90,7 +95,7 @@ def bracket(reach: Reach, loop: Loop, G: Matrix, width: float) -> Bracket | None
 def dominating(equation: Truncated, loop: Loop, needed: Array, sizes: Array) -> Matrix | None:
     """A P whose fall passes Gershgorin's test, in the units `sizes`, with `needed` to spare."""
     # The floor covers what the solve itself spills onto the states that need little.
-    weight = needed + (0.2 * (needed @ sizes**2) / len(sizes) + 1e-9) / sizes**2
+    weight = needed + (0.2 * (needed @ sizes**2) / len(sizes) or 1.0) / sizes**2
     P = None
     for _ in range(4):
         if (P := equation.solve(sparse.diags_array(weight), 3e-3, P)) is None:
@@ -110,7 +115,7 @@ def state_sizes(equation: Truncated, loop: Loop, units: Array) -> Array:
     """How far w moves each state. A margin costs least when it is measured in these units."""
     X = equation.solve(loop.B @ loop.B.T, 3e-2, dual=True)
     variances = np.zeros(len(units)) if X is None else abs(X.diagonal()) / units**2
-    return units * np.sqrt(variances / (variances.mean() or 1.0) + 1e-2)
+    return units * np.sqrt(variances + (1e-2 * variances.mean() or 1.0))
 
 
 def units_of(G: Matrix) -> Array:

@@ -78,6 +78,10 @@ def _gmres(
     """Restarted GMRES. Unlike SciPy's it orthogonalises in blocks, and gives up when it stalls."""
     enough, before = tolerance * np.linalg.norm(target), np.inf
     basis = np.empty((_RESTART + 1, x.size), np.float32)
+    # Single precision halves the memory traffic, and each restart corrects for it.
+    rough = type(operator)(
+        (operator.data.astype(np.float32), operator.indices, operator.indptr), operator.shape
+    )
     for restarts in range(_MOST_RESTARTS):
         residual = target - operator @ x
         if (length := np.linalg.norm(residual)) <= enough:
@@ -89,7 +93,7 @@ def _gmres(
         for k in range(1, _RESTART + 1):
             if stop():
                 return None, restarts
-            image = (operator @ basis[k - 1]).astype(np.float32)
+            image = rough @ basis[k - 1]
             hessenberg[:k, k - 1] = overlaps = basis[:k] @ image
             image -= overlaps @ basis[:k]
             hessenberg[k, k - 1] = rest = np.linalg.norm(image)
