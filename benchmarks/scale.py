@@ -1,7 +1,7 @@
-"""Time and peak memory of method "clique" on large networks: ``python -m benchmarks.scale``.
+"""Bounds, time and peak memory on large networks: ``python -m benchmarks.scale [NAME ...]``.
 
 Each case runs in a fresh process, so that the peak is its own. The time covers `synthesize`, from
-the plant to the checked certificate.
+the plant to the checked certificate. The lower bound is timed apart.
 """
 
 import argparse
@@ -17,11 +17,12 @@ from pathlib import Path
 import networkx as nx
 
 import sparsyn
-from benchmarks.networks import lattice, unstable_network
+from benchmarks.networks import lattice, transmission_grid, unstable_network
 from sparsyn.engine.proposal import Method, Proposal, Run
-from sparsyn.examples import platoon
+from sparsyn.examples import platoon, swing_grid
 from sparsyn.large.propose import propose_large
 from sparsyn.model.problem import Problem
+from tests.data import DATA
 
 PLOT = Path(__file__).parents[1] / "docs" / "scale.svg"
 NETWORKS = {
@@ -30,7 +31,15 @@ NETWORKS = {
     "tree": lambda nodes: unstable_network(nx.random_labeled_tree(nodes, seed=0)),
     "ring": lambda nodes: unstable_network(nx.cycle_graph(nodes)),
     "platoon": platoon,
+    "swing": swing_grid,
+    "grid": lambda buses: swing_grid(real_grid(buses)[0]),
+    "generators": lambda buses: swing_grid((grid := real_grid(buses))[0], actuated=grid[1]),
 }
+GRIDS = {1_354: "case1354pegase", 9_241: "case9241pegase", 10_000: "case_ACTIVSg10k"}
+
+
+def real_grid(buses: int) -> tuple[nx.Graph, list[int]]:
+    return transmission_grid(DATA / "networks", GRIDS[buses])
 
 
 @dataclass(frozen=True)
@@ -38,21 +47,40 @@ class Case:
     network: str
     nodes: int
     objective: str = "stabilize"
-    method: str = "clique"
+    method: str = "auto"
+
+    @property
+    def name(self) -> str:
+        parts = self.network, str(self.nodes), self.objective, self.method
+        return "-".join(parts).removesuffix("-auto")
+
+    @property
+    def available(self) -> bool:
+        return self.network not in ("grid", "generators") or (DATA / "networks").is_dir()
 
 
 @dataclass(frozen=True)
 class Result:
     status: str
     bound: float | None
+    achieved: float | None
+    lower_bound: float | None
+    lower_seconds: float
     seconds: float
     cpu_seconds: float
     peak_mib: float
 
 
 CASES = (
+    Case("swing", 324, "h2"),
+    Case("swing", 1_000, "h2"),
+    Case("swing", 10_000, "h2"),
+    Case("swing", 2_500, "hinf"),
+    *(Case("grid", buses, "h2") for buses in GRIDS),
+    *(Case("generators", buses) for buses in GRIDS),
     Case("chain", 1_000),
     Case("chain", 10_000),
+    Case("chain", 100_000),
     Case("chain", 10_000, method="block-diagonal"),
     Case("lattice", 2_500),
     Case("tree", 5_000),
@@ -80,28 +108,41 @@ def measured(case: Case) -> Result:
     plant, structure = NETWORKS[case.network](case.nodes)
     started = time.process_time()
     design = sparsyn.synthesize(plant, structure, objective=case.objective, method=case.method)
+    cpu_seconds, designed = time.process_time() - started, time.monotonic()
+    lower_bound = design.lower_bound
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return Result(
         design.status.value,
         design.certificate and design.certificate.bound,
+        design.achieved,
+        lower_bound,
+        time.monotonic() - designed,
         design.seconds,
-        time.process_time() - started,
+        cpu_seconds,
         peak / (2**20 if sys.platform == "darwin" else 2**10),
     )
 
 
 def run_cases(cases: Sequence[Case]) -> dict[Case, Result]:
-    print("| Network | Nodes | Objective | Method | Status | Bound | Time (s) | CPU (s) | MiB |")
+    print(
+        "| Case | Status | Bound | Achieved | Lower bound | Time (s) | CPU (s) "
+        "| Lower bound (s) | MiB |"
+    )
     print("|---" * 9 + "|")
     results = {}
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for case in cases:
+            if not case.available:
+                print(f"| {case.name} | skipped: set SPARSYN_DATA |")
+                continue
             result = results[case] = pool.submit(measured, case).result()
-            bound = "" if result.bound is None else f"{result.bound:.5g}"
+            norms = result.bound, result.achieved, result.lower_bound
+            cells = ["" if norm is None else f"{norm:.5g}" for norm in norms]
+            cells += [
+                f"{t:.1f}" for t in (result.seconds, result.cpu_seconds, result.lower_seconds)
+            ]
             print(
-                f"| {case.network} | {case.nodes:,} | {case.objective} | {case.method} "
-                f"| {result.status} | {bound} | {result.seconds:.1f} | {result.cpu_seconds:.1f} "
-                f"| {result.peak_mib:.0f} |",
+                f"| {case.name} | {result.status} | {' | '.join(cells)} | {result.peak_mib:.0f} |",
                 flush=True,
             )
     return results
@@ -144,7 +185,14 @@ def plot(results: dict[Case, Result], path: Path) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", action="store_true", help="run more sizes; write docs/scale.svg")
+    named = {case.name: case for case in CASES}
+    parser.add_argument("names", nargs="*", help=f"run only these, of {', '.join(named)}")
     options = parser.parse_args(arguments)
+    if unknown := set(options.names) - set(named):
+        parser.error(f"there is no case {unknown.pop()}; expected one of {', '.join(named)}")
+    if options.names:
+        run_cases([named[name] for name in options.names])
+        return
     curves = [Case(network, nodes) for network, sizes in CURVES.items() for nodes in sizes]
     results = run_cases(list(dict.fromkeys([*CASES, *(curves if options.plot else ())])))
     ratio = results[Case("chain", 10_000)].seconds / results[Case("chain", 1_000)].seconds

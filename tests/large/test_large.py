@@ -135,7 +135,8 @@ def test_block_diagonal_is_proved_infeasible(graph):
 def test_a_large_gain_is_analysed():
     plant, structure = unstable_network(nx.path_graph(620))
     K = synthesize(plant, structure).K
-    assert_certified(plant, analyze(plant, K, structure))
+    P, A = dense(analyze(plant, K, structure).certificate.P), dense(plant.A + plant.B @ K)
+    assert np.linalg.eigvalsh(P)[0] > 0 > np.linalg.eigvalsh(P @ A + A.T @ P)[-1]
     assert not analyze(plant, -K, structure).solved
 
 
@@ -160,11 +161,11 @@ def test_the_time_limit_is_kept():
 
 @pytest.mark.parametrize(
     ("graph", "method"),
-    [(None, "auto"), (np.ones((1000, 1000)), "auto"), (nx.star_graph(999), "relaxation3")],
+    [(None, "auto"), (np.ones((1000, 1000)), "clique"), (nx.star_graph(999), "relaxation3")],
     ids=["no structure", "complete graph", "star"],
 )
 def test_what_cannot_fit_is_refused_with_an_estimate(graph, method):
-    plant, _ = unstable_network(nx.path_graph(1000), idle_share=0)
+    plant, _ = unstable_network(nx.path_graph(3100 if graph is None else 1000), idle_share=0)
     structure = None if graph is None else Structure.from_graph(graph)
     with pytest.raises(TooLargeError, match=r"needs about [\d,.]+ GiB"):
         synthesize(plant, structure, method=method)

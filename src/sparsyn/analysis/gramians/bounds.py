@@ -17,7 +17,7 @@ from sparsyn.analysis.gramians.decaying import (
     units_of,
 )
 from sparsyn.analysis.gramians.equations import Truncated
-from sparsyn.analysis.gramians.stiff import Span
+from sparsyn.analysis.gramians.stiff import Span, below_riccati
 from sparsyn.analysis.gramians.support import Nodes, change, state_cost
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.check.certificate import Certificate
@@ -131,26 +131,34 @@ def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Mat
     if not is_stiff(problem):
         if (yield from _near_riccati(plant, F, Reach(nodes, stop))) < WIDTH_WHEN_SLOW:
             return
-    if (
-        P := Span(nodes, close_loop(plant, F), CuttingPlanes(stop)).below(plant, _TIGHT)
-    ) is not None:
-        yield 0 * F, P
+    # The open loop's energy holds no stiffness of the gain's, which a lower bound must pay for.
+    planes = CuttingPlanes(stop)
+    for gain in (0 * F, F):
+        if (P := Span(nodes, close_loop(plant, gain), planes).below(plant, _TIGHT)) is not None:
+            yield 0 * F, P
 
 
 def _near_riccati(
     plant: Plant, F: Matrix, reach: Reach
 ) -> Generator[tuple[Matrix, Matrix], None, float]:
     """Kleinman's iteration, with a margin taken off each P. It returns the margin's least share."""
-    P, sizes, loss = None, None, math.inf
+    P, sizes, loss, regret = None, None, math.inf, math.inf
     for _ in range(_MOST_STEPS):
         loop = close_loop(plant, F)
-        G, equation = loop.C.T @ loop.C, reach.equation(loop)
-        if (P := equation.solve(G, _TIGHT / 30, P)) is None:
+        equation, P = reach.gramian(loop, G := loop.C.T @ loop.C, _TIGHT / 30, P)
+        if P is None:
             break
         units, cost = units_of(G), abs(state_cost(loop.B, P)) or 1.0
         sizes = state_sizes(equation, loop, units) if sizes is None else sizes
         residual = abs(change(loop.A, P, loop.discrete) + G) @ sizes / sizes + 1e-7 / units**2
         shares = np.array([residual, _regret(plant, loop, P, sizes)]) @ sizes**2 / cost
+        if shares[0] < shares[1] > 0.9 * regret:
+            # Gershgorin's test is too crude for this P, so a factorisation finds how much holds.
+            share = below_riccati(plant, [P], CuttingPlanes(reach.stop), _TIGHT)
+            if share is not None:
+                yield 0 * F, share
+                loss = min(loss, 1 - state_cost(loop.B, share) / cost)
+            break
         if shares.sum() < min(loss / 2, WIDTH_WHEN_SLOW):
             if (margin := _margin(plant, equation, loop, P, residual, sizes)) is not None:
                 yield F, P - margin
@@ -158,9 +166,11 @@ def _near_riccati(
         if loss <= (WIDTH_WHEN_SLOW if equation.slow else _TIGHT):
             break
         if shares[1] > shares[0]:
-            slope, curvature = input_cost(plant, loop, P)
+            (slope, curvature), regret = input_cost(plant, loop, P), shares[1]
             F, sizes = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes), None
-        elif not reach.widen(loop, P, units, _TIGHT / 30):
+        elif reach.widen(loop, P, units, _TIGHT / 30):
+            regret = math.inf
+        else:
             break
     return loss
 

@@ -32,8 +32,21 @@ class Reach:
         self.nodes, self.stop, self._most, self._hops = nodes, stop, most, 1
         self.support = nodes.support(nodes.graph)
 
-    def equation(self, loop: Loop) -> Truncated:
-        return Truncated(self.support, loop.A, loop.discrete, self.stop)
+    def gramian(
+        self, loop: Loop, G: Matrix, tolerance: float, near: Matrix | None
+    ) -> tuple[Truncated, Matrix | None]:
+        """The equation and its solution, or None if the loop seems unstable.
+
+        With no solution `near` to vouch for the support, a wider one is tried before that is said.
+        """
+        for _ in range(5 if near is None else 1):
+            equation = Truncated(self.support, loop.A, loop.discrete, self.stop)
+            P = equation.solve(G, tolerance, near)
+            if P is not None and P.diagonal().min() > -tolerance * abs(np.median(P.diagonal())):
+                return equation, P
+            if P is None or near is not None or not self.widen(loop, P, units_of(G), 0.0):
+                break
+        return equation, None
 
     def widen(self, loop: Loop, P: Matrix, units: Array, threshold: float) -> bool:
         """Reach beyond the entries whose effect on the equation, in `units`, passes `threshold`.
@@ -76,8 +89,8 @@ def bracket(
     """
     best, P, units, sizes = None, None, units_of(G), None
     for _ in range(_MOST_WIDENINGS):
-        equation = reach.equation(loop)
-        if (P := equation.solve(G, min(width, 1e-1) / 30, P)) is None or (strict and equation.slow):
+        equation, P = reach.gramian(loop, G, min(width, 1e-1) / 30, P)
+        if P is None or (strict and equation.slow):
             break
         sizes = state_sizes(equation, loop, units) if sizes is None else sizes
         cost, residual = state_cost(loop.B, P), abs(change(loop.A, P, loop.discrete) + G)

@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from sparsyn.analysis.gramians.support import Support, change
 from sparsyn.check.definiteness import symmetric_factors
 from sparsyn.model.matrices import Array, Matrix
 
 _RESTART, _FEW_RESTARTS, _MOST_RESTARTS = 30, 4, 15
+_MOST_TO_FACTORISE = 15_000
 
 
 class Truncated:
@@ -23,19 +25,30 @@ class Truncated:
     ) -> None:
         self.support, self._stop = support, stop
         self._operator = support.lyapunov(A, discrete)
+        self._factors: SuperLU | None = None
         self.slow = False
         """Whether some solve took many iterations, as it does on a loop with slow modes."""
 
     def solve(
         self, G: Matrix, tolerance: float, start: Matrix | None = None, dual: bool = False
     ) -> Matrix | None:
-        """With `dual`, A' stands for A. None if the iteration stalls."""
+        """With `dual`, A' stands for A. None if GMRES stalls on a system too large to factorise."""
         support = self.support
         guess = np.zeros(support.size) if start is None else support.vector(start)
-        operator = self._operator.T if dual else self._operator
-        found, restarts = _gmres(operator, -support.vector(G), guess, tolerance, self._stop)
-        self.slow |= restarts > _FEW_RESTARTS
-        return None if found is None else support.matrix(found)
+        operator, target = self._operator.T if dual else self._operator, -support.vector(G)
+        if self._factors is None:
+            found, restarts = _gmres(operator, target, guess, tolerance, self._stop)
+            self.slow |= restarts > _FEW_RESTARTS
+            if found is not None:
+                return support.matrix(found)
+            if support.size > _MOST_TO_FACTORISE or self._stop():
+                return None
+            try:
+                self._factors = splu(self._operator)
+            except RuntimeError:
+                return None
+        found = self._factors.solve(target, "T" if dual else "N")
+        return support.matrix(found) if np.isfinite(found).all() else None
 
 
 class LeastSquares:

@@ -46,8 +46,8 @@ class Span:
         loop = self._loop
         falls = [-change(loop.A, P, loop.discrete) for P in self._matrices]
         costs = np.array([state_cost(loop.B, P) for P in self._matrices])
-        x = self._weights(-self._G, falls, costs, slack * self._diagonal, self._units)
-        return None if x is None or definite_factors(P := self._sum(x)) is None else P
+        x = _weights(self._planes, -self._G, falls, costs, slack * self._diagonal, self._units)
+        return None if x is None or definite_factors(P := _sum(x, self._matrices)) is None else P
 
     def peak(self, slack: float) -> tuple[Matrix, float] | None:
         """A certificate for the H-infinity norm, and its bound."""
@@ -64,32 +64,45 @@ class Span:
         units = np.append(self._units, np.full(nw, 1 / guess))
         room = sparse.block_diag([slack * self._diagonal, sparse.csr_array((nw, nw))])
         costs = np.eye(len(terms))[-1]
-        x = self._weights(-output.T @ output, terms, costs, room, units)
-        if x is None or x[-1] <= 0 or definite_factors(P := self._sum(x)) is None:
+        x = _weights(self._planes, -output.T @ output, terms, costs, room, units)
+        if x is None or x[-1] <= 0 or definite_factors(P := _sum(x, self._matrices)) is None:
             return None
         bound = float(np.sqrt(x[-1]))
         return P / bound, bound * (1 + slack / 100)
 
     def below(self, plant: Plant, slack: float) -> Matrix | None:
-        """A P for which z'z plus the change in x'Px is positive, whatever u is."""
-        output, motion = sparse.hstack([plant.Cz, plant.Dzu]), sparse.hstack([plant.A, plant.B])
-        terms = [_change(motion, P, plant.discrete) for P in self._matrices]
-        costs = -np.array([state_cost(plant.Bw, P) for P in self._matrices])
-        units = units_of(weight := output.T @ output)
-        x = self._weights(weight, terms, costs, sparse.diags_array(slack / units**2), units)
-        return None if x is None else self._sum(x)
+        return below_riccati(plant, self._matrices, self._planes, slack)
 
-    def _weights(
-        self, constant: Matrix, terms: list[Matrix], costs: Array, room: Matrix, units: Array
-    ) -> Array | None:
-        # What passes has a hundredth of the room to spare, which the check needs.
-        constant, room, *terms = (
-            rescaled(M, units, units) for M in (constant - room / 100, room, *terms)
-        )
-        return self._planes.cheapest(constant, terms, costs, room)
 
-    def _sum(self, weights: Array) -> Matrix:
-        return sum(weight * P for weight, P in zip(weights, self._matrices, strict=False))
+def below_riccati(
+    plant: Plant, matrices: list[Matrix], planes: CuttingPlanes, slack: float
+) -> Matrix | None:
+    """The largest combination P for which z'z plus the change in x'Px is positive, for any u."""
+    output, motion = sparse.hstack([plant.Cz, plant.Dzu]), sparse.hstack([plant.A, plant.B])
+    terms = [_change(motion, P, plant.discrete) for P in matrices]
+    costs = -np.array([state_cost(plant.Bw, P) for P in matrices])
+    units = units_of(weight := output.T @ output)
+    x = _weights(planes, weight, terms, costs, sparse.diags_array(slack / units**2), units)
+    return None if x is None else _sum(x, matrices)
+
+
+def _weights(
+    planes: CuttingPlanes,
+    constant: Matrix,
+    terms: list[Matrix],
+    costs: Array,
+    room: Matrix,
+    units: Array,
+) -> Array | None:
+    # What passes has a hundredth of the room to spare, which the check needs.
+    constant, room, *terms = (
+        rescaled(M, units, units) for M in (constant - room / 100, room, *terms)
+    )
+    return planes.cheapest(constant, terms, costs, room)
+
+
+def _sum(weights: Array, matrices: list[Matrix]) -> Matrix:
+    return sum(weight * P for weight, P in zip(weights, matrices, strict=False))
 
 
 def _change(motion: Matrix, P: Matrix, discrete: bool) -> Matrix:

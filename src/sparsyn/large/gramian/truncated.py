@@ -113,8 +113,7 @@ def evaluated(
     units, P = units_of(G), near and near.P
     G = G + sparse.diags_array(1e-3 / units**2)
     while True:
-        equation = reach.equation(loop)
-        P = equation.solve(G, _TOLERANCE, P)
+        equation, P = reach.gramian(loop, G, _TOLERANCE, near and P)
         if P is None or not (P.diagonal() > 0).all():
             return None
         residual = abs(change(loop.A, P, loop.discrete) + G)
