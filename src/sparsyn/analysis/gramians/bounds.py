@@ -128,14 +128,18 @@ def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Mat
     """Pairs of a state feedback and a P. The second search runs if the first leaves a wide gap."""
     plant, nodes = problem.first.replace(Cy=None), nodes_of(problem)
     F = problem.starts[0] @ problem.first.Cy
-    if not is_stiff(problem):
-        if (yield from _near_riccati(plant, F, Reach(nodes, stop))) < WIDTH_WHEN_SLOW:
-            return
-    # The open loop's energy holds no stiffness of the gain's, which a lower bound must pay for.
-    planes = CuttingPlanes(stop)
+    riccati, stiff = _near_riccati(plant, F, Reach(nodes, stop)), is_stiff(problem)
+    if not stiff and (yield from riccati) < WIDTH_WHEN_SLOW:
+        return
+    # The open loop's energy holds none of the gain's stiffness, which a lower bound must pay for.
+    planes, best = CuttingPlanes(stop), 0.0
     for gain in (0 * F, F):
-        if (P := Span(nodes, close_loop(plant, gain), planes).below(plant, _TIGHT)) is not None:
+        span = Span(nodes, close_loop(plant, gain), planes)
+        if (P := span.below(plant, _TIGHT)) is not None:
+            best = max(best, state_cost(plant.Bw, P))
             yield 0 * F, P
+    if stiff and best < (1 - WIDTH_WHEN_SLOW) * span.rough_cost:
+        yield from riccati
 
 
 def _near_riccati(

@@ -41,6 +41,11 @@ class Span:
     def _diagonal(self) -> Matrix:
         return sparse.diags_array(self._units**-2.0)
 
+    @property
+    def rough_cost(self) -> float:
+        """About the squared H2 norm: the last matrix but one is nearest to the Gramian."""
+        return sum(state_cost(self._loop.B, P) for P in self._matrices[-2:-1])
+
     def above(self, slack: float) -> Matrix | None:
         """A certificate for the H2 norm, within about `slack` of the span's best."""
         loop = self._loop

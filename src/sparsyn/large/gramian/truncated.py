@@ -1,5 +1,6 @@
 """The search on a network whose Gramians fall off with distance."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,7 +15,7 @@ from sparsyn.large.gramian.gain_step import gain_step, limited
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 
-_MOST_STEPS = 60
+_MOST_STEPS, _PATIENCE = 60, 7
 _MOST_FAILURES_IN_A_ROW = 5
 _TOLERANCE = 1e-3
 # What truncation may leave of the equation in any row, as a share of the weight.
@@ -65,9 +66,12 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
     zero = sparse.csr_array(problem.structure.shape)
     discount = 1.1 * max(growth_rate(problem), 0.0) + 1e-2
     now, boldness, failures = evaluated(discounted(problem, discount), zero, reach), 1.0, 0
+    recent = deque([np.inf], maxlen=_PATIENCE)
     for _ in range(_MOST_STEPS):
-        if now is None or run.expired or failures >= _MOST_FAILURES_IN_A_ROW:
+        creeping = discount > 0.75 * recent[0]
+        if now is None or run.expired or creeping or failures >= _MOST_FAILURES_IN_A_ROW:
             break
+        recent.append(discount)
         if not discount:
             return now.K
         run.report(f"seeking a stabilizing gain: the poles need a discount of {discount:.3g}")
@@ -78,7 +82,7 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
         if (following := evaluated(discounted(problem, lower), K, reach, now)) is None:
             boldness, failures = boldness / 3, failures + 1
         else:
-            now, discount, boldness, failures = following, lower, min(1.3 * boldness, 1.5), 0
+            now, discount, boldness, failures = following, lower, min(1.3 * boldness, 4.0), 0
     return None
 
 
