@@ -140,7 +140,8 @@ def _wanted_plots(design: Design) -> Iterator[Plot]:
     title = "The controller" if dynamic else "The gain K" if design.solved else "The structure"
     yield title, caption, partial(plot_gain, design)
     if (certificate := design.certificate) is not None:
-        caption = "It has the graph's sparsity." if certificate.sparse else "It is dense."
+        other = "It reaches beyond the graph's links." if problem.large else "It is dense."
+        caption = "It has the graph's sparsity." if certificate.sparse else other
         if len(design._case_results) > 1:
             caption += " It is that of one case, and each of the others has its own."
         yield "The Lyapunov matrix P", caption, partial(plot_lyapunov, design)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix
@@ -18,6 +19,7 @@ from sparsyn.results.loops import owners_of
 _MOST_CELLS = 150
 _DECADES = 6
 _MOST_NAMED = 24
+_REORDERED = ", with neighbours put together"
 _ALLOWED = ListedColormap(["#d5dae0"])
 
 
@@ -37,8 +39,14 @@ def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
         ax.set(xlabel="measurement, then state", ylabel="input, then state")
         own = numbered("c", controller.n_states)
         return _named(ax, *(each and each + own for each in (names.inputs, names.measurements)))
-    ax = _draw(axes_for(ax), design.K if design.solved else 0 * allowed, allowed, "|K|")
-    ax.set(xlabel="measurement", ylabel="input")
+    K, places = design.K if design.solved else 0 * allowed, _places(design)
+    network, note = design._problem.network, ""
+    if places is not None and network.input_nodes is not None:
+        rows = np.argsort(places[network.input_nodes], kind="stable")
+        columns = np.argsort(places[network.output_nodes], kind="stable")
+        K, allowed, note = K[rows][:, columns], allowed[rows][:, columns], _REORDERED
+    ax = _draw(axes_for(ax), K, allowed, "|K|")
+    ax.set(xlabel=f"measurement{note}", ylabel=f"input{note}")
     return _named(ax, names.inputs, names.measurements)
 
 
@@ -53,10 +61,27 @@ def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
     allowed = (
         design._problem.network.lyapunov_pattern if design._asked is None else np.ones(P.shape)
     )
+    label = "state"
+    if (places := _places(design)) is not None:
+        order = np.argsort(places[design._problem.network.state_nodes], kind="stable")
+        P, allowed, label = P[order][:, order], allowed[order][:, order], label + _REORDERED
     ax = _draw(axes_for(ax), P, allowed, "|P|")
-    ax.set(xlabel="state", ylabel="state")
+    ax.set(xlabel=label, ylabel=label)
     states = given_names(design._problem.first).states
     return _named(ax, states, states) if states and len(states) == P.shape[0] else ax
+
+
+def _places(design: Design) -> Array | None:
+    """Each node's place in an order that keeps neighbours close, if its own order does not."""
+    if not design._problem.large:
+        return None
+    rows, columns = (links := design._problem.network.links).nonzero()
+    places = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
+    return (
+        places
+        if 2 * abs(places[rows] - places[columns]).sum() < abs(rows - columns).sum()
+        else None
+    )
 
 
 def _named(ax: Axes, rows: Labels, columns: Labels) -> Axes:

@@ -176,9 +176,12 @@ def price(design: Design) -> str:
             f"With no structure, no controller on these measurements gets below {floor(optimum)}, "
             "whatever its order."
         )
-    if not design.solved or design.achieved is None or not optimum:
+    certificate = design.certificate
+    if not design.solved or not optimum:
         return text
-    excess = max(design.achieved / optimum - 1, 0.0)
+    if (norm := design.achieved or (None if certificate is None else certificate.bound)) is None:
+        return text
+    excess = max(norm / optimum - 1, 0.0)
     share = "less than 0.01%" if excess < 1e-4 else f"{excess:,.2%}"
     problem = design._problem
     causes = {
@@ -192,7 +195,8 @@ def price(design: Design) -> str:
         "lost or late links": specification.communication is not None,
     }
     blamed = " and ".join(cause for cause, present in causes.items() if present)
-    text += f" This design is {share} above that"
+    subject = "design" if design.achieved else "design's certified bound"
+    text += f" This {subject} is {share} above that"
     text += f", which is the most that {blamed} can have cost." if blamed else "."
     if problem.gamma is not None:
         text += f" It was asked only to meet {problem.gamma:g}, so minimising may do better."
@@ -235,7 +239,8 @@ def figures(design: Design) -> dict[str, str]:
         facts[name[0].upper() + name[1:]] = f"{design.achieved:.6g}"
     if certificate is not None:
         proves = "stability" if certificate.bound is None else ceiling(certificate.bound)
-        facts["Certificate"] = f"{'sparse' if certificate.sparse else 'dense'}, proves {proves}"
+        other = "beyond the graph" if problem.large else "dense"
+        facts["Certificate"] = f"{'sparse' if certificate.sparse else other}, proves {proves}"
     if states:
         facts["Controller"] = f"{_form_name(design)}with {_counted(states, 'state')}".removeprefix(
             "with "

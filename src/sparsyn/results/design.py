@@ -199,7 +199,8 @@ class Design:
             rows.append((measure_name(self), f"{self.achieved:.6g}"))
         if (certificate := self.certificate) is not None:
             proves = "stability" if certificate.bound is None else ceiling(certificate.bound)
-            kind = "sparse" if certificate.sparse else "dense"
+            other = "beyond the graph" if self._problem.large else "dense"
+            kind = "sparse" if certificate.sparse else other
             rows.append(("certificate", f"{kind}, proves {proves}"))
         if self.solved and self.realization.n_states:
             (m, p), k = self.structure.shape, self.realization.n_states

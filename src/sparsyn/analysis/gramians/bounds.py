@@ -31,8 +31,9 @@ _ROUNDING = 1e-9
 # The middle of a bracket this wide, on the squared norm, is within 1e-4 of the norm.
 _PINNED = 1.8e-4
 _MOST_ENTRIES_FOR_PINNING = 5e5
-# A lower bound is worth improving while its margin takes this share of its square.
-_TIGHT = 4e-3
+# A lower bound is worth improving while its margin takes this share of its square, or a few times
+# more on a support that is no longer cheap.
+_TIGHT, _CHEAP_SUPPORT = 4e-3, 1e5
 _STIFF = 8.0
 _MOST_STEPS = 16
 _MOST_ENTRIES_IN_A_ROW = 40
@@ -167,7 +168,8 @@ def _near_riccati(
             if (margin := _margin(plant, equation, loop, P, residual, sizes)) is not None:
                 yield F, P - margin
                 loss = min(loss, state_cost(loop.B, margin) / cost)
-        if loss <= (WIDTH_WHEN_SLOW if equation.slow else _TIGHT):
+        enough = _TIGHT * np.clip(reach.support.size / _CHEAP_SUPPORT, 1, 5)
+        if loss <= (WIDTH_WHEN_SLOW if equation.slow else enough):
             break
         if shares[1] > shares[0]:
             (slope, curvature), regret = input_cost(plant, loop, P), shares[1]

@@ -97,7 +97,7 @@ def _gmres(
     )
     for restarts in range(_MOST_RESTARTS):
         residual = target - operator @ x
-        if (length := np.linalg.norm(residual)) <= enough:
+        if (length := float(np.linalg.norm(residual))) <= enough:
             return x, restarts
         if not length < 0.8 * before:
             return None, restarts

@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _SLOW_FALL = (
     "The loop's Gramians fall off slowly along the graph, so no sparse Lyapunov matrix is close to "
     "them, and the bound may lie well above the true norm. More inputs or damping would help."
 )
+
+_Way = TypeVar("_Way")
 
 
 @dataclass(eq=False)
@@ -58,7 +61,7 @@ class Search:
             if self.settled:
                 return
 
-    def _in_order(self, *pair: Callable[..., Generator]) -> tuple[Callable[..., Generator], ...]:
+    def _in_order(self, *pair: _Way) -> tuple[_Way, ...]:
         if self.problem.objective == "hinf":
             return pair[1:]
         return pair[::-1] if is_stiff(self.problem) else pair
