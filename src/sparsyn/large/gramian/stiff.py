@@ -134,7 +134,7 @@ def _static_floor(plant: Plant) -> float:
     except RuntimeError:
         return 0.0
     w, size = np.random.default_rng(0).standard_normal(plant.Bw.shape[1]), 0.0
-    for _ in range(30):
+    for _ in range(100):
         w /= np.linalg.norm(w) or 1.0
         solution = factors.solve(-np.append(output.T @ (plant.Dzw @ w), plant.Bw @ w))
         z = output @ solution[: n + m] + plant.Dzw @ w
