@@ -9,13 +9,15 @@ from scipy import sparse
 
 from sparsyn.analysis.gramians.combination import CuttingPlanes
 from sparsyn.analysis.gramians.decaying import (
+    WIDTH_WHEN_SLOW,
     Reach,
     bracket,
     dominating,
     state_sizes,
     units_of,
 )
-from sparsyn.analysis.gramians.stiff import Span
+from sparsyn.analysis.gramians.equations import Truncated
+from sparsyn.analysis.gramians.stiff import Span, below_riccati
 from sparsyn.analysis.gramians.support import Nodes, change, state_cost
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.check.certificate import Certificate
@@ -29,10 +31,11 @@ _ROUNDING = 1e-9
 # The middle of a bracket this wide, on the squared norm, is within 1e-4 of the norm.
 _PINNED = 1.8e-4
 _MOST_ENTRIES_FOR_PINNING = 5e5
-# A lower bound is worth improving while its margin takes this share of its square.
-_TIGHT = 4e-3
+# A lower bound is worth improving while its margin takes this share of its square, or a few times
+# more on a support that is no longer cheap.
+_TIGHT, _CHEAP_SUPPORT = 4e-3, 1e5
 _STIFF = 8.0
-_MOST_STEPS = 10
+_MOST_STEPS = 16
 _MOST_ENTRIES_IN_A_ROW = 40
 
 
@@ -75,7 +78,11 @@ def pinned_h2(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | 
         return None
     loop = close_loop(scaled.first, scaled.starts[0])
     found = bracket(
-        Reach(nodes_of(scaled), stop, _MOST_ENTRIES_FOR_PINNING), loop, loop.C.T @ loop.C, _PINNED
+        Reach(nodes_of(scaled), stop, _MOST_ENTRIES_FOR_PINNING),
+        loop,
+        loop.C.T @ loop.C,
+        _PINNED,
+        True,
     )
     if found is None or found.width > _PINNED:
         return None
@@ -122,45 +129,70 @@ def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Mat
     """Pairs of a state feedback and a P. The second search runs if the first leaves a wide gap."""
     plant, nodes = problem.first.replace(Cy=None), nodes_of(problem)
     F = problem.starts[0] @ problem.first.Cy
-    if not is_stiff(problem):
-        if (yield from _near_riccati(plant, F, Reach(nodes, stop))) < 10 * _TIGHT:
-            return
-    if (
-        P := Span(nodes, close_loop(plant, F), CuttingPlanes(stop)).below(plant, _TIGHT)
-    ) is not None:
-        yield 0 * F, P
+    riccati, stiff = _near_riccati(plant, F, Reach(nodes, stop)), is_stiff(problem)
+    if not stiff and (yield from riccati) < WIDTH_WHEN_SLOW:
+        return
+    # The open loop's energy holds none of the gain's stiffness, which a lower bound must pay for.
+    planes, best = CuttingPlanes(stop), 0.0
+    for gain in (0 * F, F):
+        span = Span(nodes, close_loop(plant, gain), planes)
+        if (P := span.below(plant, _TIGHT)) is not None:
+            best = max(best, state_cost(plant.Bw, P))
+            yield 0 * F, P
+    if stiff and best < (1 - WIDTH_WHEN_SLOW) * span.rough_cost:
+        yield from riccati
 
 
 def _near_riccati(
     plant: Plant, F: Matrix, reach: Reach
 ) -> Generator[tuple[Matrix, Matrix], None, float]:
     """Kleinman's iteration, with a margin taken off each P. It returns the margin's least share."""
-    P, sizes, loss = None, None, math.inf
+    P, sizes, loss, regret = None, None, math.inf, math.inf
     for _ in range(_MOST_STEPS):
         loop = close_loop(plant, F)
-        G, equation = loop.C.T @ loop.C, reach.equation(loop)
-        if (P := equation.solve(G, _TIGHT / 30, P)) is None:
+        equation, P = reach.gramian(loop, G := loop.C.T @ loop.C, _TIGHT / 30, P)
+        if P is None:
             break
-        sizes = state_sizes(equation, loop, units_of(G)) if sizes is None else sizes
-        residual = abs(change(loop.A, P, loop.discrete) + G) @ sizes / sizes
-        margin, needed = 0 * P, np.zeros(len(sizes))
-        for _ in range(4):  # The margin moves the best input, and so changes what is needed.
-            if ((now := residual + _regret(plant, loop, P - margin, sizes)) <= needed).all():
+        units, cost = units_of(G), abs(state_cost(loop.B, P)) or 1.0
+        sizes = state_sizes(equation, loop, units) if sizes is None else sizes
+        residual = abs(change(loop.A, P, loop.discrete) + G) @ sizes / sizes + 1e-7 / units**2
+        shares = np.array([residual, _regret(plant, loop, P, sizes)]) @ sizes**2 / cost
+        if shares[0] < shares[1] > 0.9 * regret:
+            # Gershgorin's test is too crude for this P, so a factorisation finds how much holds.
+            share = below_riccati(plant, [P], CuttingPlanes(reach.stop), _TIGHT)
+            if share is not None:
+                yield 0 * F, share
+                loss = min(loss, 1 - state_cost(loop.B, share) / cost)
+            break
+        if shares.sum() < min(loss / 2, WIDTH_WHEN_SLOW):
+            if (margin := _margin(plant, equation, loop, P, residual, sizes)) is not None:
                 yield F, P - margin
-                loss = min(loss, state_cost(loop.B, margin) / (abs(state_cost(loop.B, P)) or 1.0))
-                break
-            needed = np.maximum(needed, 1.2 * now)
-            if (margin := dominating(equation, loop, needed, sizes)) is None:
-                break
-        if loss <= _TIGHT:
+                loss = min(loss, state_cost(loop.B, margin) / cost)
+        enough = _TIGHT * np.clip(reach.support.size / _CHEAP_SUPPORT, 1, 5)
+        if loss <= (WIDTH_WHEN_SLOW if equation.slow else enough):
             break
-        regret = _regret(plant, loop, P, sizes) @ sizes**2
-        if regret > residual @ sizes**2:
-            slope, curvature = input_cost(plant, loop, P)
-            F = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes)
-        elif not reach.widen(loop, P, units_of(G), _TIGHT / 30):
+        if shares[1] > shares[0]:
+            (slope, curvature), regret = input_cost(plant, loop, P), shares[1]
+            F, sizes = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes), None
+        elif reach.widen(loop, P, units, _TIGHT / 30):
+            regret = math.inf
+        else:
             break
     return loss
+
+
+def _margin(
+    plant: Plant, equation: Truncated, loop: Loop, P: Matrix, residual: Array, sizes: Array
+) -> Matrix | None:
+    """Taking it off P moves the best input, and so changes how much must be taken off."""
+    needed = residual + _regret(plant, loop, P, sizes)
+    for _ in range(3):
+        if (margin := dominating(equation, loop, 1.2 * needed, sizes)) is None:
+            break
+        if ((now := residual + _regret(plant, loop, P - margin, sizes)) <= 1.2 * needed).all():
+            return margin
+        needed = np.maximum(needed, now)
+    return None
 
 
 def input_cost(plant: Plant, loop: Loop, P: Matrix) -> tuple[Matrix, Matrix]:

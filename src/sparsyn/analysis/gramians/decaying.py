@@ -19,6 +19,8 @@ from sparsyn.model.matrices import Array, Matrix, rescaled
 _MOST_ENTRIES_FOR_A_STATE, _FEWEST_ENTRIES_FOR_A_STATE = 500, 30
 _MOST_ENTRIES, _MOST_WORK = 6e6, 4e7
 _MOST_WIDENINGS = 8
+# With slow modes each digit costs many hops and many iterations, so a wider margin is accepted.
+WIDTH_WHEN_SLOW = 0.15
 # Dominance by this factor is found by the check in a few sweeps.
 _DOMINANCE = 1.15
 
@@ -30,8 +32,21 @@ class Reach:
         self.nodes, self.stop, self._most, self._hops = nodes, stop, most, 1
         self.support = nodes.support(nodes.graph)
 
-    def equation(self, loop: Loop) -> Truncated:
-        return Truncated(self.support, loop.A, loop.discrete, self.stop)
+    def gramian(
+        self, loop: Loop, G: Matrix, tolerance: float, near: Matrix | None
+    ) -> tuple[Truncated, Matrix | None]:
+        """The equation and its solution, or None if the loop seems unstable.
+
+        With no solution `near` to vouch for the support, a wider one is tried before that is said.
+        """
+        for _ in range(5 if near is None else 1):
+            equation = Truncated(self.support, loop.A, loop.discrete, self.stop)
+            P = equation.solve(G, tolerance, near)
+            if P is not None and P.diagonal().min() > -tolerance * abs(np.median(P.diagonal())):
+                return equation, P
+            if P is None or near is not None or not self.widen(loop, P, units_of(G), 0.0):
+                break
+        return equation, None
 
     def widen(self, loop: Loop, P: Matrix, units: Array, threshold: float) -> bool:
         """Reach beyond the entries whose effect on the equation, in `units`, passes `threshold`.
@@ -65,20 +80,25 @@ class Bracket:
     """The margin's share of the squared norm."""
 
 
-def bracket(reach: Reach, loop: Loop, G: Matrix, width: float) -> Bracket | None:
-    """For the weight G. The support is widened until the bracket is as narrow as `width`."""
+def bracket(
+    reach: Reach, loop: Loop, G: Matrix, width: float, strict: bool = False
+) -> Bracket | None:
+    """For the weight G. The support is widened until the bracket is as narrow as `width`.
+
+    With `strict` a wider one is of no use, so a loop with slow modes is given up at once.
+    """
     best, P, units, sizes = None, None, units_of(G), None
     for _ in range(_MOST_WIDENINGS):
-        equation = reach.equation(loop)
-        if (P := equation.solve(G, min(width, 1e-1) / 30, P)) is None:
+        equation, P = reach.gramian(loop, G, min(width, 1e-1) / 30, P)
+        if P is None or (strict and equation.slow):
             break
         sizes = state_sizes(equation, loop, units) if sizes is None else sizes
         cost, residual = state_cost(loop.B, P), abs(change(loop.A, P, loop.discrete) + G)
-        needed = residual @ sizes / sizes
+        needed = residual @ sizes / sizes + 1e-7 / units**2
         if (margin := dominating(equation, loop, needed, sizes)) is not None:
             found = Bracket(P, margin, state_cost(loop.B, margin) / (abs(cost) or 1.0))
             best = found if best is None or found.width < best.width else best
-            if best.width <= width:
+            if best.width <= max(width, WIDTH_WHEN_SLOW * equation.slow):
                 break
         if not reach.widen(loop, P, units, min(width, 1e-1) / 30):
             break
@@ -86,9 +106,9 @@ def bracket(reach: Reach, loop: Loop, G: Matrix, width: float) -> Bracket | None
 
 
 def dominating(equation: Truncated, loop: Loop, needed: Array, sizes: Array) -> Matrix | None:
-    """A P along which each state falls by `needed` more than Gershgorin's test, in `sizes`, asks."""
+    """A P whose fall passes Gershgorin's test, in the units `sizes`, with `needed` to spare."""
     # The floor covers what the solve itself spills onto the states that need little.
-    weight = needed + (0.2 * (needed @ sizes**2) / len(sizes) + 1e-9) / sizes**2
+    weight = needed + (0.2 * (needed @ sizes**2) / len(sizes) or 1.0) / sizes**2
     P = None
     for _ in range(4):
         if (P := equation.solve(sparse.diags_array(weight), 3e-3, P)) is None:
@@ -108,7 +128,7 @@ def state_sizes(equation: Truncated, loop: Loop, units: Array) -> Array:
     """How far w moves each state. A margin costs least when it is measured in these units."""
     X = equation.solve(loop.B @ loop.B.T, 3e-2, dual=True)
     variances = np.zeros(len(units)) if X is None else abs(X.diagonal()) / units**2
-    return units * np.sqrt(variances / (variances.mean() or 1.0) + 1e-2)
+    return units * np.sqrt(variances + (1e-2 * variances.mean() or 1.0))
 
 
 def units_of(G: Matrix) -> Array:

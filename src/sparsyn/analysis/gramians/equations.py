@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from sparsyn.analysis.gramians.support import Support, change
 from sparsyn.check.definiteness import symmetric_factors
 from sparsyn.model.matrices import Array, Matrix
 
-_RESTART, _MOST_RESTARTS = 30, 12
+_RESTART, _FEW_RESTARTS, _MOST_RESTARTS = 30, 4, 15
+_MOST_TO_FACTORISE = 15_000
 
 
 class Truncated:
@@ -23,16 +25,30 @@ class Truncated:
     ) -> None:
         self.support, self._stop = support, stop
         self._operator = support.lyapunov(A, discrete)
+        self._factors: SuperLU | None = None
+        self.slow = False
+        """Whether some solve took many iterations, as it does on a loop with slow modes."""
 
     def solve(
         self, G: Matrix, tolerance: float, start: Matrix | None = None, dual: bool = False
     ) -> Matrix | None:
-        """With `dual`, A' stands for A. None if the iteration stalls."""
+        """With `dual`, A' stands for A. None if GMRES stalls on a system too large to factorise."""
         support = self.support
         guess = np.zeros(support.size) if start is None else support.vector(start)
-        operator = self._operator.T if dual else self._operator
-        found = _gmres(operator, -support.vector(G), guess, tolerance, self._stop)
-        return None if found is None else support.matrix(found)
+        operator, target = self._operator.T if dual else self._operator, -support.vector(G)
+        if self._factors is None:
+            found, restarts = _gmres(operator, target, guess, tolerance, self._stop)
+            self.slow |= restarts > _FEW_RESTARTS
+            if found is not None:
+                return support.matrix(found)
+            if support.size > _MOST_TO_FACTORISE or self._stop():
+                return None
+            try:
+                self._factors = splu(self._operator)
+            except RuntimeError:
+                return None
+        found = self._factors.solve(target, "T" if dual else "N")
+        return support.matrix(found) if np.isfinite(found).all() else None
 
 
 class LeastSquares:
@@ -71,31 +87,35 @@ class LeastSquares:
 
 def _gmres(
     operator: Matrix, target: Array, x: Array, tolerance: float, stop: Callable[[], bool]
-) -> Array | None:
+) -> tuple[Array | None, int]:
     """Restarted GMRES. Unlike SciPy's it orthogonalises in blocks, and gives up when it stalls."""
     enough, before = tolerance * np.linalg.norm(target), np.inf
     basis = np.empty((_RESTART + 1, x.size), np.float32)
-    for _ in range(_MOST_RESTARTS):
+    # Single precision halves the memory traffic, and each restart corrects for it.
+    rough = type(operator)(
+        (operator.data.astype(np.float32), operator.indices, operator.indptr), operator.shape
+    )
+    for restarts in range(_MOST_RESTARTS):
         residual = target - operator @ x
-        if (length := np.linalg.norm(residual)) <= enough:
-            return x
+        if (length := float(np.linalg.norm(residual))) <= enough:
+            return x, restarts
         if not length < 0.8 * before:
-            return None
+            return None, restarts
         basis[0], before = residual / length, length
         hessenberg, first = np.zeros((_RESTART + 1, _RESTART)), np.eye(_RESTART + 1)[0]
         for k in range(1, _RESTART + 1):
             if stop():
-                return None
-            image = (operator @ basis[k - 1]).astype(np.float32)
+                return None, restarts
+            image = rough @ basis[k - 1]
             hessenberg[:k, k - 1] = overlaps = basis[:k] @ image
             image -= overlaps @ basis[:k]
             hessenberg[k, k - 1] = rest = np.linalg.norm(image)
             if not np.isfinite(rest):
-                return None
+                return None, restarts
             weights = np.linalg.lstsq(hessenberg[:, :k], first)[0]
             left = np.linalg.norm(hessenberg[:, :k] @ weights - first)
             if not rest or left <= max(0.9 * enough / length, 1e-5):
                 break
             basis[k] = image / rest
         x = x + length * (weights.astype(np.float32) @ basis[: weights.size])
-    return None
+    return None, restarts

@@ -1,5 +1,6 @@
 """The search on a network whose Gramians fall off with distance."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,8 +15,8 @@ from sparsyn.large.gramian.gain_step import gain_step, limited
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 
-_MOST_STEPS = 60
-_MOST_FAILURES_IN_A_ROW = 4
+_MOST_STEPS, _PATIENCE = 60, 7
+_MOST_FAILURES_IN_A_ROW = 5
 _TOLERANCE = 1e-3
 # What truncation may leave of the equation in any row, as a share of the weight.
 _SPILL, _MOST_SPILL = 0.5, 20.0
@@ -65,9 +66,12 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
     zero = sparse.csr_array(problem.structure.shape)
     discount = 1.1 * max(growth_rate(problem), 0.0) + 1e-2
     now, boldness, failures = evaluated(discounted(problem, discount), zero, reach), 1.0, 0
+    recent = deque([np.inf], maxlen=_PATIENCE)
     for _ in range(_MOST_STEPS):
-        if now is None or run.expired or failures >= _MOST_FAILURES_IN_A_ROW:
+        creeping = discount > 0.75 * recent[0]
+        if now is None or run.expired or creeping or failures >= _MOST_FAILURES_IN_A_ROW:
             break
+        recent.append(discount)
         if not discount:
             return now.K
         run.report(f"seeking a stabilizing gain: the poles need a discount of {discount:.3g}")
@@ -78,13 +82,13 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
         if (following := evaluated(discounted(problem, lower), K, reach, now)) is None:
             boldness, failures = boldness / 3, failures + 1
         else:
-            now, discount, boldness, failures = following, lower, min(1.3 * boldness, 1.5), 0
+            now, discount, boldness, failures = following, lower, min(1.3 * boldness, 4.0), 0
     return None
 
 
 def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterator[Iterate]:
     """Gains of ever lower H2 cost, as far as truncated Gramians can tell."""
-    now, length = evaluated(problem, start, reach), 1.0
+    now, length, earlier = evaluated(problem, start, reach), 1.0, np.inf
     for _ in range(_MOST_STEPS):
         if now is None:
             return
@@ -94,13 +98,14 @@ def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterat
             following = evaluated(problem, limited(problem, now.K + length * step), reach, now)
             if following is not None and following.cost < now.cost * (1 + _LEAST_PROGRESS):
                 break
-            length /= 2
+            length /= 4
         else:
             return
-        if following.cost > now.cost * (1 - _LEAST_PROGRESS * length):
+        creeping = following.cost > earlier * (1 - 20 * _LEAST_PROGRESS)
+        if creeping or following.cost > now.cost * (1 - 4 * _LEAST_PROGRESS * length):
             yield following
             return
-        now, length = following, min(1.5 * length, 1.0)
+        earlier, now, length = now.cost, following, min(2 * length, 1.0)
 
 
 def evaluated(
@@ -112,8 +117,7 @@ def evaluated(
     units, P = units_of(G), near and near.P
     G = G + sparse.diags_array(1e-3 / units**2)
     while True:
-        equation = reach.equation(loop)
-        P = equation.solve(G, _TOLERANCE, P)
+        equation, P = reach.gramian(loop, G, _TOLERANCE, near and P)
         if P is None or not (P.diagonal() > 0).all():
             return None
         residual = abs(change(loop.A, P, loop.discrete) + G)
