@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from sparsyn import InputError, Plant, Polytope, Structure, synthesize
+from sparsyn import InputError, Plant, Polytope, Structure, examples, synthesize
 from sparsyn.descent.cost import Cost, Term
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Run
@@ -253,3 +253,17 @@ def test_output_feedback_beats_hifoo(name, hifoo):
 @needs_data
 def test_a_power_grid():
     assert descend(*grid_case("pst_ne"), objective="h2").achieved ** 2 < 937.19
+
+
+def test_a_swing_grid_reaches_its_infimum_of_one_with_few_evaluations():
+    design = synthesize(*examples.swing_grid(16), objective="hinf", effort=0.1)
+    assert 1 < design.achieved < 1.001
+
+
+def test_a_search_that_was_still_gaining_names_effort():
+    brief, usual = (
+        synthesize(*examples.mass_spring(6, actuated=[0, 3]), objective="hinf", effort=effort)
+        for effort in (0.02, 1)
+    )
+    assert usual.achieved < 0.99 * brief.achieved
+    assert "effort" in brief.reason and "effort" not in usual.reason

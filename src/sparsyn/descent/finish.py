@@ -12,11 +12,15 @@ from sparsyn.model.matrices import Array
 
 FALLBACK = "A gain with a lower norm could not be certified, so this is a more conservative one."
 OUT_OF_TIME = "The time limit stopped the search; a longer one may lower the norm."
+STILL_GAINING = "The norm was still falling when the search's budget ended; try a larger effort."
 
 
 def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
     """Best first. A warm start that is better still comes before all."""
+    before = descent.point.norm
     best, note = _polished(search, descent)
+    if not (descent.converged or search.done(descent)) and best.norm < (1 - WORTHWHILE) * before:
+        note = note or STILL_GAINING
     if _size(best.x) > SETTINGS.largest_gain / 100:
         note = runaway.EXHAUSTED_GAIN
     elif best.margin < 10 * min(SETTINGS.least_margin, descent.history[0].margin / 100):

@@ -84,12 +84,32 @@ class Multistart:
         if budget.run.local:
             self._first_descent(best, budget.for_searching)
             return best
+        if not best.cost.smooth and self.space.dimension > budget.for_searching:
+            # A descent from so high a gain only creeps, so it must be optimal as it stands.
+            cheap = self._cheap_control(best)
+            if cheap is not best and self._at_lower_bound(cheap.point.norm):
+                self._enough = cheap.point.norm
+                return cheap
         # With many unknowns, one descent needs all that there is.
         share = 1.0 if best.cost.smooth else min(1.0, max(0.35, self.space.dimension / 50))
         self._first_descent(best, share * budget.for_searching)
         if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best.point.norm)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
+
+    def _cheap_control(self, best: LocalSearch) -> LocalSearch:
+        """H2 designs with ever cheaper inputs, for as long as they lower the cost.
+
+        With more unknowns than steps, a descent would never reach so high a gain.
+        """
+        plant = self.problem.first
+        for price in SETTINGS.input_prices:
+            starts = self._regulator(plant.replace(Dzu=price * plant.Dzu))
+            other = self.descent_from(starts[0]) if starts else None
+            if other is None or other.point.value >= best.point.value:
+                break
+            best = other
+        return best
 
     def _first_descent(self, descent: LocalSearch, evaluations: float) -> None:
         end = self.budget.spent + evaluations

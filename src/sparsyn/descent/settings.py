@@ -51,6 +51,7 @@ class Settings:
     same_minimum: float = 1e-3  # Closer values are one minimum, found twice.
     h2_failures: int = 4  # Starts in a row that find nothing lower. H2 has few local minima.
     hinf_failures: int = 8  # H-infinity has many.
+    input_prices: tuple[float, ...] = (1e-1, 1e-2, 1e-3, 1e-4)  # Each about a tenfold gain.
     gamma_share: float = 0.98  # A certificate needs some slack below gamma.
 
     # Specifications
