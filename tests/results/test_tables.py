@@ -1,4 +1,4 @@
-from sparsyn import Plant, analyze
+from sparsyn import Plant, Structure, analyze, compare
 from sparsyn.results.tables import ceiling, floor
 
 
@@ -11,3 +11,8 @@ def test_a_printed_bound_is_still_true():
     )
     design = analyze(Plant(-1, 1), 0, objective="hinf")
     assert design.certificate.bound > 1 and "a norm below 1.00001." in design.reason
+
+
+def test_compare_rounds_a_bound_up():
+    table = compare(Plant(-1, 1), Structure.from_mask(0), objective="hinf", methods=["descent"])
+    assert 1 < table[0].bound < 1.000005 and str(table).splitlines()[1].split()[2] == "1.00001"

@@ -14,7 +14,7 @@ from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, pose
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.results.tables import text_table
+from sparsyn.results.tables import ceiling, text_table
 from sparsyn.synthesis.entry import METHODS, method_of, run_of, solve
 
 COLUMNS = ("method", "status", "bound", "achieved", "ratio", "largest_gain", "seconds")
@@ -38,8 +38,11 @@ class Comparison(tuple[Row, ...]):
     """A row for each method. It prints as a table."""
 
     def __repr__(self) -> str:
-        rounded = (replace(row, seconds=round(row.seconds, 2)) for row in self)
-        return text_table([COLUMNS, *([getattr(row, name) for name in COLUMNS] for row in rounded)])
+        def cells(row: Row) -> list[object]:
+            rounded = {"bound": row.bound and ceiling(row.bound), "seconds": round(row.seconds, 2)}
+            return [rounded.get(name, getattr(row, name)) for name in COLUMNS]
+
+        return text_table([COLUMNS, *map(cells, self)])
 
 
 def compare(
