@@ -267,3 +267,9 @@ def test_too_many_cases_are_refused_at_once():
     structure = Structure.from_graph(nx.complete_graph(12))
     with pytest.raises(InputError, match="2,212 cases; expected at most 1,000"):
         synthesize(Plant(np.eye(12), np.eye(12)), structure, link_failures=2)
+
+
+def test_advice_lists_alternatives():
+    asked = {"controller": Dynamic(1, stable=True), "require": Effort(below=1), "effort": 0.01}
+    reason = synthesize(Plant(1, 1), **asked).reason
+    assert reason.endswith("looser limits, a controller that need not be stable or another seed.")

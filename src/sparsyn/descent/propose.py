@@ -14,6 +14,7 @@ from sparsyn.descent.space import gain_space
 from sparsyn.descent.stabilize import shifted
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
+from sparsyn.model.errors import either
 from sparsyn.model.problem import Problem
 
 
@@ -94,7 +95,7 @@ def _failure(search: Multistart, stabilized: bool) -> str:
         "more sensors": short and blind,
         "another seed": free,
     }
-    advice = ", ".join(words for words, applies in eased.items() if applies)
+    advice = either(eased)
     failure = (
         "Descent found no gain that meets the problem, and its search is only local."
         if free

@@ -19,3 +19,9 @@ class TooLargeError(InputError):
 
 class NotSolvedError(SparsynError, ValueError):
     """The gain of an unsolved design was read."""
+
+
+def either(choices: dict[str, bool]) -> str:
+    """Those that apply, as "a, b or c"."""
+    listed = [words for words, applies in choices.items() if applies]
+    return " or ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))

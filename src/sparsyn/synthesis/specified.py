@@ -12,8 +12,8 @@ from sparsyn.check.verdict import FEEDTHROUGH, Passed
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.methods import Descent
-from sparsyn.model.controllers import PI, PID
-from sparsyn.model.errors import UnsuitableMethodError
+from sparsyn.model.controllers import PI, PID, Dynamic
+from sparsyn.model.errors import UnsuitableMethodError, either
 from sparsyn.model.goals import Damping, Norm
 from sparsyn.model.problem import Problem
 from sparsyn.model.specification import Specification
@@ -108,17 +108,17 @@ def _tightened(aim: Specification, review: Review) -> Specification | None:
 def _advice(specification: Specification, run: Run) -> str:
     if run.expired:
         return "The search ran out of time. Try a longer time_limit."
-    problem = specification.problem
+    problem, form = specification.problem, specification.form
     eased = {
         "looser limits": any(map(specification.limit_of, range(len(specification.goals)))),
         "a controller with more states": specification.most_states.max() < problem.first.n_states,
+        "a controller that need not be stable": isinstance(form, Dynamic) and form.stable,
         "more links": not problem.structure.unrestricted,
         "a lower decay": bool(problem.decay),
         "a larger max_gain": problem.gain_limits is not None,
         "another seed": True,
     }
-    advice = ", ".join(words for words, applies in eased.items() if applies)
-    return f"A local search found no controller that meets the problem. Try {advice}."
+    return f"A local search found no controller that meets the problem. Try {either(eased)}."
 
 
 def proof_of_impossibility(specification: Specification) -> FixedMode | None:

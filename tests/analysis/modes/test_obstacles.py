@@ -86,7 +86,7 @@ def test_a_feedthrough_that_pins_some_entries(method):
 def test_descent_gives_no_advice_that_cannot_help():
     stable = Plant(-1, 1, Cy=1)
     fixed = synthesize(stable, Structure.from_mask(0), objective="h2", gamma=0.5, method="descent")
-    assert fixed.reason.endswith("Try a larger gamma, more links.")
+    assert fixed.reason.endswith("Try a larger gamma or more links.")
     undamped = Plant([[0, 1], [0, 0]], [0, 1], Cy=[1, 0])
     reason = synthesize(undamped, objective="hinf", gamma=1, method="descent").reason
-    assert reason.endswith("Try more sensors, another seed.")
+    assert reason.endswith("Try more sensors or another seed.")
