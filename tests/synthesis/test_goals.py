@@ -273,3 +273,10 @@ def test_advice_lists_alternatives():
     asked = {"controller": Dynamic(1, stable=True), "require": Effort(below=1), "effort": 0.01}
     reason = synthesize(Plant(1, 1), **asked).reason
     assert reason.endswith("looser limits, a controller that need not be stable or another seed.")
+
+
+def test_a_goal_on_one_plant_is_not_claimed_for_the_polytope():
+    calm, worse = Plant(-3, 1), Plant(0.5, 1)
+    design = analyze(Polytope([calm, worse]), -1, objective=H2(plant=calm))
+    assert design.certificate.bound < h2_oracle(closed(worse, design.K))
+    assert "every plant" not in design.reason and "its own plant" in design.reason

@@ -143,7 +143,9 @@ class Review:
         claim = claim if bound is None else f"a norm below {ceiling(bound)}"
         if count := len(specification.requirements):
             claim += " and the requirement" if count == 1 else f" and the {count} requirements"
-        if specification.problem.uncertain:
+        if any(goal.plant is not None for goal in specification.goals):
+            claim += ", with each goal on its own plant or polytope"
+        elif specification.problem.uncertain:
             claim += " for every plant of the polytope"
         if failures := specification.link_failures:
             claim += f", with any {'one link' if failures == 1 else f'{failures} links'} lost"
