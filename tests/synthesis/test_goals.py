@@ -280,3 +280,11 @@ def test_a_goal_on_one_plant_is_not_claimed_for_the_polytope():
     design = analyze(Polytope([calm, worse]), -1, objective=H2(plant=calm))
     assert design.certificate.bound < h2_oracle(closed(worse, design.K))
     assert "every plant" not in design.reason and "its own plant" in design.reason
+
+
+@pytest.mark.parametrize("gain", [2, -2], ids=["unstable", "too strong"])
+def test_a_link_is_not_blamed_for_what_fails_with_it(gain):
+    plant, pair = Plant(-np.eye(2), np.eye(2)), Structure.from_graph(nx.path_graph(2))
+    asked = {"require": Effort(below=1), "link_failures": 1}
+    design = analyze(plant, gain * np.eye(2), pair, **asked)
+    assert not design.solved and "link" not in design.reason

@@ -78,5 +78,12 @@ def results_of(
 
 def worst_case(row: GoalResult) -> CaseResult:
     """One that has no certificate, or else the one that proves least."""
-    sign = -1 if row.goal.measure == "damping" else 1
-    return max(row.cases, key=lambda case: (case.bound is None, sign * (case.bound or 0.0)))
+    return max(row.cases, key=lambda case: severity(case, row.goal.measure))
+
+
+def severity(case: CaseResult, measure: str) -> tuple[bool, float, int]:
+    """Orders a goal's cases by their printed bounds. A loss that changes nothing is not blamed."""
+    if case.bound is None:
+        return True, 0.0, -len(case.lost)
+    printed = -float(floor(case.bound)) if measure == "damping" else float(ceiling(case.bound))
+    return False, printed, -len(case.lost)

@@ -14,7 +14,7 @@ from sparsyn.model.controllers import Realization
 from sparsyn.model.problem import Case
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.results.goal_results import CaseResult, worst
+from sparsyn.results.goal_results import CaseResult, severity, worst
 from sparsyn.results.tables import ceiling
 from sparsyn.synthesis.certify import certificates, certified
 
@@ -92,7 +92,7 @@ class Review:
         """For each goal that is not met, its worst case."""
         specification, said = self.specification, {}
         failed = [k for k, result in enumerate(self.results) if not result.met]
-        for index in sorted(failed, key=self._severity):
+        for index in sorted(failed, key=lambda k: severity(self.results[k], self.cases[k].measure)):
             case, result, measured = self.cases[index], self.results[index], self._measured[index]
             name = "the controller itself" if case.controller_alone else "the loop"
             if case.goal is not None:
@@ -110,10 +110,6 @@ class Review:
             share = f"{100 * abs(value / case.limit - 1):.3g}%"
             said[case.goal, False] = f"{name} {verb} {value:.6g}, {share} {side} {case.limit:g}"
         return list(said.values())
-
-    def _severity(self, index: int) -> float:
-        bound, sign = self.results[index].bound, -1 if self.cases[index].measure == "damping" else 1
-        return math.inf if bound is None else sign * bound
 
     def design(self, method: str, note: str, seconds: float) -> Design:
         """`note` follows what the check found."""
