@@ -254,6 +254,7 @@ SAMPLED, GRAPH = ring(0.1)
         (lambda: {"link_failures": -1}, "link_failures is -1"),
         (lambda: {"link_delay": 10**9}, "memory"),
         (lambda: {"controller": Dynamic(10**9)}, "memory"),
+        (lambda: {"controller": Dynamic([1, 2]), "structure": None}, "number for the one agent"),
         (lambda: {"controller": "pi"}, "sparsyn.PI"),
         (lambda: {"require": Damping(0.1), "method": "clique"}, "'auto' or 'descent'"),
     ],
@@ -288,3 +289,10 @@ def test_a_link_is_not_blamed_for_what_fails_with_it(gain):
     asked = {"require": Effort(below=1), "link_failures": 1}
     design = analyze(plant, gain * np.eye(2), pair, **asked)
     assert not design.solved and "link" not in design.reason
+
+
+def test_figures_are_printed_plainly():
+    assert "1,900% above" in analyze(Plant(-1, 1), -2, require=Effort(below=0.1)).reason
+    assert "-0" not in str(analyze(Plant(-np.eye(2), np.eye(2)), -np.eye(2)).laws())
+    with pytest.raises(InputError, match="pole at 0,"):
+        synthesize(Plant(-1, 1), objective=Hinf(weight=([1], [1, 0])))

@@ -98,7 +98,7 @@ class Norm(Goal):
         require_time_base("weight", self._filter_dt if W.n_states else None, plant)
         poles = np.linalg.eigvals(W.A)
         if (beyond := np.abs(poles) >= 1 if plant.discrete else poles.real >= 0).any():
-            pole = np.real_if_close(poles[beyond][0])
+            pole = np.real_if_close(poles[beyond][0]) + 0.0
             leak = -0.999 if plant.discrete else 0.001
             raise InputError(
                 f"weight has a pole at {pole:.6g}, which no controller can move; expected a stable "

@@ -133,7 +133,7 @@ def require_workable(specification: Specification) -> None:
     )
     require_memory(
         200.0 * count * order**2,
-        f"{count} closed loops of {order:.0f} states",
+        f"A design with {count:,} closed loop{'s' * (count > 1)} of {order:,.0f} states",
         "Ask for fewer states or cases.",
     )
     for case in specification.cases(0):

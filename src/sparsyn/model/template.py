@@ -70,10 +70,8 @@ def most_states(form: Dynamic, structure: Structure) -> Array:
         )
     if isinstance(form.order, tuple) and len(form.order) != count:
         whom = "nodes of the graph" if structure.agents else "agents (the groups of equal rows)"
-        raise InputError(
-            f"order lists {len(form.order)} numbers; expected one number, or one for each of the "
-            f"{count} {whom}."
-        )
+        each = f", or one for each of the {count} {whom}" if count > 1 else " for the one agent"
+        raise InputError(f"order lists {len(form.order)} numbers; expected one number{each}.")
     reading = np.bincount(input_owners(structure), np.diff(structure.pattern.indptr), count)
     return np.where(reading > 0, form.order, 0)
 

@@ -85,7 +85,7 @@ def _vector_text(names: tuple[str, ...] | None, places: Sequence[int]) -> str | 
 
 
 def matrix_text(matrix: Array) -> str:
-    return "[" + "; ".join(" ".join(f"{entry:.6g}" for entry in row) for row in matrix) + "]"
+    return "[" + "; ".join(" ".join(f"{entry + 0.0:.6g}" for entry in row) for row in matrix) + "]"
 
 
 def laws_of(structure: Structure, K: Matrix, names: Names) -> dict[Hashable, Law]:

@@ -107,7 +107,8 @@ class Review:
             if value is None or (value < case.limit) != (case.measure == "damping"):
                 value, verb = result.bound, "is proved only to"
             side = "below" if case.measure == "damping" else "above"
-            share = f"{100 * abs(value / case.limit - 1):.3g}%"
+            percent = 100 * abs(value / case.limit - 1)
+            share = f"{percent:.3g}%" if percent < 100 else f"{percent:,.0f}%"
             said[case.goal, False] = f"{name} {verb} {value:.6g}, {share} {side} {case.limit:g}"
         return list(said.values())
 
