@@ -241,6 +241,8 @@ SAMPLED, GRAPH = ring(0.1)
         (lambda: {"objective": Hinf(weight=([1], [1, -1.5]))}, "expected a stable weight"),
         (lambda: {"objective": Hinf(weight=([1, 0], [1]))}, "improper"),
         (lambda: {"objective": Hinf(weight=control.tf(1, [1, 1]))}, "expected the plant's dt"),
+        (lambda: {"objective": Hinf(z=[0, 1], weight=[1, 2])}, "weight is an array"),
+        (lambda: {"objective": Hinf(z=[0, 1], weight=np.eye(2))}, "For a matrix W"),
         (lambda: {"objective": H2(z=10)}, "z=10 is out of range"),
         (lambda: {"objective": H2(w=slice(0, 9))}, "out of range"),
         (lambda: {"objective": Damping(0.3)}, "goes in require"),
@@ -296,3 +298,9 @@ def test_figures_are_printed_plainly():
     assert "-0" not in str(analyze(Plant(-np.eye(2), np.eye(2)), -np.eye(2)).laws())
     with pytest.raises(InputError, match="pole at 0,"):
         synthesize(Plant(-1, 1), objective=Hinf(weight=([1], [1, 0])))
+
+
+def test_a_matrix_weight_scales_each_output():
+    weight = Realization([], [], [], np.diag([3, 4]))
+    # Under u = -x, z is [1; -1] / (s + 2).
+    assert analyze(Plant(-1, 1), -1, objective=Hinf(weight=weight)).achieved == pytest.approx(2.5)

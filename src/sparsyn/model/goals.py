@@ -50,6 +50,10 @@ class Goal:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+def _is_numbers(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(each, Real) for each in value)
+
+
 def _brief(value: object) -> str:
     text = f"{value:g}" if isinstance(value, float) else repr(value)
     return text if len(text) <= 40 and "\n" not in text else f"<{type(value).__name__}>"
@@ -75,6 +79,13 @@ class Norm(Goal):
             )
         elif isinstance(self.weight, Realization):
             object.__setattr__(self, "_filter", self.weight)
+        elif isinstance(self.weight, np.ndarray) or _is_numbers(self.weight):
+            # Two numbers would pass for a numerator and a denominator.
+            raise InputError(
+                "weight is an array of numbers; expected one number, a pair of coefficient lists "
+                "(numerator, denominator) or a stable system. For a matrix W, give "
+                "sparsyn.Realization([], [], [], W)."
+            )
         elif self.weight is not None:
             *matrices, dt = state_space_of("weight", self.weight)
             object.__setattr__(self, "_filter", Realization(*matrices))
