@@ -304,3 +304,11 @@ def test_a_matrix_weight_scales_each_output():
     weight = Realization([], [], [], np.diag([3, 4]))
     # Under u = -x, z is [1; -1] / (s + 2).
     assert analyze(Plant(-1, 1), -1, objective=Hinf(weight=weight)).achieved == pytest.approx(2.5)
+
+
+def test_the_lower_bound_is_that_of_fresh_readings():
+    plant = Plant([[0.5, 1], [0, 0.5]], [1, 0], dt=1)
+    pair = Structure.from_graph(nx.path_graph(2), inputs=[1, 0])
+    late = analyze(plant, [[0, 0]], pair, objective="h2", link_delay=1)
+    _, cost, _ = control.dlqr(plant.A, plant.B, np.eye(2), 1)
+    assert 0.9999 < late.lower_bound / np.sqrt(np.trace(cost)) <= 1

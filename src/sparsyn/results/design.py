@@ -146,7 +146,9 @@ class Design:
             # On a large network the search for a proof starts from the gain.
             starts = (self.K,) if self.solved and self._problem.large else self._problem.starts
             return centralized_optimum(replace(self._problem, starts=starts))
-        cases = (case for case in self._asked.cases(0) if case.minimised and not case.lost)
+        # With no structure there are no links to be lost or late.
+        unlinked = replace(self._asked, link_failures=0, link_delay=0)
+        cases = (case for case in unlinked.cases(0) if case.minimised)
         return max(
             filter(None, (output_feedback_optimum(case.problem()) for case in cases)), default=None
         )
