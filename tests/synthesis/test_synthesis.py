@@ -210,3 +210,10 @@ def test_analyze_finds_a_sparse_certificate_under_output_feedback():
 def test_analyze_notices_the_sign_of_lqr():
     assert "sign reversed" in sparsyn.analyze(Plant(1, 1), 3).reason
     assert "sign reversed" not in sparsyn.analyze(Plant(1, 1), 0.5).reason
+
+
+def test_compare_passes_effort_on():
+    asked = {"objective": "hinf", "effort": 0.01}
+    (row,) = sparsyn.compare(PLANT, STRUCTURE, methods=["descent"], **asked)
+    alone = sparsyn.synthesize(PLANT, STRUCTURE, method="descent", **asked)
+    assert np.array_equal(row.design.K, alone.K)

@@ -8,7 +8,7 @@ from sparsyn.engine.proposal import Method
 from sparsyn.methods.centralized import Centralized
 from sparsyn.model.errors import InputError, TooLargeError, UnsuitableMethodError
 from sparsyn.model.goals import Goal
-from sparsyn.model.matrices import largest_entry
+from sparsyn.model.matrices import as_number, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, pose
@@ -55,6 +55,7 @@ def compare(
     decay: float = 0,
     max_gain: float | None = None,
     time_limit: float | None = None,
+    effort: float = 1,
     seed: int = 0,
     solver: str = "auto",
     progress: Callable[[str], object] | None = None,
@@ -72,12 +73,12 @@ def compare(
         methods = [name for name in (*METHODS, "auto") if name != "yuan" or objective == "h2"]
     elif isinstance(methods, str) or not isinstance(methods, Iterable):
         raise InputError(f"methods is {methods!r}; expected a list of methods, or None for all.")
-    chosen = list(map(method_of, methods))
+    chosen, effort = list(map(method_of, methods)), as_number("effort", effort)
     run_of(time_limit, seed, solver, progress).report(f"comparing {len(chosen)} methods")
     designs = []
     for method in chosen:
         name = "auto" if method is None else method.name
-        run = run_of(time_limit, seed, solver, progress)
+        run = replace(run_of(time_limit, seed, solver, progress), effort=effort)
         run.report(f"method {name}")
         try:
             posed = problem
