@@ -312,3 +312,12 @@ def test_the_lower_bound_is_that_of_fresh_readings():
     late = analyze(plant, [[0, 0]], pair, objective="h2", link_delay=1)
     _, cost, _ = control.dlqr(plant.A, plant.B, np.eye(2), 1)
     assert 0.9999 < late.lower_bound / np.sqrt(np.trace(cost)) <= 1
+
+
+def test_each_agent_realizes_its_own_rows_of_a_transfer_function():
+    plant, row = Plant(-np.eye(3), np.eye(3)), Structure.from_graph(nx.path_graph(3))
+    Ki = np.eye(3, k=1) / 4 + np.eye(3, k=-1) / 2 - np.eye(3)
+    K = control.tf([[[-1 * (k < 0), k] for k in ks] for ks in Ki], [[[1, 0]] * 3] * 3)
+    design = analyze(plant, K, row)
+    assert design.solved and design.realization.n_states == 3
+    assert np.allclose(design.controller()(2j), Ki / 2j - np.eye(3))

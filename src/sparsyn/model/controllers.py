@@ -69,13 +69,16 @@ def static_realization(K: Matrix) -> Realization:
     return Realization([], [], [], K)
 
 
-def as_realization(K: Any, plant: Plant) -> Realization:
-    """A user's controller for this plant: a matrix, a realization, or another library's system."""
+def as_realization(K: Any, plant: Plant, owners: Array | None = None) -> Realization:
+    """A user's controller for this plant: a matrix, a realization, or another library's system.
+
+    `owners` gives the agent of each input. Each realizes its own rows of a transfer function.
+    """
     if isinstance(K, Realization):
         return K
     if not any(hasattr(K, name) for name in ("D", "den", "poles")):
         return static_realization(as_matrix("K", K, vector_is_row=True))
-    *matrices, dt = state_space_of("K", K)
+    *matrices, dt = state_space_of("K", K, owners)
     controller = Realization(*matrices)
     require_time_base("K", dt if controller.n_states else None, plant)
     return controller

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from sparsyn.model.descriptor import descriptor_of, explicit
 from sparsyn.model.errors import InputError
@@ -10,25 +11,50 @@ from sparsyn.model.matrices import Array, as_matrix, as_number, dense, is_zero, 
 from sparsyn.model.minimal import minimal_realization
 from sparsyn.model.ratios import Ratio
 
+_ZERO: Ratio = np.zeros(1), np.ones(1)
 
-def state_space_of(name: str, system: Any) -> tuple[Array, Array, Array, Array, float | None]:
+
+def state_space_of(
+    name: str, system: Any, owners: Array | None = None
+) -> tuple[Array, Array, Array, Array, float | None]:
     """Dense ``A, B, C, D`` and ``dt``, which is 0, a period, True, or None if unspecified.
 
     `system` is from python-control or scipy.signal, or is a pair ``(numerator, denominator)`` of
     coefficients, highest power first. A state-space system keeps its states, and a transfer
     function is realized minimally. There may be no states. Errors call the system `name`.
+    With `owners`, one for each output, a transfer function's owners share no state.
     """
     dt = period_of(name, system)
     if is_state_space(system):
         return *_matrices(name, system), dt
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return *minimal_realization(name, _entries(name, system), discrete=bool(dt)), dt
+            ratios = _entries(name, system)
+            if owners is None or len(owners) != len(ratios):
+                return *minimal_realization(name, ratios, discrete=bool(dt)), dt
+            return *_realized_apart(name, ratios, owners, discrete=bool(dt)), dt
     except (ArithmeticError, np.linalg.LinAlgError):
         raise InputError(
             f"{name}'s polynomials leave the range of floating point; expected a unit of time "
             "that brings its poles nearer to 1, or a state-space system."
         ) from None
+
+
+def _realized_apart(
+    name: str, ratios: list[list[Ratio]], owners: Array, discrete: bool
+) -> tuple[Array, Array, Array, Array]:
+    parts = []
+    for owner in np.unique(owners):
+        own = [
+            row if each == owner else [_ZERO] * len(row)
+            for each, row in zip(owners, ratios, strict=True)
+        ]
+        A, B, C, D = minimal_realization(name, own, discrete)
+        # Who reads whom is checked exactly, so rounding may not fill a zero entry.
+        read = np.array([[top.any() for top, _ in row] for row in own]).any(axis=0)
+        parts.append((A, B * read, C * (owners == owner)[:, None], D))
+    As, Bs, Cs, Ds = zip(*parts, strict=True)
+    return linalg.block_diag(*As), np.vstack(Bs), np.hstack(Cs), np.sum(Ds, axis=0)
 
 
 def is_state_space(system: object) -> bool:
@@ -96,7 +122,7 @@ def _ratio(name: str, numerator: object, denominator: object) -> Ratio:
             f"{len(bottom) - 1}; expected no more zeros than poles. Add a fast pole."
         )
     if not top.size:
-        return np.zeros(1), np.ones(1)
+        return _ZERO
     return top / bottom[0], bottom / bottom[0]
 
 

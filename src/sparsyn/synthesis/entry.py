@@ -22,6 +22,7 @@ from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, may_be_dense
 from sparsyn.model.specify import require_workable, specify
 from sparsyn.model.structure import Structure
+from sparsyn.model.template import input_owners
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.results.tables import ceiling
 from sparsyn.sdp.solve import SOLVERS
@@ -172,7 +173,8 @@ def analyze(
     started, links = time.monotonic(), (link_failures, link_delay)
     asked = specify(plant, structure, objective, gamma, decay, max_gain, None, require, *links)
     problem = asked.problem
-    controller = as_realization(K, problem.first)
+    owners = input_owners(problem.structure) if hasattr(K, "den") else None
+    controller = as_realization(K, problem.first, owners)
     shape = problem.structure.shape
     require_shape("K", controller.D, shape, "the plant's inputs by its measurements")
     if asked.plain and not controller.n_states:
