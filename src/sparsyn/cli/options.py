@@ -57,7 +57,9 @@ class Goal:
         float | None, option("LEVEL", "Meet this level of the norm instead of minimising it.")
     ] = None
     decay: Annotated[float, option("RATE", "The least decay rate of the closed loop.")] = 0.0
-    max_gain: Annotated[float | None, option("SIZE", "A limit on each entry of K.")] = None
+    max_gain: Annotated[
+        float | None, option("SIZE", "A limit on each entry of K; with states, of D and Ki.")
+    ] = None
     time_limit: TimeLimit = None
     seed: Seed = 0
     solver: Annotated[str, option("NAME", "auto, interior-point or clarabel.")] = "auto"
