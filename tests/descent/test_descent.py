@@ -267,3 +267,11 @@ def test_a_search_that_was_still_gaining_names_effort():
     )
     assert usual.achieved < 0.99 * brief.achieved
     assert "effort" in brief.reason and "effort" not in usual.reason
+
+
+@pytest.mark.parametrize("dt", [1e-6, 1e-9])
+def test_a_motor_that_is_sampled_very_fast_is_stabilized(dt):
+    motor = Plant([[0, 1, 0], [0, -1, 1], [0, 0, -10]], [[0], [0], [10]], Cy=[[1, 0, 0]])
+    design = synthesize(motor.sampled(dt), effort=0.05)
+    # Routh's test of s (s + 1) (s + 10) - 10 K.
+    assert design.solved and -11 < design.K[0, 0] < 0

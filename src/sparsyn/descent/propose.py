@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import gain_space
 from sparsyn.descent.stabilize import shifted
+from sparsyn.descent.unsampled import unsampled
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.model.errors import either
 from sparsyn.model.problem import Problem
+from sparsyn.model.scaling import balance
 
 
 def propose_by_descent(problem: Problem, run: Run) -> Proposal:
@@ -32,7 +35,8 @@ def propose_by_descent(problem: Problem, run: Run) -> Proposal:
         if exact := _exact(search):
             return Proposal(_exact_then_searched(exact, search), _failure(search, True))
         found = _searched(search)
-        return Proposal(found or _searched_near_the_limit(search), _failure(search, bool(found)))
+        nearest = found or _searched_near_the_limit(search)
+        return Proposal(chain(nearest, _as_continuous(problem, run)), _failure(search, bool(found)))
 
 
 def _exact(search: Multistart) -> list[Candidate]:
@@ -78,6 +82,21 @@ def _searched_near_the_limit(search: Multistart) -> list[Candidate]:
     shift = 2 * SETTINGS.undecided_margin
     eased = problem.with_vertices([shifted(plant, shift) for plant in problem.vertices])
     return _searched(Multistart(replace(eased, gamma=None), search.space, search.budget.run))
+
+
+def _as_continuous(problem: Problem, run: Run) -> Iterator[Candidate]:
+    """Fast sampling crowds the poles at 1, where doubles blur them. Unsampled, they stay apart."""
+    if not problem.first.discrete or run.expired or run.local:
+        return
+    plants = [plant for each in problem.vertices if (plant := unsampled(each)) is not None]
+    if len(plants) < len(problem.vertices):
+        return
+    twin = replace(problem.with_vertices(plants), decay=1 - problem.stability_limit, gamma=None)
+    for each in [twin] if problem.objective == "stabilize" else [twin, twin.stabilization()]:
+        scaling = balance(each, run.part(0.3).deadline)
+        for candidate in propose_by_descent(scaling.problem(each), run).candidates:
+            note = candidate.note if each is twin else FALLBACK
+            yield Candidate(scaling.restore_gain(candidate.K), note=note)
 
 
 def _failure(search: Multistart, stabilized: bool) -> str:

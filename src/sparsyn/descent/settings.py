@@ -41,6 +41,7 @@ class Settings:
     first_gap: float = 0.1  # A small first shift past the poles stays near a good start.
     gap_kept: float = 0.3  # Of each stage's margin, so that the next stage starts stable.
     undecided_margin: float = 1e-7  # In doubles, a pole this near the limit may be on either side.
+    fast_sampling: float = 1e-2  # With every pole this near 1, a sampled plant acts as continuous.
 
     # Multistart
     burst: int = 25  # Evaluations between level-set tests, which cost several each.
