@@ -117,7 +117,9 @@ class Problem:
             return False
         if not may_be_dense(self.first):
             return True
-        if self.as_dense or self.structure.basis is not None or self.structure.unrestricted:
+        if self.as_dense or self.structure.agents is not None:
+            return not self.as_dense
+        if self.structure.basis is not None or self.structure.unrestricted:
             return False
         sizes = np.bincount(self.network.state_nodes, minlength=self.network.size)
         return bool(sizes @ (self.network.links @ sizes) <= _MOST_LINKED_STATES * n)

@@ -71,7 +71,7 @@ class StiffSearch:
             eased = discounted(problem.stabilization(), share * max(growth_rate(problem), 1e-3))
             if (opened := self.certified(zero, 0.5, eased)) is None:
                 continue
-            step, units = _step(eased, opened), sparse.diags_array(units_of(plant.Cz.T @ plant.Cz))
+            step, units = _pruned(_step(eased, opened)), sparse.diags_array(units_of(plant.Cz.T @ plant.Cz))
             # The first gain spends about as much on the inputs as on the states.
             length = min(
                 norm(plant.Cz @ units) / (norm(plant.Dzu @ step @ plant.Cy @ units) or 1), 1
@@ -140,6 +140,18 @@ def _static_floor(plant: Plant) -> float:
         z = output @ solution[: n + m] + plant.Dzw @ w
         w, size = plant.Bw.T @ solution[n + m :] + plant.Dzw.T @ z, float(np.linalg.norm(z))
     return size
+
+
+def _pruned(K: Matrix) -> Matrix:
+    """Without the entries that are small in both their row and their column.
+
+    They come from the roughness of the solves, and a high gain would amplify them.
+    """
+    entries = sparse.coo_array(K)
+    rows, columns = (abs(K).max(axis=axis).toarray() for axis in (1, 0))
+    entries.data[abs(entries.data) < 0.1 * np.minimum(rows[entries.row], columns[entries.col])] = 0
+    entries.eliminate_zeros()
+    return entries.tocsr()
 
 
 def _step(problem: Problem, now: Certified) -> Matrix:
