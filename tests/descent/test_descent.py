@@ -223,9 +223,9 @@ def test_a_time_limit_returns_the_best_so_far():
 
 
 def test_a_large_plant_is_sent_to_clique():
-    plant = Plant(-sparse.eye_array(700), sparse.eye_array(700))
+    plant = Plant(-sparse.eye_array(3100), sparse.eye_array(3100))
     with pytest.raises(InputError, match="clique"):
-        descend(plant, Structure.from_graph(nx.path_graph(700)))
+        descend(plant, Structure.from_graph(nx.path_graph(3100)))
 
 
 @needs_data

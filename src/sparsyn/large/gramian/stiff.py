@@ -71,7 +71,10 @@ class StiffSearch:
             eased = discounted(problem.stabilization(), share * max(growth_rate(problem), 1e-3))
             if (opened := self.certified(zero, 0.5, eased)) is None:
                 continue
-            step, units = _pruned(_step(eased, opened)), sparse.diags_array(units_of(plant.Cz.T @ plant.Cz))
+            step, units = (
+                _pruned(_step(eased, opened)),
+                sparse.diags_array(units_of(plant.Cz.T @ plant.Cz)),
+            )
             # The first gain spends about as much on the inputs as on the states.
             length = min(
                 norm(plant.Cz @ units) / (norm(plant.Dzu @ step @ plant.Cy @ units) or 1), 1
