@@ -241,6 +241,8 @@ SAMPLED, GRAPH = ring(0.1)
         (lambda: {"objective": Hinf(weight=([1], [1, -1.5]))}, "expected a stable weight"),
         (lambda: {"objective": Hinf(weight=([1, 0], [1]))}, "improper"),
         (lambda: {"objective": Hinf(weight=control.tf(1, [1, 1]))}, "expected the plant's dt"),
+        (lambda: {"objective": Hinf(z=[0, 1], weight=[1, 2])}, "weight is an array"),
+        (lambda: {"objective": Hinf(z=[0, 1], weight=np.eye(2))}, "For a matrix W"),
         (lambda: {"objective": H2(z=10)}, "z=10 is out of range"),
         (lambda: {"objective": H2(w=slice(0, 9))}, "out of range"),
         (lambda: {"objective": Damping(0.3)}, "goes in require"),
@@ -254,6 +256,7 @@ SAMPLED, GRAPH = ring(0.1)
         (lambda: {"link_failures": -1}, "link_failures is -1"),
         (lambda: {"link_delay": 10**9}, "memory"),
         (lambda: {"controller": Dynamic(10**9)}, "memory"),
+        (lambda: {"controller": Dynamic([1, 2]), "structure": None}, "number for the one agent"),
         (lambda: {"controller": "pi"}, "sparsyn.PI"),
         (lambda: {"require": Damping(0.1), "method": "clique"}, "'auto' or 'descent'"),
     ],
@@ -267,3 +270,54 @@ def test_too_many_cases_are_refused_at_once():
     structure = Structure.from_graph(nx.complete_graph(12))
     with pytest.raises(InputError, match="2,212 cases; expected at most 1,000"):
         synthesize(Plant(np.eye(12), np.eye(12)), structure, link_failures=2)
+
+
+def test_advice_lists_alternatives():
+    asked = {"controller": Dynamic(1, stable=True), "require": Effort(below=1), "effort": 0.01}
+    reason = synthesize(Plant(1, 1), **asked).reason
+    assert reason.endswith("looser limits, a controller that need not be stable or another seed.")
+
+
+def test_a_goal_on_one_plant_is_not_claimed_for_the_polytope():
+    calm, worse = Plant(-3, 1), Plant(0.5, 1)
+    design = analyze(Polytope([calm, worse]), -1, objective=H2(plant=calm))
+    assert design.certificate.bound < h2_oracle(closed(worse, design.K))
+    assert "every plant" not in design.reason and "its own plant" in design.reason
+
+
+@pytest.mark.parametrize("gain", [2, -2], ids=["unstable", "too strong"])
+def test_a_link_is_not_blamed_for_what_fails_with_it(gain):
+    plant, pair = Plant(-np.eye(2), np.eye(2)), Structure.from_graph(nx.path_graph(2))
+    asked = {"require": Effort(below=1), "link_failures": 1}
+    design = analyze(plant, gain * np.eye(2), pair, **asked)
+    assert not design.solved and "link" not in design.reason
+
+
+def test_figures_are_printed_plainly():
+    assert "1,900% above" in analyze(Plant(-1, 1), -2, require=Effort(below=0.1)).reason
+    assert "-0" not in str(analyze(Plant(-np.eye(2), np.eye(2)), -np.eye(2)).laws())
+    with pytest.raises(InputError, match="pole at 0,"):
+        synthesize(Plant(-1, 1), objective=Hinf(weight=([1], [1, 0])))
+
+
+def test_a_matrix_weight_scales_each_output():
+    weight = Realization([], [], [], np.diag([3, 4]))
+    # Under u = -x, z is [1; -1] / (s + 2).
+    assert analyze(Plant(-1, 1), -1, objective=Hinf(weight=weight)).achieved == pytest.approx(2.5)
+
+
+def test_the_lower_bound_is_that_of_fresh_readings():
+    plant = Plant([[0.5, 1], [0, 0.5]], [1, 0], dt=1)
+    pair = Structure.from_graph(nx.path_graph(2), inputs=[1, 0])
+    late = analyze(plant, [[0, 0]], pair, objective="h2", link_delay=1)
+    _, cost, _ = control.dlqr(plant.A, plant.B, np.eye(2), 1)
+    assert 0.9999 < late.lower_bound / np.sqrt(np.trace(cost)) <= 1
+
+
+def test_each_agent_realizes_its_own_rows_of_a_transfer_function():
+    plant, row = Plant(-np.eye(3), np.eye(3)), Structure.from_graph(nx.path_graph(3))
+    Ki = np.eye(3, k=1) / 4 + np.eye(3, k=-1) / 2 - np.eye(3)
+    K = control.tf([[[-1 * (k < 0), k] for k in ks] for ks in Ki], [[[1, 0]] * 3] * 3)
+    design = analyze(plant, K, row)
+    assert design.solved and design.realization.n_states == 3
+    assert np.allclose(design.controller()(2j), Ki / 2j - np.eye(3))

@@ -8,13 +8,13 @@ from sparsyn.engine.proposal import Method
 from sparsyn.methods.centralized import Centralized
 from sparsyn.model.errors import InputError, TooLargeError, UnsuitableMethodError
 from sparsyn.model.goals import Goal
-from sparsyn.model.matrices import largest_entry
+from sparsyn.model.matrices import as_number, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, pose
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.results.tables import text_table
+from sparsyn.results.tables import ceiling, text_table
 from sparsyn.synthesis.entry import METHODS, method_of, run_of, solve
 
 COLUMNS = ("method", "status", "bound", "achieved", "ratio", "largest_gain", "seconds")
@@ -38,8 +38,11 @@ class Comparison(tuple[Row, ...]):
     """A row for each method. It prints as a table."""
 
     def __repr__(self) -> str:
-        rounded = (replace(row, seconds=round(row.seconds, 2)) for row in self)
-        return text_table([COLUMNS, *([getattr(row, name) for name in COLUMNS] for row in rounded)])
+        def cells(row: Row) -> list[object]:
+            rounded = {"bound": row.bound and ceiling(row.bound), "seconds": round(row.seconds, 2)}
+            return [rounded.get(name, getattr(row, name)) for name in COLUMNS]
+
+        return text_table([COLUMNS, *map(cells, self)])
 
 
 def compare(
@@ -52,6 +55,7 @@ def compare(
     decay: float = 0,
     max_gain: float | None = None,
     time_limit: float | None = None,
+    effort: float = 1,
     seed: int = 0,
     solver: str = "auto",
     progress: Callable[[str], object] | None = None,
@@ -69,12 +73,12 @@ def compare(
         methods = [name for name in (*METHODS, "auto") if name != "yuan" or objective == "h2"]
     elif isinstance(methods, str) or not isinstance(methods, Iterable):
         raise InputError(f"methods is {methods!r}; expected a list of methods, or None for all.")
-    chosen = list(map(method_of, methods))
+    chosen, effort = list(map(method_of, methods)), as_number("effort", effort)
     run_of(time_limit, seed, solver, progress).report(f"comparing {len(chosen)} methods")
     designs = []
     for method in chosen:
         name = "auto" if method is None else method.name
-        run = run_of(time_limit, seed, solver, progress)
+        run = replace(run_of(time_limit, seed, solver, progress), effort=effort)
         run.report(f"method {name}")
         try:
             posed = problem

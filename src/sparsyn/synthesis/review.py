@@ -14,7 +14,7 @@ from sparsyn.model.controllers import Realization
 from sparsyn.model.problem import Case
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.results.goal_results import CaseResult, worst
+from sparsyn.results.goal_results import CaseResult, severity, worst
 from sparsyn.results.tables import ceiling
 from sparsyn.synthesis.certify import certificates, certified
 
@@ -92,7 +92,7 @@ class Review:
         """For each goal that is not met, its worst case."""
         specification, said = self.specification, {}
         failed = [k for k, result in enumerate(self.results) if not result.met]
-        for index in sorted(failed, key=self._severity):
+        for index in sorted(failed, key=lambda k: severity(self.results[k], self.cases[k].measure)):
             case, result, measured = self.cases[index], self.results[index], self._measured[index]
             name = "the controller itself" if case.controller_alone else "the loop"
             if case.goal is not None:
@@ -107,13 +107,10 @@ class Review:
             if value is None or (value < case.limit) != (case.measure == "damping"):
                 value, verb = result.bound, "is proved only to"
             side = "below" if case.measure == "damping" else "above"
-            share = f"{100 * abs(value / case.limit - 1):.3g}%"
+            percent = 100 * abs(value / case.limit - 1)
+            share = f"{percent:.3g}%" if percent < 100 else f"{percent:,.0f}%"
             said[case.goal, False] = f"{name} {verb} {value:.6g}, {share} {side} {case.limit:g}"
         return list(said.values())
-
-    def _severity(self, index: int) -> float:
-        bound, sign = self.results[index].bound, -1 if self.cases[index].measure == "damping" else 1
-        return math.inf if bound is None else sign * bound
 
     def design(self, method: str, note: str, seconds: float) -> Design:
         """`note` follows what the check found."""
@@ -143,7 +140,9 @@ class Review:
         claim = claim if bound is None else f"a norm below {ceiling(bound)}"
         if count := len(specification.requirements):
             claim += " and the requirement" if count == 1 else f" and the {count} requirements"
-        if specification.problem.uncertain:
+        if any(goal.plant is not None for goal in specification.goals):
+            claim += ", with each goal on its own plant or polytope"
+        elif specification.problem.uncertain:
             claim += " for every plant of the polytope"
         if failures := specification.link_failures:
             claim += f", with any {'one link' if failures == 1 else f'{failures} links'} lost"
