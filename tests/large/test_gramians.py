@@ -14,7 +14,7 @@ from sparsyn.analysis.gramians.support import Support
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.enclosure import Enclosure
 from sparsyn.check.inequalities import exceeds_every_h2
-from sparsyn.examples import mass_spring, swing_grid
+from sparsyn.examples import mass_spring, platoon, swing_grid
 from sparsyn.model import problem as problem_module
 from sparsyn.model.matrices import dense
 
@@ -98,6 +98,15 @@ def test_hinf_comes_near_its_infimum_of_one():
     design = synthesize(plant, structure, objective="hinf")
     assert design.method == "auto"
     assert control.norm(loop_of(plant, design.K), "inf") <= design.certificate.bound < 1.01
+
+
+def test_a_wide_gap_gets_a_second_opinion_at_any_size(monkeypatch):
+    monkeypatch.setattr("sparsyn.synthesis.auto._MOST_ENTRIES_FOR_SECOND_OPINION", 0)
+    auto, classical = (
+        synthesize(*platoon(8, sparse=True), objective="hinf", method=method).certificate.bound
+        for method in ("auto", "block-diagonal")
+    )
+    assert auto <= 1.01 * classical
 
 
 def test_decay_max_gain_and_gamma_are_kept():

@@ -27,7 +27,7 @@ from sparsyn.synthesis.network import NetworkSearch
 _MOST_ENTRIES_FOR_SECOND_TRY = 1000
 # Up to this size, ruling gamma out by Riccati equations is quicker than failing to meet it.
 _MOST_STATES_FOR_FLOOR = 60
-# Up to this many entries in P, `clique` takes under a minute on a large network.
+# Up to this many entries in P, `clique` takes under a minute even on a stiff network.
 _MOST_ENTRIES_FOR_SECOND_OPINION = 15_000
 
 
@@ -85,7 +85,7 @@ def choose(problem: Problem, run: Run) -> Attempt:
 
 
 def _for_network(problem: Problem, run: Run) -> Attempt:
-    """Gramians first. `clique` follows if they fail, or leave a wide gap on a modest network."""
+    """Gramians first. `clique` follows if they fail, or leave a wide gap that it could close."""
     search, start = NetworkSearch(problem, run), None
     # Unstable nodes without inputs are held by local repairs sooner than by a falling discount.
     if search.suited and Links(problem).rule_out_block_diagonal:
@@ -107,7 +107,7 @@ def _for_network(problem: Problem, run: Run) -> Attempt:
     if passed is None:
         tried = start if problem.objective == "stabilize" else None
         return tried or attempt(problem, Clique(), run)
-    if modest and not (search.settled or gamma or run.expired):
+    if not (search.settled or gamma or run.expired) and (modest or not search.stiff):
         with suppress(UnsuitableMethodError, TooLargeError):
             if level_of(other := attempt(problem, Clique(), run)) < (search.level or 0.0):
                 return replace(other, note=f"{search.note} {other.note}")

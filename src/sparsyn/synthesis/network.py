@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsyn.analysis.gramians.bounds import suits
+from sparsyn.analysis.gramians.bounds import is_stiff, suits
 from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.large.gramian.propose import Search
@@ -31,6 +31,10 @@ class NetworkSearch:
     @property
     def level(self) -> float | None:
         return None if self.best is None else self.best.certificate.bound
+
+    @property
+    def stiff(self) -> bool:
+        return is_stiff(self._search.problem)
 
     def design(self, start: Matrix | None = None) -> None:
         """`start` is a stabilizing gain, if one is known."""
