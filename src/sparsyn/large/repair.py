@@ -5,10 +5,12 @@ direction of growth peaks. Only the entries around those states move, under the 
 principal submatrix on a window about them. The next factorisation tells whether that was enough.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from sparsyn.analysis.loop import close_loop
 from sparsyn.check.definiteness import is_positive_definite, symmetric_factors
@@ -62,17 +64,30 @@ def repaired(problem: Problem, links: Links, iterate: Iterate, run: Run) -> Iter
             break
         run.report(f"repairing the Lyapunov inequality at {failing.sum()} of {failing.size} states")
         moving = _around(near, failing, min(1 + idle // 2, SETTINGS.largest_radius))
-        acting = sum(abs(plant.B).T @ moving for plant in problem.vertices) > 0
-        following = _RepairStep(
-            problem,
-            iterate,
-            rescaled(patterns[idle > 1], moving, moving),
-            rescaled(problem.structure.pattern, acting, 1.0),
-            _around(near, moving, SETTINGS.buffer),
-        ).solved(idle, run)
-        if following is not None and is_definite(following.P):
-            iterate = following
+        window = _around(near, moving, SETTINGS.buffer)
+        for part in _parts(near, window):
+            acting = sum(abs(plant.B).T @ (moving & part) for plant in problem.vertices) > 0
+            following = _RepairStep(
+                problem,
+                iterate,
+                rescaled(patterns[idle > 1], moving & part, moving & part),
+                rescaled(problem.structure.pattern, acting, 1.0),
+                part,
+            ).solved(idle, run)
+            if following is not None and is_definite(following.P):
+                iterate = following
+            if run.expired:
+                break
     return None if _failing(problem, iterate, near, 0.0).any() else iterate
+
+
+def _parts(near: Matrix, window: Array) -> Iterator[Array]:
+    """Groups of the window's separate pieces. In one sum, a hard spot would drown all the rest."""
+    states = np.flatnonzero(window)
+    pieces = connected_components(near[states][:, states], directed=False)[1]
+    groups = (np.cumsum(np.bincount(pieces)) // SETTINGS.states_in_a_repair)[pieces]
+    for group in np.unique(groups):
+        yield np.isin(np.arange(window.size), states[groups == group])
 
 
 def is_definite(P: Matrix) -> bool:

@@ -11,6 +11,7 @@ class Settings:
     within_limits: float = 0.95  # A start must lie strictly inside max_gain.
     least_gain: float = 0.1  # A zero gain is scaled as one that moves a pole this far.
     # Repair
+    states_in_a_repair: int = 3000  # Fewer would pay too often for setting up an LMI.
     most_rounds: int = 40  # A backstop, for a repair that keeps gaining a little.
     most_idle_rounds: int = 8  # By then each radius, step length and set of links has been tried.
     largest_radius: int = 3  # Moving entries more links from a violation makes a step global.
