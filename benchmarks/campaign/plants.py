@@ -151,7 +151,10 @@ def sample(rng, model):
     rate = max(abs(np.linalg.eigvals(model.A + model.B @ model.K @ model.Cy)))
     dt, (n, m) = float(_decades(rng, -7, -1.5) / max(rate, 1e-2)), model.B.shape
     flow = np.hstack([model.A, model.B, model.Bw])
-    held = linalg.expm(dt * np.pad(flow, ((0, flow.shape[1] - n), (0, 0))))[:n]
+    with np.errstate(all="ignore"):
+        held = linalg.expm(dt * np.pad(flow, ((0, flow.shape[1] - n), (0, 0))))[:n]
+    if not np.isfinite(held).all():  # The open loop is far faster than the closed one.
+        return model
     A, B, Bw = np.split(held, [n, n + m], axis=1)
     return model.then("sampled", A=A, B=B, Bw=Bw, dt=dt)
 
