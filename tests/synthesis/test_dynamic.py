@@ -236,3 +236,8 @@ def test_what_cannot_be_posed_is_refused_with_its_cause():
         synthesize(plant, controller=Dynamic(1), method="clique")
     with pytest.raises(InputError, match="improper"):
         Plant.from_system(signal.TransferFunction([1, 0, 0], [1, 1]))
+
+
+def test_a_level_whose_square_overflows_is_met():
+    plant = Plant(1, 1, Bw=[[1, 0]], Cy=1, Dyw=[[0, 1]])
+    assert synthesize(plant, objective="hinf", controller=Dynamic(1), gamma=1e200).solved

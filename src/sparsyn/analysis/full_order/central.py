@@ -18,6 +18,9 @@ from sparsyn.analysis.schur import Schur
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
+# Its square must fit in a double, and a controller that meets it meets every higher level.
+_HIGHEST_LEVEL = 1e100
+
 
 def regularised(plant: Plant, size: float) -> Plant:
     """The plant with ``size * [x; u]`` added to z, and noise of that size on x and on y.
@@ -73,6 +76,7 @@ def hinf_controller(plant: Plant, level: float) -> Loop | None:
     """
     game = Game.of(plant)
     nw = game.nw
+    level = min(level, _HIGHEST_LEVEL)
     if (control := Riccati(game.system, nw, level).solve()) is None:
         return None
     R, worst, F = control.R, control.F[:nw], control.F[nw:]

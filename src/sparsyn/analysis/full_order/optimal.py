@@ -111,7 +111,8 @@ class _Search:
             return None
         floor = max(self.goal, _NEARLY_ZERO * high)
         # Each plant tends to gain less than the one before did.
-        step = math.sqrt(self.levels[-2][1] / high) if len(self.levels) > 1 else 4.0
+        before = self.levels[-2][1] if len(self.levels) > 1 else 0.0
+        step = math.sqrt(before / high) if before > high else 4.0
         while high > max(low, floor) * (1 + _ACCURACY) and not self.stop():
             level = math.sqrt(low * high) if low else max(high / step, floor)
             if (lower := hinf_controller(plant, level)) is None:
