@@ -262,7 +262,7 @@ def test_a_swing_grid_reaches_its_infimum_of_one_with_few_evaluations():
 
 def test_a_search_that_was_still_gaining_names_effort():
     brief, usual = (
-        synthesize(*examples.mass_spring(6, actuated=[0, 3]), objective="hinf", effort=effort)
+        synthesize(*examples.mass_spring(7, actuated=[0, 3]), objective="hinf", effort=effort)
         for effort in (0.02, 1)
     )
     assert usual.achieved < 0.99 * brief.achieved

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sparsyn.model.matrices import Matrix, dense, stored_as
+import numpy as np
+
+from sparsyn.model.matrices import Array, Matrix, dense, stored_as
 from sparsyn.model.plant import MATRIX_NAMES, Plant
 
 
@@ -34,3 +36,16 @@ def close_loop(plant: Plant, K: Matrix, convert: Callable[[Matrix], Matrix] = la
     K = convert(stored_as(K, plant.sparse))
     on_x, on_w = K @ Cy, K @ Dyw
     return Loop(A + B @ on_x, Bw + B @ on_w, Cz + Dzu @ on_x, Dzw + Dzu @ on_w, plant.discrete)
+
+
+def loop_closer(plant: Plant) -> Callable[[Array], Loop]:
+    """`close_loop` for a dense plant that is closed by many gains in turn."""
+    n, discrete = plant.n_states, plant.discrete
+    whole = np.vstack([np.hstack([plant.A, plant.Bw]), np.hstack([plant.Cz, plant.Dzw])])
+    driven, measured = np.vstack([plant.B, plant.Dzu]), np.hstack([plant.Cy, plant.Dyw])
+
+    def closed(K: Array) -> Loop:
+        M = whole + driven @ (K @ measured)
+        return Loop(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], discrete)
+
+    return closed

@@ -58,49 +58,62 @@ class Schur:
 
     def observability(self, Q: Array) -> Array:
         """The P with ``A'P + P A + Q = 0``, or ``A'P A - P + Q = 0``. A must be stable."""
-        T, V = self._continuous
-        # Reversing the order of the states makes the transpose upper triangular again.
-        flipped = _lyapunov(T.T[::-1, ::-1], -(V.T @ Q @ V)[::-1, ::-1])
-        return self.U @ np.ascontiguousarray(flipped[::-1, ::-1]) @ self.U.T
+        return self.U @ self.triangular_observability(self.U.T @ Q @ self.U) @ self.U.T
 
     def controllability(self, Q: Array) -> Array:
         """The same for the transpose of A."""
+        return self.U @ self.triangular_controllability(self.U.T @ Q @ self.U) @ self.U.T
+
+    def triangular_observability(self, Q: Array) -> Array:
+        """The equation of T itself, for a caller who stays in its coordinates."""
         T, V = self._continuous
-        if self.discrete:
-            V = self.U @ V.T @ self.U
-        return self.U @ _lyapunov(T, -(V.T @ Q @ V)) @ self.U.T
+        # Reversing the order of the states makes the transpose upper triangular again.
+        flipped = -(Q if V is None else V.T @ Q @ V)[::-1, ::-1]
+        _lyapunov(T.T[::-1, ::-1].copy(), flipped)
+        return flipped[::-1, ::-1].copy()
+
+    def triangular_controllability(self, Q: Array) -> Array:
+        T, V = self._continuous
+        _lyapunov(T, X := -(Q if V is None else V @ Q @ V.T))
+        return X
 
     @cached_property
-    def _continuous(self) -> tuple[Array, Array]:
-        """T and U of a continuous-time equation with the same solution, by Cayley's transform."""
+    def _continuous(self) -> tuple[Array, Array | None]:
+        """Cayley's transform of T, and a factor on Q that gives its equation the same solution."""
         if not self.discrete:
-            return self.T, self.U
+            return self.T, None
         eye = np.eye(len(self.A))
         inverse = lapack.dgesv(self.T + eye, eye)[2]
-        return (self.T - eye) @ inverse, math.sqrt(2) * self.U @ inverse
+        return (self.T - eye) @ inverse, math.sqrt(2) * inverse
 
 
-def _lyapunov(T: Array, C: Array) -> Array:
-    """Solve ``T X + X T' = C`` for a quasi-triangular T and a symmetric C."""
+def _lyapunov(T: Array, C: Array) -> None:
+    """Overwrite a symmetric C with the X of ``T X + X T' = C``, for a quasi-triangular T."""
     if len(T) <= _BLOCK:
         return _sylvester(T, T, C)
     k = _middle(T)
-    last = _lyapunov(T[k:, k:], C[k:, k:])
-    corner = _sylvester(T[:k, :k], T[k:, k:], C[:k, k:] - T[:k, k:] @ last)
+    first, corner, last = C[:k, :k], C[:k, k:], C[k:, k:]
+    _lyapunov(T[k:, k:], last)
+    corner -= T[:k, k:] @ last
+    _sylvester(T[:k, :k], T[k:, k:], corner)
     known = T[:k, k:] @ corner.T
-    return np.block([[_lyapunov(T[:k, :k], C[:k, :k] - known - known.T), corner], [corner.T, last]])
+    first -= known + known.T
+    _lyapunov(T[:k, :k], first)
+    C[k:, :k] = corner.T
 
 
-def _sylvester(S: Array, T: Array, C: Array) -> Array:
-    """Solve ``S X + X T' = C`` for quasi-triangular S and T."""
+def _sylvester(S: Array, T: Array, C: Array) -> None:
+    """Overwrite C with the X of ``S X + X T' = C``, for quasi-triangular S and T."""
     if max(C.shape) <= _BLOCK:
         X, scale, _ = lapack.dtrsyl(S, T, C, tranb="T")
-        return X / scale
-    if len(S) < len(T):
-        return _sylvester(T, S, C.T).T
-    k = _middle(S)
-    lower = _sylvester(S[k:, k:], T, C[k:])
-    return np.vstack([_sylvester(S[:k, :k], T, C[:k] - S[:k, k:] @ lower), lower])
+        np.divide(X, scale, out=C)
+    elif len(S) < len(T):
+        _sylvester(T, S, C.T)
+    else:
+        k = _middle(S)
+        _sylvester(S[k:, k:], T, C[k:])
+        C[:k] -= S[:k, k:] @ C[k:]
+        _sylvester(S[:k, :k], T, C[:k])
 
 
 def _middle(T: Array) -> int:

@@ -75,9 +75,11 @@ def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:
     # An entry with no effect on the norm has no curvature either.
     floor = 1e-6 / (1 + point.x @ point.x) + 1e-9 * diagonal
     if len(rows) <= SETTINGS.most_dense_entries:
-        hessian = R[rows][:, rows] * Y[columns][:, columns]
+        hessian = R[:, rows].take(rows, axis=0)
+        hessian *= Y[:, columns].take(columns, axis=0)
         hessian = hessian if basis is None else basis.T @ hessian @ basis
-        factor, failed = lapack.dpotrf(hessian + np.diag(floor))
+        hessian.flat[:: len(hessian) + 1] += floor
+        factor, failed = lapack.dpotrf(hessian.T, lower=True, clean=False, overwrite_a=True)
         if not failed:
-            return lambda gradients: lapack.dpotrs(factor, gradients.T)[0].T
+            return lambda gradients: lapack.dpotrs(factor, gradients.T, lower=True)[0].T
     return lambda gradients: gradients / (diagonal + floor)

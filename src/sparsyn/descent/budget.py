@@ -1,5 +1,6 @@
 """How long descent may go on. Work is counted in evaluations, so a run can be repeated exactly."""
 
+import math
 import time
 
 from sparsyn.descent.settings import SETTINGS
@@ -26,13 +27,19 @@ class Budget:
         self._began, self._work = time.monotonic(), 0.0
 
         self.for_stabilizing = run.effort * SETTINGS.stabilizing_evaluations * self._gramians**-0.5
-        wanted = max(SETTINGS.least_evaluations, SETTINGS.norm_evaluations * self._price**-0.3)
+        wanted = max(SETTINGS.least_evaluations, SETTINGS.norm_evaluations * self._price**-0.4)
         whole = max(30.0, run.effort * min(wanted, SETTINGS.most_work / self._price))
         whole *= SETTINGS.effort_with_limits if any(case.limit for case in problem.cases) else 1
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
-        for_h2_starts = run.effort * SETTINGS.h2_starts_work / self._price
-        self.for_multistart = self.for_searching if hinf else for_h2_starts
+        work = SETTINGS.hinf_starts_work if hinf else SETTINGS.h2_starts_work
+        most = SETTINGS.hinf_starts_share * self.for_searching if hinf else math.inf
+        self.for_multistart = min(run.effort * work / self._price, most)
+        self.for_centring = min(10, SETTINGS.centring_work // self._gramians)
+        cheap = SETTINGS.cheap_peaks if hinf else SETTINGS.cheap_gramians
+        dearness = self._price / cheap / run.effort - 1
+        self.least_gain = min(max(dearness, 0) * SETTINGS.tolerance, SETTINGS.coarse_tolerance)
+        """A floor under every tolerance: steps that take long must gain more."""
 
     def spend(self, gramians_only: bool) -> None:
         """Count one evaluation."""

@@ -17,7 +17,7 @@ from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
-from sparsyn.engine.proposal import Candidate, Run
+from sparsyn.engine.proposal import STILL_GAINING, WORTHWHILE, Candidate, Run
 from sparsyn.engine.regulator import unit_weights
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.problem import Problem
@@ -33,7 +33,8 @@ def search_cases(problem: Problem, space: GainSpace, run: Run) -> Iterator[Candi
         working = replace(problem, cases=tuple(case for case in problem.cases if case.lost in held))
         run.report(f"descent: {len(held)} of {len(losses)} cases of lost links")
         with np.errstate(all="ignore"):
-            latest = _solved(working, space, starts, run if last else run.part(0.4), len(held) > 1)
+            part = run if last else run.part(0.4)
+            latest, note = _solved(working, space, starts, part, len(held) > 1)
             found, starts = latest + found[:1], latest[:1]
             if last or not latest or run.expired:
                 break
@@ -44,8 +45,9 @@ def search_cases(problem: Problem, space: GainSpace, run: Run) -> Iterator[Candi
             break
         ranked = sorted(set(losses) - held, key=lambda lost: (levels[lost], lost), reverse=True)
         held.update(ranked[: max(SETTINGS.cases_at_a_time, len(held) // 2)])
+    note = OUT_OF_TIME if run.expired else note
     for index, x in enumerate(found):
-        yield Candidate(space.gain(x), note=FALLBACK if index else OUT_OF_TIME * run.expired)
+        yield Candidate(space.gain(x), note=FALLBACK if index else note)
 
 
 def _level(problem: Problem, lost: object, space: GainSpace, x: Array) -> tuple[float, float]:
@@ -98,7 +100,7 @@ class _Search(Multistart):
         super().__init__(
             replace(problem, decay=max(case.decay for case in problem.cases)), space, run
         )
-        self.terms = _terms(problem, minimise)
+        self.terms, self.note = _terms(problem, minimise), ""
         if minimise:
             self._enough = SETTINGS.zero_norm
         else:
@@ -121,7 +123,7 @@ class _Search(Multistart):
             return None
         if self.budget.run.local:
             return self.best_descent([stable])
-        centred = self.stabilizer.centred(stable, 10)
+        centred = self.stabilizer.centred(stable, self.budget.for_centring)
         if only:
             self.budget.for_multistart = 0
         return self.best_descent([*self.warm, centred, stable])
@@ -135,7 +137,7 @@ class _Search(Multistart):
                 break
             before = descent.point.value
             descent.restart()
-            self.descend(descent, stretch, tolerance=SETTINGS.hinf_tolerance)
+            self.descend(descent, stretch, tolerance=SETTINGS.limit_tolerance)
             gained = before - descent.point.value
             if descent.point.violation > SETTINGS.limit_margin / 2:
                 if cost.price >= SETTINGS.most_price:
@@ -152,29 +154,31 @@ class _Search(Multistart):
                 if not self.problem.decay:
                     break
             descent.reweigh(cost.weight)
+        else:
+            self.note = STILL_GAINING * (gained > WORTHWHILE and not descent.converged)
         return descent.point
 
 
 def _solved(
     problem: Problem, space: GainSpace, starts: list[Array], run: Run, warm: bool
-) -> list[Array]:
-    """The best gain, and others to fall back on. Empty if none stabilizes."""
+) -> tuple[list[Array], str]:
+    """The best gain and others to fall back on, or none if none stabilizes; and a note on it."""
     minimise, limited = _minimises(problem), any(case.limit for case in problem.cases)
     search = _Search(problem, space, run, minimise)
     if (descent := search.started(starts, warm)) is None:
-        return []
+        return [], ""
     point = search.converge(descent)
     earlier = [each.x for each in descent.history[:1]]
     if not (minimise and limited and point.violation > SETTINGS.limit_margin / 2):
-        return [point.x, *earlier]
+        return [point.x, *earlier], search.note
     # No price made the limits hold, so seek them alone, and then descend from within them.
     seeking = _Search(problem, space, run, False)
     if (nearest := seeking.started([point.x, *starts], False)) is None:
-        return [point.x]
+        return [point.x], search.note
     inside = seeking.converge(nearest)
     search.budget = Budget(search.problem, run)
     if inside.norm < 1 and (descent := search.descent_from(inside.x)) is not None:
         descent.cost.price = SETTINGS.most_price / SETTINGS.price_growth
         descent.reweigh(descent.cost.weight)
-        return [search.converge(descent).x, inside.x]
-    return [inside.x]
+        return [search.converge(descent).x, inside.x], search.note
+    return [inside.x], seeking.note

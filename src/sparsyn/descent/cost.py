@@ -7,17 +7,21 @@ exceeds the constraints' multipliers, its minimum is the constrained one (Han, 1
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.loop import Loop, loop_closer
+from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.schur import Schur, outermost
 from sparsyn.descent.damping import Ringing
 from sparsyn.descent.h2 import H2
 from sparsyn.descent.peaks import Peaks
 from sparsyn.descent.penalties import margin_penalty, size_penalty
+from sparsyn.descent.response import Response
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
@@ -59,11 +63,11 @@ class Point:
 
     def slope(self, step: Array, modelled: bool = False) -> float:
         """The derivative along a step, or the change that the `modelled` pieces predict for it."""
-        changes, total = self.gradients @ step - self.gaps, 0.0
-        for group in range(self.groups[-1] + 1):
-            own = self.groups == group
-            total += changes[own].max() if modelled else changes[own][self.gaps[own].argmin()]
-        return float(total)
+        changes = self.gradients @ step - self.gaps
+        if not self.groups[-1]:
+            return float(changes.max() if modelled else changes[self.gaps.argmin()])
+        parts = ((changes[own], self.gaps[own]) for own in (self.groups == 0, self.groups == 1))
+        return float(sum(own.max() if modelled else own[gaps.argmin()] for own, gaps in parts))
 
 
 @dataclass(eq=False)
@@ -77,23 +81,30 @@ class Cost:
     price: float = SETTINGS.first_price
     _missed: dict[int, list[float]] = field(default_factory=dict)
     _latest: dict[int, tuple[Peaks, float]] = field(default_factory=dict)
+    _point: Point | None = None
 
-    @property
+    @cached_property
     def smooth(self) -> bool:
         """Whether each plant gives one smooth piece, which needs no confirming."""
         return all(
             term.measure in ("h2", "stabilize") and not term.constraint for term in self.terms
         )
 
-    def at(self, x: Array, ceiling: float = math.inf) -> Point | None:
+    @cached_property
+    def _closers(self) -> list[Callable[[Array], Loop]]:
+        return [loop_closer(term.plant) for term in self.terms]
+
+    def at(
+        self, x: Array, ceiling: float = math.inf, accuracy: float = SETTINGS.peak_accuracy
+    ) -> Point | None:
         """None if a pole is beyond the limit, or the value is not below `ceiling`."""
         try:
-            point = self._evaluated(x, ceiling)
+            point = self._evaluated(x, ceiling, accuracy)
         except np.linalg.LinAlgError:
             return None
         return point if point is not None and np.isfinite(point.gradients).all() else None
 
-    def _evaluated(self, x: Array, ceiling: float) -> Point | None:
+    def _evaluated(self, x: Array, ceiling: float, accuracy: float) -> Point | None:
         space, K = self.space, self.space.gain(x)
         penalty, pull = size_penalty(space.entries(x), self.weight)
         highest = math.exp(min(ceiling - penalty, 300))
@@ -101,17 +112,25 @@ class Cost:
         distinct: dict[bytes, H2] = {}
         measures: dict[int, Measure] = {}
         margin, tops = math.inf, [0.0, 1.0]
+        factorised = Modal if any(term.measure == "hinf" for term in self.terms) else Schur
         for index, (plant, kind, unit, constraint) in enumerate(self.terms):
-            loop = close_loop(plant, K)
+            loop = self._closers[index](K)
             known = distinct.get(key := loop.A.tobytes() if len(self.terms) > 1 else b"")
-            h2 = H2(plant, loop, Schur(loop.A, loop.discrete) if known is None else known.schur)
+            h2 = H2(plant, loop, factorised(loop.A, loop.discrete) if known is None else known.form)
             distinct.setdefault(key, h2)
-            margin = min(margin, self.limit - outermost(h2.schur.poles, loop.discrete))
+            margin = min(margin, self.limit - outermost(h2.form.poles, loop.discrete))
             if not margin > 0:
                 return None
             if kind == "stabilize":
                 continue
-            measures[index] = self._measure(index, h2, math.inf if constraint else highest / unit)
+            if kind == "hinf":
+                assert isinstance(h2.form, Modal)
+                near = self._latest[index][0] if index in self._latest else None
+                allowed = math.inf if constraint else highest / unit
+                response, missed = Response(plant, loop, h2.form), self._missed.get(index, ())
+                measures[index] = Peaks(response, near, missed, allowed, accuracy)
+            else:
+                measures[index] = h2 if kind == "h2" else Ringing(plant, loop)
             if not (value := unit * measures[index].norm) < (math.inf if constraint else highest):
                 return None
             if not constraint and (value > tops[0] or len(measures) == 1):
@@ -119,8 +138,8 @@ class Cost:
             tops[constraint] = max(tops[constraint], value)
         if self.weight:
             plants = [each.plant for each in distinct.values()]
-            schurs = [each.schur for each in distinct.values()]
-            extra, slope = margin_penalty(plants, schurs, self.limit, self.weight)
+            forms = [each.form for each in distinct.values()]
+            extra, slope = margin_penalty(plants, forms, self.limit, self.weight)
             penalty, pull = penalty + extra, pull + slope[space.rows, space.columns]
         violation = math.log(tops[1])
         norm = max(tops[0], SETTINGS.zero_norm)
@@ -131,14 +150,8 @@ class Cost:
         gaps, gradients, groups = self._pieces(measures, tops)
         gradients = space.pulled_back(gradients + pull * (groups == 0)[:, None])
         norm = norm * math.exp(min(self.price * violation, 300)) if violation else tops[0]
-        return Point(x, value, norm, margin, violation, gaps, gradients, groups, worst)
-
-    def _measure(self, index: int, h2: H2, ceiling: float) -> Measure:
-        if self.terms[index].measure == "hinf":
-            known = self._latest[index][0].frequencies.tolist() if self._latest else []
-            known += self._missed.get(index, [])
-            return Peaks(h2.plant, h2.loop, h2.schur, known, ceiling)
-        return h2 if self.terms[index].measure == "h2" else Ringing(h2.plant, h2.loop)
+        self._point = Point(x, value, norm, margin, violation, gaps, gradients, groups, worst)
+        return self._point
 
     def _pieces(
         self, measures: dict[int, Measure], tops: list[float]
@@ -155,6 +168,9 @@ class Cost:
                 pieces[constraint].append((unit * values, gradients))
         if pieces[1]:  # A constraint that holds costs nothing.
             pieces[1].append((np.ones(1), flat))
+        if len(pieces[0]) == 1 and not pieces[1]:
+            values, gradients = pieces[0][0]
+            return np.log(values.max() / values), gradients, np.zeros(len(values), dtype=int)
         gaps, slopes, groups = [], [], []
         for group, own in enumerate(filter(None, pieces)):
             values, gradients = map(np.concatenate, zip(*own, strict=True))
@@ -179,12 +195,16 @@ class Cost:
                 break
         return point
 
+    def reconfirmed(self, point: Point) -> Point | None:
+        """The same for a point at hand. The latest one need not be evaluated again."""
+        return point if point is self._point and not self._found_more() else self.confirmed(point.x)
+
     def _found_more(self) -> bool:
         found = False
         for index, (peaks, level) in self._latest.items():
             if level > SETTINGS.zero_norm:
-                frequency = peaks.missed_frequency(level * (1 + SETTINGS.level_set_gap))
-                if frequency is not None:
+                gap = max(SETTINGS.level_set_gap, 3 * peaks.accuracy)
+                if (frequency := peaks.missed_frequency(level * (1 + gap))) is not None:
                     self._missed[index] = [*self._missed.get(index, [])[-7:], frequency]
                     found = True
         return found

@@ -59,12 +59,12 @@ def _multipliers(gram: Array, gaps: Array, groups: Array) -> Array | None:
     hessian, price, count = (gram + gram.T) / 2, np.zeros(len(gaps)), np.count_nonzero(groups == 0)
     top = gaps[:count].argmin()
     for group in range(groups[-1] + 1):
-        own = np.flatnonzero(groups == group)
+        own = slice(count, len(groups)) if group else slice(count)
         size = 10 * (
             gram.diagonal()[: len(groups)].max() if group else gram[top, top] or gram.max()
         )
         price[own] = size
-        hessian[np.ix_(own, own)] += size
+        hessian[own, own] += size
     # Nearby frequencies have nearly dependent gradients, so rounding can make this indefinite.
     for ridge in (1e-13, 1e-11, 1e-9, 1e-7, 1e-5):
         factor, failed = lapack.dpotrf(hessian + np.diag(ridge * hessian.diagonal()))

@@ -7,19 +7,17 @@ from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine import runaway
-from sparsyn.engine.proposal import WORTHWHILE, Candidate
+from sparsyn.engine.proposal import STILL_GAINING, WORTHWHILE, Candidate
 from sparsyn.model.matrices import Array
 
 FALLBACK = "A gain with a lower norm could not be certified, so this is a more conservative one."
 OUT_OF_TIME = "The time limit stopped the search; a longer one may lower the norm."
-STILL_GAINING = "The norm was still falling when the search's budget ended; try a larger effort."
 
 
 def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
     """Best first. A warm start that is better still comes before all."""
-    before = descent.point.norm
     best, note = _polished(search, descent)
-    if not (descent.converged or search.done(descent)) and best.norm < (1 - WORTHWHILE) * before:
+    if descent.is_gaining(WORTHWHILE / 2) and not search.done(descent):
         note = note or STILL_GAINING
     if _size(best.x) > SETTINGS.largest_gain / 100:
         note = runaway.EXHAUSTED_GAIN
@@ -40,12 +38,15 @@ def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
 def _polished(search: Multistart, descent: LocalSearch) -> tuple[Point, str]:
     """Relax the penalties. If the gain or a pole then runs away for little, they were right."""
     problem, evaluations = search.problem, search.budget.for_finishing
+    if descent.converged and not descent.cost.smooth:
+        descent.restart()  # What BFGS learnt at a kink can stop it short of the minimum.
     search.descend(descent, 0.6 * evaluations)
+    search.while_gaining(descent, SETTINGS.overtime * evaluations, WORTHWHILE)
     held = descent.point
     if search.done(descent):
         return held, ""
     descent.reweigh(SETTINGS.penalty_weight / SETTINGS.relaxation)
-    tolerance = SETTINGS.h2_tolerance if descent.cost.smooth else SETTINGS.hinf_tolerance
+    tolerance = SETTINGS.h2_tolerance if descent.cost.smooth else SETTINGS.tolerance
     search.descend(descent, 0.4 * evaluations, tolerance)
     relaxed = descent.point
     bought = 1 - relaxed.norm / held.norm

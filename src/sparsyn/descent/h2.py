@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsyn.analysis.loop import Loop
+from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.norms import h2_cost
 from sparsyn.analysis.schur import Schur
 from sparsyn.descent.space import GainSpace
@@ -16,25 +17,39 @@ from sparsyn.model.plant import Plant
 
 @dataclass(frozen=True, eq=False)
 class H2:
-    """P and X are the observability and controllability Gramians. `given_P` replaces the first."""
+    """It works in the coordinates of the Schur form. `given_P` replaces the first Gramian."""
 
     plant: Plant
     loop: Loop
-    schur: Schur
+    form: Schur | Modal
     given_P: Array | None = None
 
     @cached_property
-    def P(self) -> Array:
-        C = self.loop.C
-        return self.schur.observability(C.T @ C) if self.given_P is None else self.given_P
+    def _schur(self) -> Schur:
+        return self.form.schur if isinstance(self.form, Modal) else self.form
 
     @cached_property
-    def X(self) -> Array:
-        return self.schur.controllability(self.loop.B @ self.loop.B.T)
+    def _triangular(self) -> Loop:
+        loop, T, U = self.loop, self._schur.T, self._schur.U
+        return Loop(T, U.T @ loop.B, loop.C @ U, loop.D, loop.discrete)
+
+    @cached_property
+    def _observability(self) -> Array:
+        C, U = self._triangular.C, self._schur.U
+        if self.given_P is not None:
+            return U.T @ self.given_P @ U
+        return self._schur.triangular_observability(C.T @ C)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array, Array]:
+        """B and B'P, and Cy and X Cy', for the Gramians P and X."""
+        schur, Bw = self._schur, self._triangular.B
+        B, Cy = schur.U.T @ self.plant.B, self.plant.Cy @ schur.U
+        return B, B.T @ self._observability, Cy, schur.triangular_controllability(Bw @ Bw.T) @ Cy.T
 
     @cached_property
     def norm(self) -> float:
-        square = h2_cost(self.loop, self.P)
+        square = h2_cost(self._triangular, self._observability)
         # Clearly negative means that the equation was too ill-conditioned to solve.
         return math.sqrt(max(square, 0.0)) if square > -1e-14 else math.inf
 
@@ -45,20 +60,19 @@ class H2:
 
     def gradient(self) -> Array:
         """That of half the squared norm, in K."""
-        plant, loop = self.plant, self.loop
-        BP = plant.B.T @ self.P
+        plant, loop, (_, BP, _, XC) = self.plant, self._triangular, self._factors
         on_state = (BP @ loop.A if loop.discrete else BP) + plant.Dzu.T @ loop.C
         on_noise = BP @ loop.B + plant.Dzu.T @ loop.D
-        return on_state @ self.X @ plant.Cy.T + on_noise @ plant.Dyw.T
+        return on_state @ XC + on_noise @ plant.Dyw.T
 
     def curvature(self) -> tuple[Array, Array]:
         """R and Y for which ``dK -> R dK Y`` is near the Hessian of half the squared norm.
 
         Steps by it are Anderson and Moore's, and with no structure they are Newton's.
         """
-        plant = self.plant
+        plant, (B, BP, Cy, XC) = self.plant, self._factors
         # Exact in discrete time. In continuous time it keeps R invertible where inputs are free.
-        step = 1.0 if plant.discrete else 0.1 / np.abs(self.schur.poles).max()
-        R = plant.Dzu.T @ plant.Dzu + step * plant.B.T @ self.P @ plant.B
-        Y = plant.Cy @ self.X @ plant.Cy.T + plant.Dyw @ plant.Dyw.T / step
+        step = 1.0 if plant.discrete else 0.1 / np.abs(self.form.poles).max()
+        R = plant.Dzu.T @ plant.Dzu + step * BP @ B
+        Y = Cy @ XC + plant.Dyw @ plant.Dyw.T / step
         return R, Y

@@ -33,7 +33,13 @@ class LocalSearch:
         self.history = [Iterate(point.x, point.norm, point.margin)]
         self.converged = False
         self._metric: Metric | None = None
+        self._length = 1.0
         self._values = deque([point.value], maxlen=SETTINGS.window)
+
+    def is_gaining(self, share: float) -> bool:
+        """Whether it has not converged, and its last two bursts won this share of the norm each."""
+        before = self.history[-3:][0].norm
+        return not self.converged and self.history[-1].norm < (1 - 2 * share) * before
 
     def restart(self) -> None:
         """Forget the curvature, which after many kinks can be too large to move."""
@@ -68,7 +74,7 @@ class LocalSearch:
         """Descent exploits any peak that the quick search misses; undo that if it did harm."""
         if self.cost.smooth or self._budget.expired:
             return
-        believed, point = self.point.value, self.cost.confirmed(self.point.x)
+        believed, point = self.point.value, self.cost.reconfirmed(self.point)
         self.point = start if point is None or point.value > start.value else point
         if self.point.value > believed + max(tolerance, SETTINGS.level_set_gap):
             self.converged = False
@@ -78,7 +84,7 @@ class LocalSearch:
         old = self.point
         metric = self._metric = self._metric or metric_at(self.cost, old)
         way = direction(old, metric, self.cost.space)
-        if way is None or (new := self._line_search(way, 1e-3 * tolerance)) is None:
+        if way is None or (new := self._line_search(way, 1e-4 * tolerance)) is None:
             return False
         metric.learn(new.x - old.x, _gradient_change(way, old, new, metric), new)
         self.point = new
@@ -93,13 +99,14 @@ class LocalSearch:
         doubling = math.sqrt((len(start.x) + start.x @ start.x) / (way.step @ way.step))
         longest = min(doubling, self.cost.space.longest_step(start.x, way.step))
         least_margin = min(SETTINGS.least_margin, self.history[0].margin / 10)
-        short, long, length = 0.0, math.inf, min(1.0, longest)
+        short, long, length = 0.0, math.inf, min(1.0, SETTINGS.regrowth * self._length, longest)
         for _ in range(SETTINGS.line_search_trials):
             if self._budget.expired or not length * way.slope < -least:
                 break
             self._budget.spend(self.cost.smooth)
             ceiling = start.value + SETTINGS.armijo * length * way.slope
-            trial = self.cost.at(start.x + length * way.step, ceiling)
+            accuracy = min(-SETTINGS.accuracy_share * length * way.slope, SETTINGS.rough_accuracy)
+            trial = self.cost.at(start.x + length * way.step, ceiling, accuracy)
             if trial is None or trial.margin < least_margin:
                 long = length
             else:
@@ -111,6 +118,9 @@ class LocalSearch:
                 length = min(3 * length, longest)
             else:
                 length = (short + long) / 2 if short else long / 5
+        # Expecting a short step again saves trials, but stalls a search for the last digits.
+        if self._budget.least_gain and not self.cost.smooth:
+            self._length = short or 1.0
         return best
 
 
@@ -120,12 +130,15 @@ def _gradient_change(way: Direction, old: Point, new: Point, metric: Metric) -> 
     before, after = old.gradients[active], new.gradients
     if len(after) > 1:
         mapped = metric.apply(after)
-        distances = (mapped * after).sum(axis=1) - 2 * before @ mapped.T
-        apart = old.groups[active][:, None] != new.groups
-        # Constraints that have left the model are taken not to have turned.
-        nearest = after[np.where(apart, np.inf, distances).argmin(axis=1)]
-        unmatched = np.logical_or(apart.all(axis=1), ~before.any(axis=1))
-        after = np.where(unmatched[:, None], before, nearest)
+        distances = np.vecdot(mapped, after) - 2 * before @ mapped.T
+        if old.groups[-1] or new.groups[-1]:
+            apart = old.groups[active][:, None] != new.groups
+            # Constraints that have left the model are taken not to have turned.
+            nearest = after[np.where(apart, np.inf, distances).argmin(axis=1)]
+            unmatched = np.logical_or(apart.all(axis=1), ~before.any(axis=1))
+            after = np.where(unmatched[:, None], before, nearest)
+        else:
+            after = after[distances.argmin(axis=1)]
     elif old.groups[-1]:
         after = np.where(old.groups[active][:, None], before, after)
     return way.multipliers[active] @ (after - before)

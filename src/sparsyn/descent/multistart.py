@@ -1,6 +1,5 @@
 """Multistart: descend from the best start, then from others for as long as they might do better."""
 
-import math
 from collections.abc import Iterator
 from itertools import cycle
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from sparsyn.analysis.game import Game
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.cost import Cost, Term
+from sparsyn.descent.cost import Cost, Point, Term
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
@@ -93,6 +92,8 @@ class Multistart:
         # With many unknowns, one descent needs all that there is.
         share = 1.0 if best.cost.smooth else min(1.0, max(0.35, self.space.dimension / 50))
         self._first_descent(best, share * budget.for_searching)
+        # Other starts can wait for as long as this one gains more than they are likely to.
+        self.while_gaining(best, end - budget.spent, SETTINGS.fast)
         if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best.point.norm)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
@@ -122,6 +123,13 @@ class Multistart:
             descent.restart()
         self.descend(descent, end - self.budget.spent)
 
+    def while_gaining(self, descent: LocalSearch, evaluations: float, least: float) -> None:
+        end = self.budget.spent + evaluations
+        while (spent := self.budget.spent) < end and descent.is_gaining(least):
+            self.descend(descent, min(SETTINGS.burst, end - spent))
+            if self.budget.spent == spent:
+                break
+
     def _best_of_other_starts(self, best: LocalSearch, end: float) -> LocalSearch:
         budget, failures, near = self.budget, 0, cycle([False, True])
         most = SETTINGS.h2_failures if best.cost.smooth else SETTINGS.hinf_failures
@@ -132,14 +140,27 @@ class Multistart:
             if x is None or (other := self.descent_from(x)) is None:
                 continue
             evaluations = min(end - budget.spent, 0.3 * budget.for_searching)
-            self.descend(other, evaluations, target=best.point.value)
+            again = self._race(other, best.point, evaluations)
             if (lower_by := best.point.value - other.point.value) > 0:
                 best = other
             # Finding the same minimum again counts as a second failure.
-            failures += abs(lower_by) <= SETTINGS.same_minimum
+            failures += again or abs(lower_by) <= SETTINGS.same_minimum
             if lower_by > SETTINGS.same_minimum:
                 failures = 0
         return best
+
+    def _race(self, descent: LocalSearch, best: Point, evaluations: float) -> bool:
+        """Advance for as long as it might pass the best. Return whether it is headed there."""
+        end, near = self.budget.spent + evaluations, SETTINGS.same_gain * np.linalg.norm(best.x)
+        while (left := end - self.budget.spent) > 0 and not descent.converged:
+            before, spent = descent.point.value, self.budget.spent
+            self.descend(descent, min(SETTINGS.rival_burst, left), SETTINGS.rival_tolerance)
+            behind, pace = descent.point.value - best.value, before - descent.point.value
+            if behind > 0 and np.linalg.norm(descent.point.x - best.x) < near:
+                return True
+            if behind > SETTINGS.patience * pace or self.budget.spent == spent:
+                break
+        return False
 
     def _at_lower_bound(self, norm: float) -> bool:
         """Whether even unstructured state feedback could barely lower this H-infinity norm."""
@@ -167,19 +188,13 @@ class Multistart:
         return descent.point.norm <= self._enough or self.budget.expired or not self.space.dimension
 
     def descend(
-        self,
-        descent: LocalSearch,
-        evaluations: float,
-        tolerance: float = SETTINGS.tolerance,
-        target: float = math.inf,
+        self, descent: LocalSearch, evaluations: float, tolerance: float = SETTINGS.tolerance
     ) -> None:
-        """Advance until the descent converges, or clearly cannot reach the value `target`."""
+        """Advance until the descent converges."""
         budget, end = self.budget, self.budget.spent + evaluations
-        while budget.spent < end and not self.done(descent):
-            before, spent = descent.point.value, budget.spent
+        tolerance = max(tolerance, budget.least_gain)
+        while (spent := budget.spent) < end and not self.done(descent):
             descent.advance(min(SETTINGS.burst, end - spent), tolerance, self._enough)
             budget.run.report(f"descent: lowering the norm, {budget.spent} gains tried")
-            after = descent.point.value
-            hopeless = after - target > SETTINGS.patience * (before - after)
-            if descent.converged or hopeless or budget.spent == spent:
+            if descent.converged or budget.spent == spent:
                 break

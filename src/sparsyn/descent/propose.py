@@ -63,7 +63,7 @@ def _searched(search: Multistart) -> list[Candidate]:
             found = sorted([*found, *search.warm], key=stabilizer.excess)
         return [Candidate(gain(x)) for x in [*found, stable]]
     local = search.budget.run.local
-    centred = stable if local else stabilizer.centred(stable, 10)
+    centred = stable if local else stabilizer.centred(stable, search.budget.for_centring)
     starts = [stable] if local else [*search.warm, centred, stable]
     if (descent := search.best_descent(starts)) is None:
         note = "The gain stabilizes, but its norm could not be lowered in the time allowed."

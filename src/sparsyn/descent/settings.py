@@ -16,24 +16,33 @@ class Settings:
     zero_norm: float = 1e-12  # A smaller norm is rounding.
     # Multiples of the weight, and the share of the first descent under each. Once a descent has a
     # high gain, or a pole at the limit, it can only creep; heavy penalties put that off.
-    continuation: tuple[tuple[int, float], ...] = ((400, 0.35), (40, 0.25))
+    continuation: tuple[tuple[int, float], ...] = ((400, 0.25), (40, 0.2))
     relaxation: float = 30  # The last steps divide the weight by this, to see what it cost.
 
     # Quasi-Newton steps
     armijo: float = 1e-4  # The textbook share of the predicted decrease.
     wolfe: float = 0.9  # The textbook curvature condition for BFGS.
     line_search_trials: int = 20  # Enough to shorten a step to rounding.
-    window: int = 10  # One step can stall at a kink, so convergence is judged over this many.
+    regrowth: float = 3  # A first trial is at most this much longer than the last step taken.
+    window: int = 8  # One step can stall at a kink, so convergence is judged over this many.
     active_share: float = 0.5  # A piece below this share of the norm seldom overtakes in a step.
     most_dense_entries: int = 1500  # With more free entries, a dense Hessian is too dear.
     memory: int = 20  # Pairs kept by L-BFGS; few, since the Gramians give most of the curvature.
 
     # Peaks of the frequency response
     worst_condition: float = 1e7  # Worse eigenvectors would leave under half of the digits.
+    most_cancellation: float = 1e8  # So would sums over the modes that cancel further.
+    wide_response: int = 12  # From this many channels, LAPACK's work outweighs a loop in Python.
+    most_residues: int = 5000  # Entries of them all. More take longer to form than they save.
+    lowest_peak: float = 0.4  # Of the norm. Refining a lower sample seldom makes it a piece.
     most_peaks: int = 8  # Bounds the cost of refining a response with many ripples.
+    most_refinements: int = 8  # Each gains digits, so more would only follow rounding.
     most_singular_values: int = 6  # Bounds the size of a step's quadratic program.
     peak_accuracy: float = 1e-8  # Far below every tolerance on the norm.
-    near_peak: float = 0.75  # An optimal response is flat, so samples this high may peak next.
+    accuracy_share: float = 1e-2  # A trial step needs its peaks to this share of what it promises,
+    rough_accuracy: float = 1e-4  # or at most this, which keeps the gradients true.
+    lower_accuracy: float = 1e-2  # More for a lower peak, by the square of its distance.
+    near_peak: float = 0.8  # An optimal response is flat, so samples this high may peak next.
     level_set_gap: float = 1e-5  # A peak missed by less does not change the search.
 
     # Stabilization
@@ -45,10 +54,13 @@ class Settings:
 
     # Multistart
     burst: int = 25  # Evaluations between level-set tests, which cost several each.
-    tolerance: float = 3e-5  # Fine enough to rank local minima.
-    h2_tolerance: float = 1e-7  # For the last steps. On a smooth cost, digits are cheap.
-    hinf_tolerance: float = 3e-6  # At a kink they are not.
-    patience: int = 4  # A start is dropped unless this many bursts like its last would win.
+    tolerance: float = 3e-5  # For the best descent. At a kink, more digits are dear.
+    h2_tolerance: float = 1e-7  # For its last steps on a smooth cost, where they are cheap.
+    fast: float = 5e-3  # A burst that gains this much is a better bet than another start.
+    rival_burst: int = 12  # Other starts are judged more often,
+    rival_tolerance: float = 3e-3  # and only until they can be ranked.
+    patience: int = 6  # One is dropped unless this many bursts like its last would win,
+    same_gain: float = 0.05  # or once it is this near to the best gain, relatively.
     same_minimum: float = 1e-3  # Closer values are one minimum, found twice.
     h2_failures: int = 4  # Starts in a row that find nothing lower. H2 has few local minima.
     hinf_failures: int = 8  # H-infinity has many.
@@ -60,16 +72,24 @@ class Settings:
     first_price: float = 4  # Of a broken limit. Most multipliers of log(norm) are smaller.
     price_growth: float = 5  # A price far above the multipliers makes steps short.
     most_price: float = 2000  # Limits that this cannot enforce are sought on their own.
+    limit_tolerance: float = 3e-6  # Steps along a limit are short, and still add up.
     most_rounds: int = 12  # Of restarting, or raising the price.
     cases_at_a_time: int = 6  # Lost links taken in at once: each round has a cost of its own.
     effort_with_limits: float = 2  # Kinks at the limits take more steps than one norm does.
 
     # Work, priced in about milliseconds
     stabilizing_evaluations: float = 1200  # At unit price. Hard plants need many starts.
-    norm_evaluations: float = 900  # At unit price. Most small plants converge sooner.
-    least_evaluations: float = 280  # What a dear plant still needs, if `most_work` allows.
+    norm_evaluations: float = 700  # At unit price. Most small plants converge sooner.
+    least_evaluations: float = 220  # What a dear plant still needs, if `most_work` allows.
     most_work: float = 180_000  # About three minutes.
+    overtime: float = 3  # Times the last steps' share, for a descent that still gains.
+    cheap_peaks: float = 2  # Each multiple of this price adds `tolerance` to what must be gained,
+    cheap_gramians: float = 6  # or of this one for H2, which converges in fewer steps,
+    coarse_tolerance: float = 2e-3  # up to this.
     h2_starts_work: float = 200  # Other starts seldom lower an H2 norm, so they must be cheap.
+    hinf_starts_work: float = 2000  # On a dear plant, one descent is all that users can wait for.
+    hinf_starts_share: float = 0.55  # A lower minimum is mostly found by the first few.
+    centring_work: float = 1000  # A dear plant is better served by descent on its own norm.
     riccati_evaluations: float = 10  # The price of a Riccati equation, which cannot be cut short.
     grace_seconds: float = 0.3  # The check may overrun a deadline by this, rather than be lost.
 

@@ -3,8 +3,9 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import ClassVar
 
 from sparsyn.check.certificate import Certificate
@@ -14,13 +15,14 @@ from sparsyn.model.problem import Problem
 
 # A tenfold larger gain, or tenfold slower pole, must buy at least this share of the norm.
 WORTHWHILE = 1e-3
+STILL_GAINING = "The norm was still falling when the search's budget ended; try a larger effort."
 
 
 @dataclass(frozen=True)
 class Run:
     """How to work on a problem. `deadline` is on the clock of `time.monotonic`.
 
-    `effort` multiplies descent's budget. A `local` descent tries no start but the problem's own.
+    `effort` multiplies a search's budget. A `local` descent tries no start but the problem's own.
     """
 
     deadline: float = math.inf
@@ -69,6 +71,16 @@ class Proposal:
     candidates: Iterable[Candidate] = ()
     failure: str = ""
     infeasible: bool = False
+
+    @staticmethod
+    def first_of(
+        quick: Iterator[Candidate], whole: Callable[[], "Proposal"], failure: str
+    ) -> "Proposal":
+        """Any `quick` candidates come first, and the `whole` work waits until they fail."""
+        if (first := next(quick, None)) is None:
+            return whole()
+        later = chain.from_iterable(each().candidates for each in [whole])
+        return Proposal(chain([first], quick, later), failure)
 
 
 class Method(ABC):

@@ -27,6 +27,8 @@ from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 
 # How far above the norm a bound is sought. The tight ones pin the norm down.
 _TIGHT, _MODERATE, _LOOSE = (1e-6, 4e-5), (2e-4, 1e-3), (1e-3, 9e-3, 0.1, 1.0, 1e3)
+# The tightest often leaves the check to exact arithmetic, which takes seconds on a larger plant.
+_MOST_STATES_FOR_TIGHTEST = 100
 # A norm of zero is bounded by such a share of what the loop's entries suggest.
 _SHARE_FOR_ZERO = 1e-9
 # Each says that a solver has run out of digits or of range, and the next one takes over.
@@ -154,7 +156,9 @@ class _Search:
     @property
     def slacks(self) -> tuple[float, ...]:
         """More digits cure what a wider margin would."""
-        return _TIGHT if type(self.solver) is Doubles else _TIGHT[:1]
+        if type(self.solver) is not Doubles:
+            return _TIGHT[:1]
+        return _TIGHT[1:] if self.problem.first.n_states > _MOST_STATES_FOR_TIGHTEST else _TIGHT
 
 
 class _H2(_Search):
@@ -213,7 +217,7 @@ class _Hinf(_Search):
             gain = true_gain(self.problem.first, self.K, self.solver.units, frequency)
             if gain > self.norm * (1 + 1e-7):
                 self.norm = gain
-                if found := self.first(gain, self.slacks if sweep else _TIGHT[:1], gamma):
+                if found := self.first(gain, self.slacks if sweep else self.slacks[:1], gamma):
                     return found
             elif found := self.first(self.norm, _TIGHT[1:], gamma):
                 return found
