@@ -18,7 +18,7 @@ from sparsyn.large.repair import repaired
 from sparsyn.large.settings import SETTINGS
 from sparsyn.large.start import limited, relaxed_start
 from sparsyn.large.step import Iterate
-from sparsyn.lmi.joint import Analysis
+from sparsyn.lmi.analysis import Analysis
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.options import UserCliques, node_cliques
 from sparsyn.model.cliques import NodeCliques, default_cliques

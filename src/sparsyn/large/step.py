@@ -18,7 +18,7 @@ from scipy import sparse
 
 from sparsyn.engine.proposal import Run
 from sparsyn.large.settings import SETTINGS
-from sparsyn.lmi.joint import Analysis
+from sparsyn.lmi.analysis import Analysis
 from sparsyn.lmi.parametrisation import Parametrisation, solve_program
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.problem import Problem

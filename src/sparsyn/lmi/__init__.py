@@ -1,5 +1,6 @@
 """The engine of matrix inequalities.
 
 Start at `objectives`, which writes each inequality once. A `parametrisation` (`lifted`, `slack`,
-`joint`) supplies the unknowns, and `multistart` combines them to solve the exact condition.
+`analysis`) supplies the unknowns. `multistart` combines them with the search in `local/` to solve
+the exact condition.
 """

@@ -5,33 +5,61 @@ from dataclasses import replace
 from heapq import merge
 from itertools import islice
 
+import numpy as np
+
 from sparsyn.descent.propose import propose_by_descent
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.lifted import Lifted
+from sparsyn.lmi.local.multistart import optimised, stabilizing
 from sparsyn.lmi.method import require_pattern
-from sparsyn.lmi.refinement import optimised, stabilizing
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.lmi.tangent import by_tangent_steps
 from sparsyn.model.cover import Cover, node_cover
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Matrix
+from sparsyn.model.plant import MATRIX_NAMES
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
 
 
-def search(problem: Problem, pattern: Matrix, cover: Cover | None, run: Run) -> Iterator[Candidate]:
-    """Gains with one Lyapunov matrix within `pattern`. A cover adds tangent steps."""
+def search(
+    problem: Problem, pattern: Matrix, cover: Cover | None, run: Run, thorough: bool = True
+) -> Iterator[Candidate]:
+    """Gains with one Lyapunov matrix within `pattern`. A cover adds tangent steps.
+
+    A `thorough` search is never worse than the block-diagonal LMI, however many corners that has.
+    """
     if cover is not None and cover.block_pattern.nnz > SETTINGS.most_lifted_entries:
         cover = None
     if problem.objective == "stabilize":
         return _stabilizing(problem, pattern, cover, run)
-    diagonal = list(_block_diagonal(problem, run))
-    allowed = [candidate for candidate in diagonal if problem.allows(candidate.K)]
+    some = _on_some_corners(problem)
+    diagonal = list(_block_diagonal(problem if thorough else some, run))
+    whole = thorough or some is problem
+    allowed = [candidate for candidate in diagonal if whole and problem.allows(candidate.K)]
     if allowed and problem.gamma is not None:
         return iter(allowed)
-    found = optimised(problem, pattern, _starts(problem, cover, diagonal, run), run)
+    found = optimised(problem, pattern, _starts(some, cover, diagonal, run), run)
     return merge(allowed, found, key=bound_of)
+
+
+def _on_some_corners(problem: Problem) -> Problem:
+    """The same problem, or if it has many corners, that of a few vertices far from each other."""
+    if len(problem.corners) <= SETTINGS.few_corners:
+        return problem
+    points = np.array(
+        [
+            np.concatenate([getattr(plant, name).ravel() for name in MATRIX_NAMES])
+            for plant in problem.vertices
+        ]
+    )
+    distances, chosen = np.linalg.norm(points - points.mean(axis=0), axis=1), set[int]()
+    for _ in range(SETTINGS.some_corners):
+        from_last = np.linalg.norm(points - points[farthest := int(distances.argmax())], axis=1)
+        distances = np.minimum(distances, from_last) if chosen else from_last
+        chosen.add(farthest)
+    return problem.with_vertices([problem.vertices[index] for index in sorted(chosen)])
 
 
 def _stabilizing(
@@ -58,9 +86,11 @@ def _starts(
     if problem.objective == "hinf":
         noise_free = [plant.replace(Dzw=None, Dyw=None) for plant in problem.vertices]
         smooth = replace(problem.with_vertices(noise_free), objective="h2")
-        yield from descended(smooth, run)
-    # Tracking the peaks of many vertices costs more than all the rest of the search.
-    if problem.objective == "h2" or len(problem.corners) <= SETTINGS.few_corners:
+        if not (found := list(descended(smooth, run))):
+            return  # Descent would only fail to stabilize once more.
+        yield from found
+    states = problem.first.n_states * len(problem.corners)
+    if problem.objective == "h2" or problem.gamma or states <= SETTINGS.most_states_for_peaks:
         yield from descended(problem, run)
 
 

@@ -24,7 +24,7 @@ from sparsyn.sdp.ray import start_along
 from sparsyn.sdp.solve import memory_needed, solve
 
 # The share of gamma that is kept clear, so that undoing the scaling cannot round past it.
-_CLEARANCE = 1e-9
+CLEARANCE = 1e-9
 LOCAL_MODE = "one block of states, taken alone, has an unstable mode that no input reaches."
 
 
@@ -70,7 +70,7 @@ class Parametrisation(ABC):
         """The cost below which gamma is met."""
         if self.level is None or self.problem.gamma is None:
             return -np.inf
-        return self.level.cost_of(self.problem.gamma * (1 - _CLEARANCE))
+        return self.level.cost_of(self.problem.gamma * (1 - CLEARANCE))
 
     def formulate(self) -> None:
         """Ask for the least bound, or with gamma for a central point below it."""
@@ -81,7 +81,7 @@ class Parametrisation(ABC):
         elif self.level is not None:
             program.require_positive(program.eye(1) - (1 / self.target()) * self.level.cost)
             # A proof of failure must reach past the clearance, to gamma itself.
-            program.rounding += 3 * _CLEARANCE
+            program.rounding += 3 * CLEARANCE
 
     def solve(self, run: Run) -> Solution:
         self.formulate()
@@ -92,7 +92,7 @@ class Parametrisation(ABC):
         if self.level is None:
             return None, 1.0
         # A cost that is a plain trace has no slack of its own to absorb rounding.
-        bound = self.level.bound(point) * (1 + _CLEARANCE / 10) or 1e-12
+        bound = self.level.bound(point) * (1 + CLEARANCE / 10) or 1e-12
         return bound, bound**self.level.power
 
     def candidate(self, point: Array) -> Candidate:

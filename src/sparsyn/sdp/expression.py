@@ -160,25 +160,6 @@ class Expression:
             total = total + point[scalar] * matrix
         return total
 
-    def holding(self, fixed: Unknown, point: Array) -> "Expression":
-        """This dense expression with one unknown held at its value in `point`."""
-
-        def is_fixed(unknown: Unknown | None) -> bool:
-            return unknown is not None and (unknown.transpose_of or unknown) is fixed
-
-        constant, terms = self.constant, []
-        for term in self.terms:
-            weight, left, X, right, middle, Y = term
-            if Y is not None and is_fixed(Y):
-                terms.append(Term(weight, left, X, right @ (middle @ Y.at(point)).T))
-            elif not is_fixed(X):
-                terms.append(term)
-            elif Y is None:
-                constant = constant + weight * left @ X.at(point) @ right.T
-            else:
-                terms.append(Term(weight, left @ X.at(point) @ middle, Y, right))
-        return Expression(constant, tuple(terms), self.multiples)
-
     def assign(self, point: Array, value: Any) -> None:
         """Set this bare unknown's scalars in `point` so that it takes the given value."""
         if self.multiples:

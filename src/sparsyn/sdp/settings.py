@@ -15,14 +15,6 @@ class DenseSettings:
     dual_residual: float = 1e-6  # With more of it left, the gap is no bound on the cost.
     first_refutation: float = 1e-7  # At a wider gap the dual's zero rows do not yet show.
     next_refutation: float = 1e-3  # A try is dear, so the gap must shrink this much in between.
-    # Bilinear inequalities
-    barrier_cut: float = 0.2  # Mild, so that a few Newton steps centre the next stage.
-    stage_share: float = 0.3  # Of the steps, so that a short run still gets near the boundary.
-    centred: float = 0.5  # At this Newton decrement, squared, more centring gains little.
-    least_decrease: float = 1e-6  # The line search cannot see a smaller fall of the barrier.
-    armijo: float = 0.1  # Lenient, because the products make Newton's model rough.
-    backtrack: float = 0.6  # Gentle, because a trial costs far less than a step.
-    most_backtracks: int = 30  # By then the step is too short to matter.
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import Method, Proposal, Run
 from sparsyn.large.links import Links
+from sparsyn.lmi.local.multistart import stabilizing
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.multistart import descended, search
-from sparsyn.lmi.refinement import stabilizing
 from sparsyn.methods import Clique, Descent
 from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
@@ -46,7 +46,7 @@ class _Robust(Method):
         except UnsuitableMethodError:
             pass
         pattern = common_pattern(problem)
-        found = search(problem, pattern, cover, run)
+        found = search(problem, pattern, cover, run, thorough=False)
         if problem.objective == "stabilize":  # Descent's gains are the more moderate.
             first = (stabilizing(problem, pattern, K, run) for K in descended(problem, run))
             found = chain(chain.from_iterable(first), found)

@@ -16,7 +16,7 @@ from sparsyn.check.damping import turned
 from sparsyn.check.verdict import Passed, Rejected, check
 from sparsyn.engine.proposal import WORTHWHILE, Run
 from sparsyn.large.links import Links
-from sparsyn.lmi.joint import Analysis
+from sparsyn.lmi.analysis import Analysis
 from sparsyn.lmi.parametrisation import Parametrisation, takes_sparse_path
 from sparsyn.lmi.vertex_analysis import VertexAnalysis
 from sparsyn.model.matrices import Array, Matrix, dense

@@ -58,16 +58,9 @@ def merged(matrix: Expression) -> Expression:
     terms: list[Term] = []
     for term in matrix.terms:
         term = term._replace(left=dense(term.left), right=dense(term.right))
-        if term.second is not None:
-            twin = next((i for i, other in enumerate(terms) if _mirrors(term, other)), None)
-            if twin is None:
-                terms.append(term)
-            else:
-                terms[twin] = terms[twin]._replace(weight=terms[twin].weight + term.weight)
-            continue
         term = term.T if term.unknown.transpose_of else term
         for index, other in enumerate(terms):
-            if other.unknown is term.unknown and other.second is None:
+            if other.unknown is term.unknown:
                 if (both := _sum_of(other, term)) is not None:
                     terms[index] = both
                     break
@@ -91,14 +84,6 @@ def _sum_of(first: Term, second: Term) -> Term | None:
         if np.array_equal(a.left, b.left):
             return Term(1.0, a.left, a.unknown, a.weight * a.right + b.weight * b.right)
     return None
-
-
-def _mirrors(product: Term, other: Term) -> bool:
-    mirror = product.T
-    return (mirror.unknown, mirror.second) == (other.unknown, other.second) and all(
-        np.array_equal(getattr(mirror, name), getattr(other, name))
-        for name in ("left", "middle", "right")
-    )
 
 
 def _orientations(term: Term) -> tuple[Term, ...]:

@@ -25,13 +25,6 @@ class Iterate:
     infeasibility: float
 
 
-def gram_of(cones: Sequence[Cone], size: int) -> Array:
-    gram = np.zeros((size, size))
-    for cone in cones:
-        cone.add_gram(gram)
-    return gram
-
-
 def adjoint_of(cones: Sequence[Cone], stacks: Sequence[Array]) -> Array:
     """The adjoint of all the cones together."""
     return np.sum([cone.adjoint(stack) for cone, stack in zip(cones, stacks, strict=True)], axis=0)

@@ -1,0 +1,31 @@
+"""The search in P and K together, on networks whose best bound is known from elsewhere."""
+
+from itertools import islice
+
+import pytest
+
+import sparsyn
+from sparsyn import examples
+from tests.data import needs_data, paper_cases
+
+
+@needs_data
+def test_a_sparse_certificate_comes_near_the_centralized_optimum_on_a_ring():
+    case = next(islice(paper_cases("Hinf", "ring"), 2, None))
+    design = sparsyn.synthesize(*case, objective="hinf", method="clique")
+    assert design.certificate.sparse and design.certificate.bound < 1.1 * design.lower_bound
+
+
+@pytest.mark.parametrize("objective", ["h2", "hinf"])
+def test_starts_from_a_few_corners_give_a_bound_that_is_tight_on_all(objective):
+    design = sparsyn.synthesize(*examples.dc_microgrid(4), objective=objective)
+    assert design.achieved <= design.certificate.bound < 1.02 * design.achieved
+
+
+def test_effort_lengthens_the_search_and_is_named_when_it_ran_short():
+    brief, usual = (
+        sparsyn.synthesize(*examples.platoon(5), objective="hinf", method="clique", effort=effort)
+        for effort in (0.03, 1)
+    )
+    assert usual.certificate.bound < 0.99 * brief.certificate.bound
+    assert "effort" in brief.reason and "effort" not in usual.reason
