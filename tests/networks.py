@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import mpmath
 import networkx as nx
 import numpy as np
+import pytest
 from scipy import linalg
 
 from sparsyn import Plant, Structure
@@ -108,3 +109,12 @@ def assert_certificate_holds(plant, design):
         )
     assert np.linalg.eigvalsh(P)[0] > 0
     assert np.linalg.eigvalsh(change)[-1] < 0
+
+
+def assert_correct(plant, structure, design):
+    assert design.status == "solved", design.reason
+    assert not design.K[~structure.mask].any()
+    assert design.achieved == pytest.approx(true_norm(plant, design.K, design.objective), rel=1e-6)
+    assert_certificate_holds(plant, design)
+    if design.objective != "stabilize":
+        assert design.lower_bound * (1 - 1e-6) <= design.achieved <= design.certificate.bound

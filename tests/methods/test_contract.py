@@ -8,22 +8,18 @@ from scipy import linalg
 import sparsyn
 from sparsyn import Plant, Polytope, Structure
 from sparsyn.synthesis.entry import METHODS
-from tests.networks import assert_certificate_holds, hidden_instability, random_network, true_norm
+from tests.networks import (
+    assert_correct,
+    hidden_instability,
+    random_network,
+    true_norm,
+)
 
 OBJECTIVES = ("stabilize", "h2", "hinf")
 STRUCTURED = [name for name in (*METHODS, "auto") if name != "centralized"]
 SPARSE = ("block-diagonal", "sparsity-invariance", "relaxation1", "relaxation2", "clique")
 REPRESENTATIVE = ("block-diagonal", "combined", "clique", "auto")
 CASES = [(m, o) for m in STRUCTURED for o in OBJECTIVES if m != "yuan" or o == "h2"]
-
-
-def assert_correct(plant, structure, design):
-    assert design.status == "solved", design.reason
-    assert not design.K[~structure.mask].any()
-    assert design.achieved == pytest.approx(true_norm(plant, design.K, design.objective), rel=1e-6)
-    assert_certificate_holds(plant, design)
-    if design.objective != "stabilize":
-        assert design.lower_bound * (1 - 1e-6) <= design.achieved <= design.certificate.bound
 
 
 def small(dt):

@@ -59,11 +59,14 @@ class Relaxed(Restricted):
     def summed_Y(self) -> Expression:
         return self.program.matrix(as_pattern(self.cover.readable @ self.cover.E))
 
+    def summed_at(self, point: Array) -> Matrix:
+        return self.summed_Y.at(point)
+
     def shares(self, point: Array) -> Matrix:
         """The Y that gives each clique holding an entry an equal share of it."""
         cover = self.cover
         holders = (cover.readable @ cover.E).power(-1)
-        each = rescaled(self.summed_Y.at(point) * self.program.constant(holders), 1.0, cover.copies)
+        each = rescaled(self.summed_at(point) * self.program.constant(holders), 1.0, cover.copies)
         return (each @ self.E.T) * self.program.constant(cover.readable)
 
     def gain(self, point: Array) -> Matrix:
@@ -77,7 +80,7 @@ class Relaxed(Restricted):
         X = self.average @ self.Q.at(point) @ self.average.T
         root = np.linalg.cholesky(X)
         Y, effect = self.shares(point), self.inverse(point) @ self.E @ root
-        missing = np.linalg.solve(root, self.summed_Y.at(point).T).T - Y @ effect
+        missing = np.linalg.solve(root, self.summed_at(point).T).T - Y @ effect
         for row, copies in enumerate(rows_of(self.cover.readable)):
             # Moving a share between two copies of one state leaves the LMI as it is.
             states = self.cover.states[copies]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sparsyn.engine.proposal import Proposal, Run
+from sparsyn.lmi.completed_square import by_completed_square
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.method import LmiMethod
 from sparsyn.lmi.options import Gramian, is_controllability
@@ -26,5 +27,13 @@ class BlockDiagonal(LmiMethod):
         is_controllability(self.gramian)
 
     def solve(self, layout: Layout, run: Run) -> Proposal:
-        lifted = Lifted(layout, node_cover(layout), is_controllability(self.gramian))
-        return lifted.proposal(run, "The block-diagonal LMI", ADVICE)
+        cover, dual = node_cover(layout), is_controllability(self.gramian)
+
+        def whole() -> Proposal:
+            return Lifted(layout, cover, dual).proposal(run, "The block-diagonal LMI", ADVICE)
+
+        return (
+            whole()
+            if dual
+            else Proposal.first_of(by_completed_square(layout, cover, run), whole, ADVICE)
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -11,12 +12,15 @@ from sparsyn.engine.proposal import Candidate, Proposal, Run
 from sparsyn.lmi.method import LmiMethod
 from sparsyn.lmi.options import UserCliques, node_cliques
 from sparsyn.lmi.parametrisation import solve_program
+from sparsyn.lmi.projected import by_projection
 from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
 from sparsyn.sdp.program import Stopping
+
+_ADVICE = "This method guarantees nothing; try 'clique' or 'auto'."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,13 +37,17 @@ class Relaxation3(LmiMethod):
 
     def solve(self, layout: Layout, run: Run) -> Proposal:
         cover = clique_cover(layout, node_cliques(layout, self.cliques))
-        advice = "This method guarantees nothing; try 'clique' or 'auto'."
-        proposal = Relaxed(layout, cover).proposal(run, "The LMI of relaxation3", advice)
-        if proposal.infeasible or not cover.overlaps:
-            return proposal
-        return replace(
-            proposal, candidates=chain(proposal.candidates, _near_diagonal(layout, cover, run))
-        )
+        whole = partial(_from_whole_lmi, layout, cover, run)
+        return Proposal.first_of(by_projection(layout, cover, run), whole, _ADVICE)
+
+
+def _from_whole_lmi(layout: Layout, cover: Cover, run: Run) -> Proposal:
+    proposal = Relaxed(layout, cover).proposal(run, "The LMI of relaxation3", _ADVICE)
+    if proposal.infeasible or not cover.overlaps:
+        return proposal
+    return replace(
+        proposal, candidates=chain(proposal.candidates, _near_diagonal(layout, cover, run))
+    )
 
 
 def _near_diagonal(layout: Layout, cover: Cover, run: Run) -> Iterator[Candidate]:
