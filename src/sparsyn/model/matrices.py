@@ -128,6 +128,10 @@ def rescaled(matrix: Matrix, rows: Array | float, columns: Array | float) -> Mat
 
 def as_pattern(matrix: Matrix) -> sparse.csr_array:
     """The nonzero entries, as a sparse boolean matrix with sorted indices."""
+    if isinstance(matrix, np.ndarray) and matrix.size < 2**31:  # SciPy's way is three times slower.
+        columns, ends = matrix.nonzero()[1], np.append(0, np.count_nonzero(matrix, axis=1).cumsum())
+        parts = np.ones(len(columns), dtype=bool), columns.astype(np.int32), ends.astype(np.int32)
+        return sparse.csr_array(parts, matrix.shape)
     pattern = sparse.csr_array(matrix != 0)
     pattern.sum_duplicates()
     pattern.eliminate_zeros()
@@ -136,5 +140,8 @@ def as_pattern(matrix: Matrix) -> sparse.csr_array:
 
 def first_outside(matrix: Matrix, pattern: sparse.csr_array) -> tuple[int, int] | None:
     """The position of a nonzero entry of `matrix` that `pattern` lacks, if there is one."""
-    rows, columns = (as_pattern(matrix) > pattern).nonzero()
+    if isinstance(matrix, np.ndarray):
+        rows, columns = ((matrix != 0) > pattern.toarray()).nonzero()
+    else:
+        rows, columns = (as_pattern(matrix) > pattern).nonzero()
     return (int(rows[0]), int(columns[0])) if rows.size else None

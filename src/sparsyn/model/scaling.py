@@ -17,7 +17,6 @@ from scipy.sparse.linalg import splu
 from sparsyn.model.matrices import (
     Array,
     Matrix,
-    dense,
     frozen,
     identity,
     largest_entry,
@@ -158,14 +157,13 @@ def _balance(problem: Problem, pull_on_states: float, deadline: float) -> Scalin
         timed.append(np.full(at_rows.size, float(name in ("A", "B", "Bw"))))
         sizes.append(stored(size)[stored(size) != 0] / len(matrices))
     logs = np.log(np.concatenate(sizes))
-    signs = np.concatenate([np.ones(logs.size), -np.ones(logs.size), -np.concatenate(timed)])
-    factors = np.concatenate([*sources, *targets, np.full(logs.size, clock)])
-    effects = sparse.csr_array(
-        (signs, (np.tile(np.arange(logs.size), 3), factors)), shape=(logs.size, clock + 1)
-    )
+    source, target = np.concatenate(sources), np.concatenate(targets)
+    moved = (source != target).astype(float)
+    signs = np.array([moved, -moved, -np.concatenate(timed)])
+    factors = np.array([source, target, np.full(logs.size, clock)])
     pull = np.full(clock + 1, _PULL)
     pull[:n] = pull_on_states
-    s = np.exp(np.clip(_minimise(logs, effects, pull, deadline), -80, 80))
+    s = np.exp(np.clip(_minimise(logs, factors, signs, pull, deadline), -80, 80))
 
     states = s[x]
     scaling = Scaling(
@@ -178,19 +176,25 @@ def _balance(problem: Problem, pull_on_states: float, deadline: float) -> Scalin
     return replace(scaling, rate=float(max(s[clock], fastest / 10)))
 
 
-def _minimise(logs: Array, effects: Matrix, pull: Array, deadline: float) -> Array:
-    """Newton's method, from the least-squares fit of the logs."""
-    # Each call into SciPy's sparse code costs more than a small dense system does.
-    small = effects.shape[0] * effects.shape[1] ** 2 < 1e7
-    effects = effects.toarray() if small else effects
-    transposed = effects.T if small else effects.T.tocsr()
+def _minimise(logs: Array, factors: Array, signs: Array, pull: Array, deadline: float) -> Array:
+    """Newton's method, from the least-squares fit of the logs. Each log has three `factors`."""
+    count, entry = len(pull), np.tile(np.arange(logs.size), 3)
+    effects = sparse.csr_array((signs.ravel(), (entry, factors.ravel())), (logs.size, count))
+    transposed, full = effects.T.tocsr(), count < 150 or count**2 < 50 * logs.size
+    if full:
+        places, products = (factors[:, None] * count + factors).ravel(), signs[:, None] * signs
 
     def solve(weights: Array, right: Array) -> Array:
-        curvature = transposed @ (effects * weights[:, None])
+        if full:
+            curvature = np.bincount(places, (products * weights).ravel(), count**2).reshape(
+                count, -1
+            )
+        else:
+            curvature = transposed @ (effects * weights[:, None])
         # Beside a large curvature the pull alone would be rounded away.
         ridge = pull + 1e-14 * curvature.diagonal()
-        if small or effects.shape[1] ** 2 < 50 * effects.shape[0]:
-            return np.linalg.solve(dense(curvature) + np.diag(ridge), right)
+        if full:
+            return np.linalg.solve(curvature + np.diag(ridge), right)
         # The matrix is positive definite, and pivoting on the clock's full row would fill it in.
         matrix = (curvature + sparse.diags_array(ridge)).tocsc()
         return splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(right)
