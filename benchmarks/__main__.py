@@ -6,6 +6,7 @@ import sys
 NAMES = (
     "paper",
     "compleib",
+    "midsize",
     "dynamic",
     "grids",
     "chains",
