@@ -275,3 +275,10 @@ def test_a_motor_that_is_sampled_very_fast_is_stabilized(dt):
     design = synthesize(motor.sampled(dt), effort=0.05)
     # Routh's test of s (s + 1) (s + 10) - 10 K.
     assert design.solved and -11 < design.K[0, 0] < 0
+
+
+def test_a_delay_line_whose_poles_share_one_eigenvector_is_designed_for():
+    line = Plant([[0, 1], [0, 0]], [[0], [1]], Cy=[[1, 0]], dt=1)
+    design = descend(line, objective="hinf")
+    assert design.achieved == pytest.approx(ORACLES["hinf"](closed(line, design.K)), rel=1e-4)
+    assert design.achieved < (1 + 5**0.5) / 2 + 1e-4  # The norm with no feedback.

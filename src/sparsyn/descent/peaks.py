@@ -48,6 +48,8 @@ class Peaks:
         floor = SETTINGS.active_share * self.norm
         self._samples = _grid(response.poles, known, response.width)
         self._gains = response.gains(self._samples, floor)
+        if floor and SETTINGS.near_peak * self._gains.max() <= floor:  # The grid missed that peak.
+            floor, self._gains = 0.0, response.gains(self._samples)
         self.norm = float(self._gains.max())
         if 0 < self.norm < ceiling:
             self._summits = self._refined(floor, ceiling)

@@ -41,7 +41,7 @@ def margin_penalty(
 def _gramian_trace(limit: float, plant: Plant, form: Schur | Modal) -> tuple[float, Array]:
     """The mean energy of the free responses, measured against `limit`, and its gradient in K."""
     if isinstance(form, Modal):
-        if form.vectors[2] ** 2 < SETTINGS.most_cancellation:
+        if form.vectors[2] < math.sqrt(SETTINGS.most_cancellation):
             return _modal_trace(limit, plant, form)
         form = form.schur
     schur, eye = form.relative_to(limit), np.eye(plant.n_states)

@@ -86,7 +86,7 @@ class Newton:
         way = newton = -_solved(factor, gradient)
         for _ in range(SETTINGS.inverse_iterations):
             way = _solved(factor, metric @ way)
-            way /= math.sqrt(way @ metric @ way)
+            way /= np.sqrt(way @ metric @ way)
         self._damping /= SETTINGS.damping_fall
         if not (curvature := way @ hessian @ way) < 0:
             self._search(newton, price, float(-gradient @ newton))
@@ -118,7 +118,7 @@ class Newton:
         found, inverse = self._unknowns.derivatives(self._held), np.linalg.inv(at.P)
         of_P, (rows, columns), H = found.of_P, found.of_K, found.hessian
         H[found.P, found.P] = paired(inverse[None], inverse[None], of_P, of_P)
-        H[-1, -1] = 1 / (at.t**2 + (not self._relative))
+        H[-1, -1] = 1 / (at.t * at.t + (not self._relative))
         if not self._held:
             B, Cy = self._unknowns.plant.B, self._unknowns.plant.Cy
             spread, effects = Cy @ inverse @ Cy.T, (B * (at.P @ B)).sum(axis=0)
@@ -140,7 +140,7 @@ class Newton:
             vector = start + length * direction
             reached, change = self._barrier_at(vector), vector[-1] - level
             if self._relative:
-                change = math.log1p(change / level) if vector[-1] > 0 else math.inf
+                change = np.log(vector[-1] / level) if vector[-1] > 0 else math.inf
             gained = barrier - reached - price * change
             if gained > (best if taken else SETTINGS.armijo * length * expected):
                 self._vector, self._barrier, taken, best = vector, reached, length, gained

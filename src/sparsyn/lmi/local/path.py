@@ -148,7 +148,8 @@ class Paths:
 
     def suffices(self, level: float) -> bool:
         """Whether the square of a bound meets gamma, or is zero but for rounding."""
-        return level < max(((self.problem.gamma or 0) * (1 - CLEARANCE)) ** 2, SETTINGS.zero_level)
+        gamma = (self.problem.gamma or 0) * (1 - CLEARANCE)
+        return level < max(gamma * gamma, SETTINGS.zero_level)
 
     def candidate(self, centre: Centre) -> Candidate:
         P, K, _ = centre.values
