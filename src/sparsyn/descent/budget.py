@@ -36,9 +36,9 @@ class Budget:
         most = SETTINGS.hinf_starts_share * self.for_searching if hinf else math.inf
         self.for_multistart = min(run.effort * work / self._price, most)
         self.for_centring = min(10, SETTINGS.centring_work // self._gramians)
-        cheap = SETTINGS.cheap_peaks if hinf else SETTINGS.cheap_gramians
+        cheap, coarsest = SETTINGS.coarse_hinf if hinf else SETTINGS.coarse_h2
         dearness = self._price / cheap / run.effort - 1
-        self.least_gain = min(max(dearness, 0) * SETTINGS.tolerance, SETTINGS.coarse_tolerance)
+        self.least_gain = min(max(dearness, 0) * SETTINGS.tolerance, coarsest)
         """A floor under every tolerance: steps that take long must gain more."""
 
     def spend(self, gramians_only: bool) -> None:

@@ -84,7 +84,7 @@ class LocalSearch:
         old = self.point
         metric = self._metric = self._metric or metric_at(self.cost, old)
         way = direction(old, metric, self.cost.space)
-        if way is None or (new := self._line_search(way, 1e-4 * tolerance)) is None:
+        if way is None or (new := self._line_search(way, SETTINGS.least_promise * tolerance)) is None:
             return False
         metric.learn(new.x - old.x, _gradient_change(way, old, new, metric), new)
         self.point = new

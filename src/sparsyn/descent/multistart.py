@@ -119,6 +119,8 @@ class Multistart:
             for factor, share in SETTINGS.continuation:
                 descent.reweigh(factor * SETTINGS.penalty_weight)
                 self.descend(descent, share * evaluations, factor * SETTINGS.tolerance / 4)
+                # A gain that is let loose too early settles on a worse limit.
+                self.while_gaining(descent, share * evaluations, SETTINGS.unready)
             descent.reweigh(SETTINGS.penalty_weight)
             descent.restart()
         self.descend(descent, end - self.budget.spent)

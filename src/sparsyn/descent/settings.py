@@ -17,6 +17,7 @@ class Settings:
     # Multiples of the weight, and the share of the first descent under each. Once a descent has a
     # high gain, or a pole at the limit, it can only creep; heavy penalties put that off.
     continuation: tuple[tuple[int, float], ...] = ((400, 0.25), (40, 0.2))
+    unready: float = 0.02  # A stage whose bursts still gain this much may take twice its share.
     relaxation: float = 30  # The last steps divide the weight by this, to see what it cost.
 
     # Quasi-Newton steps
@@ -24,6 +25,7 @@ class Settings:
     wolfe: float = 0.9  # The textbook curvature condition for BFGS.
     line_search_trials: int = 20  # Enough to shorten a step to rounding.
     regrowth: float = 3  # A first trial is at most this much longer than the last step taken.
+    least_promise: float = 2e-4  # Of the tolerance. A fresh metric can be that far too timid.
     window: int = 8  # One step can stall at a kink, so convergence is judged over this many.
     active_share: float = 0.5  # A piece below this share of the norm seldom overtakes in a step.
     most_dense_entries: int = 1500  # With more free entries, a dense Hessian is too dear.
@@ -57,10 +59,10 @@ class Settings:
     tolerance: float = 3e-5  # For the best descent. At a kink, more digits are dear.
     h2_tolerance: float = 1e-7  # For its last steps on a smooth cost, where they are cheap.
     fast: float = 5e-3  # A burst that gains this much is a better bet than another start.
-    rival_burst: int = 12  # Other starts are judged more often,
+    rival_burst: int = 10  # Other starts are judged more often,
     rival_tolerance: float = 3e-3  # and only until they can be ranked.
     patience: int = 6  # One is dropped unless this many bursts like its last would win,
-    same_gain: float = 0.05  # or once it is this near to the best gain, relatively.
+    same_gain: float = 0.2  # or once it is this near to the best gain, relatively.
     same_minimum: float = 1e-3  # Closer values are one minimum, found twice.
     h2_failures: int = 4  # Starts in a row that find nothing lower. H2 has few local minima.
     hinf_failures: int = 8  # H-infinity has many.
@@ -79,16 +81,16 @@ class Settings:
 
     # Work, priced in about milliseconds
     stabilizing_evaluations: float = 1200  # At unit price. Hard plants need many starts.
-    norm_evaluations: float = 700  # At unit price. Most small plants converge sooner.
-    least_evaluations: float = 220  # What a dear plant still needs, if `most_work` allows.
+    norm_evaluations: float = 650  # At unit price. Most small plants converge sooner.
+    least_evaluations: float = 260  # What a dear plant still needs, if `most_work` allows.
     most_work: float = 180_000  # About three minutes.
     overtime: float = 3  # Times the last steps' share, for a descent that still gains.
-    cheap_peaks: float = 2  # Each multiple of this price adds `tolerance` to what must be gained,
-    cheap_gramians: float = 6  # or of this one for H2, which converges in fewer steps,
-    coarse_tolerance: float = 2e-3  # up to this.
+    # Each multiple of a price adds `tolerance` to what steps must gain, up to a limit.
+    coarse_hinf: tuple[float, float] = (2, 4e-4)  # Slow progress at a kink goes on for long.
+    coarse_h2: tuple[float, float] = (6, 2e-3)  # On a smooth cost it means that the end is near.
     h2_starts_work: float = 200  # Other starts seldom lower an H2 norm, so they must be cheap.
     hinf_starts_work: float = 2000  # On a dear plant, one descent is all that users can wait for.
-    hinf_starts_share: float = 0.55  # A lower minimum is mostly found by the first few.
+    hinf_starts_share: float = 0.4  # A lower minimum is mostly found by the first few.
     centring_work: float = 1000  # A dear plant is better served by descent on its own norm.
     riccati_evaluations: float = 10  # The price of a Riccati equation, which cannot be cut short.
     grace_seconds: float = 0.3  # The check may overrun a deadline by this, rather than be lost.

@@ -28,6 +28,8 @@ class Attempt:
     note: str
     infeasible: bool = False
     achieved: float | None = None
+    proposed: bool = True
+    """Whether the method came up with any gain at all."""
 
 
 def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
@@ -75,9 +77,8 @@ def _attempt(
             break
     if first is not None:
         failed = f"The gain failed the check: {first[0].shortfall or first[1].reason}. "
-    return Attempt(
-        method.name, None, (failed + proposal.failure).strip(), proposal.infeasible
-    ), False
+    note = (failed + proposal.failure).strip()
+    return Attempt(method.name, None, note, proposal.infeasible, proposed=first is not None), False
 
 
 def within_structure(K: Matrix, problem: Problem) -> Matrix:

@@ -70,8 +70,10 @@ def choose(problem: Problem, run: Run) -> Attempt:
     entries = problem.network.lyapunov_pattern.nnz
     if not problem.uncertain and (run.expired or entries > _MOST_ENTRIES_FOR_SECOND_TRY):
         return result
+    # Where descent has stabilized nothing, `clique` need not ask it again for a start.
+    in_vain = not (problem.uncertain or result.proposed)
     try:
-        other = attempt(problem, second, run)
+        other = attempt(problem, second, replace(run, local=True) if in_vain else run)
     except (UnsuitableMethodError, TooLargeError):
         return result
     if problem.uncertain:
