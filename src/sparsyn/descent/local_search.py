@@ -83,8 +83,8 @@ class LocalSearch:
     def _step(self, tolerance: float) -> bool:
         old = self.point
         metric = self._metric = self._metric or metric_at(self.cost, old)
-        way = direction(old, metric, self.cost.space)
-        if way is None or (new := self._line_search(way, SETTINGS.least_promise * tolerance)) is None:
+        way, least = direction(old, metric, self.cost.space), SETTINGS.least_promise * tolerance
+        if way is None or (new := self._line_search(way, least)) is None:
             return False
         metric.learn(new.x - old.x, _gradient_change(way, old, new, metric), new)
         self.point = new

@@ -82,7 +82,7 @@ class Settings:
     # Work, priced in about milliseconds
     stabilizing_evaluations: float = 1200  # At unit price. Hard plants need many starts.
     norm_evaluations: float = 650  # At unit price. Most small plants converge sooner.
-    least_evaluations: float = 260  # What a dear plant still needs, if `most_work` allows.
+    least_evaluations: float = 180  # What a dear plant still needs, if `most_work` allows.
     most_work: float = 180_000  # About three minutes.
     overtime: float = 3  # Times the last steps' share, for a descent that still gains.
     # Each multiple of a price adds `tolerance` to what steps must gain, up to a limit.
