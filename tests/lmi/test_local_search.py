@@ -2,6 +2,8 @@
 
 from itertools import islice
 
+import networkx as nx
+import numpy as np
 import pytest
 
 import sparsyn
@@ -23,8 +25,10 @@ def test_starts_from_a_few_corners_give_a_bound_that_is_tight_on_all(objective):
 
 
 def test_effort_lengthens_the_search_and_is_named_when_it_ran_short():
+    plant = sparsyn.Plant(np.random.default_rng(0).normal(size=(8, 8)), np.eye(8)[:, 1:])
+    ring = sparsyn.Structure.from_graph(nx.cycle_graph(8), inputs=[0] + [1] * 7)
     brief, usual = (
-        sparsyn.synthesize(*examples.platoon(5), objective="hinf", method="clique", effort=effort)
+        sparsyn.synthesize(plant, ring, objective="hinf", method="clique", effort=effort)
         for effort in (0.03, 1)
     )
     assert usual.certificate.bound < 0.99 * brief.certificate.bound

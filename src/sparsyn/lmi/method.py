@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Method, Proposal, Run
-from sparsyn.lmi.local.multistart import optimised, stabilizing
+from sparsyn.lmi.local.search import optimised, stabilizing
 from sparsyn.lmi.parametrisation import takes_sparse_path
 from sparsyn.lmi.rebalancing import with_rebalancing
 from sparsyn.model.errors import UnsuitableMethodError

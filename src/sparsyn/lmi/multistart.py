@@ -11,7 +11,7 @@ from sparsyn.descent.propose import propose_by_descent
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.lifted import Lifted
-from sparsyn.lmi.local.multistart import optimised, stabilizing
+from sparsyn.lmi.local.search import optimised, stabilizing
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.lmi.tangent import by_tangent_steps

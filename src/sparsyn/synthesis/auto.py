@@ -10,7 +10,7 @@ from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import Method, Proposal, Run
 from sparsyn.large.links import Links
-from sparsyn.lmi.local.multistart import stabilizing
+from sparsyn.lmi.local.search import stabilizing
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.multistart import descended, search
 from sparsyn.methods import Clique, Descent

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from sparsyn.engine.proposal import Method, Proposal, Run
-from sparsyn.lmi.local.multistart import optimised, stabilizing
+from sparsyn.lmi.local.search import optimised, stabilizing
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.problem import Problem
