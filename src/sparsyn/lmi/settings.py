@@ -38,7 +38,7 @@ class Settings:
     coarse_tolerance: float = 5e-5  # What a narrower gap must gain, at `full_work`.
     zero_level: float = 1e-24  # A bound with a smaller square is rounding.
     stage_steps: int = 50  # For each gap. Slower progress is left to the next, or to a repeat.
-    trial_stages: int = 4  # Enough to rank the starts.
+    trial_stages: int = 12  # A modest gain can start a hundred times behind, and still win.
     patience: int = 8  # A trial ends unless this many stages like its last would win.
     fast: float = 0.03  # A gap is repeated if it gained this share of itself,
     least_repeated: float = 10.0  # and this many times what a narrower one must gain.
@@ -53,7 +53,7 @@ class Settings:
     feasibility_steps: int = 90  # For each gap. Without a feasible pair there is no design.
     most_unsettled: int = 4  # Gaps whose centre was not reached, before that search is given up.
     hopeless: float = 2.0  # Gaps of violation left at a centre. One would do if it were exact.
-    feasibility_gain: float = 100.0  # A gain that does not stabilize says little about the size.
+    feasibility_gains: tuple[float, ...] = (5.0, 100.0)  # Its growth. A modest gain starts best.
     feasibility_margin: float = 1e-2  # A decay of x'Px that leaves the next stage room.
     pulled_back: float = 0.9  # A start past max_gain moves this far inside, clear of the barrier.
     # Its Newton steps

@@ -69,17 +69,19 @@ class Paths:
         return False
 
     def feasible(self, K: Matrix, held: bool) -> Values | None:
-        """A P that proves the decay, for this gain if it is `held`, or else for one sought from it.
+        """A P that proves the decay, for this gain if it is `held`, or else for one near it."""
+        growths = SETTINGS.feasibility_gains[-1:] if held else SETTINGS.feasibility_gains
+        return next(filter(None, (self._feasible(K, held, growth) for growth in growths)), None)
 
-        ``t P`` is added to the Lyapunov inequality, so that t measures what is missing.
-        """
+    def _feasible(self, K: Matrix, held: bool, growth: float) -> Values | None:
+        """``t P`` is added to the Lyapunov inequality, so that t measures what is missing."""
         space, eye = self._space, np.eye(self._unknowns.n)
         inside = space if held else replace(space, limits=SETTINGS.pulled_back * _limits(space))
         K, stability = space.gain(inside.nearest(dense(K))), Dissipation(self._shifted, None, "P")
         if not np.isfinite(slacks := stability.slacks(Values(eye, K, 0.0))).all():
             return None
         gap = 3 * max(-np.linalg.eigvalsh(slacks).min(), 1e-3)
-        region = self._region(2 * eye.diagonal(), SETTINGS.feasibility_gain * gain_size(K))
+        region = self._region(2 * eye.diagonal(), growth * gain_size(K))
         start = Values(eye, K, gap)
         newton = Newton(self._unknowns, [region, stability], start, relative=False, held=held)
 
