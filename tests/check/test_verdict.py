@@ -17,7 +17,7 @@ from sparsyn.check.verdict import Passed, Rejected, check
 from sparsyn.model.problem import pose
 from sparsyn.results.design import Status, Unsolved
 from sparsyn.sdp import solve as back_ends
-from sparsyn.sdp.program import Outcome, Solution
+from sparsyn.sdp.program import Solution, SolverOutcome
 from tests.networks import random_network
 
 
@@ -99,7 +99,7 @@ def test_sparsity_is_seen_and_not_believed():
 @pytest.mark.parametrize("method", ["block-diagonal", "relaxation3", "extended"])
 def test_a_solver_that_says_optimal_falsely(monkeypatch, method):
     def liar(program, goal):
-        return Solution(Outcome.OPTIMAL, [program.origin() + 1e-3 * np.arange(program.size)])
+        return Solution(SolverOutcome.OPTIMAL, [program.origin() + 1e-3 * np.arange(program.size)])
 
     monkeypatch.setitem(back_ends.BACK_ENDS, "interior-point", liar)
     plant = Plant(np.eye(3) + np.eye(3, k=1), np.eye(3))

@@ -8,7 +8,7 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.schur import Schur
 from sparsyn.descent.penalties import margin_penalty
-from sparsyn.descent.response import Response
+from sparsyn.descent.response import ModalResponse
 
 FREQUENCIES = np.array([0.0, 0.3, 1.1, 7.0])
 
@@ -40,7 +40,7 @@ def singular_values(plant, K, frequency):
 
 def response_of(plant):
     loop = close_loop(plant, np.zeros((2, 3)))
-    return Response(plant, loop, Modal(loop.A, loop.discrete))
+    return ModalResponse(plant, loop, Modal(loop.A, loop.discrete))
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])

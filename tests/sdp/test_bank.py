@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 from sparsyn.sdp.expression import symmetric_blocks
-from sparsyn.sdp.program import Outcome, Program, Stopping
+from sparsyn.sdp.program import Program, SolverOutcome, Stopping
 from sparsyn.sdp.solve import BACK_ENDS, solve
 
 
@@ -115,7 +115,7 @@ def solver(request):
 def test_known_optimum(build, size, solver):
     program, optimum = build(size)
     solution = solve(program, Stopping(), solver)
-    assert solution.outcome is Outcome.OPTIMAL
+    assert solution.outcome is SolverOutcome.OPTIMAL
     assert program.cost.at(solution.points[-1])[0, 0] == pytest.approx(optimum, rel=1e-6)
     assert_strictly_feasible(program, solution)
 
@@ -140,12 +140,12 @@ def test_a_matrix_with_no_stable_mode_is_proved_infeasible(size, least, solver):
     A = matrix(size)
     A -= (np.linalg.eigvals(A).real.min() - least) * np.eye(size)
     program = lyapunov_feasibility(A, np.eye(size))
-    assert solve(program, Stopping(), solver).outcome is Outcome.INFEASIBLE
+    assert solve(program, Stopping(), solver).outcome is SolverOutcome.INFEASIBLE
 
 
 def test_a_closure_that_is_not_empty_is_still_infeasible(solver):
     program = lyapunov_feasibility(np.array([[0.0, 1], [-1, -1]]), np.eye(2))
-    assert solve(program, Stopping(), solver).outcome is Outcome.INFEASIBLE
+    assert solve(program, Stopping(), solver).outcome is SolverOutcome.INFEASIBLE
 
 
 def test_a_target_is_met_without_the_optimum(solver):
@@ -160,9 +160,9 @@ def test_an_unbounded_program_is_a_stall_and_not_an_optimum(solver):
     x = program.scalar()
     program.require_positive(x)
     program.cost = -x
-    assert solve(program, Stopping(), solver).outcome is Outcome.STALLED
+    assert solve(program, Stopping(), solver).outcome is SolverOutcome.STALLED
 
 
 def test_a_deadline_is_not_taken_for_infeasibility(solver):
     program = lyapunov_feasibility(matrix(18), np.ones((18, 18)))
-    assert solve(program, Stopping(deadline=0.0), solver).outcome is Outcome.OUT_OF_TIME
+    assert solve(program, Stopping(deadline=0.0), solver).outcome is SolverOutcome.OUT_OF_TIME

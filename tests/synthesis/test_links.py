@@ -117,14 +117,14 @@ def test_a_polytope_and_a_gain_limit_hold_at_every_point():
 
 
 def test_a_worse_local_minimum_gives_way_to_the_sparser_gain(monkeypatch):
-    designed = links._Search._designed
+    designed = links._GreedyLinkSearch._designed
 
     def spoiled(search, structure, starts=()):
         if not starts:
             return designed(search, structure)
         return replace(analyze(planted(), np.zeros((3, 3)), structure, objective="h2"), method="x")
 
-    monkeypatch.setattr(links._Search, "_designed", spoiled)
+    monkeypatch.setattr(links._GreedyLinkSearch, "_designed", spoiled)
     first, second = link_curve(planted(), APART, steps=1, trials=1)
     assert np.allclose(second.design.K, first.design.K) and second.design.structure.mask.sum() == 5
 

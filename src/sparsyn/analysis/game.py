@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.norms import h2_cost
-from sparsyn.analysis.riccati import Iterate, Riccati
+from sparsyn.analysis.riccati import Riccati, RiccatiTerms
 from sparsyn.analysis.schur import Schur
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
@@ -51,7 +51,7 @@ class Game:
         )
 
     @cached_property
-    def _regulator(self) -> Iterate | None:
+    def _regulator(self) -> RiccatiTerms | None:
         solution = Riccati(self.controlled).solve()
         return solution if solution is not None and _is_regular(solution.R) else None
 

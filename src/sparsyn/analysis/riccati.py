@@ -23,7 +23,7 @@ from sparsyn.model.matrices import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Iterate:
+class RiccatiTerms:
     """The terms of the identity above at one P."""
 
     P: Array
@@ -45,15 +45,15 @@ class Riccati:
         price = self.level**2 * (np.arange(D.shape[1]) < self.opposed)
         return C.T @ C, D.T @ C, D.T @ D - np.diag(price)
 
-    def at(self, P: Array) -> Iterate:
+    def at(self, P: Array) -> RiccatiTerms:
         A, B = self.system.A, self.system.B
         Q, S, R = self._weights
         BP, discrete = B.T @ P, self.system.discrete
         S, R = (S + BP @ A, R + BP @ B) if discrete else (S + BP, R)
         F = -np.linalg.solve(R, S)
-        return Iterate(P, F, R, change(A, P, discrete) + Q + S.T @ F)
+        return RiccatiTerms(P, F, R, change(A, P, discrete) + Q + S.T @ F)
 
-    def newton(self, P: Array) -> Iterator[Iterate]:
+    def newton(self, P: Array) -> Iterator[RiccatiTerms]:
         """Newton's iterates from P on, for as long as ``A + B F`` is stable."""
         while True:
             try:
@@ -67,7 +67,7 @@ class Riccati:
             step = schur.observability(iterate.residual)
             P = P + (step + step.T) / 2
 
-    def solve(self) -> Iterate | None:
+    def solve(self) -> RiccatiTerms | None:
         """The stabilizing solution, or None if there is none to be found."""
         try:
             P = self._from_invariant_subspace()
@@ -81,7 +81,7 @@ class Riccati:
             best, least = iterate, size
         return best if best is not None and least <= 1e-7 * self._terms(best) else None
 
-    def _terms(self, iterate: Iterate) -> float:
+    def _terms(self, iterate: RiccatiTerms) -> float:
         """The size of what should cancel in the residual. It does not, if roots lie on the axis."""
         size, A, F = np.abs(iterate.P).max(), np.abs(self.system.A).max(), np.abs(iterate.F)
         moved = size * (1 + A**2 if self.system.discrete else A)

@@ -15,7 +15,7 @@ from sparsyn.results.tables import text_table
 
 if TYPE_CHECKING:
     from sparsyn.paper.experiments import Experiment
-    from sparsyn.paper.plants import Case
+    from sparsyn.paper.plants import PaperCase
 
 
 def reproduce(
@@ -97,7 +97,7 @@ def reproduce(
 
 def _cases(
     experiment: "Experiment", data: str | None, plants: int | None, seed: int
-) -> tuple[list["Case"], str]:
+) -> tuple[list["PaperCase"], str]:
     """The problems, and a sentence on where they come from."""
     from sparsyn.paper.plants import model_case, random_cases
 

@@ -64,7 +64,7 @@ def metric_at(cost: Cost, point: Point) -> Metric:
 
 
 def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:
-    """The inverse of `H2.curvature` among the allowed gains. It does not depend on units."""
+    """The inverse of `H2Norm.curvature` among the allowed gains. It does not depend on units."""
     if not 0 < point.worst.norm < np.inf:
         return np.copy
     R, Y = point.worst.curvature()

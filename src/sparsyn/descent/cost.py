@@ -18,16 +18,16 @@ from sparsyn.analysis.loop import Loop, loop_closer
 from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.schur import Schur, outermost
 from sparsyn.descent.damping import Ringing
-from sparsyn.descent.h2 import H2
+from sparsyn.descent.h2 import H2Norm
 from sparsyn.descent.peaks import Peaks
 from sparsyn.descent.penalties import margin_penalty, size_penalty
-from sparsyn.descent.response import Response
+from sparsyn.descent.response import ModalResponse
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
-Measure: TypeAlias = H2 | Peaks | Ringing
+Measure: TypeAlias = H2Norm | Peaks | Ringing
 
 
 class Term(NamedTuple):
@@ -59,7 +59,7 @@ class Point:
     gaps: Array
     gradients: Array
     groups: Array
-    worst: H2
+    worst: H2Norm
 
     def slope(self, step: Array, modelled: bool = False) -> float:
         """The derivative along a step, or the change that the `modelled` pieces predict for it."""
@@ -109,14 +109,16 @@ class Cost:
         penalty, pull = size_penalty(space.entries(x), self.weight)
         highest = math.exp(min(ceiling - penalty, 300))
         # Goals on one loop, such as its sensitivity and its effort, share their poles.
-        distinct: dict[bytes, H2] = {}
+        distinct: dict[bytes, H2Norm] = {}
         measures: dict[int, Measure] = {}
         margin, tops = math.inf, [0.0, 1.0]
         factorised = Modal if any(term.measure == "hinf" for term in self.terms) else Schur
         for index, (plant, kind, unit, constraint) in enumerate(self.terms):
             loop = self._closers[index](K)
             known = distinct.get(key := loop.A.tobytes() if len(self.terms) > 1 else b"")
-            h2 = H2(plant, loop, factorised(loop.A, loop.discrete) if known is None else known.form)
+            h2 = H2Norm(
+                plant, loop, factorised(loop.A, loop.discrete) if known is None else known.form
+            )
             distinct.setdefault(key, h2)
             margin = min(margin, self.limit - outermost(h2.form.poles, loop.discrete))
             if not margin > 0:
@@ -127,7 +129,7 @@ class Cost:
                 assert isinstance(h2.form, Modal)
                 near = self._latest[index][0] if index in self._latest else None
                 allowed = math.inf if constraint else highest / unit
-                response, missed = Response(plant, loop, h2.form), self._missed.get(index, ())
+                response, missed = ModalResponse(plant, loop, h2.form), self._missed.get(index, ())
                 measures[index] = Peaks(response, near, missed, allowed, accuracy)
             else:
                 measures[index] = h2 if kind == "h2" else Ringing(plant, loop)

@@ -16,7 +16,7 @@ from sparsyn.model.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
-class H2:
+class H2Norm:
     """It works in the coordinates of the Schur form. `given_P` replaces the first Gramian."""
 
     plant: Plant

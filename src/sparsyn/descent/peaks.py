@@ -12,7 +12,7 @@ from itertools import compress, islice, pairwise
 import numpy as np
 
 from sparsyn.analysis.response import probes_above
-from sparsyn.descent.response import Directions, Response
+from sparsyn.descent.response import Directions, ModalResponse
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
@@ -30,7 +30,7 @@ class Peaks:
 
     def __init__(
         self,
-        response: Response,
+        response: ModalResponse,
         near: "Peaks | None",
         missed: Sequence[float],
         ceiling: float,

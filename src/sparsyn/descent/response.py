@@ -27,7 +27,7 @@ class Directions(NamedTuple):
     vectors: Array
 
 
-class Response:
+class ModalResponse:
     """In modal coordinates, unless the eigenvectors are nearly dependent."""
 
     def __init__(self, plant: Plant, loop: Loop, modal: Modal) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.large.settings import SETTINGS
-from sparsyn.large.step import Iterate, Step
+from sparsyn.large.step import ConvexStep, LyapunovPair
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
 from sparsyn.sdp.program import Stopping
@@ -36,8 +36,11 @@ def improved(
 
 def _stepped(problem: Problem, pattern: Matrix, best: Candidate, run: Run) -> Candidate | None:
     assert best.certificate is not None
-    start, everywhere = Iterate(best.certificate.P, best.K), np.ones(pattern.shape[0], dtype=bool)
-    step = Step(problem, start, pattern, problem.structure.pattern, everywhere)
+    start, everywhere = (
+        LyapunovPair(best.certificate.P, best.K),
+        np.ones(pattern.shape[0], dtype=bool),
+    )
+    step = ConvexStep(problem, start, pattern, problem.structure.pattern, everywhere)
     step.impose_objective()
     step.limit_change(*SETTINGS.norm_region)
     assert step.level is not None

@@ -11,13 +11,13 @@ from sparsyn.analysis.gramians.bounds import is_stiff, nodes_of, suits
 from sparsyn.check.certificate import Certificate
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Proposal, Run
-from sparsyn.large.gramian.propose import Search
+from sparsyn.large.gramian.propose import GramianSearch
 from sparsyn.large.improve import improved
 from sparsyn.large.links import Links
 from sparsyn.large.repair import repaired
 from sparsyn.large.settings import SETTINGS
 from sparsyn.large.start import limited, relaxed_start
-from sparsyn.large.step import Iterate
+from sparsyn.large.step import LyapunovPair
 from sparsyn.lmi.analysis import Analysis
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.options import UserCliques, node_cliques
@@ -38,13 +38,13 @@ _CHECK_BYTES_FOR_AN_ENTRY = 400.0
 
 def propose_large(problem: Problem, cliques: UserCliques, run: Run) -> Proposal:
     """`problem` is scaled. The candidates are sparse, whether or not the plant is."""
-    search = _Search(problem.sparsified(), cliques, run)
+    search = _SparseLmiSearch(problem.sparsified(), cliques, run)
     found = search.stabilizing() if problem.objective == "stabilize" else search.optimal()
     first = list(islice(found, 1))
     return Proposal(chain(first, found), _OUT_OF_TIME if run.expired else _FAILURE)
 
 
-class _Search:
+class _SparseLmiSearch:
     def __init__(self, problem: Problem, cliques: UserCliques, run: Run) -> None:
         _require_checkable(problem)
         self.problem, self.run = problem, run
@@ -83,7 +83,9 @@ class _Search:
             return [], False
         if (nodes_of(problem).graph > problem.network.links).nnz:
             return [], False
-        search = Search(replace(problem, plant=problem.shifted(problem.first), decay=0.0), self.run)
+        search = GramianSearch(
+            replace(problem, plant=problem.shifted(problem.first), decay=0.0), self.run
+        )
         return list(filter(None, [search.on_the_graph()])), search.settled
 
     def _block_diagonal(self) -> list[Candidate]:
@@ -99,14 +101,14 @@ class _Search:
         else:
             yield from map(default_cliques, {graph.nnz: graph for graph in graphs}.values())
 
-    def _stabilization_starts(self) -> Iterator[Iterate | None]:
+    def _stabilization_starts(self) -> Iterator[LyapunovPair | None]:
         layout = replace(self.layout, problem=self.layout.problem.stabilization())
         for cliques in self._covers(self.links.needed, self.links.affordable):
             yield relaxed_start(layout, cliques, self.run)
         eye = sparse.eye_array(self.problem.first.n_states, format="csr")
-        yield limited(layout, Iterate(eye, sparse.csr_array(self.problem.structure.shape)))
+        yield limited(layout, LyapunovPair(eye, sparse.csr_array(self.problem.structure.shape)))
 
-    def _repaired(self, starts: Iterator[Iterate | None]) -> Iterator[Iterate]:
+    def _repaired(self, starts: Iterator[LyapunovPair | None]) -> Iterator[LyapunovPair]:
         for start in starts:
             if start is not None:
                 if (iterate := repaired(self.problem, self.links, start, self.run)) is not None:
@@ -128,7 +130,7 @@ class _Search:
                 yield analysis.candidate(points[-1])
                 return
 
-    def _h2_starts(self, thorough: bool) -> Iterator[Iterate | None]:
+    def _h2_starts(self, thorough: bool) -> Iterator[LyapunovPair | None]:
         h2 = replace(self.layout.problem, objective="h2", gamma=None)
         for cliques in self._covers(self.links.affordable):
             yield relaxed_start(replace(self.layout, problem=h2), cliques, self.run)

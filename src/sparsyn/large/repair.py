@@ -18,7 +18,7 @@ from sparsyn.check.enclosure import Enclosure
 from sparsyn.engine.proposal import Run
 from sparsyn.large.links import Links
 from sparsyn.large.settings import SETTINGS
-from sparsyn.large.step import Iterate, Step, diagonal
+from sparsyn.large.step import ConvexStep, LyapunovPair, diagonal
 from sparsyn.lmi.objectives import Form
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.plant import Plant
@@ -26,10 +26,10 @@ from sparsyn.model.problem import Problem
 from sparsyn.sdp.program import Stopping
 
 
-class _RepairStep(Step):
+class _RepairStep(ConvexStep):
     """Minimise the sum of violations, one for each state, that are added to the diagonal."""
 
-    def solved(self, idle_rounds: int, run: Run) -> Iterate | None:
+    def solved(self, idle_rounds: int, run: Run) -> LyapunovPair | None:
         margin, self.step_length = _margin(idle_rounds), SETTINGS.step_lengths[idle_rounds % 2]
         program, P0 = self.program, self.start.P
         sizes, eye = diagonal(P0.diagonal()), program.eye(P0.shape[0])
@@ -40,13 +40,15 @@ class _RepairStep(Step):
         self.limit_change(*SETTINGS.repair_region)
         cost = (1 / (margin * self.window.sum())) * violations.trace()
         points = self.minimise(cost, Stopping(SETTINGS.rough_gap), run).points
-        return Iterate(self.lyapunov(points[-1]), self.gain(points[-1])) if points else None
+        return LyapunovPair(self.lyapunov(points[-1]), self.gain(points[-1])) if points else None
 
     def form(self, plant: Plant) -> Form:
         return replace(super().form(plant), T=self.T)
 
 
-def repaired(problem: Problem, links: Links, iterate: Iterate, run: Run) -> Iterate | None:
+def repaired(
+    problem: Problem, links: Links, iterate: LyapunovPair, run: Run
+) -> LyapunovPair | None:
     """A gain that stabilizes at the required decay, with its Lyapunov matrix.
 
     That gets only the needed links for as long as each round makes progress.
@@ -104,7 +106,7 @@ def _around(near: Matrix, states: Array, radius: int) -> Array:
     return states
 
 
-def _failing(problem: Problem, iterate: Iterate, near: Matrix, margin: float) -> Array:
+def _failing(problem: Problem, iterate: LyapunovPair, near: Matrix, margin: float) -> Array:
     """The states at which a direction peaks along which x'Px does not fall by the margin."""
     P, units = iterate.P, iterate.P.diagonal() ** -0.5
     heights = np.zeros(units.size)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Settings:
+class SparseLmiSettings:
     linked_states: int = 8  # P links a node to about this many states, which keeps cones small,
     fewest_links: int = 4  # but to no fewer nodes than a lattice does.
     rough_gap: float = 1e-2  # Enough for a start or a repair, since more steps follow.
@@ -30,4 +30,4 @@ class Settings:
     near_best: float = 1.02  # Of the designs this near the best, the least gain can move most.
 
 
-SETTINGS = Settings()
+SETTINGS = SparseLmiSettings()

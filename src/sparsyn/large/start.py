@@ -15,7 +15,7 @@ from scipy import sparse
 from sparsyn.engine.proposal import Run
 from sparsyn.large.repair import is_definite
 from sparsyn.large.settings import SETTINGS
-from sparsyn.large.step import Iterate
+from sparsyn.large.step import LyapunovPair
 from sparsyn.lmi.parametrisation import solve_program
 from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.model.cliques import NodeCliques
@@ -26,7 +26,7 @@ from sparsyn.model.sensing import Layout
 from sparsyn.sdp.program import Stopping
 
 
-def relaxed_start(layout: Layout, cliques: NodeCliques, run: Run) -> Iterate | None:
+def relaxed_start(layout: Layout, cliques: NodeCliques, run: Run) -> LyapunovPair | None:
     """Near the relaxation's optimum, or well inside its feasible set if there is no norm."""
     run.report(f"solving the relaxation on {len(cliques)} cliques")
     relaxed = Relaxed(layout, clique_cover(layout, cliques))
@@ -40,16 +40,16 @@ def relaxed_start(layout: Layout, cliques: NodeCliques, run: Run) -> Iterate | N
     if not is_definite(P):
         P = relaxed.E.T @ relaxed.inverse(point) @ relaxed.E
     K = relaxed.summed_Y.at(point) @ P @ layout.from_measurements
-    return limited(layout, Iterate(layout.unrotated(P), K))
+    return limited(layout, LyapunovPair(layout.unrotated(P), K))
 
 
-def limited(layout: Layout, iterate: Iterate) -> Iterate:
+def limited(layout: Layout, iterate: LyapunovPair) -> LyapunovPair:
     """The same, with the gain cut down to the structure and its limits."""
     structure, limits = layout.problem.structure, layout.problem.gain_limits
     values = structure.values(sparse.csr_array(iterate.K))
     if limits is not None:
         values = np.clip(values, -SETTINGS.within_limits * limits, SETTINGS.within_limits * limits)
-    return Iterate(iterate.P, structure.gain(values, as_sparse=True))
+    return LyapunovPair(iterate.P, structure.gain(values, as_sparse=True))
 
 
 def _completion_inverse(layout: Layout, X: Matrix) -> Matrix:

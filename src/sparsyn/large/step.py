@@ -27,7 +27,7 @@ from sparsyn.sdp.program import Solution, Stopping
 from sparsyn.sdp.unknown import Unknown
 
 
-class Iterate(NamedTuple):
+class LyapunovPair(NamedTuple):
     P: Matrix
     K: Matrix
 
@@ -36,7 +36,7 @@ def diagonal(values: Array) -> sparse.csr_array:
     return sparse.diags_array(values.astype(float), format="csr")
 
 
-class Step(Analysis):
+class ConvexStep(Analysis):
     """The entries of P in `pattern` move, and those of K in `free`.
 
     Only the rows of the states in `window` are constrained, and all are scaled by P0's diagonal.
@@ -46,7 +46,7 @@ class Step(Analysis):
     """Divides s: a longer step lets P move further, and the gain grow less."""
 
     def __init__(
-        self, problem: Problem, start: Iterate, pattern: Matrix, free: Matrix, window: Array
+        self, problem: Problem, start: LyapunovPair, pattern: Matrix, free: Matrix, window: Array
     ) -> None:
         Parametrisation.__init__(self, problem)
         self.start, self.window = start, window

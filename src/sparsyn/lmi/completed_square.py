@@ -22,7 +22,7 @@ from sparsyn.model.matrices import dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import Outcome
+from sparsyn.sdp.program import SolverOutcome
 
 
 class _CompletedSquare(Lifted):
@@ -58,7 +58,7 @@ def by_completed_square(layout: Layout, cover: Cover, run: Run) -> Iterator[Cand
     """Nothing where it does not apply. Nor does a failure prove anything of the whole LMI."""
     if _applies(layout, cover) and not (lifted := _CompletedSquare(layout, cover)).fails_locally():
         solution = lifted.solve(run)
-        if solution.outcome is not Outcome.STALLED:
+        if solution.outcome is not SolverOutcome.STALLED:
             yield from lifted.candidates(solution.points)
 
 

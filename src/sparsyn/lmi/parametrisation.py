@@ -19,7 +19,7 @@ from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
-from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
+from sparsyn.sdp.program import Program, Solution, SolverOutcome, Stopping
 from sparsyn.sdp.ray import start_along
 from sparsyn.sdp.solve import memory_needed, solve
 
@@ -130,7 +130,7 @@ class Parametrisation(ABC):
             self.problem.gamma is None or level.cost.at(least.points[-1])[0, 0] < target
         ):
             return least
-        return Solution(Outcome.OUT_OF_TIME if run.expired else Outcome.STALLED)
+        return Solution(SolverOutcome.OUT_OF_TIME if run.expired else SolverOutcome.STALLED)
 
     def proposal(self, run: Run, lmi: str, advice: str) -> Proposal:
         if self.fails_locally():
@@ -138,12 +138,16 @@ class Parametrisation(ABC):
         bare = copy(self.program)
         bare.inequalities, bare.equalities = list(bare.inequalities), list(bare.equalities)
         solution = self.solve(run)
-        if solution.outcome is Outcome.STALLED and not solution.points and self.level is not None:
+        if (
+            solution.outcome is SolverOutcome.STALLED
+            and not solution.points
+            and self.level is not None
+        ):
             solution = self._in_two_phases(self.level, bare, run)
         candidates = self.candidates(solution.points)
-        if solution.outcome is Outcome.STALLED:
+        if solution.outcome is SolverOutcome.STALLED:
             candidates = chain(self.known_optimum(run), candidates)
-        infeasible = solution.outcome is Outcome.INFEASIBLE
+        infeasible = solution.outcome is SolverOutcome.INFEASIBLE
         return Proposal(candidates, failure_of(solution, lmi, advice), infeasible)
 
 
@@ -167,14 +171,14 @@ def solve_program(program: Program, stop: Stopping, run: Run) -> Solution:
         "Pass sparse matrices and a sparser graph with solver='auto', or use method 'descent'.",
     )
     if run.expired:
-        return Solution(Outcome.OUT_OF_TIME)
+        return Solution(SolverOutcome.OUT_OF_TIME)
     return solve(program, replace(stop, deadline=run.deadline), run.solver)
 
 
 def failure_of(solution: Solution, lmi: str, advice: str) -> str:
-    if solution.outcome is Outcome.INFEASIBLE:
+    if solution.outcome is SolverOutcome.INFEASIBLE:
         return f"{lmi} has no solution, as a dual certificate shows. {advice}"
-    if solution.outcome is Outcome.OUT_OF_TIME:
+    if solution.outcome is SolverOutcome.OUT_OF_TIME:
         return "The time limit ran out. Allow more time."
     if not solution.points:
         return (

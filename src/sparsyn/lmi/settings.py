@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Settings:
+class LmiSettings:
     # One LMI
     h2_tolerance: float = 1e-8  # H2 must match Riccati's six digits.
     tolerance: float = 1e-6  # H-infinity optima are singular, and are backed off from.
@@ -74,4 +74,4 @@ class Settings:
     gain_weight: float = 2.0  # Of K's change beside P's. Tenfold either way is slower.
 
 
-SETTINGS = Settings()
+SETTINGS = LmiSettings()

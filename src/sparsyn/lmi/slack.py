@@ -21,7 +21,7 @@ from sparsyn.model.matrices import Array, as_number
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import Outcome, Stopping
+from sparsyn.sdp.program import SolverOutcome, Stopping
 
 _ADVICE = "Try method 'clique' or 'auto'."
 # The subspaces of a structure with tied entries are found to this tolerance.
@@ -87,7 +87,7 @@ class Slack(Parametrisation):
         self.program.require_positive(self.G.he())
         for plant in self.problem.corners:
             self.program.require_positive(-self.moved(self.problem.shifted(plant)).he())
-        return solve_program(self.program, Stopping(), run).outcome is Outcome.INFEASIBLE
+        return solve_program(self.program, Stopping(), run).outcome is SolverOutcome.INFEASIBLE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

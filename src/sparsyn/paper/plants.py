@@ -33,7 +33,7 @@ _UNSTABLE_POLES = 6
 _DEPTH, _MOST_FOLDERS = 5, 5000
 
 
-class Case(NamedTuple):
+class PaperCase(NamedTuple):
     """`group` is the graph's name, or the model's. `number` counts a group's plants from 1."""
 
     group: str
@@ -55,7 +55,7 @@ STABILIZATION = Family("stab", 200, (0, 15), "standard normal entries")
 H_INFINITY = Family("Hinf", 50, (0,), "standard normal entries, shifted to six unstable poles")
 
 
-def random_cases(family: Family, data: PathLike | None, count: int, seed: int) -> list[Case]:
+def random_cases(family: Family, data: PathLike | None, count: int, seed: int) -> list[PaperCase]:
     """The first `count` plants, each on both graphs."""
     pairs = _drawn(family, seed) if data is None else _read(family, data)
     cases = []
@@ -64,11 +64,11 @@ def random_cases(family: Family, data: PathLike | None, count: int, seed: int) -
         plant = _weighted(A, padded[:, actuated], np.eye(len(A)), 1.0)
         for name, graph in GRAPHS.items():
             structure = Structure.from_graph(graph(len(A)), inputs=actuated.astype(int).tolist())
-            cases.append(Case(name, number, plant, structure))
+            cases.append(PaperCase(name, number, plant, structure))
     return cases
 
 
-def model_case(name: str, data: PathLike | None) -> Case:
+def model_case(name: str, data: PathLike | None) -> PaperCase:
     """A COMPleib model on the wheel, with its inputs at the first nodes."""
     if data is None:
         raise InputError(f"This experiment needs {name}.mat. {_WHERE_PUBLISHED}")
@@ -77,7 +77,7 @@ def model_case(name: str, data: PathLike | None) -> Case:
     n, m = B.shape
     with located(file):
         structure = Structure.from_graph(nx.wheel_graph(n), inputs=[1] * m + [0] * (n - m))
-        return Case(name, 1, _weighted(A, B, Bw, 200.0), structure)
+        return PaperCase(name, 1, _weighted(A, B, Bw, 200.0), structure)
 
 
 def _weighted(A: Array, B: Array, Bw: Array, input_weight: float) -> Plant:

@@ -16,7 +16,7 @@ from sparsyn.methods import Combined, Extended
 from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Array
 from sparsyn.paper.experiments import Experiment
-from sparsyn.paper.plants import Case
+from sparsyn.paper.plants import PaperCase
 from sparsyn.results.design import Status
 from sparsyn.results.simulation import simulate
 from sparsyn.synthesis.entry import synthesize
@@ -56,7 +56,7 @@ def available_cores() -> int:
 
 def run_trials(
     experiment: Experiment,
-    cases: Sequence[Case],
+    cases: Sequence[PaperCase],
     jobs: int,
     time_limit: float | None,
     progress: Callable[[str], object],
@@ -73,7 +73,7 @@ def run_trials(
     return [finished[index] for index in range(len(tasks))]
 
 
-def _trial(experiment: Experiment, case: Case, method: str, time_limit: float | None) -> Trial:
+def _trial(experiment: Experiment, case: PaperCase, method: str, time_limit: float | None) -> Trial:
     design = synthesize(
         case.plant,
         None if method == "centralized" else case.structure,

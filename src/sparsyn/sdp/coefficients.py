@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sparsyn.model.matrices import Array, Matrix
-from sparsyn.sdp.expression import Expression, Term
+from sparsyn.sdp.expression import Expression, LowRankTerm
 from sparsyn.sdp.program import Program
 from sparsyn.sdp.unknown import CONSTANT
 
@@ -113,7 +113,7 @@ def _by_column(matrix: Matrix) -> tuple[Array, Array, Array]:
     )
 
 
-def _of_term(term: Term) -> Coefficients:
+def _of_term(term: LowRankTerm) -> Coefficients:
     """Entry (a, b) of X contributes the outer product of column a of L and column b of R."""
     X = term.unknown
     sides = []

@@ -14,7 +14,7 @@ from sparsyn.model.matrices import Array, Matrix
 from sparsyn.sdp.unknown import Unknown
 
 
-class Term(NamedTuple):
+class LowRankTerm(NamedTuple):
     """``weight * left @ X @ right.T``, where X is `unknown`, or ``unknown @ middle @ second``."""
 
     weight: float
@@ -25,10 +25,10 @@ class Term(NamedTuple):
     second: Unknown | None = None
 
     @property
-    def T(self) -> "Term":
+    def T(self) -> "LowRankTerm":
         if self.second is None or self.middle is None:
-            return Term(self.weight, self.right, self.unknown.T, self.left)
-        return Term(
+            return LowRankTerm(self.weight, self.right, self.unknown.T, self.left)
+        return LowRankTerm(
             self.weight, self.right, self.second.T, self.left, self.middle.T, self.unknown.T
         )
 
@@ -38,7 +38,7 @@ class Expression:
     """`multiples` pairs the index of a scalar unknown with the matrix that it multiplies."""
 
     constant: Matrix
-    terms: tuple[Term, ...] = ()
+    terms: tuple[LowRankTerm, ...] = ()
     multiples: tuple[tuple[int, Matrix], ...] = ()
 
     __array_ufunc__ = None  # So that `array @ expression` comes here.
@@ -59,7 +59,9 @@ class Expression:
     def is_affine(self) -> bool:
         return all(term.second is None for term in self.terms)
 
-    def _mapped(self, whole: Callable[[Matrix], Matrix], each: Callable[[Term], Term]) -> Any:
+    def _mapped(
+        self, whole: Callable[[Matrix], Matrix], each: Callable[[LowRankTerm], LowRankTerm]
+    ) -> Any:
         multiples = tuple((scalar, whole(matrix)) for scalar, matrix in self.multiples)
         return Expression(whole(self.constant), tuple(map(each, self.terms)), multiples)
 
@@ -89,9 +91,11 @@ class Expression:
     def __abs__(self) -> "Expression":
         """This affine expression with every factor made positive, so that nothing cancels."""
 
-        def positive(term: Term) -> Term:
+        def positive(term: LowRankTerm) -> LowRankTerm:
             weight, left, X, right, _, _ = term
-            return Term(abs(weight), abs(left), replace(X, weights=abs(X.weights)), abs(right))
+            return LowRankTerm(
+                abs(weight), abs(left), replace(X, weights=abs(X.weights)), abs(right)
+            )
 
         return self._mapped(abs, positive)
 
@@ -112,7 +116,9 @@ class Expression:
         if self.multiples or other.multiples or not (self.is_affine and other.is_affine):
             raise TypeError("Only sums of terms L X R' can be multiplied by each other.")
         products = tuple(
-            Term(a.weight * b.weight, a.left, a.unknown, b.right, a.right.T @ b.left, b.unknown)
+            LowRankTerm(
+                a.weight * b.weight, a.left, a.unknown, b.right, a.right.T @ b.left, b.unknown
+            )
             for a in self.terms
             for b in other.terms
         )
@@ -145,7 +151,9 @@ class Expression:
             else:
                 slopes = X.weights * (left.T @ right)[X.rows, X.columns]
             corner = np.zeros_like(X.rows)
-            terms.append(Term(weight, one, Unknown((1, 1), corner, corner, X.scalars, slopes), one))
+            terms.append(
+                LowRankTerm(weight, one, Unknown((1, 1), corner, corner, X.scalars, slopes), one)
+            )
         multiples = tuple((scalar, matrix.trace() * one) for scalar, matrix in self.multiples)
         return Expression(self.constant.trace() * one, tuple(terms), multiples)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.model.matrices import Array, Matrix, identity, zeros
-from sparsyn.sdp.expression import Expression, Term
+from sparsyn.sdp.expression import Expression, LowRankTerm
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, Unknown
 
 # Scaling a plant and forming a coefficient from it take a dozen roundings; this allows for 64.
@@ -79,7 +79,7 @@ class Program:
 
     def expression(self, unknown: Unknown) -> Expression:
         rows, columns = unknown.shape
-        term = Term(1.0, self.eye(rows), unknown, self.eye(columns))
+        term = LowRankTerm(1.0, self.eye(rows), unknown, self.eye(columns))
         return Expression(self.zeros(rows, columns), (term,))
 
     def require_positive(self, matrix: Expression) -> None:
@@ -108,7 +108,7 @@ def _entries(pattern: Matrix) -> tuple[Array, Array]:
     return rows[order], columns[order]
 
 
-class Outcome(Enum):
+class SolverOutcome(Enum):
     """Why a solver stopped."""
 
     OPTIMAL = "reached the optimum"
@@ -125,7 +125,7 @@ class Solution:
     The last is best by cost and worst by margin, so a caller can back off along the list.
     """
 
-    outcome: Outcome
+    outcome: SolverOutcome
     points: list[Array] = field(default_factory=list)
     iterations: int = 0
 

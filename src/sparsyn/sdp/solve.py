@@ -7,7 +7,7 @@ from sparsyn.sdp.conic.backend import solve_clarabel
 from sparsyn.sdp.conic.memory import estimates
 from sparsyn.sdp.dense.interior_point import solve_interior_point
 from sparsyn.sdp.infeasibility.elimination import eliminated
-from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
+from sparsyn.sdp.program import Program, Solution, SolverOutcome, Stopping
 
 BACK_ENDS = {"interior-point": solve_interior_point, "clarabel": solve_clarabel}
 SOLVERS = ("auto", *BACK_ENDS)
@@ -22,11 +22,11 @@ def back_end(program: Program, solver: str) -> str:
 def solve(program: Program, stop: Stopping, solver: str = "auto") -> Solution:
     chosen = back_end(program, solver)
     solution = BACK_ENDS[chosen](program, stop)
-    if stop.retry and solution.outcome is Outcome.STALLED and not solution.points:
+    if stop.retry and solution.outcome is SolverOutcome.STALLED and not solution.points:
         if (reduced := eliminated(program)) is not None:
             search = replace(stop, start=None, rescalings=0, centred=False)
-            if BACK_ENDS[chosen](reduced, search).outcome is Outcome.INFEASIBLE:
-                return Solution(Outcome.INFEASIBLE, [], solution.iterations)
+            if BACK_ENDS[chosen](reduced, search).outcome is SolverOutcome.INFEASIBLE:
+                return Solution(SolverOutcome.INFEASIBLE, [], solution.iterations)
     return solution
 
 

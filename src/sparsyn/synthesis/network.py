@@ -9,7 +9,7 @@ import numpy as np
 from sparsyn.analysis.gramians.bounds import is_stiff, suits
 from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import Candidate, Run
-from sparsyn.large.gramian.propose import Search
+from sparsyn.large.gramian.propose import GramianSearch
 from sparsyn.large.gramian.truncated import regulator
 from sparsyn.model.matrices import Matrix, rescaled
 from sparsyn.model.problem import Problem
@@ -56,9 +56,9 @@ class NetworkSearch:
         return balance(self._shifted, self._run.part(0.3).deadline)
 
     @cached_property
-    def _search(self) -> Search:
+    def _search(self) -> GramianSearch:
         unit = self._scaling.norm_unit(self._problem)
-        return Search(self._scaling.problem(self._shifted), self._run, unit)
+        return GramianSearch(self._scaling.problem(self._shifted), self._run, unit)
 
     def _scaled(self, K: Matrix) -> Matrix:
         return rescaled(K, 1 / self._scaling.inputs, self._scaling.measurements)

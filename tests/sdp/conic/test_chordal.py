@@ -10,7 +10,7 @@ from scipy import sparse
 from sparsyn.sdp.conic import split
 from sparsyn.sdp.conic.chordal import chordal_cliques, patches
 from sparsyn.sdp.conic.form import conic_form
-from sparsyn.sdp.program import Outcome, Program, Stopping
+from sparsyn.sdp.program import Program, SolverOutcome, Stopping
 from sparsyn.sdp.settings import ConicSettings
 from sparsyn.sdp.solve import solve
 
@@ -104,7 +104,7 @@ def test_patches_are_sufficient_and_never_call_a_feasible_program_infeasible(onl
 
     program.cost = None
     program.require_positive(program.constant([[(exact + patched) / 2]]) - t)
-    assert solve(program, Stopping()).outcome is Outcome.STALLED
+    assert solve(program, Stopping()).outcome is SolverOutcome.STALLED
 
 
 def test_a_principal_submatrix_still_proves_infeasibility(only_patches):
@@ -112,4 +112,4 @@ def test_a_principal_submatrix_still_proves_infeasibility(only_patches):
     program, t = shifted_program(matrix)
     program.require_positive(program.constant([[0.9 * abs(matrix).max()]]) - t)
     assert not conic_form(program).necessary
-    assert solve(program, Stopping()).outcome is Outcome.INFEASIBLE
+    assert solve(program, Stopping()).outcome is SolverOutcome.INFEASIBLE

@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 
 from sparsyn.model.matrices import dense
 from sparsyn.sdp.conic import call as conic_call
-from sparsyn.sdp.program import Outcome, Program, Stopping
+from sparsyn.sdp.program import Program, SolverOutcome, Stopping
 from sparsyn.sdp.solve import memory_needed, solve
 
 STABLE = np.array([[-1.0, 2.0, 0.0], [0.0, -1.0, 3.0], [0.1, 0.0, -2.0]])
@@ -43,7 +43,7 @@ def is_strictly_feasible(program, point):
 def test_the_optimum_is_approached_from_inside(is_sparse, tolerance, accuracy):
     program, P = lyapunov_program(STABLE, is_sparse)
     solution = solve(program, Stopping(tolerance), "clarabel")
-    assert solution.outcome is Outcome.OPTIMAL
+    assert solution.outcome is SolverOutcome.OPTIMAL
     assert all(is_strictly_feasible(program, point) for point in solution.points)
     costs = [P.at(point).trace() for point in solution.points]
     assert costs == sorted(costs, reverse=True)
@@ -53,7 +53,7 @@ def test_the_optimum_is_approached_from_inside(is_sparse, tolerance, accuracy):
 def test_a_target_stops_well_short_of_the_optimum():
     program, P = lyapunov_program(STABLE)
     solution = solve(program, Stopping(target=2 * GRAMIAN.trace()))
-    assert solution.outcome is Outcome.FEASIBLE
+    assert solution.outcome is SolverOutcome.FEASIBLE
     assert 1.01 < P.at(solution.points[-1]).trace() / GRAMIAN.trace() < 2
 
 
@@ -63,7 +63,7 @@ def test_an_unstable_matrix_is_proved_to_have_no_solution(is_sparse, minimised):
     program, _ = lyapunov_program(-STABLE, is_sparse)
     program.cost = program.cost if minimised else None
     solution = solve(program, Stopping(), "clarabel")
-    assert (solution.outcome, solution.points) == (Outcome.INFEASIBLE, [])
+    assert (solution.outcome, solution.points) == (SolverOutcome.INFEASIBLE, [])
 
 
 def test_equalities_hold():
@@ -76,7 +76,7 @@ def test_equalities_hold():
 
 def test_nan_is_not_called_infeasible():
     program, _ = lyapunov_program(np.where(STABLE == 2, np.nan, STABLE))
-    assert solve(program, Stopping()).outcome is Outcome.STALLED
+    assert solve(program, Stopping()).outcome is SolverOutcome.STALLED
 
 
 def test_a_panic_is_a_stall(monkeypatch):
@@ -84,14 +84,14 @@ def test_a_panic_is_a_stall(monkeypatch):
         raise type("PanicException", (BaseException,), {})
 
     monkeypatch.setattr(conic_call.clarabel, "DefaultSolver", panic)
-    assert solve(lyapunov_program(STABLE)[0], Stopping()).outcome is Outcome.STALLED
+    assert solve(lyapunov_program(STABLE)[0], Stopping()).outcome is SolverOutcome.STALLED
 
 
 def test_the_deadline_is_kept_between_iterations(monkeypatch):
     ticks = iter(range(1000))
     monkeypatch.setattr(conic_call, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
     solution = solve(chain_program(50), Stopping(deadline=2.5))
-    assert solution.outcome is Outcome.OUT_OF_TIME
+    assert solution.outcome is SolverOutcome.OUT_OF_TIME
     assert next(ticks) < 8
 
 
@@ -119,7 +119,10 @@ def test_ctrl_c_stops_the_solver_at_once_and_silently(monkeypatch, capfd):
 
 def test_it_runs_off_the_main_thread():
     with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(solve, chain_program(20), Stopping()).result().outcome is Outcome.OPTIMAL
+        assert (
+            pool.submit(solve, chain_program(20), Stopping()).result().outcome
+            is SolverOutcome.OPTIMAL
+        )
 
 
 def test_memory_is_linear_for_a_chain_and_quartic_for_a_dense_cone():

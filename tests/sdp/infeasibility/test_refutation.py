@@ -6,7 +6,7 @@ from scipy import sparse
 
 from sparsyn.sdp.infeasibility.dual_system import Blocks, dual_system
 from sparsyn.sdp.infeasibility.refutation import _exceeds, is_refutation
-from sparsyn.sdp.program import Outcome, Program, Stopping
+from sparsyn.sdp.program import Program, SolverOutcome, Stopping
 from sparsyn.sdp.solve import BACK_ENDS, solve
 
 solvers = pytest.mark.parametrize("solver", list(BACK_ENDS))
@@ -35,14 +35,16 @@ def test_a_cancellation_is_believed_only_well_beyond_rounding(excess, tied, solv
     program, Q = diagonal_lyapunov(pair(excess))
     if tied:
         program.require_zero(np.array([[1.0, -1]]) @ Q @ np.ones((2, 1)))
-    assert (solve(program, Stopping(), solver).outcome is Outcome.INFEASIBLE) == (excess > 1e-14)
+    assert (solve(program, Stopping(), solver).outcome is SolverOutcome.INFEASIBLE) == (
+        excess > 1e-14
+    )
 
 
 @solvers
 def test_the_proof_covers_the_stated_error_of_the_data(solver):
     program, _ = diagonal_lyapunov(pair(1e-5))
     program.rounding = 1e-5
-    assert solve(program, Stopping(), solver).outcome is Outcome.STALLED
+    assert solve(program, Stopping(), solver).outcome is SolverOutcome.STALLED
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_an_input_that_is_not_along_a_coordinate(coupling, solver, is_sparse):
     """With v = (1, -3) across B, ``v'A Q v`` is ``(3 c - 3) q1 + (3 c - 3) q2``."""
     A, B = np.array([[-3, -coupling], [-coupling, -1 / 3]]), np.array([[3.0], [1]])
     outcome = solve(diagonal_lyapunov(A, B, is_sparse)[0], Stopping(), solver).outcome
-    assert outcome is (Outcome.INFEASIBLE if coupling > 1 else Outcome.FEASIBLE)
+    assert outcome is (SolverOutcome.INFEASIBLE if coupling > 1 else SolverOutcome.FEASIBLE)
 
 
 @pytest.mark.parametrize("order", [20, 1000])

@@ -56,7 +56,7 @@ def optimal_controllers(
         Bw, Dyw = np.eye(n, n + p), np.eye(p, n + p, k=n)
         plant = Plant(plant.A, plant.B, Bw=Bw, Cy=plant.Cy, Dyw=Dyw, dt=plant.dt)
         objective, gamma = "h2", None
-    search = _Search(plant, objective, stop, goal=(gamma or 0.0) / _ROOM)
+    search = _RegularisationSearch(plant, objective, stop, goal=(gamma or 0.0) / _ROOM)
     with np.errstate(all="ignore"):
         search.relax()
         return search.choose(gamma or math.inf, backoff) if search.found else []
@@ -73,7 +73,7 @@ class _Candidate(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Search:
+class _RegularisationSearch:
     """A norm below `goal` is good enough. `levels` holds the least met on regularised plants."""
 
     plant: Plant

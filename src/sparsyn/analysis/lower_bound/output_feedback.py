@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 from sparsyn.analysis.lower_bound.search import (
     FAILURES,
     WEIGHT_FLOORS,
-    Budget,
+    ArithmeticBudget,
     Stop,
     ladder,
     lower_bound,
@@ -68,7 +68,7 @@ def output_feedback_optimum(
     scaling, objective, best = balance(problem), problem.objective, above
     control = scalings_from(np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance)
     sensing = scalings_from(scaling.output / np.concatenate([scaling.states, scaling.measurements]))
-    stop = Budget(stop)
+    stop = ArithmeticBudget(stop)
     # More digits are slow, and needless for a bound that another one is about to exceed.
     for quick, plant in product((True, False), problem.vertices):
         best = lower_bound(plant, objective, control, best, stop, quick) or best
@@ -84,7 +84,7 @@ def _two_sided(
     control: Sequence[Array],
     sensing: Sequence[Array],
     best: float,
-    stop: Budget,
+    stop: ArithmeticBudget,
     quick: bool,
 ) -> float:
     rungs = zip(ladder(plant, control, quick), ladder(plant, sensing, quick), strict=True)
@@ -112,7 +112,7 @@ def _two_sided(
 
 
 def _h2(
-    search: Witnesses, sensing: Sequence[Array], above: float, stop: Budget, quick: bool
+    search: Witnesses, sensing: Sequence[Array], above: float, stop: ArithmeticBudget, quick: bool
 ) -> tuple[float, float]:
     """A checked bound or zero, and an estimate of the optimum."""
     if not search.m:
@@ -136,7 +136,7 @@ def _first_step(search: Witnesses, P: Any) -> Any:
     return search.first_step(P, informed=search.discrete)
 
 
-def _separations(search: Witnesses, stop: Budget) -> Iterator[Separation]:
+def _separations(search: Witnesses, stop: ArithmeticBudget) -> Iterator[Separation]:
     """Those that pass the check, the sharpest first."""
     for (step, share), floor in product(_MARGINS, WEIGHT_FLOORS):
         if stop():
@@ -153,7 +153,9 @@ def _separations(search: Witnesses, stop: Budget) -> Iterator[Separation]:
                 yield separation
 
 
-def _hinf(search: Witnesses, dual: Witnesses, above: float, stop: Budget) -> tuple[float, float]:
+def _hinf(
+    search: Witnesses, dual: Witnesses, above: float, stop: ArithmeticBudget
+) -> tuple[float, float]:
     """The same. Unless one side alone decides it, the optimum is where ``rho(X Y) = level^2``."""
     if not search.n or not dual.n:
         return 0.0, 0.0

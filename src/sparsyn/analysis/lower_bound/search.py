@@ -57,7 +57,7 @@ Stop: TypeAlias = Callable[[], bool]
 
 
 @dataclass
-class Budget:
+class ArithmeticBudget:
     """A `Stop` that also ends a search once its exact arithmetic has cost too much."""
 
     stop: Stop
@@ -76,7 +76,7 @@ def lower_bound(
     objective: str,
     scalings: Sequence[Array],
     above: float,
-    stop: Budget,
+    stop: ArithmeticBudget,
     quick: bool = False,
 ) -> float | None:
     """A checked bound on the norm under any controller, or None if none exceeds `above`.
@@ -143,7 +143,7 @@ def _at_steady_zeros(plant: AnyPlant) -> Iterator[float]:
                 yield steady_floor(plant, alternating, null @ worst) or 0.0
 
 
-def _h2(search: Witnesses, above: float, stop: Budget) -> tuple[float | None, float]:
+def _h2(search: Witnesses, above: float, stop: ArithmeticBudget) -> tuple[float | None, float]:
     """A checked bound, and an estimate of the optimum from above."""
     if not search.n:
         return None, 0.0
@@ -169,7 +169,7 @@ def _h2(search: Witnesses, above: float, stop: Budget) -> tuple[float | None, fl
 
 
 def _hinf(
-    search: Witnesses, above: float, guess: float, stop: Budget
+    search: Witnesses, above: float, guess: float, stop: ArithmeticBudget
 ) -> tuple[float | None, float]:
     """The same, starting from the `guess` that an earlier search left."""
     _ = search.regulator  # It fails at once where every level would.
@@ -264,7 +264,7 @@ def centralized_optimum(
     if problem.large:
         return floor if (floor := network_floor(problem, stop)) and floor > above else None
     problem = replace(problem.densified(), decay=0.0)
-    scaling, best, budget = balance(problem), None, Budget(stop)
+    scaling, best, budget = balance(problem), None, ArithmeticBudget(stop)
     scalings = scalings_from(np.concatenate([scaling.states, scaling.inputs]) / scaling.disturbance)
     for plant in problem.vertices:
         best = lower_bound(plant, problem.objective, scalings, best or above, budget) or best

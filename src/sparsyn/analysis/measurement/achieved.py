@@ -9,7 +9,11 @@ import numpy as np
 
 from sparsyn.analysis.gramians.bounds import pinned_h2
 from sparsyn.analysis.loop import close_loop
-from sparsyn.analysis.measurement.certificates import Norm, certified_norm, stability_certificate
+from sparsyn.analysis.measurement.certificates import (
+    CertifiedNorm,
+    certified_norm,
+    stability_certificate,
+)
 from sparsyn.analysis.measurement.damping import damping_certificate, least_damping
 from sparsyn.analysis.measurement.poles import Outermost, in_doubles, in_more_digits
 from sparsyn.analysis.schur import stability_measure
@@ -126,7 +130,7 @@ class Measurement:
         return not all(M.max() < _LARGEST_ENTRY for x in loops for M in x.matrices)
 
     @cached_property
-    def _norms(self) -> list[Norm]:
+    def _norms(self) -> list[CertifiedNorm]:
         with np.errstate(all="ignore"):
             return [certified_norm(vertex, self._gain) for vertex in self._vertices]
 

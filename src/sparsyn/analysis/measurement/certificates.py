@@ -35,7 +35,7 @@ _SHARE_FOR_ZERO = 1e-9
 _DEFEATS = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
-class Norm(NamedTuple):
+class CertifiedNorm(NamedTuple):
     """`value` is right to 1e-4, relatively. The certificate has passed its inequalities."""
 
     value: float | None = None
@@ -71,34 +71,34 @@ def _stability_solvers(problem: Problem, K: Array, thorough: bool) -> Iterator[D
         yield from precise_solvers(replace(exact, A=A), first)
 
 
-def certified_norm(problem: Problem, K: Array) -> Norm:
+def certified_norm(problem: Problem, K: Array) -> CertifiedNorm:
     """For one dense plant. `decay` is left out, and `gamma` only draws the bound below itself."""
     gamma, problem = problem.gamma or math.inf, replace(problem, decay=0.0, gamma=None)
-    plant, tried, kind = problem.first, [], _H2 if problem.objective == "h2" else _Hinf
+    plant, tried, kind = problem.first, [], _H2Prover if problem.objective == "h2" else _HinfProver
     for solver in solvers(plant, K):
         tried.append(search := kind(problem, K, solver))
         with suppress(*_DEFEATS):
             if (certificate := search.tight(gamma)) is not None:
                 if certificate.P_rest is not None:  # A single P is easier for others to check.
                     certificate = tried[0].first(search.norm, _MODERATE, gamma, 1) or certificate
-                return Norm(search.norm, certificate, type(solver) is not Doubles)
-        if len(tried) == 1 and has_no_response(plant, K, plant.discrete or kind is _Hinf):
+                return CertifiedNorm(search.norm, certificate, type(solver) is not Doubles)
+        if len(tried) == 1 and has_no_response(plant, K, plant.discrete or kind is _HinfProver):
             return _zero_norm((kind(problem, K, each) for each in solvers(plant, K)), gamma)
     for search in reversed(tried):
         with suppress(*_DEFEATS):
             if (certificate := search.first(search.norm, _LOOSE, gamma)) is not None:
-                return Norm(None, certificate)
-    return Norm()
+                return CertifiedNorm(None, certificate)
+    return CertifiedNorm()
 
 
-def _zero_norm(searches: Iterable["_Search"], gamma: float) -> Norm:
+def _zero_norm(searches: Iterable["_NormProver"], gamma: float) -> CertifiedNorm:
     for search in searches:
         loop = search.solver.doubles
         clock = 1.0 if loop.discrete else np.abs(loop.A).max()
         typical = float(np.abs(loop.B).max() * np.abs(loop.C).max() / clock) or 1.0
         if certificate := search.proving(0.0, min(_SHARE_FOR_ZERO * typical, gamma)):
-            return Norm(0.0, certificate, False)
-    return Norm()
+            return CertifiedNorm(0.0, certificate, False)
+    return CertifiedNorm()
 
 
 def _expansions(solver: Doubles, P: Any, longest: int = MOST_TERMS) -> Iterator[list[Array]]:
@@ -117,7 +117,7 @@ def _shortest(
     return None
 
 
-class _Search:
+class _NormProver:
     """Certificates of a norm from one solver."""
 
     norm: float
@@ -161,7 +161,7 @@ class _Search:
         return _TIGHT[1:] if self.problem.first.n_states > _MOST_STATES_FOR_TIGHTEST else _TIGHT
 
 
-class _H2(_Search):
+class _H2Prover(_NormProver):
     @cached_property
     def gramian(self) -> Any:
         return self.solver.lyapunov(self.solver.loop.C.T @ self.solver.loop.C)
@@ -192,7 +192,7 @@ class _H2(_Search):
         return None
 
 
-class _Hinf(_Search):
+class _HinfProver(_NormProver):
     def storage(self, norm: float, level: float, shape: int) -> Any:
         room, margin = level**2 - norm**2, self.solver.margins[shape]
         price = self.price(shape)

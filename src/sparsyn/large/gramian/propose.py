@@ -29,7 +29,7 @@ _Way = TypeVar("_Way")
 
 
 @dataclass(eq=False)
-class Search:
+class GramianSearch:
     """`problem` is scaled, and shifted by its decay. `unit` is the user's norm over its own."""
 
     problem: Problem

@@ -24,7 +24,7 @@ _LEAST_PROGRESS = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Iterate:
+class GainWithGramians:
     """A gain, with the truncated Gramians of its loop."""
 
     K: Matrix
@@ -86,7 +86,9 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
     return None
 
 
-def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterator[Iterate]:
+def descended(
+    problem: Problem, start: Matrix, reach: Reach, run: Run
+) -> Iterator[GainWithGramians]:
     """Gains of ever lower H2 cost, as far as truncated Gramians can tell."""
     now, length, earlier = evaluated(problem, start, reach), 1.0, np.inf
     for _ in range(_MOST_STEPS):
@@ -109,8 +111,8 @@ def descended(problem: Problem, start: Matrix, reach: Reach, run: Run) -> Iterat
 
 
 def evaluated(
-    problem: Problem, K: Matrix, reach: Reach, near: Iterate | None = None
-) -> Iterate | None:
+    problem: Problem, K: Matrix, reach: Reach, near: GainWithGramians | None = None
+) -> GainWithGramians | None:
     """None if the loop seems unstable, or its Gramians reach too far."""
     loop = close_loop(problem.first, K)
     G, W = loop.C.T @ loop.C, loop.B @ loop.B.T
@@ -129,4 +131,4 @@ def evaluated(
     # States that w barely moves still need a gain that keeps them stable.
     W = W + sparse.diags_array(1e-3 * state_cost(loop.B, P) / len(units) / P.diagonal())
     X = equation.solve(W, 3 * _TOLERANCE, near and near.X, dual=True)
-    return Iterate(K, loop, P, X) if X is not None and (X.diagonal() > 0).all() else None
+    return GainWithGramians(K, loop, P, X) if X is not None and (X.diagonal() > 0).all() else None

@@ -38,7 +38,7 @@ def optimised(
     """Try each start briefly, then go on from the best. Stop as soon as gamma is met."""
     if (space := gain_space(problem)) is None:
         return iter(())
-    search = _Search(Paths(problem, pattern, space, run), run)
+    search = _JointSearch(Paths(problem, pattern, space, run), run)
     with np.errstate(all="ignore"):
         search.try_each(starts)
         finished, note = search.finished() if search.trials else ([], "")
@@ -50,7 +50,7 @@ def optimised(
     return merge(best, *map(ascending, search.trials), key=bound_of)
 
 
-class _Search:
+class _JointSearch:
     def __init__(self, paths: Paths, run: Run) -> None:
         self.paths, self._run = paths, run
         self.trials: list[list[Centre]] = []

@@ -14,7 +14,7 @@ from sparsyn.sdp.coefficients import slopes_of
 from sparsyn.sdp.conic.call import Answer, Task, call
 from sparsyn.sdp.conic.form import ConicForm, conic_form, principal_form
 from sparsyn.sdp.infeasibility.facial_reduction import Refuter
-from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
+from sparsyn.sdp.program import Program, Solution, SolverOutcome, Stopping
 from sparsyn.sdp.settings import CONIC
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, SHIFT
 
@@ -34,8 +34,8 @@ def _unit(form: ConicForm, scalar: int) -> Array:
     return point
 
 
-def _failure(answer: Answer) -> Outcome:
-    return Outcome.STALLED if answer.outcome is Outcome.OPTIMAL else answer.outcome
+def _failure(answer: Answer) -> SolverOutcome:
+    return SolverOutcome.STALLED if answer.outcome is SolverOutcome.OPTIMAL else answer.outcome
 
 
 def _find_interior(program: Program, form: ConicForm, deadline: float) -> Solution:
@@ -47,16 +47,16 @@ def _find_interior(program: Program, form: ConicForm, deadline: float) -> Soluti
     if answer.point[CONSTANT] > 0:
         point = answer.point * (1 - shift) / answer.point[CONSTANT]
         if form.is_interior(point):
-            return Solution(Outcome.FEASIBLE, [point], answer.iterations)
+            return Solution(SolverOutcome.FEASIBLE, [point], answer.iterations)
     outcome = _failure(answer)
-    if outcome is Outcome.STALLED and form.necessary:
+    if outcome is SolverOutcome.STALLED and form.necessary:
         stacks = form.stacks(answer.dual[form.equalities.shape[0] + 1 :])
         if Refuter(program, form.blocks).refutes(np.concatenate([s.ravel() for s in stacks])):
-            outcome = Outcome.INFEASIBLE
-    elif outcome is Outcome.STALLED:
+            outcome = SolverOutcome.INFEASIBLE
+    elif outcome is SolverOutcome.STALLED:
         # That the patches admit no solution proves nothing, but their principal submatrices can.
         outcome = _find_interior(program, principal_form(program), deadline).outcome
-        outcome = Outcome.STALLED if outcome is Outcome.FEASIBLE else outcome
+        outcome = SolverOutcome.STALLED if outcome is SolverOutcome.FEASIBLE else outcome
     return Solution(outcome, [], answer.iterations)
 
 
@@ -77,9 +77,9 @@ def _minimise(program: Program, form: ConicForm, cost: Array, stop: Stopping) ->
         margin = stop.tolerance / 1000
         task = task._replace(base=origin - margin * shift, residual=min(margin / 1000, 1e-8))
     answer = call(form, task, stop.deadline)
-    optimum, converged = answer.point * (1 - shift), answer.outcome is Outcome.OPTIMAL
+    optimum, converged = answer.point * (1 - shift), answer.outcome is SolverOutcome.OPTIMAL
     if rough and np.isfinite(optimum).all() and _satisfies(program, optimum):
-        outcome = Outcome.FEASIBLE if cost @ optimum < stop.target else answer.outcome
+        outcome = SolverOutcome.FEASIBLE if cost @ optimum < stop.target else answer.outcome
         return Solution(outcome, [optimum], answer.iterations)
     if not (converged or stop.retry):
         return Solution(answer.outcome, [], answer.iterations)
@@ -92,7 +92,7 @@ def _minimise(program: Program, form: ConicForm, cost: Array, stop: Stopping) ->
     points = _approach(form, cost, anchor, optimum, stop)
     accuracy = max(stop.tolerance, CONIC.accuracy) * abs(cost @ optimum)
     if cost @ points[-1] < stop.target:
-        outcome = Outcome.FEASIBLE
+        outcome = SolverOutcome.FEASIBLE
     else:
         outcome = answer.outcome if cost @ (points[-1] - optimum) <= accuracy else _failure(answer)
     return Solution(outcome, points, answer.iterations)

@@ -14,13 +14,13 @@ from scipy import sparse
 
 from sparsyn.model.matrices import Array
 from sparsyn.sdp.conic.form import ConicForm
-from sparsyn.sdp.program import SHARP, Outcome
+from sparsyn.sdp.program import SHARP, SolverOutcome
 
 # Its verdicts of infeasibility are absent: they count only once their dual has been verified.
 _OUTCOMES = {
-    "Solved": Outcome.OPTIMAL,
-    "AlmostSolved": Outcome.OPTIMAL,
-    "CallbackTerminated": Outcome.OUT_OF_TIME,
+    "Solved": SolverOutcome.OPTIMAL,
+    "AlmostSolved": SolverOutcome.OPTIMAL,
+    "CallbackTerminated": SolverOutcome.OUT_OF_TIME,
 }
 
 
@@ -41,21 +41,21 @@ class Answer:
 
     point: Array
     dual: Array
-    outcome: Outcome
+    outcome: SolverOutcome
     iterations: int = 0
 
 
 def call(form: ConicForm, task: Task, deadline: float) -> Answer:
     rows = sparse.vstack([form.equalities, task.positive[None], form.stacked], format="csc")
 
-    def nothing(outcome: Outcome) -> Answer:
+    def nothing(outcome: SolverOutcome) -> Answer:
         return Answer(np.full(rows.shape[1], np.nan), np.full(rows.shape[0], np.nan), outcome)
 
     if time.monotonic() > deadline:
-        return nothing(Outcome.OUT_OF_TIME)
+        return nothing(SolverOutcome.OUT_OF_TIME)
     # Clarabel would call NaN infeasible.
     if not (np.isfinite(rows.data).all() and np.isfinite(task.cost).all()):
-        return nothing(Outcome.STALLED)
+        return nothing(SolverOutcome.STALLED)
     cones: list[Any] = [
         clarabel.ZeroConeT(form.equalities.shape[0]),
         clarabel.NonnegativeConeT(1 + int(np.sum(form.sizes == 1))),
@@ -74,10 +74,10 @@ def call(form: ConicForm, task: Task, deadline: float) -> Answer:
         # Rust's panics are not subclasses of Exception, and their class cannot be imported.
         if type(error).__name__ != "PanicException":
             raise
-        return nothing(Outcome.STALLED)
+        return nothing(SolverOutcome.STALLED)
     point = task.base.copy()
     point[free] += result.x
-    outcome = _OUTCOMES.get(str(result.status), Outcome.STALLED)
+    outcome = _OUTCOMES.get(str(result.status), SolverOutcome.STALLED)
     return Answer(point, np.array(result.z), outcome, result.iterations)
 
 

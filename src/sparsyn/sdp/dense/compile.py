@@ -15,7 +15,7 @@ from sparsyn.sdp.coefficients import (
     ranks_within,
 )
 from sparsyn.sdp.dense.cones import Atoms, Batch, Cone, LowRank, Scalars
-from sparsyn.sdp.expression import Expression, Term
+from sparsyn.sdp.expression import Expression, LowRankTerm
 from sparsyn.sdp.settings import DENSE
 from sparsyn.sdp.unknown import CONSTANT, SHIFT
 
@@ -55,7 +55,7 @@ def merged(matrix: Expression) -> Expression:
 
     The Schur complement costs the square of the number of entries over all terms.
     """
-    terms: list[Term] = []
+    terms: list[LowRankTerm] = []
     for term in matrix.terms:
         term = term._replace(left=dense(term.left), right=dense(term.right))
         term = term.T if term.unknown.transpose_of else term
@@ -72,7 +72,7 @@ def merged(matrix: Expression) -> Expression:
     return Expression(dense(matrix.constant), tuple(terms), tuple(multiples.items()))
 
 
-def _sum_of(first: Term, second: Term) -> Term | None:
+def _sum_of(first: LowRankTerm, second: LowRankTerm) -> LowRankTerm | None:
     """One term for two in the same unknown, if they share a factor."""
     pairs = [(a, b) for a in _orientations(first) for b in _orientations(second)]
     for a, b in pairs:
@@ -80,13 +80,13 @@ def _sum_of(first: Term, second: Term) -> Term | None:
             return a._replace(weight=a.weight + b.weight)
     for a, b in pairs:
         if np.array_equal(a.right, b.right):
-            return Term(1.0, a.weight * a.left + b.weight * b.left, a.unknown, a.right)
+            return LowRankTerm(1.0, a.weight * a.left + b.weight * b.left, a.unknown, a.right)
         if np.array_equal(a.left, b.left):
-            return Term(1.0, a.left, a.unknown, a.weight * a.right + b.weight * b.right)
+            return LowRankTerm(1.0, a.left, a.unknown, a.weight * a.right + b.weight * b.right)
     return None
 
 
-def _orientations(term: Term) -> tuple[Term, ...]:
+def _orientations(term: LowRankTerm) -> tuple[LowRankTerm, ...]:
     return (term, term.T) if term.unknown.symmetric else (term,)
 
 

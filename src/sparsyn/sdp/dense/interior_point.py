@@ -20,7 +20,7 @@ from sparsyn.sdp.dense.newton import NewtonSystem, Pair, Subspace
 from sparsyn.sdp.dense.path import follow_path
 from sparsyn.sdp.infeasibility.dual_system import Blocks
 from sparsyn.sdp.infeasibility.facial_reduction import Refuter
-from sparsyn.sdp.program import Outcome, Program, Solution, Stopping
+from sparsyn.sdp.program import Program, Solution, SolverOutcome, Stopping
 from sparsyn.sdp.settings import DENSE
 from sparsyn.sdp.unknown import FIRST_FREE
 
@@ -29,7 +29,7 @@ def solve_interior_point(program: Program, stop: Stopping) -> Solution:
     cones, rows = compile_cones(program.inequalities, program.size)
     basis = _null_space(program)
     if stop.start is not None and basis is None and is_interior(cones, stop.start):
-        found = Solution(Outcome.FEASIBLE, [stop.start])
+        found = Solution(SolverOutcome.FEASIBLE, [stop.start])
     else:
         refuter = Refuter(program, _blocks(rows))
         found = find_interior(cones, program.size, basis, stop, refuter)
@@ -62,24 +62,24 @@ def _minimise(
 ) -> Solution:
     slacks = [cone.value(point) for cone in cones]
     cones = [cone.moving_part() if isinstance(cone, LowRank) else cone for cone in cones]
-    points, outcome = [point], Outcome.STALLED
+    points, outcome = [point], SolverOutcome.STALLED
     try:
         pairs = _first_pairs(cones, slacks, cost, subspace)
     except np.linalg.LinAlgError:
         return Solution(outcome, points)
     if pairs is None:
-        return Solution(Outcome.OPTIMAL, points)
+        return Solution(SolverOutcome.OPTIMAL, points)
     # An optimum of zero has no size of its own to be accurate against.
     floor = 1e-7 * min(abs(float(cost @ point)), 1.0)
     for iterate in follow_path(cones, cost, subspace, point, pairs):
         points.append(iterate.point)
         value, dual_feasible = cost @ iterate.point, iterate.infeasibility < DENSE.dual_residual
         if value < stop.target and iterate.gap < 5 * (stop.target - value):
-            outcome = Outcome.FEASIBLE
+            outcome = SolverOutcome.FEASIBLE
         elif dual_feasible and iterate.gap < stop.tolerance * (abs(value) + floor):
-            outcome = Outcome.OPTIMAL
+            outcome = SolverOutcome.OPTIMAL
         elif time.monotonic() > stop.deadline:
-            outcome = Outcome.OUT_OF_TIME
+            outcome = SolverOutcome.OUT_OF_TIME
         else:
             continue
         break

@@ -15,7 +15,7 @@ from sparsyn.sdp.dense.cones import Cone, Scalars
 from sparsyn.sdp.dense.newton import Pair, Subspace, diagonals
 from sparsyn.sdp.dense.path import adjoint_of, follow_path
 from sparsyn.sdp.infeasibility.facial_reduction import Refuter
-from sparsyn.sdp.program import SHARP, Outcome, Solution, Stopping
+from sparsyn.sdp.program import SHARP, Solution, SolverOutcome, Stopping
 from sparsyn.sdp.settings import DENSE
 from sparsyn.sdp.unknown import CONSTANT, SHIFT
 
@@ -40,7 +40,7 @@ def find_interior(
     found, last = _search(cones, size, basis, stop, refuter)
     # Equalities hold only to rounding of the largest entries, which rescaling would exploit.
     for _ in range(stop.rescalings if basis is None else 0):
-        if found.outcome is not Outcome.STALLED:
+        if found.outcome is not SolverOutcome.STALLED:
             break
         cones = [_graded(cone, last) for cone in cones]
         found, last = _search(cones, size, basis, stop, None)
@@ -88,13 +88,13 @@ def _search(
             untried = iterate.pairs
             if iterate.gap < next_try:
                 if refutes(untried):
-                    return Solution(Outcome.INFEASIBLE, [], count), last
+                    return Solution(SolverOutcome.INFEASIBLE, [], count), last
                 untried, next_try = None, iterate.gap * DENSE.next_refutation
             if iterate.gap < SHARP:
                 break
         if time.monotonic() > stop.deadline and not feasible:
-            return Solution(Outcome.OUT_OF_TIME, [], count), last
+            return Solution(SolverOutcome.OUT_OF_TIME, [], count), last
     if feasible:
-        return Solution(Outcome.FEASIBLE, feasible, count), last
-    outcome = Outcome.INFEASIBLE if untried and refutes(untried) else Outcome.STALLED
+        return Solution(SolverOutcome.FEASIBLE, feasible, count), last
+    outcome = SolverOutcome.INFEASIBLE if untried and refutes(untried) else SolverOutcome.STALLED
     return Solution(outcome, [], count), last

@@ -16,7 +16,7 @@ from sparsyn.sdp.settings import DENSE
 
 
 @dataclass(frozen=True, eq=False)
-class Iterate:
+class PrimalDual:
     """`gap` is ``tr(S Z)``. `infeasibility` is the share left of the first dual residual."""
 
     point: Array
@@ -32,9 +32,9 @@ def adjoint_of(cones: Sequence[Cone], stacks: Sequence[Array]) -> Array:
 
 def follow_path(
     cones: Sequence[Cone], cost: Array, subspace: Subspace, point: Array, pairs: list[Pair]
-) -> Iterator[Iterate]:
+) -> Iterator[PrimalDual]:
     """Yield each iterate. The sequence ends when no more progress can be made."""
-    iterate, short_steps = Iterate(point, pairs, _gap(pairs), 1.0), 0
+    iterate, short_steps = PrimalDual(point, pairs, _gap(pairs), 1.0), 0
     system = NewtonSystem(subspace, cost.size)
     for _ in range(DENSE.most_iterations):
         try:
@@ -55,7 +55,9 @@ def _gap(pairs: Sequence[Pair]) -> float:
     return float(sum(np.vdot(pair.roots, pair.roots) for pair in pairs))
 
 
-def _step(cones: Sequence[Cone], cost: Array, system: NewtonSystem, iterate: Iterate) -> Iterate:
+def _step(
+    cones: Sequence[Cone], cost: Array, system: NewtonSystem, iterate: PrimalDual
+) -> PrimalDual:
     pairs = iterate.pairs
     scaled = [cone.scaled(pair.R) for cone, pair in zip(cones, pairs, strict=True)]
     system.factorise(scaled)
@@ -80,7 +82,7 @@ def _step(cones: Sequence[Cone], cost: Array, system: NewtonSystem, iterate: Ite
         for pair, dS, dZ in zip(pairs, slack_changes, dual_changes, strict=True)
     ]
     point = iterate.point + primal * direction
-    return Iterate(point, moved, _gap(moved), iterate.infeasibility * (1 - dual))
+    return PrimalDual(point, moved, _gap(moved), iterate.infeasibility * (1 - dual))
 
 
 def longest_step(pairs: Sequence[Pair], changes: Sequence[Array]) -> float:

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from sparsyn.check.enclosure import EPSILON
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.sdp.coefficients import diagonal_blocks
-from sparsyn.sdp.expression import Expression, Term
+from sparsyn.sdp.expression import Expression, LowRankTerm
 from sparsyn.sdp.infeasibility.dual_system import magnitudes
 from sparsyn.sdp.program import Program
 
@@ -48,7 +48,7 @@ def eliminated(program: Program) -> Program | None:
     return reduced if changed and reduced.inequalities else None
 
 
-def _free_columns(term: Term) -> Array:
+def _free_columns(term: LowRankTerm) -> Array:
     """The columns b of the left factor for which the unknown reaches every row of ``b b'``."""
     X = term.unknown
     left, right = (sparse.csr_array(each != 0, dtype=float) for each in (term.left, term.right))
@@ -56,7 +56,9 @@ def _free_columns(term: Term) -> Array:
     return (left * (reached != 0)).sum(axis=0) == left.sum(axis=0)
 
 
-def _without(matrix: Expression, original: Expression, term: Term, columns: Array) -> Expression:
+def _without(
+    matrix: Expression, original: Expression, term: LowRankTerm, columns: Array
+) -> Expression:
     """`matrix`, which has the terms of `original`, less these columns of `term` and its mirror."""
     keep = sparse.diags_array(1.0 * ~columns)
     terms = []

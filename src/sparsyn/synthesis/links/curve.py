@@ -21,7 +21,7 @@ from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.results.tables import text_table
 from sparsyn.synthesis.entry import method_of, run_of, solve
 from sparsyn.synthesis.links.wiring import Link, Wiring
-from sparsyn.synthesis.links.worth import Model
+from sparsyn.synthesis.links.worth import QuadraticModel
 
 # The model ranks links less surely where the norm has kinks.
 _TRIALS = {"h2": 2, "hinf": 3}
@@ -92,7 +92,7 @@ def link_curve(
     run, wiring = run_of(time_limit, seed, solver, progress), _wiring(problem, directed)
     allowed = None if candidates is None else wiring.numbered(candidates)
     trials = _TRIALS[objective] if trials is None else as_count("trials", trials)
-    search = _Search(problem, max_gain, method_of(method), run, trials, allowed)
+    search = _GreedyLinkSearch(problem, max_gain, method_of(method), run, trials, allowed)
     most = None if steps is None else as_count("steps", steps, least=0) + 1
     optimum = centralized_optimum(problem)
     share = math.inf if remove else WORTHWHILE
@@ -153,7 +153,7 @@ class _Kept(Method):
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _GreedyLinkSearch:
     problem: Problem
     max_gain: float | None
     method: Method | None
@@ -180,7 +180,7 @@ class _Search:
 
     def _tried(self, wiring: Wiring, K: Matrix, remove: bool) -> Iterator[tuple[Link, Design]]:
         links = [k for k in wiring.links(remove) if self.allowed is None or k in self.allowed]
-        model = Model.about(self._posed(wiring.structure), K)
+        model = QuadraticModel.about(self._posed(wiring.structure), K)
         estimate = model.removing if remove else model.adding
         links.sort(key=lambda link: estimate(wiring.entries(link)).change)
         count, solved = len(wiring.links(True)), 0

@@ -17,7 +17,7 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.norms import h2_norm, hinf_norm
 from sparsyn.analysis.riccati import Riccati
 from sparsyn.analysis.schur import Schur
-from sparsyn.descent.h2 import H2
+from sparsyn.descent.h2 import H2Norm
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
@@ -37,7 +37,7 @@ class Move(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class QuadraticModel:
     """All in scaled units. `free` lists the structure's places in the flattened K."""
 
     K: Array
@@ -48,7 +48,7 @@ class Model:
     restore: Callable[[Matrix], Matrix]
 
     @classmethod
-    def about(cls, problem: Problem, K: Matrix) -> "Model":
+    def about(cls, problem: Problem, K: Matrix) -> "QuadraticModel":
         """K must stabilize. Its entries outside the problem's structure are to be given up."""
         scaling = balance(problem)
         scaled = scaling.problem(replace(problem, starts=(K,)))
@@ -110,7 +110,7 @@ def _terms(plant: Plant, K: Array, level: float | None) -> tuple[Array, Array, A
             A=plant.A + plant.Bw @ F, Cz=plant.Cz + plant.Dzw @ F, Cy=plant.Cy + plant.Dyw @ F
         )
         loop = close_loop(plant, K)
-    h2 = H2(plant, loop, Schur(loop.A, loop.discrete), None if worst is None else worst.P)
+    h2 = H2Norm(plant, loop, Schur(loop.A, loop.discrete), None if worst is None else worst.P)
     R, Y = h2.curvature()
     return h2.gradient(), _definite(R), _definite(Y)
 
