@@ -56,7 +56,9 @@ def read(tmp_path):
         (AB | {"Cy": Cy}, {"state_feedback": True}, Plant(A, B)),
         (AB | {"Ts": 0.1, "Bw": []}, {}, Plant(A, B, dt=0.1)),
         (AB | {"Ts": -1}, {}, Plant(A, B, dt=True)),
-        (AB | {"Ts": 0.1, "dt": 0.2}, {"dt": 0}, Plant(A, B)),
+        (AB | {"Ts": 0.1, "dt": 0.2}, {"dt": 0.2}, Plant(A, B, dt=0.2)),
+        (AB | {"Ts": -1}, {"dt": 0.2}, Plant(A, B, dt=0.2)),
+        (AB | {"dt": 0.2}, {"dt": 0, "ignore": "dt"}, Plant(A, B)),
     ],
 )
 def test_each_naming_in_any_letter_case(read, case, variables, options, expected):
@@ -98,7 +100,7 @@ def test_the_cross_weight_is_not_dropped(read):
     ("variables", "options", "message"),
     [
         (AB | {"C": Cy, "D": 0}, {}, "--c-is measurement or --c-is performance"),
-        (AB | {"C": Cy, "D": np.eye(2)}, {"c_is": "measurement"}, "D is a feedthrough"),
+        (AB | {"C": Cy, "D": np.eye(2)}, {"c_is": "measurement"}, "D is a feedthrough(?!.*lag)"),
         (BLOCKS | {"B": B, "C": Cy}, {"c_is": "performance"}, "C cannot be the performance"),
         (AB | {"Ts": 0.1, "dt": 0.2}, {}, "dt and Ts differ"),
         (AB | {"Bw": Bw, "B1": 2 * Bw}, {}, "Bw and B1 differ"),

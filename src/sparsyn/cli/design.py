@@ -128,10 +128,11 @@ def check(
 
 def _controller(file: str, gain: str, plant: "Plant", sign: int) -> Any:
     from sparsyn.io.controllers import realization_in
+    from sparsyn.io.files import split_selector
     from sparsyn.model.controllers import Realization
 
     path = beside(file, gain)
-    same = os.path.abspath(path) == os.path.abspath(file)
+    same = len({os.path.abspath(split_selector(each)[0]) for each in (path, file)}) == 1
     if (found := realization_in(path, plant, beside_plant=same)) is None:
         return sign * gain_shaped(path, "K", plant)
     note(f"Read {path} as a controller with {found.n_states} state{'s' * (found.n_states != 1)}.")

@@ -28,7 +28,7 @@ class Source(StructureOptions):
     ] = None
     ncon: Annotated[int | None, option("N", "...and the last N inputs are u.")] = None
     dt: Annotated[
-        float | None, option("SECONDS", "The sampling period, if not the file's; 0 is continuous.")
+        float | None, option("SECONDS", "The sampling period, if the file has none; 0: continuous.")
     ] = None
     disturbance: Annotated[
         str | None,

@@ -32,7 +32,7 @@ def test_an_object_gives_its_e_period_and_names(tmp_path, version):
 def test_a_delay_is_refused_by_name(tmp_path, monkeypatch, kind, delay):
     monkeypatch.setattr(sys, "path", [*sys.path, Path("elsewhere")])  # As some scripts do.
     path = write_objects(tmp_path / "p.mat", {"sys": ss_object(A, B, C, **{kind: delay})})
-    with pytest.raises(InputError, match=rf"p\.mat:sys: it has a delay, {kind}Delay.*pade"):
+    with pytest.raises(InputError, match=rf"p\.mat:sys: it has a delay, {kind}Delay(?!.*pade)"):
         read_plant(f"{path}:sys", c_is="measurement")
 
 

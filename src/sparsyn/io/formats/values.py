@@ -66,8 +66,10 @@ class Foreign:
 
 
 def _export(name: str) -> str:
-    saved = "save('plant.mat','A','B','C','D','Ts')"
-    return f"from MATLAB with: [A,B,C,D,Ts] = ssdata({name}); {saved}"
+    return (
+        "from MATLAB, if it has no delay or uncertainty, which this would drop: "
+        f"[A,B,C,D,Ts] = ssdata({name}); save('matrices.mat','A','B','C','D','Ts')"
+    )
 
 
 def resolved(value: Value) -> Value:

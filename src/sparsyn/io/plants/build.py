@@ -13,10 +13,11 @@ from sparsyn.io.formats.faults import some
 from sparsyn.io.formats.limits import MOST_DENSE_SIDE, MOST_ROWS, require_at_most
 from sparsyn.io.formats.values import Value
 from sparsyn.io.plants.choices import chosen_names, ignored_names
-from sparsyn.io.plants.naming import ROLES, Chosen, Named, by_role, name_of, period
+from sparsyn.io.plants.naming import ROLES, Chosen, Named, by_role, name_of
 from sparsyn.io.plants.signals import names_in
+from sparsyn.io.plants.timing import looks_sampled, period_of, require_no_delay
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Matrix, as_matrix, is_zero, require_shape
+from sparsyn.model.matrices import Matrix, as_matrix, as_number, is_zero, require_shape
 from sparsyn.model.plant import MATRIX_NAMES, Plant
 
 # Past this size, an A that is nearly all zeros was surely dense only for want of a sparse format.
@@ -45,6 +46,10 @@ class ReadOptions:
         ):
             if (value := getattr(self, name)) not in (None, *allowed):
                 raise InputError(f"{name} ({flag}) is {value!r}; expected {' or '.join(allowed)}.")
+        if isinstance(self.dt, bool | np.bool_):
+            object.__setattr__(self, "dt", bool(self.dt))
+        elif self.dt is not None:
+            object.__setattr__(self, "dt", as_number("dt", self.dt, zero_allowed=True))
         if (self.nmeas is None) != (self.ncon is None):
             raise InputError("only one of nmeas and ncon is given; expected both.")
         if self.nmeas is not None and self.c_is is not None:
@@ -53,8 +58,10 @@ class ReadOptions:
 
 def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plant, str]:
     """The plant, and how it was read, in words."""
-    found = by_role(variables, dt_is_given=options.dt is not None)
-    dt = period(found["dt"]) if "dt" in found else options.dt or 0
+    found = by_role(variables)
+    require_no_delay(variables)
+    stated, periods = period_of(variables, options.dt)
+    dt = stated or 0
     found["A"] = replace(found["A"], value=_compact(found["A"].value))
     require_storable(found["A"].value, (named.value for named in found.values()))
     _require_fitting_e(found)
@@ -68,6 +75,7 @@ def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plan
         _interpret_c(found, options)
         plant = _assembled(found, options, dt)
         words = _in_words(found, options, plant.discrete)
+    words += [f"sampling period from {name}" for name in periods[:1]]
     names, lists = names_in(variables, found, plant)
     if options.state_feedback:
         plant, names = plant.replace(Cy=None, Dyw=None), replace(names, measurements=None)
@@ -76,7 +84,7 @@ def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plan
         names = replace(names, measurements=names.states)
     if any(vars(names).values()):
         plant = plant.replace(names=names)
-    used = {named.name for named in found.values()} | set(lists)
+    used = {named.name for named in found.values()} | {*lists, *periods}
     unused = [name for key in variables if (name := name_of(variables, key)) not in used]
     for role, value in variables.items():
         if isinstance(value, Chosen) and value.name in unused and role in ROLES:
@@ -86,6 +94,12 @@ def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plan
                     "part. Leave those out with --ignore."
                 )
     rest = f" Not part of the plant: {some(unused)}." if unused else ""
+    if stated is None and looks_sampled(plant.A):
+        rest += (
+            "\nwarning: the file gives no sampling period, so the plant is taken in continuous "
+            "time, but the diagonal of A is near 1, as in a sampled plant. Did you mean to give "
+            "--dt SECONDS (dt= in Python)? --dt 0 confirms continuous time."
+        )
     return plant, f"{repr(plant)[len('Plant(') : -1]}; {'; '.join(words)}.{rest}"
 
 
@@ -116,7 +130,7 @@ def require_storable(A: Matrix, matrices: Iterable[Matrix]) -> None:
 
 
 def _partitioned(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
-    if "C" not in found or not found.keys() <= {"A", "B", "C", "D", "E", "dt"}:
+    if "C" not in found or not found.keys() <= {"A", "B", "C", "D", "E"}:
         raise InputError(
             f"it holds {some(named.name for named in found.values())}; "
             "expected A, B, C and D alone, since nmeas and ncon partition those."
@@ -167,8 +181,8 @@ def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
     if "Dyu" in found and not options.state_feedback:
         if not is_zero(as_matrix(found["Dyu"].name, found["Dyu"].value)):
             raise InputError(
-                f"{found['Dyu'].name} is a feedthrough from u to the measurement y; expected zero. "
-                "Subtract it from y, or model the sensor's lag."
+                f"{found['Dyu'].name} is a feedthrough from u to the measurement y; expected zero, "
+                "since a certificate would not cover it."
             )
     matrices: dict[str, Any] = {role: found[role].value for role in MATRIX_NAMES if role in found}
     for role in ("Dzu", "Dzw", "Dyw"):
@@ -224,6 +238,4 @@ def _in_words(found: dict[str, Named], options: ReadOptions, discrete: bool) -> 
     if not options.state_feedback:
         sensed = terms(("Cy", "x"), ("Dyw", "w"))
         words.append(f"measurement y = {sensed if 'Cy' in found else f'x + {sensed}'.strip('+ ')}")
-    if "dt" in found:
-        words.append(f"sampling period from {found['dt'].name}")
     return words

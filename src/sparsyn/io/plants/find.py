@@ -70,7 +70,7 @@ def read_plant(
 
     c_is: "measurement" or "performance", where nothing else says which output C is.
     nmeas, ncon: partition A, B, C, D as ``hinfsyn`` does.
-    dt: the sampling period, in place of the file's.
+    dt: the sampling period, or 0 for continuous time. It must not contradict the file's own.
     disturbance: where w enters if the file has no Bw: "states" (the default) or "inputs".
     state_feedback: measure every state, whatever the file says.
     var: the variable for each role that has another name in the file: ``{"A": "a_mat"}``.

@@ -5,9 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from sparsyn.io.files import selected
 from sparsyn.io.formats.faults import some
 from sparsyn.io.formats.values import Value, numbers_in, resolved, spellings
 from sparsyn.io.plants.naming import ROLES
+from sparsyn.io.plants.timing import delays_in
 from sparsyn.model.errors import InputError
 
 # A lone N or D is far more often a count or a damping than a part of the plant.
@@ -29,14 +31,22 @@ def loose_variables(
         with suppress(InputError):
             if isinstance(inner := resolved(value), dict):
                 levels[f"{name}."] = inner
+    # A struct that holds several plants may hold their period too.
+    around = {""} | {name[: at + 1] for name in selectors for at, c in enumerate(name) if c == "."}
+    for prefix in sorted(around - {""}):
+        with suppress(InputError):
+            if isinstance(inner := selected(root, prefix), dict) and not spellings(inner, "A"):
+                levels[prefix] = inner
     return {
         role: prefix + name
         for prefix, variables in levels.items()
-        for role, name in _with_roles(unclaimed(variables), is_root=not prefix)
+        for role, name in _with_roles(unclaimed(variables), is_around=prefix in around)
     }
 
 
-def _with_roles(variables: dict[str, Value], is_root: bool) -> Iterator[tuple[str, str]]:
+def _with_roles(variables: dict[str, Value], is_around: bool) -> Iterator[tuple[str, str]]:
+    if is_around:
+        yield from (("delay", name) for name in delays_in(variables))
     for role in _TELLING:
         for name in _names(variables, role):
             with suppress(InputError):
@@ -45,7 +55,7 @@ def _with_roles(variables: dict[str, Value], is_root: bool) -> Iterator[tuple[st
                 is_matrix = np.prod(shape) > 1
                 if role == "E":
                     is_matrix &= len(shape) > 1 and shape[0] == shape[1]
-                if (is_root and not is_matrix) if role == "dt" else is_matrix:
+                if (is_around and not is_matrix) if role == "dt" else is_matrix:
                     yield role, name
 
 
@@ -56,6 +66,11 @@ def _names(variables: dict[str, Value], role: str) -> list[str]:
 
 
 def require_none_lost(loose: dict[str, str], variables: dict[str, Value], place: str) -> None:
+    if name := loose.get("delay"):
+        raise InputError(
+            f"the delay {name} stands outside the plant's struct; expected none, since a "
+            f"certificate would not cover it. If it is not this plant's, name {place}."
+        )
     lost = {role: name for role, name in loose.items() if not _names(variables, role)}
     if "dt" in lost:
         raise InputError(

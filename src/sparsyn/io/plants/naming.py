@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
 from scipy import sparse
 
 from sparsyn.io.formats.faults import located, some
@@ -16,7 +14,6 @@ from sparsyn.io.formats.values import (
     lookup,
     numbers_in,
     resolved,
-    spellings,
 )
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, is_zero
@@ -59,7 +56,6 @@ AXES = {
     "R": ("inputs", "inputs"),
     "N": ("states", "inputs"),
 }
-_DELAYS = ("InputDelay", "OutputDelay", "InternalDelay", "IODelay")
 
 
 class Chosen(Deferred):
@@ -93,11 +89,11 @@ class Named:
         return self.value.shape in ((), (1,), (1, 1))
 
 
-def by_role(variables: Mapping[str, Value], dt_is_given: bool) -> dict[str, Named]:
-    """The variables that belong to the plant. C, D, Q, R and N are yet to be interpreted."""
+def by_role(variables: Mapping[str, Value]) -> dict[str, Named]:
+    """The plant's matrices. C, D, Q, R and N are yet to be interpreted."""
     found: dict[str, Named] = {}
     for role, names in ROLES.items():
-        if (role == "dt" and dt_is_given) or _is_superseded(role, found):
+        if role == "dt" or _is_superseded(role, found):
             continue
         if role == "B" and all(lookup(variables, name) for name in ("B1", "B2")):
             names = names[:-1]  # B is then [B1 B2].
@@ -110,7 +106,6 @@ def by_role(variables: Mapping[str, Value], dt_is_given: bool) -> dict[str, Name
     if "A" not in found or "B" not in found:
         missing = "B (or B2)" if "A" in found else "A"
         raise InputError(f"it holds {some(variables)}; expected a matrix {missing} among them.")
-    _require_no_delay(variables)
     found = _without_numbered_headers(found)
     if ("Q" in found) != ("R" in found):
         role = "Q" if "Q" in found else "R"
@@ -127,17 +122,6 @@ def _is_weight(role: str, found: dict[str, Named]) -> bool:
     if found[role].scalar:
         return role == "Q"
     return found[role].value.shape in ((size, size), (size,), (size, 1), (1, size))
-
-
-def _require_no_delay(variables: Mapping[str, Value]) -> None:
-    for key in (key for name in _DELAYS for key in spellings(variables, name)):
-        with located(key):
-            delays = numbers_in(variables[key])
-        if not is_zero(delays) or (key.lower() == "internaldelay" and 0 not in delays.shape):
-            raise InputError(
-                f"it has a delay, {key}; expected none. Turn delays into states first: "
-                "in MATLAB, pade(sys, order), or absorbDelay(sys) in discrete time."
-            )
 
 
 def _is_superseded(role: str, found: dict[str, Named]) -> bool:
@@ -177,7 +161,7 @@ def _named(
         named = _numbers(name, value, role, found)
     if 0 in named.value.shape and role not in "AB":
         return None
-    if chosen or "A" not in found or "B" not in found or role == "dt":
+    if chosen or "A" not in found or "B" not in found:
         return named
     n = max(found["A"].value.shape[-1:], default=1)
     if role == "E":
@@ -222,9 +206,9 @@ def _require_same(role: str, first: Named, second: Named) -> None:
         return
     a, b = (as_matrix(each.name, each.value) for each in (first, second))
     if a.shape != b.shape or not is_zero(sparse.csr_array(a) - sparse.csr_array(b)):
-        advice = "Say which holds with --dt (dt= in Python)" if role == "dt" else "Remove one"
         raise InputError(
-            f"{first.name} and {second.name} differ, and both are names of {role}. {advice}."
+            f"{first.name} and {second.name} differ, and both are names of {role}. "
+            "Leave one out with --ignore."
         )
 
 
@@ -239,11 +223,3 @@ def _without_numbered_headers(found: dict[str, Named]) -> dict[str, Named]:
         else named
         for role, named in found.items()
     }
-
-
-def period(named: Named) -> Any:
-    """The file's sampling period as `dt`. MATLAB writes -1 where it is unspecified."""
-    if not named.scalar or sparse.issparse(named.value):
-        raise InputError(f"{named.name} is a matrix; expected one number, the sampling period.")
-    value = np.ravel(named.value)[0].item()
-    return True if value == -1 else value
