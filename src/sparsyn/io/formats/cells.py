@@ -10,8 +10,10 @@ Row: TypeAlias = list[Any]
 """Cells: text, which is empty for an empty cell, or a spreadsheet's numbers."""
 
 _UNSEEN = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+# What spreadsheets write for a failed formula, in any language, or for too narrow a column.
+ERROR = re.compile(r"#[^\s,;!?a-z]+[!?]|#(\w/\w|NV)\b|#{3,}(?=$|[,;\t] *[-+.\d])|Err:\d+")
 _IN_PLACE_OF_A_NUMBER = re.compile(
-    r"n[/.]?a\.?|none|null|missing|tbd|[?]+|#[a-z/0]+[!?]?|=[^= ].*", re.IGNORECASE
+    rf"(?i:n[/.]?a\.?|none|null|missing|tbd|[?]+|#[a-z/0]+[!?]?|=[^= ].*)|{ERROR.pattern}"
 )
 
 

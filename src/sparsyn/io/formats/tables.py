@@ -14,6 +14,8 @@ from sparsyn.io.formats.numerals import decimal_mark, is_number, number
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix
 
+_ABOVE_AN_INDEX = ("index", "row", "node", "state", "bus", "agent", "id", "unnamed: 0")
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -115,6 +117,8 @@ class Table:
             if (wrong := np.flatnonzero(~np.isfinite(values[index]))).size:
                 column = start + int(wrong[0])
                 cause = _cause(row, column, width, mark, doubtful)
+                if not index and row[column : column + 1] == [""] and column == start:
+                    cause += " If its row and column are labels, write `index` there."
                 raise InputError(f"{self.row_word} {line}, column {column + 1} {cause}")
         return values
 
@@ -151,20 +155,35 @@ def _holds_numbers(row: Row, one_column: bool) -> bool:
         return True
     words = sum(not is_number(cell) and cell[0].isalpha() for cell in filled)
     if len(filled) == 1:
-        return one_column and filled[0][0] in "+-.0123456789#" and " " not in filled[0]
+        mistyped = filled[0][0] in "+-.0123456789#" and " " not in filled[0]
+        return one_column and (mistyped or is_entry(filled[0]))
     return any(map(is_number, filled)) and words <= 1
 
 
 def _has_corner(first: Row, others: list[Row], start: int) -> bool:
-    """Whether the first row numbers the columns, as pandas does, above a column of row labels."""
+    """Whether the first row numbers the columns, as pandas does, above a column of row labels.
+
+    A symmetric matrix whose first cell is faulty also repeats its first row down its side.
+    """
     if len(first) < start + 2 or is_number(first[start]):
         return False
-    side = [row[start] for row in others]
-    if list(map(label, first[start + 1 :])) == list(map(label, side)) and len(side) > 1:
+    corner, top = label(first[start]), list(map(label, first[start + 1 :]))
+    side = [label(row[start]) for row in others]
+    if top == side and len(side) > 1 and not any(map(is_entry, top)):
         return True
-    numbered = counts_up(side)
-    named = first[start] == "" and not any(map(is_number, side))
-    return counts_up(first[start + 1 :]) and (numbered or named)
+    if is_entry(corner) or not (corner == "" or corner[0].isalpha()):
+        return False
+    if counts_up(top):
+        named = not corner and all(side) and not any(map(is_entry, side))
+        return named or (counts_up(side) and (bool(corner) or side[0] == top[0]))
+    # Nodes have other numbers too. The corner must say so, or the rest be zeros and ones.
+    if top != side or len(set(top)) < max(len(top), 2):
+        return False
+    if not all(name.isdecimal() or not is_entry(name) for name in top):
+        return False
+    rest = {label(cell) for row in others for cell in row[start + 1 :]}
+    binary = {"0", "1", "0.0", "1.0"}
+    return corner.lower() in _ABOVE_AN_INDEX or (rest <= binary and not set(top) <= binary)
 
 
 def _are_labels(firsts: Row, header: Row | None, start: int, width: int) -> bool:
@@ -175,7 +194,7 @@ def _are_labels(firsts: Row, header: Row | None, start: int, width: int) -> bool
         return False
     same_as_header = list(map(label, header[start + 1 :])) == list(map(label, firsts))
     corner = label(header[start]).lower()
-    index_column = corner in ("", "index", "row", "node", "state", "unnamed: 0")
+    index_column = corner in ("", *_ABOVE_AN_INDEX)
     numbered_header = not is_number(header[start]) and counts_up(header[start + 1 :])
     return same_as_header or ((index_column or numbered_header) and counts_up(firsts))
 

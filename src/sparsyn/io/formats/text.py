@@ -5,6 +5,7 @@ import csv
 import io
 import re
 
+from sparsyn.io.formats.cells import ERROR
 from sparsyn.io.formats.faults import quoted
 from sparsyn.io.formats.limits import MOST_CELLS, MOST_ROWS, MOST_TEXT_BYTES, require_at_most
 from sparsyn.io.formats.tables import Table
@@ -70,7 +71,7 @@ def table_in(text: str, beside_semicolons: bool = False) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0])
     for index, line in enumerate(lines):
         # A spreadsheet's #DIV/0! or #N/A is a faulty cell, and no comment.
-        if line.startswith(("#", "%", "//", "```")) and not re.match(r"#[A-Z/0]+(!|\?|/A)", line):
+        if line.startswith(("#", "%", "//", "```")) and not (ERROR.match(line) and line.strip("#")):
             lines[index] = ""
     if declared:
         lines[0] = ""

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from sparsyn.io.formats.cells import Row, label, trimmed
+from sparsyn.io.formats.cells import ERROR, Row, label, trimmed
 from sparsyn.io.formats.faults import quoted, some
 from sparsyn.io.formats.limits import MOST_ROWS
 from sparsyn.io.formats.numerals import is_number, number
@@ -106,9 +106,15 @@ def _rows(table: Table, count: int | None) -> dict[int, Row]:
     numbered = [line for line, row in rows.items() if is_number(row[0])]
     if len(numbered) >= len(rows) / 2 or (numbered and numbered[0] == list(rows)[-len(numbered)]):
         above = [row for line, row in rows.items() if line < min(numbered, default=0)]
-        if not any(len(row) in (2, 3) and all(map(is_number, row[1:])) for row in above[-1:]):
+        if not any(map(_is_faulty_link, above[-1:])):
             return {line: row for line, row in rows.items() if line >= min(numbered, default=0)}
     return _without_title(rows, count)
+
+
+def _is_faulty_link(row: Row) -> bool:
+    """Among numbered nodes, such a row is no title."""
+    numbers_follow = len(row) in (2, 3) and all(map(is_number, row[1:]))
+    return numbers_follow or bool(ERROR.fullmatch(label(row[0])))
 
 
 def _without_attributes(row: Row) -> Row:
@@ -123,11 +129,15 @@ def _without_title(rows: dict[int, Row], count: int | None) -> dict[int, Row]:
         words = set(map(label, row[:2]))
         if any(uses[word] > 1 for word in words) or count == len(uses):
             break
-        if len(row) == 2 and count != len(uses) - 2:
+        if (len(row) == 2 and count != len(uses) - 2) or _lacks_its_source(row):
             break
         rows = {other: cells for other, cells in rows.items() if other != line}
         uses -= Counter(words)
     return rows
+
+
+def _lacks_its_source(row: Row) -> bool:
+    return _is_faulty_link(row) and not label(row[0])[:1].isalpha()
 
 
 def _require_link(row: Row, place: str, mostly_numbered: bool) -> None:
@@ -142,6 +152,8 @@ def _require_link(row: Row, place: str, mostly_numbered: bool) -> None:
         )
     for end in ends:
         is_name = end.isidentifier() and end.lower() not in _MISSING_VALUES
+        if ERROR.fullmatch(end):
+            raise InputError(f"{place} has the error {quoted(end)}; expected a node.")
         if mostly_numbered and whole_number(end) is None and not is_name:
             raise InputError(f"{place} has the node {quoted(end)}; expected a whole number.")
 
