@@ -12,9 +12,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.ties import tie_fault
 from sparsyn.check.verdict import Passed, Rejected, check, gain_fault
 from sparsyn.model.controllers import Dynamic, Realization
-from sparsyn.model.matrices import Array, dense
+from sparsyn.model.matrices import Array
 from sparsyn.model.specification import Specification
 from sparsyn.model.structure import Structure
 from sparsyn.model.template import input_owners
@@ -54,6 +55,8 @@ def gain_of(specification: Specification, controller: Realization) -> Array | Re
         return Rejected(fault.replace("K", "D", 1) if controller.n_states else fault)
     if isinstance(owners := state_owners(structure, controller), Rejected):
         return owners
+    if fault := tie_fault(structure, controller, specification.problem.first.discrete):
+        return Rejected(fault)
     if isinstance(form, Dynamic):
         most = specification.most_states
         if (np.bincount(owners, minlength=len(most)) > most).any():
@@ -96,10 +99,4 @@ def state_owners(structure: Structure, controller: Realization) -> Array | Rejec
                 f"the controller's state {state} reads a measurement outside the structure"
             )
         owners[states] = inputs[allowed.argmax()]
-    if structure.basis is not None:  # Every Markov parameter must keep the ties.
-        X = controller.B
-        for _ in range(controller.n_states):
-            if structure.violation(dense(controller.C @ X)):
-                return Rejected("the controller's response is not in the span of the basis")
-            X = controller.A @ X / max(np.abs(controller.A).max(), 1.0)
     return owners
