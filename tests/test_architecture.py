@@ -39,7 +39,13 @@ MAY_NOT_IMPORT = {
     "sparsyn.sdp.dense": ("sparsyn.sdp.conic",),
     "sparsyn.sdp.conic": ("sparsyn.sdp.dense",),
 }
-SDP_MAY_IMPORT = ("sparsyn.model.matrices", "sparsyn.check.definiteness", "sparsyn.check.enclosure")
+SDP_MAY_IMPORT = (
+    "sparsyn.model.matrices",
+    "sparsyn.check.definiteness",
+    "sparsyn.check.enclosure",
+    "sparsyn.check.infeasible",
+    "sparsyn.check.refutation",
+)
 FORMATS_MAY_IMPORT = ("sparsyn.io.formats", "sparsyn.model.errors", "sparsyn.model.matrices")
 MODULES = {
     ".".join(("sparsyn", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(
@@ -99,6 +105,8 @@ def test_each_folder_says_what_it_is_for():
 def test_only_the_check_makes_a_verdict():
     makers = [name for name, path in MODULES.items() if b" Passed(" in path.read_bytes()]
     assert makers == ["sparsyn.check.verdict"]
+    makers = [name for name, path in MODULES.items() if b"Infeasible(" in path.read_bytes()]
+    assert makers == ["sparsyn.check.infeasible"]
 
 
 def test_the_manual_counts_the_lines_that_must_be_trusted():

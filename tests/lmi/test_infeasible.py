@@ -57,7 +57,7 @@ def test_an_optimum_with_poles_next_to_the_axis(method):
 def is_called_infeasible(plant, structure, method, solver):
     """By the method itself: in a design, `impossible` would hide that."""
     problem = pose(plant, structure, "stabilize")
-    return method.propose(balance(problem).problem(problem), Run(solver=solver)).infeasible
+    return method.propose(balance(problem).problem(problem), Run(solver=solver)).proved_infeasible
 
 
 @solvers

@@ -9,6 +9,7 @@ from itertools import chain
 from typing import ClassVar
 
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.infeasible import Infeasible
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
@@ -65,12 +66,17 @@ class Candidate:
 class Proposal:
     """Candidates, best first; the first that passes the check is taken.
 
-    `failure` is a sentence for when none does. `infeasible` needs a dual certificate.
+    `failure` is a sentence for when none does. `infeasible` counts only if it holds the check's
+    verdict that the method's LMI has no solution: a bare True proves nothing.
     """
 
     candidates: Iterable[Candidate] = ()
     failure: str = ""
-    infeasible: bool = False
+    infeasible: Infeasible | bool = False
+
+    @property
+    def proved_infeasible(self) -> bool:
+        return isinstance(self.infeasible, Infeasible)
 
     @staticmethod
     def first_of(

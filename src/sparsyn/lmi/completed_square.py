@@ -56,7 +56,7 @@ class _CompletedSquare(Lifted):
 
 def by_completed_square(layout: Layout, cover: Cover, run: Run) -> Iterator[Candidate]:
     """Nothing where it does not apply. Nor does a failure prove anything of the whole LMI."""
-    if _applies(layout, cover) and not (lifted := _CompletedSquare(layout, cover)).fails_locally():
+    if _applies(layout, cover) and not (lifted := _CompletedSquare(layout, cover)).local_failure():
         solution = lifted.solve(run)
         if solution.outcome is not SolverOutcome.STALLED:
             yield from lifted.candidates(solution.points)

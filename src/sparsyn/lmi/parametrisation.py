@@ -10,9 +10,10 @@ from itertools import chain
 import numpy as np
 
 from sparsyn.check.certificate import Certificate
+from sparsyn.check.infeasible import Infeasible
 from sparsyn.engine.backoff import backed_off
 from sparsyn.engine.proposal import Candidate, Proposal, Run
-from sparsyn.lmi.local_modes import has_unstable_local_mode
+from sparsyn.lmi.local_modes import unstable_local_mode
 from sparsyn.lmi.objectives import Form, Level, impose
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, Matrix
@@ -55,9 +56,9 @@ class Parametrisation(ABC):
         """The pattern of the matrix that multiplies A, in a method that can prove failure."""
         return None
 
-    def fails_locally(self) -> bool:
+    def local_failure(self) -> Infeasible | None:
         coupled, rounding = self.coupled_states(), self.program.rounding
-        return coupled is not None and has_unstable_local_mode(self.problem, coupled, rounding)
+        return None if coupled is None else unstable_local_mode(self.problem, coupled, rounding)
 
     def known_optimum(self, run: Run) -> list[Candidate]:
         """The LMI's optimum, where it can be had without a solver."""
@@ -133,8 +134,8 @@ class Parametrisation(ABC):
         return Solution(SolverOutcome.OUT_OF_TIME if run.expired else SolverOutcome.STALLED)
 
     def proposal(self, run: Run, lmi: str, advice: str) -> Proposal:
-        if self.fails_locally():
-            return Proposal((), f"{lmi} has no solution: {LOCAL_MODE} {advice}", infeasible=True)
+        if proof := self.local_failure():
+            return Proposal((), f"{lmi} has no solution: {LOCAL_MODE} {advice}", proof)
         bare = copy(self.program)
         bare.inequalities, bare.equalities = list(bare.inequalities), list(bare.equalities)
         solution = self.solve(run)
@@ -147,8 +148,7 @@ class Parametrisation(ABC):
         candidates = self.candidates(solution.points)
         if solution.outcome is SolverOutcome.STALLED:
             candidates = chain(self.known_optimum(run), candidates)
-        infeasible = solution.outcome is SolverOutcome.INFEASIBLE
-        return Proposal(candidates, failure_of(solution, lmi, advice), infeasible)
+        return Proposal(candidates, failure_of(solution, lmi, advice), solution.proof or False)
 
 
 def _cancellation_by_decay(problem: Problem) -> float:
@@ -176,7 +176,7 @@ def solve_program(program: Program, stop: Stopping, run: Run) -> Solution:
 
 
 def failure_of(solution: Solution, lmi: str, advice: str) -> str:
-    if solution.outcome is SolverOutcome.INFEASIBLE:
+    if solution.proof:
         return f"{lmi} has no solution, as a dual certificate shows. {advice}"
     if solution.outcome is SolverOutcome.OUT_OF_TIME:
         return "The time limit ran out. Allow more time."

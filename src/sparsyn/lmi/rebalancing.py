@@ -18,7 +18,7 @@ def with_rebalancing(
 ) -> Proposal:
     """The proposal, followed by that for the same problem in units that balance its couplings."""
     first = propose(problem)
-    if first.infeasible:
+    if first.proved_infeasible:
         return first
     return replace(first, candidates=chain(first.candidates, rebalanced(problem, propose, run)))
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsyn.check.infeasible import Infeasible
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.lmi.lifted import Lifted
@@ -21,7 +22,7 @@ from sparsyn.model.matrices import Array, as_number
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import SolverOutcome, Stopping
+from sparsyn.sdp.program import Stopping
 
 _ADVICE = "Try method 'clique' or 'auto'."
 # The subspaces of a structure with tied entries are found to this tolerance.
@@ -82,12 +83,12 @@ class Slack(Parametrisation):
         Q, inverse = self.Qs[0].at(point), np.linalg.inv(self.G.at(point))
         return self.layout.unrotated(np.linalg.inv(Q) if self.dual else inverse.T @ Q @ inverse)
 
-    def fails_for_every_alpha(self, run: Run) -> bool:
-        """Whether the diagonal blocks, ``He(F) < 0`` and ``He(G) > 0``, have no solution."""
+    def failure_for_every_alpha(self, run: Run) -> Infeasible | None:
+        """Proof that the diagonal blocks, ``He(F) < 0`` and ``He(G) > 0``, have no solution."""
         self.program.require_positive(self.G.he())
         for plant in self.problem.corners:
             self.program.require_positive(-self.moved(self.problem.shifted(plant)).he())
-        return solve_program(self.program, Stopping(), run).outcome is SolverOutcome.INFEASIBLE
+        return solve_program(self.program, Stopping(), run).proof
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,12 +116,13 @@ class SlackMethod(LmiMethod):
 
         if problem.first.discrete:
             return Slack(layout, spaces, 1.0).proposal(run, lmi, _ADVICE)
-        if (slack := Slack(layout, spaces, 1.0)).fails_locally():
+        slack = Slack(layout, spaces, 1.0)
+        if proof := slack.local_failure():
             failure = f"{lmi} has no solution for any alpha: {LOCAL_MODE}"
-            return Proposal((), f"{failure} {_ADVICE}", infeasible=True)
-        if slack.fails_for_every_alpha(run):
+            return Proposal((), f"{failure} {_ADVICE}", proof)
+        if proof := slack.failure_for_every_alpha(run):
             failure = f"{lmi} has no solution for any alpha, as a dual certificate shows."
-            return Proposal((), f"{failure} {_ADVICE}", infeasible=True)
+            return Proposal((), f"{failure} {_ADVICE}", proof)
         if self.alpha is not None:
             return at(self.alpha * problem.clock)
         failure = f"{lmi} gave no gain for any alpha that was tried. {_ADVICE}"

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsyn.check.refutation import norm_bound
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.objectives import Form
@@ -21,7 +22,6 @@ from sparsyn.model.cover import Cover
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout
-from sparsyn.sdp.infeasibility.refutation import norm_bound
 from sparsyn.sdp.program import Stopping
 
 

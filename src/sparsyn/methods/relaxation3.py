@@ -43,7 +43,7 @@ class Relaxation3(LmiMethod):
 
 def _from_whole_lmi(layout: Layout, cover: Cover, run: Run) -> Proposal:
     proposal = Relaxed(layout, cover).proposal(run, "The LMI of relaxation3", _ADVICE)
-    if proposal.infeasible or not cover.overlaps:
+    if proposal.proved_infeasible or not cover.overlaps:
         return proposal
     return replace(
         proposal, candidates=chain(proposal.candidates, _near_diagonal(layout, cover, run))

@@ -6,6 +6,7 @@ from enum import Enum
 import numpy as np
 from scipy import sparse
 
+from sparsyn.check.infeasible import Infeasible
 from sparsyn.model.matrices import Array, Matrix, identity, zeros
 from sparsyn.sdp.expression import Expression, LowRankTerm
 from sparsyn.sdp.unknown import CONSTANT, FIRST_FREE, Unknown
@@ -123,11 +124,13 @@ class Solution:
     """`points` are strictly feasible in the solver's arithmetic, from central to near optimal.
 
     The last is best by cost and worst by margin, so a caller can back off along the list.
+    `proof` comes with the outcome INFEASIBLE.
     """
 
     outcome: SolverOutcome
     points: list[Array] = field(default_factory=list)
     iterations: int = 0
+    proof: Infeasible | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,6 @@ class ProofSettings:
     negligible: tuple[float, ...] = (1e-4, 1e-7, 1e-2, 1e-10)  # Where Z's zero rows may begin.
     most_rounds: int = 20  # Each zero can force another, and a long chain is slow to follow.
     most_equations: int = 2000  # A variable in more is held still, or the Gram matrix is full.
-    singular_values: tuple[float, ...] = (1e-2, 1e-4, 1e-6)  # A smaller one's square is rounding.
 
 
 DENSE, CONIC, PROOF = DenseSettings(), ConicSettings(), ProofSettings()

@@ -25,8 +25,8 @@ def solve(program: Program, stop: Stopping, solver: str = "auto") -> Solution:
     if stop.retry and solution.outcome is SolverOutcome.STALLED and not solution.points:
         if (reduced := eliminated(program)) is not None:
             search = replace(stop, start=None, rescalings=0, centred=False)
-            if BACK_ENDS[chosen](reduced, search).outcome is SolverOutcome.INFEASIBLE:
-                return Solution(SolverOutcome.INFEASIBLE, [], solution.iterations)
+            if proof := BACK_ENDS[chosen](reduced, search).proof:
+                return Solution(SolverOutcome.INFEASIBLE, [], solution.iterations, proof)
     return solution
 
 

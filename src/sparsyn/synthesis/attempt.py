@@ -78,7 +78,8 @@ def _attempt(
     if first is not None:
         failed = f"The gain failed the check: {first[0].shortfall or first[1].reason}. "
     note = (failed + proposal.failure).strip()
-    return Attempt(method.name, None, note, proposal.infeasible, proposed=first is not None), False
+    infeasible = proposal.proved_infeasible
+    return Attempt(method.name, None, note, infeasible, proposed=first is not None), False
 
 
 def within_structure(K: Matrix, problem: Problem) -> Matrix:

@@ -51,12 +51,14 @@ def _find_interior(program: Program, form: ConicForm, deadline: float) -> Soluti
     outcome = _failure(answer)
     if outcome is SolverOutcome.STALLED and form.necessary:
         stacks = form.stacks(answer.dual[form.equalities.shape[0] + 1 :])
-        if Refuter(program, form.blocks).refutes(np.concatenate([s.ravel() for s in stacks])):
-            outcome = SolverOutcome.INFEASIBLE
+        entries = np.concatenate([stack.ravel() for stack in stacks])
+        if proof := Refuter(program, form.blocks).proof(entries):
+            return Solution(SolverOutcome.INFEASIBLE, [], answer.iterations, proof)
     elif outcome is SolverOutcome.STALLED:
         # That the patches admit no solution proves nothing, but their principal submatrices can.
-        outcome = _find_interior(program, principal_form(program), deadline).outcome
-        outcome = SolverOutcome.STALLED if outcome is SolverOutcome.FEASIBLE else outcome
+        principal = _find_interior(program, principal_form(program), deadline)
+        if principal.outcome is not SolverOutcome.FEASIBLE:
+            return replace(principal, iterations=answer.iterations)
     return Solution(outcome, [], answer.iterations)
 
 

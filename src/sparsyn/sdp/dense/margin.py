@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sparsyn.check.infeasible import Infeasible
 from sparsyn.model.matrices import Array
 from sparsyn.sdp.dense.cones import Cone, Scalars
 from sparsyn.sdp.dense.newton import Pair, Subspace, diagonals
@@ -68,10 +69,10 @@ def _search(
     feasible: list[Array] = []
     untried, next_try, count = None, DENSE.first_refutation, 0
 
-    def refutes(pairs: list[Pair]) -> bool:
+    def proof_from(pairs: list[Pair]) -> Infeasible | None:
         # The last two cones are the search's own.
         duals = [pair.dual.ravel() for pair in pairs[:-2]]
-        return refuter is not None and refuter.refutes(np.concatenate(duals))
+        return None if refuter is None else refuter.proof(np.concatenate(duals))
 
     path = follow_path([*cones, Scalars(-trace[None])], cost, Subspace(0, basis), last, pairs)
     for count, iterate in enumerate(path, 1):
@@ -87,8 +88,8 @@ def _search(
         elif not feasible:
             untried = iterate.pairs
             if iterate.gap < next_try:
-                if refutes(untried):
-                    return Solution(SolverOutcome.INFEASIBLE, [], count), last
+                if proof := proof_from(untried):
+                    return Solution(SolverOutcome.INFEASIBLE, [], count, proof), last
                 untried, next_try = None, iterate.gap * DENSE.next_refutation
             if iterate.gap < SHARP:
                 break
@@ -96,5 +97,6 @@ def _search(
             return Solution(SolverOutcome.OUT_OF_TIME, [], count), last
     if feasible:
         return Solution(SolverOutcome.FEASIBLE, feasible, count), last
-    outcome = SolverOutcome.INFEASIBLE if untried and refutes(untried) else SolverOutcome.STALLED
-    return Solution(outcome, [], count), last
+    if untried and (proof := proof_from(untried)):
+        return Solution(SolverOutcome.INFEASIBLE, [], count, proof), last
+    return Solution(SolverOutcome.STALLED, [], count), last

@@ -1,1 +1,1 @@
-"""From a solver's dual point to a proof that there is no solution. Start at `refutation`."""
+"""From a solver's dual point to evidence that there is no solution, for the check to decide."""

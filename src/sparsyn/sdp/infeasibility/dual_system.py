@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.check.enclosure import EPSILON
+from sparsyn.check.infeasible import MOST_ROUNDING
+from sparsyn.check.refutation import DualSystem
 from sparsyn.model.matrices import Array
 from sparsyn.sdp.coefficients import Coefficients, along_diagonal, coefficients_of, entry_slopes
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.infeasibility.refutation import DualSystem
 from sparsyn.sdp.program import Program
 
 
@@ -40,7 +41,7 @@ def magnitudes(program: Program) -> list[Expression]:
 
 def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
     """Its variables are the blocks' entries, then the multipliers. None with no error bound."""
-    if not program.rounding < 1e-3:
+    if not program.rounding < MOST_ROUNDING:
         return None
     members, sizes, chordal = blocks
     block = np.repeat(np.arange(sizes.size), sizes**2)

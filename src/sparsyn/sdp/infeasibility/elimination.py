@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sparsyn.check.enclosure import EPSILON
+from sparsyn.check.infeasible import MOST_ROUNDING
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.sdp.coefficients import diagonal_blocks
 from sparsyn.sdp.expression import Expression, LowRankTerm
@@ -20,7 +21,7 @@ from sparsyn.sdp.program import Program
 
 def eliminated(program: Program) -> Program | None:
     """A program that every solution of this one solves. None if there is nothing to remove."""
-    if program.magnitudes is not None or not program.rounding < 1e-3:
+    if program.magnitudes is not None or not program.rounding < MOST_ROUNDING:
         return None
     alone = [{t.unknown.transpose_of or t.unknown for t in e.terms} for e in program.inequalities]
     bounded = {unknown for each in alone if len(each) == 1 for unknown in each}

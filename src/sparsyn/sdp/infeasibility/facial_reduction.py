@@ -1,4 +1,4 @@
-"""From a solver's rough dual point to one that `is_refutation` can accept.
+"""From a solver's rough dual point to one that the check can accept.
 
 The negligible rows are dropped, and what is left is projected onto its equations. A wrong guess
 here can only lose a proof.
@@ -11,14 +11,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sparsyn.check.definiteness import symmetric_factors
+from sparsyn.check.infeasible import Infeasible, check_dual_point
+from sparsyn.check.refutation import DualSystem, is_better_dense, row_products
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.sdp.infeasibility.dual_system import Blocks, dual_system
-from sparsyn.sdp.infeasibility.refutation import (
-    DualSystem,
-    is_better_dense,
-    is_refutation,
-    row_products,
-)
 from sparsyn.sdp.program import Program
 from sparsyn.sdp.settings import PROOF
 
@@ -33,27 +29,27 @@ class Refuter:
     def _system(self) -> DualSystem | None:
         return dual_system(self._program, self._blocks)
 
-    def refutes(self, entries: Array) -> bool:
+    def proof(self, entries: Array) -> Infeasible | None:
         """`entries` lists each block of the dual point, row by row."""
         system = self._system
         if system is None or not np.isfinite(np.concatenate([entries, system.error.data])).all():
-            return False
+            return None
         x = np.zeros(system.J.shape[1])
         x[system.variables] = entries
         diagonal = system.diagonal(x)
         if not (largest := diagonal.max()) > 0:
-            return False
+            return None
         x, diagonal, tried = x / largest, diagonal / largest, set()
         for share in PROOF.negligible:
             free = _face(system, diagonal > share)
             if free[system.variables].any() and free.tobytes() not in tried:
                 tried.add(free.tobytes())
                 try:
-                    if is_refutation(system, *_projected(system, x, free)):
-                        return True
+                    if proof := check_dual_point(system, *_projected(system, x, free)):
+                        return proof
                 except (np.linalg.LinAlgError, RuntimeError):
                     continue
-        return False
+        return None
 
 
 def _face(system: DualSystem, kept: Array) -> Array:

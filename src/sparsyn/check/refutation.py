@@ -1,4 +1,4 @@
-"""The proof that strict inequalities have no solution. Nothing else may declare that.
+"""The proof that strict inequalities have no solution.
 
 ``F0 + sum y_i F_i > 0`` with ``G y = 0`` has no solution if some Z >= 0, not zero, and some
 multipliers m have ``<Z, F_i> + (G'm)_i = 0`` for every i, and ``<Z, F0> <= 0``. List the unknown
@@ -19,10 +19,11 @@ from scipy import sparse
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix
-from sparsyn.sdp.settings import PROOF
 
 # The square of a product of two numbers in this range neither underflows nor overflows.
 _RANGE = 1e70
+# The lower bounds that are tried. A smaller one's square is rounding.
+_SINGULAR_VALUES = (1e-2, 1e-4, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def _least_singular_value(matrix: Matrix, error: Matrix) -> float:
         return 1.0
     rounding = (np.diff(matrix.indptr).max() + 2) * EPSILON * norm_bound(matrix) ** 2
     gram = row_products(matrix)
-    proved = (each for each in PROOF.singular_values if _exceeds(gram, each**2 + rounding))
+    proved = (each for each in _SINGULAR_VALUES if _exceeds(gram, each**2 + rounding))
     return next(proved, 0.0) - norm_bound(error)
 
 

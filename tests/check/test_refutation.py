@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from sparsyn.check.refutation import _exceeds, is_refutation
 from sparsyn.sdp.infeasibility.dual_system import Blocks, dual_system
-from sparsyn.sdp.infeasibility.refutation import _exceeds, is_refutation
 from sparsyn.sdp.program import Program, SolverOutcome, Stopping
 from sparsyn.sdp.solve import BACK_ENDS, solve
 
