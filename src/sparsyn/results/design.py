@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from sparsyn.analysis.loop import close_loop
-from sparsyn.analysis.lower_bound.output_feedback import output_feedback_optimum
+from sparsyn.analysis.lower_bound.best import best_lower_bound
 from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed
@@ -150,7 +150,7 @@ class Design:
         unlinked = replace(self._asked, link_failures=0, link_delay=0)
         cases = (case for case in unlinked.cases(0) if case.minimised)
         return max(
-            filter(None, (output_feedback_optimum(case.problem()) for case in cases)), default=None
+            filter(None, (best_lower_bound(c.plant, c.measure) for c in cases)), default=None
         )
 
     @property

@@ -1,4 +1,5 @@
 """The norm that no controller can beat.
 
-Start at `search.centralized_optimum` and `output_feedback.output_feedback_optimum`.
+Start at `best`. It takes the greatest of the bounds from the `feedthrough`, from the optimum with
+full information (`search`) and from what the measurements hide (`output_feedback`).
 """
