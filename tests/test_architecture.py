@@ -42,7 +42,7 @@ MAY_NOT_IMPORT = {
 SDP_MAY_IMPORT = (
     "sparsyn.model.matrices",
     "sparsyn.check.definiteness",
-    "sparsyn.check.enclosure",
+    "sparsyn.model.enclosure",
     "sparsyn.check.infeasible",
     "sparsyn.check.refutation",
 )

@@ -8,8 +8,8 @@ from sparsyn import Plant, Polytope, Structure
 from sparsyn.analysis.lower_bound.best import best_lower_bound
 from sparsyn.analysis.lower_bound.feedthrough import feedthrough_bound
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.check.feedthrough import frobenius_floor, parrott_floor, range_basis
+from sparsyn.model.enclosure import Enclosure
 
 
 def plant_with(Dzw, Dzu, Dyw, A=0.5, dt=1):

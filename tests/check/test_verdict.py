@@ -11,9 +11,9 @@ from scipy import sparse
 import sparsyn
 from sparsyn import Certificate, Plant, Polytope, Structure
 from sparsyn.check.definiteness import is_positive_definite
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.check.inequalities import exceeds_h2
 from sparsyn.check.verdict import Passed, Rejected, check
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.problem import pose
 from sparsyn.results.design import Status, Unsolved
 from sparsyn.sdp import solve as back_ends

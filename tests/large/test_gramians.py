@@ -12,10 +12,10 @@ from benchmarks.networks import lattice
 from sparsyn import Plant, Structure, analyze, synthesize
 from sparsyn.analysis.gramians.support import Support
 from sparsyn.check.definiteness import is_positive_definite
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.check.inequalities import exceeds_every_h2
 from sparsyn.examples import mass_spring, platoon, swing_grid
 from sparsyn.model import problem as problem_module
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.matrices import dense
 
 

@@ -13,8 +13,8 @@ from benchmarks.networks import lattice, unstable_network
 from benchmarks.scale import SparsePath
 from sparsyn import Plant, Polytope, Structure, analyze, synthesize
 from sparsyn.check.definiteness import is_positive_definite
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.examples import platoon
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import dense
 from sparsyn.model.problem import pose

@@ -7,12 +7,17 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from sparsyn import InputError
-from sparsyn.model.transfer import state_space_of
+from sparsyn.model import transfer
 
 s, z = control.tf("s"), control.tf([1, 0], 1, 0.1)
 matrix = control.combine_tf
 SERVO = 1 / (s * (s + 2) * (s**2 - 1))
 NARROW = control.tf(*signal.butter(3, [0.99, 1.01], "bandpass", analog=True))
+
+
+def state_space_of(name, system):
+    found = transfer.state_space_of(name, system)
+    return *(matrix.value for matrix in found[:4]), found.dt
 
 
 def delay(seconds, order):

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import EPSILON, Enclosure
+from sparsyn.model.enclosure import EPSILON, SUMS, Enclosure
 from sparsyn.model.matrices import Array, Matrix, rescaled, stored
 
 # The bits that exact elimination keeps. Twice the digits of the longest certificate suffice.
@@ -13,8 +13,6 @@ _PRECISIONS = (128, 320, 1280)
 _MOST_CONGRUENCES = 24
 _MOST_SWEEPS = 100
 _SMALL_ENTRIES, _FEW_ENTRIES = (1e-3, 1e-5), 20
-# This factor covers the rounding of a sum of positive terms, up to a billion of them.
-_SUMS = 1 + 2.0**-20
 
 
 def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:
@@ -50,7 +48,7 @@ def is_congruent_to_positive(matrix: Dyadic) -> bool:
     V is the inverse of a rough Cholesky factor, so each exact product gains a dozen digits.
     """
     for _ in range(_MOST_CONGRUENCES):
-        if is_positive_definite(enclosed := Enclosure.around(matrix)):
+        if is_positive_definite(enclosed := matrix.enclosed()):
             return True
         if (units := _unit_scaling(enclosed.value.diagonal())) is None:
             break
@@ -109,7 +107,7 @@ def _sparse_exceeds(value: Matrix, shift: Array) -> bool:
     for threshold in _SMALL_ENTRIES:
         small = value - value * (abs(value) >= threshold)
         if 2 * small.nnz > value.nnz > _FEW_ENTRIES * len(shift):
-            if _factorises(value - small, shift + abs(small).sum(axis=1) * _SUMS):
+            if _factorises(value - small, shift + abs(small).sum(axis=1) * SUMS):
                 return True
     return _factorises(value, shift)
 
@@ -117,9 +115,9 @@ def _sparse_exceeds(value: Matrix, shift: Array) -> bool:
 def _is_dominant(value: Matrix, shift: Array) -> bool:
     """Gershgorin's test in any positive units, which Jacobi's iteration looks for."""
     others = abs(value - sparse.diags_array(value.diagonal()))
-    own, units = value.diagonal() - shift * _SUMS, np.ones(len(shift))
+    own, units = value.diagonal() - shift * SUMS, np.ones(len(shift))
     for _ in range(_MOST_SWEEPS if (own > 1e-9).all() else 0):
-        if ((needed := others @ units * _SUMS / own) < units).all():
+        if ((needed := others @ units * SUMS / own) < units).all():
             return True
         if needed.max() > 1e12:
             break
@@ -135,7 +133,7 @@ def _factorises(value: Matrix, shift: Array) -> bool:
     """
     ones = np.ones(len(shift))
     for room in (1e-13, 1e-11, 1e-9, 1e-7):
-        lowered = value - sparse.diags_array(shift * _SUMS + room)
+        lowered = value - sparse.diags_array(shift * SUMS + room)
         try:
             factors = symmetric_factors(lowered)
         except RuntimeError:
@@ -147,6 +145,6 @@ def _factorises(value: Matrix, shift: Array) -> bool:
         gap = abs(U - sparse.diags_array(U.diagonal()) @ L.T) + rounding * abs(U)
         # Each sum is over the rows and the columns of |L| gap, which covers its symmetric part.
         unexplained = ((abs(L) @ (gap @ ones) + (ones @ abs(L)) @ gap) / 2)[order]
-        if (unexplained * _SUMS + 4 * EPSILON < room).all():
+        if (unexplained * SUMS + 4 * EPSILON < room).all():
             return True
     return False

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsyn.model.enclosure import EPSILON, UNDERFLOW, Enclosure
 from sparsyn.model.matrices import Array, dense
 
 # From this size on, a product is quicker digit by digit than entry by entry.
@@ -100,6 +101,13 @@ class Dyadic:
         """The nearest doubles. OverflowError if there are none."""
         least = min(self.exponent, 0)
         return (self.over(least) / (1 << -least)).astype(float)
+
+    def enclosed(self) -> Enclosure:
+        try:
+            value = self.rounded()
+        except OverflowError:
+            value = np.full(self.shape, np.nan)
+        return Enclosure(value, EPSILON * abs(value) + UNDERFLOW)
 
 
 def bit_length(integers: Array) -> int:

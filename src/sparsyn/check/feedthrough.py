@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import structural_rank
 
 from sparsyn.check.definiteness import is_congruent_to_positive, is_positive_definite
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import EPSILON, Enclosure
+from sparsyn.model.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Matrix, as_pattern, identity, stored, stored_as
 
 

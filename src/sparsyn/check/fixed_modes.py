@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import EPSILON, UNDERFLOW, Enclosure
 from sparsyn.check.polynomials import characteristic, divided
+from sparsyn.model.enclosure import EPSILON, UNDERFLOW, Enclosure
 from sparsyn.model.matrices import Array, as_pattern
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem

@@ -21,7 +21,7 @@ from sparsyn.check.definiteness import (
     is_positive_definite,
 )
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import EPSILON, Enclosure
+from sparsyn.model.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix, identity, is_zero, stored, stored_as, zeros
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES, Problem

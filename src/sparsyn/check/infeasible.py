@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sparsyn.check.definiteness import is_positive_definite
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.check.refutation import DualSystem, is_refutation
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.check.definiteness import is_positive_definite
-from sparsyn.check.enclosure import EPSILON, Enclosure
+from sparsyn.model.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix
 
 # The square of a product of two numbers in this range neither underflows nor overflows.

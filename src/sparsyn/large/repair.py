@@ -14,12 +14,12 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsyn.analysis.loop import close_loop
 from sparsyn.check.definiteness import is_positive_definite, symmetric_factors
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.engine.proposal import Run
 from sparsyn.large.links import Links
 from sparsyn.large.settings import SETTINGS
 from sparsyn.large.step import ConvexStep, LyapunovPair, diagonal
 from sparsyn.lmi.objectives import Form
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem

@@ -9,12 +9,12 @@ and this is the usual change of variables with a block-diagonal Q.
 
 from functools import cached_property
 
-from sparsyn.check.enclosure import EPSILON
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.lmi.objectives import Form
 from sparsyn.lmi.parametrisation import Parametrisation
 from sparsyn.model.cover import Cover
+from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.sensing import Layout

@@ -14,7 +14,8 @@ from typing import TypeAlias
 import numpy as np
 
 from sparsyn.model.controllers import Realization
-from sparsyn.model.matrices import Array, dense, is_zero
+from sparsyn.model.interconnection import Source, assembled, respond, silence, sources, stacked
+from sparsyn.model.matrices import Array, is_zero
 from sparsyn.model.plant import Plant
 from sparsyn.model.structure import Structure
 
@@ -58,8 +59,8 @@ class Communication:
     @cached_property
     def links(self) -> list[Link]:
         """Those that carry a reading to an input."""
-        readers, _, sources = self._copies
-        pairs = zip(sources.tolist(), readers.tolist(), strict=True)
+        readers, _, senders = self._copies
+        pairs = zip(senders.tolist(), readers.tolist(), strict=True)
         return sorted({(min(p), max(p)) if self._graph[2] else p for p in pairs if p[0] != p[1]})
 
     @property
@@ -83,10 +84,10 @@ class Communication:
         return " and ".join("the link " + words.format(*pair) for pair in self.named(lost))
 
     def _arriving(self, lost: tuple[Link, ...]) -> Array:
-        readers, _, sources = self._copies
+        readers, _, senders = self._copies
         cut = {*lost, *(pair[::-1] for pair in lost if self._graph[2])}
         return np.array(
-            [pair not in cut for pair in zip(sources.tolist(), readers.tolist(), strict=True)], bool
+            [pair not in cut for pair in zip(senders.tolist(), readers.tolist(), strict=True)], bool
         )
 
     def remaining(self, lost: tuple[Link, ...]) -> Structure:
@@ -98,34 +99,27 @@ class Communication:
 
     def wired(self, plant: Plant, lost: tuple[Link, ...] = ()) -> Plant:
         """The plant that measures the copies. Its states end with the delayed readings."""
-        (readers, columns, sources), n = self._copies, plant.n_states
-        late = (readers != sources) & bool(self.delay)
+        readers, columns, senders = self._copies
+        late = (readers != senders) & bool(self.delay)
         sent, place = np.unique(columns[late], return_inverse=True)
-        held = self.delay * len(sent)
-        A, Bw = np.pad(plant.A, (0, held)), np.pad(plant.Bw, ((0, held), (0, 0)))
-        A[n:, n:] = np.eye(held, k=-len(sent))
-        A[n : n + len(sent), :n], Bw[n : n + len(sent)] = plant.Cy[sent], plant.Dyw[sent]
-        Cy = np.pad(plant.Cy[columns] * ~late[:, None], ((0, 0), (0, held)))
-        Cy[late, n + held - len(sent) + place] = 1.0
-        arriving = self._arriving(lost)[:, None]
-        return Plant(
-            A,
-            np.pad(plant.B, ((0, held), (0, 0))),
-            Bw=Bw,
-            Cz=np.pad(plant.Cz, ((0, 0), (0, held))),
-            Dzu=plant.Dzu,
-            Dzw=plant.Dzw,
-            Cy=Cy * arriving,
-            Dyw=plant.Dyw[columns] * (arriving & ~late[:, None]),
-            dt=plant.dt,
-        )
+        (x, w, u), line = sources(plant), Source("line", self.delay * len(sent))
+        motion, z, y = respond(plant, x, w, u)
+        # Each sample, the line takes in what is sent, and its oldest readings arrive.
+        kept = line.size - len(sent)
+        motions = {x: motion, line: stacked(y[sent], line[:kept])}
+        # A copy is a fresh reading, one that leaves the line, or zero.
+        offered, chosen = stacked(y, line[kept:], silence(1)), columns.copy()
+        chosen[late] = y.size + place
+        chosen[~self._arriving(lost)] = -1
+        return assembled(plant, motions, w=w, u=u, z=z, y=offered[chosen])
 
     def spread(self, controller: Realization, owners: Array) -> Realization:
         """The same controller, reading the copies. `owners` gives the agent of each state."""
         readers, columns, _ = self._copies
-        B = controller.B[:, columns] * (owners[:, None] == readers)
-        D = dense(controller.D)[:, columns] * (self._graph[0][:, None] == readers)
-        return Realization(controller.A, B, controller.C, D)
+        A, B, C, D = (controller._enclosed(name).densified() for name in "ABCD")
+        B = B.rearranged(lambda M: M[:, columns] * (owners[:, None] == readers))
+        D = D.rearranged(lambda M: M[:, columns] * (self._graph[0][:, None] == readers))
+        return Realization(A, B, C, D)
 
     def gathered(self, controller: Realization) -> Realization:
         """The inverse of `spread`."""

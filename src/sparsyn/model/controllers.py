@@ -6,15 +6,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from sparsyn.model.converted import Converted, errors_apart
 from sparsyn.model.counts import as_count
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Array, Matrix, as_matrix, as_number, dense, frozen, require_shape
+from sparsyn.model.matrices import Array, Matrix, as_matrix, as_number, dense, require_shape
 from sparsyn.model.plant import Plant
 from sparsyn.model.transfer import state_space_of
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Realization:
+class Realization(Converted):
     """The controller ``u = (C (sI - A)^-1 B + D) y``, with z for s in discrete time.
 
     The matrices are copied and read-only. A static gain has an empty A.
@@ -26,6 +28,7 @@ class Realization:
     D: Matrix
 
     def __init__(self, A: Any, B: Any, C: Any, D: Any) -> None:
+        (A, B, C, D), errors = errors_apart({"A": A, "B": B, "C": C, "D": D})
         A = dense(as_matrix("the controller's A", A))
         if k := len(A) if A.size else 0:
             require_shape("the controller's A", A, (k, k), "a square matrix")
@@ -40,8 +43,7 @@ class Realization:
         else:
             D = as_matrix("the controller's D", D, vector_is_row=True)
             A, B, C = np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((D.shape[0], 0))
-        for name, matrix in zip("ABCD", (A, B, C, D), strict=True):
-            object.__setattr__(self, name, frozen(matrix))
+        self._hold({"A": A, "B": B, "C": C, "D": D}, errors)
 
     @classmethod
     def _of_gain(cls, K: Array, shape: tuple[int, int]) -> "Realization":
@@ -54,11 +56,16 @@ class Realization:
         return np.block([[dense(self.D), self.C], [self.B, self.A]])
 
     @property
+    def _enclosed_gain(self) -> Enclosure:
+        A, B, C, D = (self._enclosed(name).densified() for name in "ABCD")
+        return Enclosure.from_blocks([[D, C], [B, A]])
+
+    @property
     def n_states(self) -> int:
         return len(self.A)
 
-    def __reduce__(self) -> tuple[type, tuple[Matrix, ...]]:
-        return Realization, (self.A, self.B, self.C, self.D)
+    def __reduce__(self) -> tuple[type, tuple[Matrix, ...], dict[str, Any]]:
+        return Realization, tuple(map(self._argument, "ABCD")), {"_caveats": self._caveats}
 
     def __repr__(self) -> str:
         states = f"{self.n_states} state{'s' * (self.n_states != 1)}"
@@ -78,8 +85,9 @@ def as_realization(K: Any, plant: Plant, owners: Array | None = None) -> Realiza
         return K
     if not any(hasattr(K, name) for name in ("D", "den", "poles")):
         return static_realization(as_matrix("K", K, vector_is_row=True))
-    *matrices, dt = state_space_of("K", K, owners)
+    *matrices, dt, caveats = state_space_of("K", K, owners, discrete=plant.discrete)
     controller = Realization(*matrices)
+    controller._note(*caveats)
     require_time_base("K", dt if controller.n_states else None, plant)
     return controller
 

@@ -66,8 +66,7 @@ def explicit(E: object, A: Matrix, *inputs: Matrix, name: str = "E") -> list[Mat
             raise FloatingPointError
     except np.linalg.LinAlgError as error:
         raise InputError(
-            f"{name} is {error}; expected an invertible matrix. "
-            "Eliminate the algebraic states, or give each a small time constant."
+            f"{name} is {error}; expected an invertible matrix. Eliminate the algebraic states."
         ) from None
     except FloatingPointError:
         raise InputError(

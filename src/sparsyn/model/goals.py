@@ -1,19 +1,19 @@
 """Goals. Each is a plant of its own, which the one controller must serve."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from scipy import linalg
 
-from sparsyn.model.controllers import Realization, require_time_base, static_realization
 from sparsyn.model.errors import InputError
+from sparsyn.model.filters import Filter, own_copy
+from sparsyn.model.interconnection import Source, assembled, respond, silence, sources
 from sparsyn.model.matrices import Array, as_number
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.transfer import state_space_of
 
 Channels: TypeAlias = int | slice | Sequence[int] | None
 
@@ -43,20 +43,24 @@ class Goal:
     def __repr__(self) -> str:
         given = ((each, getattr(self, each.name)) for each in fields(self) if each.init)
         shown = [
-            f"{each.name}={_brief(value)}"
+            f"{each.name}={_shown(value)}"
             for each, value in sorted(given, key=lambda pair: pair[0].name == "plant")
             if value is not each.default and not (isinstance(value, str) and value == each.default)
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _is_numbers(value: object) -> bool:
-    return isinstance(value, list | tuple) and all(isinstance(each, Real) for each in value)
-
-
-def _brief(value: object) -> str:
-    text = f"{value:g}" if isinstance(value, float) else repr(value)
-    return text if len(text) <= 40 and "\n" not in text else f"<{type(value).__name__}>"
+def _shown(value: object) -> str:
+    """Numbers keep every digit, since a claim may quote them. A system shows only its kind."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, list | tuple):
+        return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(map(_shown, value)))
+    text = repr(value)
+    is_brief = len(text) <= 40 and "\n" not in text and not hasattr(value, "poles")
+    return text if is_brief or isinstance(value, Real) else f"<{type(value).__name__}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,34 +70,21 @@ class Norm(Goal):
     below: float | None = None
     weight: Any = None
     measure = "hinf"
-    _filter: Realization | None = field(init=False, default=None)
-    _filter_dt: float | None = field(init=False, default=None)
+    _filter: Filter | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.below is not None:
             object.__setattr__(self, "below", as_number("below", self.below))
-        if isinstance(self.weight, Real):
-            object.__setattr__(
-                self, "_filter", static_realization(as_number("weight", self.weight))
-            )
-        elif isinstance(self.weight, Realization):
-            object.__setattr__(self, "_filter", self.weight)
-        elif isinstance(self.weight, np.ndarray) or _is_numbers(self.weight):
-            # Two numbers would pass for a numerator and a denominator.
-            raise InputError(
-                "weight is an array of numbers; expected one number, a pair of coefficient lists "
-                "(numerator, denominator) or a stable system. For a matrix W, give "
-                "sparsyn.Realization([], [], [], W)."
-            )
-        elif self.weight is not None:
-            *matrices, dt = state_space_of("weight", self.weight)
-            object.__setattr__(self, "_filter", Realization(*matrices))
-            object.__setattr__(self, "_filter_dt", dt)
+        if self.weight is not None:
+            object.__setattr__(self, "_filter", Filter.of(self.weight))
+            object.__setattr__(self, "weight", own_copy(self.weight))
 
     def __getstate__(self) -> dict[str, Any]:
         # Python-control's systems hold lambdas, which do not pickle.
-        return vars(self) | ({"weight": self._filter} if hasattr(self.weight, "ninputs") else {})
+        if self._filter and hasattr(self.weight, "ninputs"):
+            return vars(self) | {"weight": self._filter.realization}
+        return vars(self)
 
     @property
     def limit(self) -> float | None:
@@ -104,35 +95,7 @@ class Norm(Goal):
 
     def _posed_on(self, plant: Plant) -> Plant:
         plant = self._channel(plant)
-        if (W := self._filter) is None:
-            return plant
-        require_time_base("weight", self._filter_dt if W.n_states else None, plant)
-        poles = np.linalg.eigvals(W.A)
-        if (beyond := np.abs(poles) >= 1 if plant.discrete else poles.real >= 0).any():
-            pole = np.real_if_close(poles[beyond][0]) + 0.0
-            leak = -0.999 if plant.discrete else 0.001
-            raise InputError(
-                f"weight has a pole at {pole:.6g}, which no controller can move; expected a stable "
-                f"weight. Give an integrator a leak, as in ([1], [1, {leak}])."
-            )
-        nz = len(plant.Cz)
-        if W.D.shape == (1, 1):
-            W = Realization(*(np.kron(np.eye(nz), M) for M in (W.A, W.B, W.C, W.D)))
-        elif W.D.shape[1] != nz:
-            raise InputError(f"weight has {W.D.shape[1]} inputs; expected 1, or the goal's {nz}.")
-        A = linalg.block_diag(plant.A, W.A)
-        A[len(plant.A) :, : len(plant.A)] = W.B @ plant.Cz
-        return Plant(
-            A,
-            np.vstack([plant.B, W.B @ plant.Dzu]),
-            Bw=np.vstack([plant.Bw, W.B @ plant.Dzw]),
-            Cz=np.hstack([W.D @ plant.Cz, W.C]),
-            Dzu=W.D @ plant.Dzu,
-            Dzw=W.D @ plant.Dzw,
-            Cy=np.pad(plant.Cy, ((0, 0), (0, W.n_states))),
-            Dyw=plant.Dyw,
-            dt=plant.dt,
-        )
+        return plant if self._filter is None else self._filter.after(plant)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,15 +103,20 @@ class _Between(Norm):
     w: Channels = None
     z: Channels = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("w", "z"):
+            if isinstance(channels := getattr(self, name), list | np.ndarray):
+                object.__setattr__(self, name, deepcopy(channels))
+
     def _channel(self, plant: Plant) -> Plant:
-        w, z = indices("w", self.w, plant.Bw.shape[1]), indices("z", self.z, len(plant.Cz))
-        return plant.replace(
-            Bw=plant.Bw[:, w],
-            Cz=plant.Cz[z],
-            Dzu=plant.Dzu[z],
-            Dzw=plant.Dzw[z][:, w],
-            Dyw=plant.Dyw[:, w],
-        )
+        if self.w is None and self.z is None:
+            return plant
+        x, every, u = sources(plant)
+        chosen = indices("w", self.w, every.size)
+        w = Source("w", len(chosen))
+        motion, z, y = respond(plant, x, w.through(np.eye(every.size)[:, chosen]), u)
+        return assembled(plant, {x: motion}, w=w, u=u, z=z[indices("z", self.z, z.size)], y=y)
 
 
 class H2(_Between):
@@ -187,41 +155,40 @@ class _LoopNorm(Norm):
         if not isinstance(self.at, str) or self.at not in ("outputs", "inputs"):
             raise InputError(f"at is {self.at!r}; expected 'outputs' or 'inputs'.")
 
-    def _broken(self, plant: Plant, with_w: bool) -> Plant:
-        """w is added where the loop is broken, and z is the signal that returns there."""
-        (n, m), p, Cy = plant.B.shape, len(plant.Cy), plant.Cy
-        if self.at == "inputs":
-            z: dict[str, Any] = {
-                "Cz": np.zeros((m, n)),
-                "Dzu": np.eye(m),
-                "Dzw": with_w * np.eye(m),
-            }
-            return Plant(plant.A, plant.B, Bw=plant.B, Cy=Cy, dt=plant.dt, **z)
-        z = {"Cz": Cy, "Dzw": with_w * np.eye(p)}
-        return Plant(plant.A, plant.B, Bw=np.zeros((n, p)), Cy=Cy, Dyw=np.eye(p), dt=plant.dt, **z)
+    def _broken(self, plant: Plant, at: str, read: Literal["sum", "returning", "u"]) -> Plant:
+        """w is added where the loop is broken. z is what returns there, that plus w, or u."""
+        x, unused, u = sources(plant)
+        if at == "inputs":
+            w = Source("w", plant.n_inputs)
+            motion, _, y = respond(plant, x, silence(unused.size), u + w)
+            signals = {"returning": u, "sum": u + w, "u": u}
+        else:
+            w = Source("w", plant.n_measurements)
+            motion, _, returning = respond(plant, x, silence(unused.size), u)
+            y = returning + w
+            signals = {"returning": returning, "sum": y, "u": u}
+        return assembled(plant, {x: motion}, w=w, u=u, z=signals[read], y=y)
 
 
 class Sensitivity(_LoopNorm):
     """The H-infinity norm of ``S = (I - G K)^-1``, or ``at="inputs"`` of ``(I - K G)^-1``."""
 
     def _channel(self, plant: Plant) -> Plant:
-        return self._broken(plant, with_w=True)
+        return self._broken(plant, self.at, "sum")
 
 
 class Complementary(_LoopNorm):
     """The H-infinity norm of ``S - I``."""
 
     def _channel(self, plant: Plant) -> Plant:
-        return self._broken(plant, with_w=False)
+        return self._broken(plant, self.at, "returning")
 
 
 class Effort(_LoopNorm):
     """The H-infinity norm of ``K S``, which is the same wherever the loop is broken."""
 
     def _channel(self, plant: Plant) -> Plant:
-        (n, m), p = plant.B.shape, len(plant.Cy)
-        z: dict[str, Any] = {"Cz": np.zeros((m, n)), "Dzu": np.eye(m), "Dyw": np.eye(p)}
-        return Plant(plant.A, plant.B, Bw=np.zeros((n, p)), Cy=plant.Cy, dt=plant.dt, **z)
+        return self._broken(plant, "outputs", "u")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

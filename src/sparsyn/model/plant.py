@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sparsyn.model.converted import Converted, errors_apart
 from sparsyn.model.descriptor import descriptor_of, explicit
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import (
     Matrix,
     as_matrix,
     as_number,
-    frozen,
     identity,
     is_zero,
     require_shape,
@@ -31,7 +32,7 @@ MATRIX_NAMES = ("A", "B", "Bw", "Cz", "Dzu", "Dzw", "Cy", "Dyw")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Plant:
+class Plant(Converted):
     """A plant to be controlled by ``u = K y``::
 
         x+ = A x + Bw w + B u        (x+ is dx/dt, or the next sample)
@@ -74,6 +75,8 @@ class Plant:
         dt: float = 0,
         names: Any = None,
     ) -> None:
+        given = dict(zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw), strict=True))
+        (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw), errors = errors_apart(given)
         A = _state_matrix(A)
         n, keep_sparse = A.shape[0], sparse.issparse(A)
         B = _entering("B", B, n)
@@ -91,8 +94,8 @@ class Plant:
         Dzu = _feedthrough("Dzu", Dzu, ("Cz", Cz), ("B", B), keep_sparse)
         Dzw = _feedthrough("Dzw", Dzw, ("Cz", Cz), ("Bw", Bw), keep_sparse)
         Dyw = _feedthrough("Dyw", Dyw, ("Cy", Cy), ("Bw", Bw), keep_sparse)
-        for name, matrix in zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw), strict=True):
-            object.__setattr__(self, name, frozen(stored_as(matrix, keep_sparse)))
+        matrices = zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw), strict=True)
+        self._hold({name: stored_as(matrix, keep_sparse) for name, matrix in matrices}, errors)
         if isinstance(dt, bool | np.bool_):
             object.__setattr__(self, "dt", True if dt else 0.0)
         else:
@@ -134,14 +137,14 @@ class Plant:
 
         A feedthrough from u to y is refused.
         """
-        A, B, C, D, dt = state_space_of("system", system)
-        _require_dynamics(len(A), D)
-        n, (p, m) = len(A), D.shape
-        return cls(
+        A, B, C, D, dt, caveats = state_space_of("system", system)
+        n, (p, m) = A.shape[0], D.shape
+        _require_dynamics(n, D)
+        plant = cls(
             A,
             B,
-            Bw=np.hstack([B, np.zeros((n, p))]),
-            Cz=np.vstack([C, np.zeros((m, n))]),
+            Bw=B.rearranged(lambda M: np.pad(M, ((0, 0), (0, p)))),
+            Cz=C.rearranged(lambda M: np.pad(M, ((0, m), (0, 0)))),
             Dzu=np.eye(p + m, m, k=-p),
             Cy=C,
             Dyw=np.eye(p, m + p, k=m),
@@ -152,6 +155,8 @@ class Plant:
                 measurements=labels_of(system, "output", p),
             ),
         )
+        plant._note(*caveats)
+        return plant
 
     @classmethod
     def from_statespace(cls, system: Any, nmeas: int, ncon: int) -> "Plant":
@@ -161,15 +166,17 @@ class Plant:
         is refused.
         """
         if is_state_space(system):  # Its matrices may be sparse.
-            A, B, C, D = (as_matrix(f"system.{name}", getattr(system, name)) for name in "ABCD")
+            given = (as_matrix(f"system.{name}", getattr(system, name)) for name in "ABCD")
+            A, B, C, D = map(Enclosure.exact, given)
             E, dt = descriptor_of(system), getattr(system, "dt", 0)
+            caveats: tuple[str, ...] = ()
         else:
-            (A, B, C, D, dt), E = state_space_of("system", system), None
+            (A, B, C, D, dt, caveats), E = state_space_of("system", system), None
         outputs, inputs = C.shape[0], B.shape[1]
         nz = _leading_count("nmeas", nmeas, outputs, "outputs")
         nw = _leading_count("ncon", ncon, inputs, "inputs")
         _require_dynamics(A.shape[0], D[nz:, nw:])
-        return cls(
+        plant = cls(
             A,
             B[:, nw:],
             Bw=B[:, :nw],
@@ -188,6 +195,8 @@ class Plant:
                 outputs=labels_of(system, "output", outputs, slice(nz)),
             ),
         )
+        plant._note(*caveats)
+        return plant
 
     @property
     def n_states(self) -> int:
@@ -217,6 +226,7 @@ class Plant:
             self.n_measurements == n
             and is_zero(self.Cy - identity(n, self.sparse))
             and is_zero(self.Dyw)
+            and not {"Cy", "Dyw"} & self._errors.keys()
         )
 
     def replace(self, **changes: Any) -> "Plant":
@@ -226,12 +236,25 @@ class Plant:
         """
         arguments = self._arguments()
         del arguments["names"]
-        arguments |= {name: 0 for name in ("Dzu", "Dzw", "Dyw") if is_zero(arguments[name])}
+        for name in {"Dzu", "Dzw", "Dyw"} - self._errors.keys():
+            arguments[name] = 0 if is_zero(arguments[name]) else arguments[name]
+        for name in changes.keys() & self._errors.keys():
+            changes[name] = self._with_error_if_same(name, changes[name])
         plant = Plant(**(arguments | changes))
+        plant._note(*self._caveats)
         if self.names is not None and "names" not in changes:
             sizes = plant._sizes()
             object.__setattr__(plant, "names", as_names(self.names.fitted(sizes), sizes))
         return plant
+
+    def _with_error_if_same(self, name: str, value: Any) -> Any:
+        """A matrix that is only stored in another way still stands for the same true one."""
+        if value is None or isinstance(value, Enclosure):
+            return value
+        own = getattr(self, name)
+        new = as_matrix(name, value, vector_is_row=own.shape[0] == 1)
+        same = new.shape == own.shape and is_zero(stored_as(new, self.sparse) != own)
+        return Enclosure(new, self._errors[name]) if same else value
 
     def sampled(self, dt: float) -> "Plant":
         """The plant in discrete time, with u and w held over each period `dt`. It is dense.
@@ -259,11 +282,12 @@ class Plant:
         }
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*MATRIX_NAMES, "dt", "names")}
+        matrices = {name: self._argument(name) for name in MATRIX_NAMES}
+        return matrices | {"dt": self.dt, "names": self.names}
 
-    def __reduce__(self) -> tuple[Callable[[], "Plant"], tuple[()]]:
+    def __reduce__(self) -> tuple[Callable[[], "Plant"], tuple[()], dict[str, Any]]:
         # Through the constructor, so that the copy is read-only too.
-        return partial(Plant, **self._arguments()), ()
+        return partial(Plant, **self._arguments()), (), {"_caveats": self._caveats}
 
     def __repr__(self) -> str:
         time = f"discrete time, dt={self.dt}" if self.discrete else "continuous time"
@@ -310,13 +334,13 @@ def _feedthrough(
     return matrix
 
 
-def _require_dynamics(states: int, Dyu: Matrix) -> None:
+def _require_dynamics(states: int, Dyu: Enclosure) -> None:
     if not states:
         raise InputError("system is static: it has no poles; expected at least one state.")
-    if not is_zero(Dyu):
+    if not Dyu.is_zero:
         raise InputError(
             "system has a feedthrough from the controls u to the measurements y (D22); "
-            "expected zero there. Subtract D22 u from y, or model the sensor's lag."
+            "expected zero there. Subtract D22 u from y."
         )
 
 

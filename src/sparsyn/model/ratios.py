@@ -7,7 +7,9 @@ import numpy as np
 from numpy.polynomial import polynomial as ascending
 from scipy import linalg
 
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.matrices import Array
+from sparsyn.model.rational import common_factor, divided, polynomial
 
 Ratio: TypeAlias = tuple[Array, Array]
 """A numerator and a monic denominator of no lower degree, highest power first."""
@@ -62,6 +64,24 @@ def companion(ratio: Ratio) -> Dynamics:
     B, C = B / scales[:, None], C * scales
     level = 2.0 ** np.round(np.log2(np.abs(C).max() / B.max()) / 2) if C.any() else 1.0
     return A, B * level, C / level
+
+
+def exact_companion(ratio: Ratio) -> tuple[Enclosure, ...]:
+    """A, B, C and D of the `companion` form in lowest terms. The denominator need not be monic."""
+    top, bottom = map(polynomial, ratio)
+    shared = common_factor(top, bottom)
+    top, bottom = (divided(each, shared)[0] for each in (top, bottom))
+    n = len(bottom) - 1
+    tops = np.array([Fraction(0)] * (n + 1 - len(top)) + list(top)) / bottom[0]
+    bottoms = np.array(bottom) / bottom[0]
+    near = companion((tops.astype(float), bottoms.astype(float)))
+    # The scales are powers of two, so they can be read off the entries that were ones.
+    units = np.cumprod([Fraction(each) for each in (*near[1][:1, 0], *np.diag(near[0], -1))])
+    A, B = np.eye(n, k=-1, dtype=object), np.eye(n, 1, dtype=object)
+    A[:1] = -bottoms[1:]
+    C = (tops - tops[0] * bottoms)[None, 1:]
+    exact = A * units[:, None] / units, B * units[:, None], C / units
+    return *map(Enclosure.of_fractions, exact, near), Enclosure.of_fractions(tops[None, :1])
 
 
 def principal_part(top: Array, inside: Array, outside: Array, unit: float) -> Dynamics:

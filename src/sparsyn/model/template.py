@@ -12,6 +12,7 @@ from scipy import linalg
 
 from sparsyn.model.controllers import PID, Dynamic, Realization, Terms
 from sparsyn.model.errors import InputError
+from sparsyn.model.interconnection import Source, assembled, equation, respond, sources, stacked
 from sparsyn.model.matrices import Array, as_pattern, dense, frozen
 from sparsyn.model.network import equal_rows
 from sparsyn.model.plant import Plant
@@ -22,28 +23,16 @@ def enlarged(plant: Plant, k: int) -> Plant:
     """The plant with the states ``[x; c]``, the inputs ``[u; c+]`` and the outputs ``[y; c]``."""
     if not k:
         return plant
-    return Plant(
-        np.pad(plant.A, (0, k)),
-        linalg.block_diag(plant.B, np.eye(k)),
-        Bw=np.pad(plant.Bw, ((0, k), (0, 0))),
-        Cz=np.pad(plant.Cz, ((0, 0), (0, k))),
-        Dzu=np.pad(plant.Dzu, ((0, 0), (0, k))),
-        Dzw=plant.Dzw,
-        Cy=linalg.block_diag(plant.Cy, np.eye(k)),
-        Dyw=np.pad(plant.Dyw, ((0, k), (0, 0))),
-        dt=plant.dt,
-    )
+    (x, w, u), c, next_c = sources(plant), Source("c", k), Source("c+", k)
+    motion, z, y = respond(plant, x, w, u)
+    return assembled(plant, {x: motion, c: next_c}, w=w, u=(u, next_c), z=z, y=stacked(y, c))
 
 
 def closed_in_part(plant: Plant, K: Array) -> Plant:
     """The plant that is left for the rest of a gain, once K is applied."""
-    on_x, on_w = K @ plant.Cy, K @ plant.Dyw
-    return plant.replace(
-        A=plant.A + plant.B @ on_x,
-        Bw=plant.Bw + plant.B @ on_w,
-        Cz=plant.Cz + plant.Dzu @ on_x,
-        Dzw=plant.Dzw + plant.Dzu @ on_w,
-    )
+    x, w, rest = sources(plant)
+    motion, z, y = respond(plant, x, w, equation(plant, "y", x=x, w=w).through(K) + rest)
+    return assembled(plant, {x: motion}, w=w, u=rest, z=z, y=y)
 
 
 def input_owners(structure: Structure) -> Array:

@@ -1,43 +1,84 @@
 """Read a linear system, in whichever form it comes, as four matrices."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from sparsyn.model.descriptor import descriptor_of, explicit
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, as_matrix, as_number, dense, is_zero, require_shape
 from sparsyn.model.minimal import minimal_realization
-from sparsyn.model.ratios import Ratio
+from sparsyn.model.ratios import Ratio, exact_companion
 
 _ZERO: Ratio = np.zeros(1), np.ones(1)
 
 
-def state_space_of(
-    name: str, system: Any, owners: Array | None = None
-) -> tuple[Array, Array, Array, Array, float | None]:
-    """Dense ``A, B, C, D`` and ``dt``, which is 0, a period, True, or None if unspecified.
+class StateSpace(NamedTuple):
+    """Dense matrices, and `dt`: 0, a period, True, or None if unspecified."""
 
-    `system` is from python-control or scipy.signal, or is a pair ``(numerator, denominator)`` of
-    coefficients, highest power first. A state-space system keeps its states, and a transfer
+    A: Enclosure
+    B: Enclosure
+    C: Enclosure
+    D: Enclosure
+    dt: float | None
+    caveats: tuple[str, ...] = ()
+
+
+def state_space_of(
+    name: str,
+    system: Any,
+    owners: Array | None = None,
+    *,
+    discrete: bool = False,
+    exactly: bool = False,
+) -> StateSpace:
+    """A system from python-control or scipy.signal, or a pair ``(numerator, denominator)``.
+
+    Coefficients have the highest power first. A state-space system keeps its states, and a transfer
     function is realized minimally. There may be no states. Errors call the system `name`.
     With `owners`, one for each output, a transfer function's owners share no state.
+
+    A system that does not say is taken to be in z if `discrete`. With `exactly`, only what cancels
+    exactly is removed, and the variable does not matter.
     """
     dt = period_of(name, system)
+    discrete = discrete if dt is None else bool(dt)
     if is_state_space(system):
-        return *_matrices(name, system), dt
+        A, B, C, D = map(Enclosure.exact, _matrices(name, system))
+        return StateSpace(A, B, C, D, dt)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             ratios = _entries(name, system)
+            if exactly:
+                return StateSpace(*_entry_by_entry(ratios), dt)
+            ratios = [[(top / low[0], low / low[0]) for top, low in row] for row in ratios]
             if owners is None or len(owners) != len(ratios):
-                return *minimal_realization(name, ratios, discrete=bool(dt)), dt
-            return *_realized_apart(name, ratios, owners, discrete=bool(dt)), dt
+                matrices = minimal_realization(name, ratios, discrete)
+            else:
+                matrices = _realized_apart(name, ratios, owners, discrete)
+            A, B, C, D = map(Enclosure.exact, matrices)
+            return StateSpace(A, B, C, D, dt)
     except (ArithmeticError, np.linalg.LinAlgError):
         raise InputError(
             f"{name}'s polynomials leave the range of floating point; expected a unit of time "
             "that brings its poles nearer to 1, or a state-space system."
         ) from None
+
+
+def _entry_by_entry(ratios: list[list[Ratio]]) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
+    p, m = len(ratios), len(ratios[0])
+    parts = [exact_companion(ratio) for row in ratios for ratio in row]
+    A, B, C, D = (
+        Enclosure(
+            *(linalg.block_diag(*(getattr(M, of) for M in each)) for of in ("value", "error"))
+        )
+        for each in zip(*parts, strict=True)
+    )
+    spread = Enclosure.exact(np.tile(np.eye(m), (p, 1)))
+    gather = Enclosure.exact(np.repeat(np.eye(p), m, axis=1))
+    return A, B.times(spread), gather.times(C), gather.times(D).times(spread)
 
 
 def _realized_apart(
@@ -123,7 +164,7 @@ def _ratio(name: str, numerator: object, denominator: object) -> Ratio:
         )
     if not top.size:
         return _ZERO
-    return top / bottom[0], bottom / bottom[0]
+    return top, bottom
 
 
 def _coefficients(name: str, value: object) -> Array:

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import ArpackError, aslinearoperator, svds
 
 from sparsyn.analysis.lower_bound.reduction import null_space
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import Enclosure
 from sparsyn.check.feedthrough import frobenius_floor, parrott_floor, range_basis
+from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, Matrix, as_pattern, dense, is_zero, stored_as
 from sparsyn.model.plant import Plant

@@ -9,7 +9,7 @@ from sparsyn.analysis.balancing import in_units
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.precision.algebra import MOST_STATES, PRECISIONS, solved
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import EPSILON
+from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 

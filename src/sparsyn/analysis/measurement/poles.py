@@ -14,7 +14,7 @@ from sparsyn.analysis.precision.algebra import MOST_STATES, magnitude
 from sparsyn.analysis.precision.doubling import squares
 from sparsyn.analysis.schur import outermost
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.enclosure import EPSILON
+from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sparsyn.analysis.modes.fixed import fixed_mode, home_of, mode_name
 from sparsyn.analysis.modes.unstable_poles import Limit
-from sparsyn.check.enclosure import EPSILON
 from sparsyn.check.fixed_modes import split_by_loops
+from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array, dense, is_zero
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import balance

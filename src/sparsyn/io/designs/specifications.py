@@ -20,6 +20,7 @@ from sparsyn.io.formats.faults import decoding, located, quoted
 from sparsyn.io.formats.values import Value
 from sparsyn.model.controllers import PI, PID, Dynamic, Form, Realization, static_realization
 from sparsyn.model.errors import InputError
+from sparsyn.model.filters import Filter
 from sparsyn.model.goals import H2, Complementary, Damping, Effort, Goal, Hinf, Norm, Sensitivity
 from sparsyn.model.matrices import dense
 from sparsyn.model.specification import Specification
@@ -164,7 +165,7 @@ def _weight_variables(goal: Norm) -> Value:
     if isinstance(goal.weight, Real):
         return float(goal.weight)
     assert goal._filter is not None
-    variables = realization_variables(goal._filter)
+    variables = realization_variables(goal._filter.realization)
     if isinstance(goal.weight, tuple | list):
         pair = (np.ravel(dense(np.asarray(each, float))) for each in goal.weight)
         variables |= dict(zip(_RATIO, pair, strict=True))
@@ -179,7 +180,7 @@ def _weight_of(fields: Fields) -> Any:
             [int(x) if x.is_integer() and abs(x) < 1e6 else x for x in fields.vector(name)]
             for name in _RATIO
         )
-        found = Hinf(weight=pair)._filter
-        if found and found.D.shape == saved.D.shape and np.array_equal(found._gain, saved._gain):
+        found = Filter.of(pair).realization
+        if found.D.shape == saved.D.shape and np.array_equal(found._gain, saved._gain):
             return pair
     return saved

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sparsyn.check.enclosure import EPSILON
 from sparsyn.check.infeasible import MOST_ROUNDING
 from sparsyn.check.refutation import DualSystem
+from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array
 from sparsyn.sdp.coefficients import Coefficients, along_diagonal, coefficients_of, entry_slopes
 from sparsyn.sdp.expression import Expression

@@ -10,8 +10,8 @@ from copy import copy
 import numpy as np
 from scipy import linalg, sparse
 
-from sparsyn.check.enclosure import EPSILON
 from sparsyn.check.infeasible import MOST_ROUNDING
+from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.sdp.coefficients import diagonal_blocks
 from sparsyn.sdp.expression import Expression, LowRankTerm
