@@ -66,7 +66,7 @@ def test_a_wrong_witness_proves_nothing():
 
 @pytest.mark.parametrize(("measure", "dt"), [("hinf", 0), ("h2", 1)])
 def test_a_large_network_has_the_bound_of_its_feedthrough(measure, dt):
-    eye, gains = sparse.eye_array(n := 1100, format="csr"), np.linspace(1, 2, 1100)
+    eye, gains = sparse.eye_array(1100, format="csr"), np.linspace(1, 2, 1100)
     # Each node has z = [g w + u; u] and reads w, so u = -g w / 2 is best.
     Dzw, Dzu = sparse.vstack([sparse.diags_array(gains), 0 * eye]), sparse.vstack([eye, eye])
     plant = Plant(-0.5 * eye, eye, Cz=0 * Dzu, Dzw=Dzw, Dzu=Dzu, Dyw=eye, dt=dt)

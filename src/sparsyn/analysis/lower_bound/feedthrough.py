@@ -40,7 +40,7 @@ def _basis(M: Enclosure) -> Enclosure:
     labels = connected_components(columns_and_rows)[1][: M.shape[1]]
     order = np.argsort(labels, kind="stable")
     columns = sparse.csc_array(M.value[:, order])
-    starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1)).tolist()
     blocks = sparse.block_diag([_orthonormalising(columns, *each) for each in pairwise(starts)])
     mixing = stored_as(blocks.tocsr()[np.argsort(order)], sparse.issparse(M.value))
     kernel = None
