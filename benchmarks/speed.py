@@ -258,7 +258,7 @@ def block_diagonal(compared=True):
 
 @contextmanager
 def default_threads():
-    with mock.patch("sparsyn.synthesis.entry.blas_threads", lambda problem: nullcontext()):
+    with mock.patch("sparsyn.synthesis.solve.blas_threads", lambda problem: nullcontext()):
         yield
 
 

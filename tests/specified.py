@@ -1,5 +1,6 @@
 """Known controllers with states, held to goals, and under lost or late links."""
 
+from dataclasses import replace
 from functools import cache
 
 import control
@@ -12,6 +13,7 @@ from sparsyn.engine.proposal import Run
 from sparsyn.goals import H2, Damping, Effort, Hinf, Sensitivity
 from sparsyn.model.specify import specify
 from sparsyn.synthesis.review import Review
+from sparsyn.synthesis.solve import design_of as design_of_review
 
 NAMES = ["<b>west</b>", ("bus", 2), "Zürich"]
 A = np.array([[-1.0, 0.6, 0], [-0.8, -0.7, 0.5], [0, 0.4, -1.2]])
@@ -33,7 +35,9 @@ LEAK = ([1], [1, 0.5])
 def reviewed(controller, plant, structure, form, **goals):
     """What `synthesize` returns if its search finds this controller."""
     specification = specify(plant, structure, controller=form, **goals)
-    return Review(specification, controller, Run()).design("descent", "", 0.25)
+    return replace(
+        design_of_review(Review(specification, controller, Run()), "descent"), seconds=0.25
+    )
 
 
 def pid():

@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from sparsyn.check.certificate import Certificate as Certificate
     from sparsyn.io.designs.saved import load as load
     from sparsyn.io.designs.saved import save as save
-    from sparsyn.model.controllers import PI as PI
-    from sparsyn.model.controllers import PID as PID
-    from sparsyn.model.controllers import Dynamic as Dynamic
     from sparsyn.model.controllers import Realization as Realization
     from sparsyn.model.errors import InputError as InputError
     from sparsyn.model.errors import NotSolvedError as NotSolvedError
     from sparsyn.model.errors import SparsynError as SparsynError
+    from sparsyn.model.forms.dynamic import Dynamic as Dynamic
+    from sparsyn.model.forms.pid import PI as PI
+    from sparsyn.model.forms.pid import PID as PID
     from sparsyn.model.plant import Plant as Plant
     from sparsyn.model.polytope import Polytope as Polytope
     from sparsyn.model.structure import Structure as Structure
@@ -37,11 +37,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "Certificate": "check.certificate",
     "Design": "results.design",
-    "Dynamic": "model.controllers",
+    "Dynamic": "model.forms.dynamic",
     "InputError": "model.errors",
     "NotSolvedError": "model.errors",
-    "PI": "model.controllers",
-    "PID": "model.controllers",
+    "PI": "model.forms.pid",
+    "PID": "model.forms.pid",
     "Plant": "model.plant",
     "Polytope": "model.polytope",
     "Realization": "model.controllers",

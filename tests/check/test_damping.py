@@ -7,7 +7,7 @@ from scipy import linalg
 from sparsyn import Plant, Polytope, analyze
 from sparsyn.check.verdict import Passed, check
 from sparsyn.goals import Damping
-from sparsyn.model.problem import Case
+from sparsyn.model.problem import pose
 from tests.hard import hard_plant
 
 
@@ -37,7 +37,8 @@ def test_the_least_ratio_is_measured_and_proved(dt):
 @pytest.mark.parametrize("dt", [0, 0.1])
 def test_a_false_certificate_is_rejected(dt):
     plant, K = oscillators([(2, 0.3)], dt), np.zeros((1, 2))
-    good, problem = damping_of(plant, 0.29).certificate, Case(plant, "damping", 0.29).problem()
+    good = damping_of(plant, 0.29).certificate
+    problem = replace(pose(plant), objective="damping", gamma=0.29)
     assert all(isinstance(check(problem, K, good, exact), Passed) for exact in (False, True))
     better = damping_of(oscillators([(2, 0.4)], dt), 0.29).certificate
     for wrong, said in (

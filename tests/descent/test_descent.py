@@ -12,6 +12,7 @@ from sparsyn.descent.cost import Cost, Term
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Run
 from sparsyn.methods.descent import Descent
+from sparsyn.model.cases import Tuning
 from sparsyn.model.problem import pose
 from tests.data import needs_data, paper_cases, table2_case
 from tests.loops import (
@@ -50,7 +51,7 @@ def noisy_plant(seed, dt, objective, m=2, p=2):
 @both_norms
 def test_cost_has_the_true_norm_and_gradient(objective, dt):
     plant = noisy_plant(0, dt, objective)
-    space = gain_space(pose(plant, None, objective))
+    space = gain_space(Tuning.of(pose(plant, None, objective)))
     cost = Cost((Term(plant, objective),), space, limit=0.95 if dt else -0.05, weight=0.1)
     x = np.array([0.01, -0.02, 0.015, 0.005])
     point = cost.confirmed(x)

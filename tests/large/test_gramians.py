@@ -101,7 +101,7 @@ def test_hinf_comes_near_its_infimum_of_one():
 
 
 def test_a_wide_gap_gets_a_second_opinion_at_any_size(monkeypatch):
-    monkeypatch.setattr("sparsyn.synthesis.auto._MOST_ENTRIES_FOR_SECOND_OPINION", 0)
+    monkeypatch.setattr("sparsyn.synthesis.network._MOST_ENTRIES_FOR_SECOND_OPINION", 0)
     auto, classical = (
         synthesize(*platoon(8, sparse=True), objective="hinf", method=method).certificate.bound
         for method in ("auto", "block-diagonal")

@@ -8,6 +8,7 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.descent.space import gain_space
 from sparsyn.lmi.local.barriers import Dissipation, H2Cost, Region
 from sparsyn.lmi.local.unknowns import Unknowns, Values
+from sparsyn.model.cases import Tuning
 from sparsyn.model.problem import pose
 
 N = 4
@@ -38,7 +39,7 @@ def plants(count, dt):
 
 def unknowns_and_point(corners, structure, pattern):
     plant = Polytope(corners) if len(corners) > 1 else corners[0]
-    space = gain_space(pose(plant, structure))
+    space = gain_space(Tuning.of(pose(plant, structure)))
     unknowns, rng = Unknowns(corners[0], pattern, space), np.random.default_rng(0)
     P = np.eye(N) + 0.1 * BAND
     return unknowns, unknowns.vector(Values(P, 0.2 * rng.normal(size=(2, 3)), 3.0))

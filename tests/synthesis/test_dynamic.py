@@ -10,11 +10,12 @@ from scipy import linalg, signal
 from sparsyn import Dynamic, InputError, Plant, Polytope, Structure, analyze, synthesize
 from sparsyn.analysis.loop import Loop
 from sparsyn.engine.proposal import Run
+from sparsyn.methods import Descent
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.specify import specify
-from sparsyn.synthesis.controllers.growth import Growth
-from sparsyn.synthesis.controllers.parts import Controller
-from sparsyn.synthesis.controllers.propose import propose_controllers
+from sparsyn.synthesis.auto import attempt_with
+from sparsyn.synthesis.orders.growth import Growth
+from sparsyn.synthesis.orders.parts import Controller
 from tests.hard import hard_plant
 from tests.loops import ORACLES, h2_oracle, hinf_oracle
 
@@ -50,7 +51,7 @@ def abscissa(plant, K):
 def proposed(plant, form, effort=0.2, run=None, **asked):
     """The first controller of a short search."""
     specification = specify(plant, controller=form, **asked)
-    return next(propose_controllers(specification, run or Run(effort=effort)))[0]
+    return attempt_with(Descent(), specification, run or Run(effort=effort)).review.controller
 
 
 def lqg(plant):

@@ -1,12 +1,13 @@
-"""The check of a controller with states, or under a specification.
+"""The check of a controller against a specification: whether it is solved, and each goal met.
 
 It sees the user's plant and the realization. Who reads whom is tested on the realization's zeros,
 and each case is then the check of a static gain on a plant that holds the controller's states too,
 so its certificate proves internal stability.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -14,72 +15,91 @@ from scipy.sparse.csgraph import connected_components
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.ties import tie_fault
 from sparsyn.check.verdict import Passed, Rejected, check, gain_fault
-from sparsyn.model.controllers import Dynamic, Realization
-from sparsyn.model.matrices import Array
+from sparsyn.model.cases import Case
+from sparsyn.model.controllers import Realization
+from sparsyn.model.forms.template import input_owners
+from sparsyn.model.matrices import Array, Matrix, stored_as
 from sparsyn.model.specification import Specification
 from sparsyn.model.structure import Structure
-from sparsyn.model.template import input_owners
+
+Offers: TypeAlias = Callable[[Case, Matrix], Iterable[Certificate]]
+"""Certificates to try for a case under a gain. It is not trusted."""
+
+
+@dataclass(frozen=True, eq=False)
+class CaseVerdict:
+    """`certificate` holds at its own bound. The case is `met` if that is within its limit too.
+
+    `fault` is what was wrong with the first certificate that was offered.
+    """
+
+    case: Case
+    certificate: Certificate | None
+    met: bool
+    fault: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """`passed` is the verdict on the objective's worst case, if every case is met.
+
+    A controller with a `fault` lacks the structure or the form, and no case is judged.
+    """
+
+    passed: Passed | None
+    cases: tuple[CaseVerdict, ...] = ()
+    fault: str | None = None
 
 
 def check_controller(
-    specification: Specification,
-    controller: Realization,
-    certificates: Sequence[Certificate | None],
-    exact: bool = False,
-) -> Passed | Rejected:
-    """There is a certificate for each of the specification's cases.
-
-    The verdict carries that of the objective's worst case.
-    """
+    specification: Specification, controller: Realization, offers: Offers, exact: bool = False
+) -> Judgement:
     if isinstance(K := gain_of(specification, controller), Rejected):
-        return K
-    cases = specification.cases(controller.n_states)
-    if len(certificates) != len(cases):
-        return Rejected(f"there are {len(certificates)} certificates for {len(cases)} cases")
-    verdicts: list[Passed] = []
-    for case, certificate in zip(cases, certificates, strict=True):
-        if certificate is None:
-            return Rejected("a case has no certificate")
-        if isinstance(verdict := check(case.problem(), K, certificate, exact), Rejected):
+        return Judgement(None, fault=K.reason)
+    verdicts, counted = [], []
+    for case in specification.cases(controller.n_states):
+        verdict = _best(case, stored_as(K, case.problem.first.sparse), offers, exact)
+        if isinstance(verdict, Rejected):
+            verdicts.append(CaseVerdict(case, verdict.proved, False, verdict.reason))
+            continue
+        # Only on the user's own states does the graph's sparsity mean anything.
+        if case.problem.structure is not specification.problem.structure:
+            verdict = replace(verdict, certificate=replace(verdict.certificate, sparse=False))
+        verdicts.append(CaseVerdict(case, verdict.certificate, True))
+        if specification.counts(case):
+            counted.append(verdict)
+    if not all(each.met for each in verdicts):
+        return Judgement(None, tuple(verdicts))
+    bound = specification.problem.measure.worst([each.certificate.bound for each in counted])
+    return Judgement(next(x for x in counted if x.certificate.bound == bound), tuple(verdicts))
+
+
+def _best(case: Case, K: Matrix, offers: Offers, exact: bool) -> Passed | Rejected:
+    """The first certificate that passes; failing that, the first that holds at its own bound."""
+    rejected = []
+    for certificate in offers(case, K):
+        if isinstance(verdict := check(case.problem, K, certificate, exact), Passed):
             return verdict
-        if case.minimised or not verdicts:
-            verdicts.append(verdict)
-    worst = max(verdicts, key=lambda each: each.certificate.bound or 0.0)
-    return replace(worst, certificate=replace(worst.certificate, sparse=False))
+        rejected.append(verdict)
+    return min(rejected, key=lambda each: each.proved is None, default=Rejected(""))
 
 
-def gain_of(specification: Specification, controller: Realization) -> Array | Rejected:
+def gain_of(specification: Specification, controller: Realization) -> Matrix | Rejected:
     """The static gain on the plants of the cases, if the controller has the structure and form."""
-    structure, form = specification.problem.structure, specification.form
-    if fault := gain_fault(specification.problem.stabilization(), controller.D):
+    problem, owners = specification.problem, np.zeros(0, int)
+    if fault := gain_fault(problem.stabilization(), controller.D):
         return Rejected(fault.replace("K", "D", 1) if controller.n_states else fault)
-    if isinstance(owners := state_owners(structure, controller), Rejected):
-        return owners
-    if fault := tie_fault(structure, controller, specification.problem.first.discrete):
+    if controller.n_states:
+        if isinstance(found := state_owners(problem.structure, controller), Rejected):
+            return found
+        owners = found
+    fault = tie_fault(problem.structure, controller, problem.first.discrete)
+    if fault := fault or specification.form._fault(problem, controller, owners):
         return Rejected(fault)
-    if isinstance(form, Dynamic):
-        most = specification.most_states
-        if (np.bincount(owners, minlength=len(most)) > most).any():
-            return Rejected("an agent has more states than its order allows")
-    elif form is not None:
-        owners = (template := specification.template()).owners
-        if controller.n_states != len(owners):
-            return Rejected(
-                f"it has {controller.n_states} states, where its form has {len(owners)}"
-            )
-    if (links := specification.communication) is not None:
-        spread = links.spread(controller, owners)
-        if not np.array_equal(links.gathered(spread).B, controller.B):
-            return Rejected("a state reads what its agent may not")
-        controller = spread
-    if form is not None and not isinstance(form, Dynamic):
-        if gain_fault(
-            specification.static(template).stabilization(), template.free_part(controller)
-        ):
-            return Rejected(
-                f"it does not have the form {form!r}, within the structure and max_gain"
-            )
-    return controller._gain
+    gain = controller._gain if controller.n_states or specification.variations else controller.D
+    for variation in specification.variations:
+        gain = variation.spread(gain, owners)
+    return gain
 
 
 def state_owners(structure: Structure, controller: Realization) -> Array | Rejected:

@@ -29,22 +29,25 @@ class Passed:
 
 @dataclass(frozen=True)
 class Rejected:
+    """`proved` is the certificate, if its only fault is that its bound misses the limit."""
+
     reason: str
+    proved: Certificate | None = None
 
 
 def check(
     problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False
 ) -> Passed | Rejected:
     """With `exact`, no inequality is decided in floating point."""
-    test = flaw if problem.damping is None else damping_flaw
+    test = damping_flaw if problem.objective == "damping" else flaw
     if fault := gain_fault(problem, K) or test(problem, K, certificate, exact):
         return Rejected(fault)
-    bound, gamma = certificate.bound, problem.gamma
-    if gamma is not None and bound is not None and bound > gamma:
-        return Rejected(f"the certificate proves only {bound:.6g}, above gamma = {gamma:g}")
-    if problem.damping and bound is not None and bound < problem.damping:
-        return Rejected(f"the certificate proves only {bound:.6g}, below {problem.damping:g}")
-    return Passed(frozen(stored_as(K, problem.first.sparse).copy()), _sealed(problem, certificate))
+    sealed, limit, measure = _sealed(problem, certificate), problem.gamma, problem.measure
+    if limit is not None and sealed.bound is not None and not measure.within(sealed.bound, limit):
+        named = f"gamma = {limit:g}" if measure.is_norm else f"{limit:g}"
+        reason = f"the certificate proves only {sealed.bound:.6g}, {measure.beyond} {named}"
+        return Rejected(reason, sealed)
+    return Passed(frozen(stored_as(K, problem.first.sparse).copy()), sealed)
 
 
 def gain_fault(problem: Problem, K: Matrix) -> str | None:
@@ -67,7 +70,7 @@ def _sealed(problem: Problem, certificate: Certificate) -> Certificate:
     """A read-only copy, whose `sparse` is what we see and not what was claimed."""
     matrices = {name: getattr(certificate, name) for name in MATRIX_FIELDS}
     copies = {name: frozen(each.copy()) for name, each in matrices.items() if each is not None}
-    single = certificate.slack is None and problem.damping is None
+    single = certificate.slack is None and problem.objective != "damping"
     sparse = single and not any(
         first_outside(term, problem.network.lyapunov_pattern)
         for term in terms_of(certificate.P, certificate.P_rest)

@@ -1,7 +1,7 @@
 """``sparsyn design`` and ``sparsyn check``."""
 
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -141,17 +141,20 @@ def _controller(file: str, gain: str, plant: "Plant", sign: int) -> Any:
 
 def _check_saved(file: str, destinations: Destinations, exact: bool) -> None:
     from sparsyn.io.designs.evidence import FailedCheckError
-    from sparsyn.io.designs.saved import load
+    from sparsyn.io.designs.saved import checked
 
     try:
         with progress_display("check"):
-            loaded = load(file, exact=exact)
+            loaded, remarks = checked(file, exact)
     except FailedCheckError as error:
         if destinations.as_json:
             print_json({"status": "not_found", "reason": str(error), "achieved": None, "K": None})
         else:
             say(f"Check failed. {error}")
         raise typer.Exit(NO_CONTROLLER) from None
-    checked = f"Checked {file} again from its matrices{', in rational arithmetic' * exact}."
-    note(checked if loaded.solved else f"{file} holds no gain that passes.")
+    if remarks and not loaded.solved:  # They are all that tells why the search failed.
+        reason = f"{loaded.reason} The rest is as it was saved, and not checked: {remarks}"
+        loaded = replace(loaded, reason=reason.strip())
+    done = f"Checked {file} again from its matrices{', in rational arithmetic' * exact}."
+    note(done if loaded.solved else f"{file} holds no gain that passes.")
     destinations.deliver(loaded)

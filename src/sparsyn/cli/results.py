@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,11 +13,10 @@ from sparsyn.cli.guard import NO_CONTROLLER, SOLVED
 from sparsyn.cli.options import AsJson, option
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.io.atomic import require_writable
-from sparsyn.model.errors import InputError
+from sparsyn.model.errors import InputError, SparsynError
 
 if TYPE_CHECKING:
     from sparsyn import Design
-    from sparsyn.model.controllers import Terms
     from sparsyn.results.goal_results import GoalResult
 
 # The centralized optimum of a larger dense plant can take longer than its design did.
@@ -134,15 +134,15 @@ def design_record(design: "Design", with_gain: bool = True) -> dict[str, Any]:
         "reason": design.reason,
         "seconds": design.seconds,
     }
-    if design._asked is not None:
+    if not design._specification.elementary:
         record["goals"] = list(map(_goal_record, design.results))
     if not with_gain:
         return record
     if not design.solved:
         return record | {"K": None}
-    if (terms := _terms(design)) is not None:
-        record["terms"] = plain(terms._asdict())
-    if (controller := design.realization).n_states or design._specification.form is not None:
+    with suppress(SparsynError):  # Only a PI or a PID has terms.
+        record["terms"] = plain(design.terms._asdict())
+    if (controller := design.realization).n_states or design._specification.form._has_states:
         record["realization"] = plain({name: dense(getattr(controller, name)) for name in "ABCD"})
     if controller.n_states:
         return record | {"K": None}
@@ -156,12 +156,6 @@ def _goal_record(row: "GoalResult") -> dict[str, Any]:
     lost = worst_case(row).lost if row.cases else ()
     links = [list(map(str, link)) for link in lost]
     return {"goal": repr(row.goal), **figures, "met": row.met, "worst_lost": links}
-
-
-def _terms(design: "Design") -> "Terms | None":
-    from sparsyn.model.controllers import PI, PID
-
-    return design.terms if isinstance(design._specification.form, PI | PID) else None
 
 
 def _lower_bound(design: "Design") -> float | None:
@@ -181,9 +175,8 @@ def _described(design: "Design") -> str:
 
 def _law_lines(design: "Design") -> Iterator[str]:
     from sparsyn.results.laws import matrix_text
-    from sparsyn.results.loops import pid_formula
 
-    controller, delay = design.realization, design._specification.link_delay
+    controller, delay = design.realization, design._specification.argument("link_delay")
     entries = design.structure.pattern.nnz + sum(
         int((matrix != 0).sum()) for matrix in (controller.A, controller.B, controller.C)
     )
@@ -191,12 +184,11 @@ def _law_lines(design: "Design") -> Iterator[str]:
         name = "The controller" if controller.n_states else "K"
         yield f"{name} is too large to show here: use --out FILE, --laws FILE.csv or --json."
         return
-    if (terms := _terms(design)) is not None:
-        yield f"The terms of {pid_formula(design._specification)}:"
-        for name in ("Kp", "Ki", "Kd")[: 2 if terms.filter is None else 3]:
-            yield f"  {name} = {matrix_text(getattr(terms, name) + 0.0)}"
-        if terms.filter is not None:
-            yield f"  filter = {terms.filter:.6g}"
+    if parameters := design._parameters:
+        yield f"The terms of {design._specification.form._formula(design._problem.first.dt)}:"
+        for name, value in parameters.items():
+            text = f"{value:.6g}" if isinstance(value, float) else matrix_text(value + 0.0)
+            yield f"  {name} = {text}"
     title = "Each agent's law, with its own states c" if controller.n_states else "The law u = K y"
     late = f", where a neighbour's y is {delay} sample{'s' * (delay > 1)} old"
     yield f"{title}{late * bool(delay)}:"

@@ -12,7 +12,7 @@ from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
     from sparsyn.io.goals import GoalsFile
-    from sparsyn.model.controllers import Form
+    from sparsyn.model.forms.form import Form
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class FormOptions:
     ] = None
 
     def form(self) -> "Form | None":
-        from sparsyn.model.controllers import PI, PID, Dynamic
+        from sparsyn import PI, PID, Dynamic
 
         kind = None if self.controller is None else self.controller.lower()
         if kind not in (None, "pi", "pid"):

@@ -5,31 +5,32 @@ import time
 
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine.proposal import Run
+from sparsyn.model.cases import Tuning
 from sparsyn.model.plant import Plant
-from sparsyn.model.problem import Problem
 
 # What the check costs, in evaluations of the norm.
-_CHECK = {"stabilize": 4, "h2": 6, "hinf": 10}
+_CHECK = {"stabilize": 4, "h2": 6, "hinf": 10, "damping": 10}
 
 
 class Budget:
     """The allowances are numbers of evaluations. They shrink slowly as those grow dearer."""
 
-    def __init__(self, problem: Problem, run: Run) -> None:
+    def __init__(self, tuning: Tuning, run: Run) -> None:
         self.run, self.spent = run, 0
-        plants = [
-            (plant, each.objective == "hinf") for each in problem.parts for plant in each.vertices
-        ]
-        hinf = any(peaked for _, peaked in plants) or any(case.limit for case in problem.cases)
+        problems = [case.problem for case in tuning.cases]
+        plants = [(plant, each.objective == "hinf") for each in problems for plant in each.vertices]
+        # Where the limits of several cases meet, the cost has kinks as an H-infinity norm does.
+        constrained = tuning.limited and not tuning.alone
+        hinf = constrained or any(peaked for _, peaked in plants)
         self._gramians = sum(_gramian_price(plant) for plant, _ in plants)
         self._price = self._gramians + sum(_peak_price(plant) for plant, peaked in plants if peaked)
-        self._check = _CHECK[problem.objective] * self._price
+        self._check = _CHECK[tuning.first.objective] * self._price
         self._began, self._work = time.monotonic(), 0.0
 
         self.for_stabilizing = run.effort * SETTINGS.stabilizing_evaluations * self._gramians**-0.5
         wanted = max(SETTINGS.least_evaluations, SETTINGS.norm_evaluations * self._price**-0.4)
         whole = max(30.0, run.effort * min(wanted, SETTINGS.most_work / self._price))
-        whole *= SETTINGS.effort_with_limits if any(case.limit for case in problem.cases) else 1
+        whole *= SETTINGS.effort_with_limits if constrained else 1
         self.for_finishing = whole / 4
         self.for_searching = whole - self.for_finishing
         work = SETTINGS.hinf_starts_work if hinf else SETTINGS.h2_starts_work

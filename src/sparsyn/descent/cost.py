@@ -112,6 +112,7 @@ class Cost:
         distinct: dict[bytes, H2Norm] = {}
         measures: dict[int, Measure] = {}
         margin, tops = math.inf, [0.0, 1.0]
+        worst: H2Norm | None = None
         factorised = Modal if any(term.measure == "hinf" for term in self.terms) else Schur
         for index, (plant, kind, unit, constraint) in enumerate(self.terms):
             loop = self._closers[index](K)
@@ -124,6 +125,7 @@ class Cost:
             if not margin > 0:
                 return None
             if kind == "stabilize":
+                worst = worst or h2
                 continue
             if kind == "hinf":
                 assert isinstance(h2.form, Modal)
@@ -148,6 +150,7 @@ class Cost:
         value = math.log(norm) + self.price * violation + penalty
         if not value < ceiling:
             return None
+        assert worst is not None
         self._remember(measures, tops)
         gaps, gradients, groups = self._pieces(measures, tops)
         gradients = space.pulled_back(gradients + pull * (groups == 0)[:, None])

@@ -1,4 +1,6 @@
-"""Turn the best descent into candidates: its last gain, and earlier iterates to fall back on."""
+"""Finish the best descent: its last gain, and earlier iterates to fall back on."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,17 +9,31 @@ from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine import runaway
-from sparsyn.engine.proposal import STILL_GAINING, WORTHWHILE, Candidate
+from sparsyn.engine.proposal import STILL_GAINING, WORTHWHILE
 from sparsyn.model.matrices import Array
 
 FALLBACK = "A gain with a lower norm could not be certified, so this is a more conservative one."
 OUT_OF_TIME = "The time limit stopped the search; a longer one may lower the norm."
 
 
-def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
+class Reached(NamedTuple):
+    """The coordinates of a gain, and a sentence for the design's reason, should it pass."""
+
+    x: Array
+    note: str = ""
+
+
+def breaks_limits(point: Point) -> bool:
+    return point.violation > SETTINGS.limit_margin / 2
+
+
+def finished(search: Multistart, descent: LocalSearch) -> list[Reached]:
     """Best first. A warm start that is better still comes before all."""
-    best, note = _polished(search, descent)
-    if descent.is_gaining(WORTHWHILE / 2) and not search.done(descent):
+    gaining = _converge(search, descent)
+    best, note = _with_lighter_penalties(search, descent)
+    if search.tuning.alone:
+        gaining = descent.is_gaining(WORTHWHILE / 2)
+    if gaining and not search.done(descent):
         note = note or STILL_GAINING
     if _size(best.x) > SETTINGS.largest_gain / 100:
         note = runaway.EXHAUSTED_GAIN
@@ -25,34 +41,58 @@ def finished(search: Multistart, descent: LocalSearch) -> list[Candidate]:
         note = runaway.EXHAUSTED_POLE
     if search.budget.expired:
         note = OUT_OF_TIME
-    gain = search.space.gain
     warm = [point for x in search.warm if (point := descent.cost.confirmed(x)) is not None]
     better = sorted((each for each in warm if each.norm < best.norm), key=lambda each: each.norm)
     return [
-        *(Candidate(gain(point.x)) for point in better),
-        Candidate(gain(best.x), note=note),
-        *(Candidate(gain(x), note=FALLBACK) for x in _fallbacks(descent, best)),
+        *(Reached(point.x) for point in better),
+        Reached(best.x, note),
+        *(Reached(x, FALLBACK) for x in _fallbacks(descent, best)),
     ]
 
 
-def _polished(search: Multistart, descent: LocalSearch) -> tuple[Point, str]:
-    """Relax the penalties. If the gain or a pole then runs away for little, they were right."""
-    problem, evaluations = search.problem, search.budget.for_finishing
-    if descent.converged and not descent.cost.smooth:
-        descent.restart()  # What BFGS learnt at a kink can stop it short of the minimum.
-    search.descend(descent, 0.6 * evaluations)
-    search.while_gaining(descent, SETTINGS.overtime * evaluations, WORTHWHILE)
-    held = descent.point
-    if search.done(descent):
+def _converge(search: Multistart, descent: LocalSearch) -> bool:
+    """Take the last steps. Return whether the budget ended them while they still gained."""
+    budget, cost = search.budget, descent.cost
+    if search.tuning.alone:
+        if descent.converged and not cost.smooth:
+            descent.restart()  # What BFGS learnt at a kink can stop it short of the minimum.
+        search.descend(descent, 0.6 * budget.for_finishing)
+        search.while_gaining(descent, SETTINGS.overtime * budget.for_finishing, WORTHWHILE)
+        return False
+    # Several cases have more kinks, so restart for as long as that gains, and raise the price of
+    # a broken limit until it holds.
+    for _ in range(SETTINGS.most_rounds // (4 if budget.run.local else 1)):
+        if search.done(descent):
+            return False
+        before = descent.point.value
+        descent.restart()
+        search.descend(descent, budget.for_finishing, SETTINGS.limit_tolerance)
+        gained = before - descent.point.value
+        if breaks_limits(descent.point) and cost.price < SETTINGS.most_price:
+            cost.price *= SETTINGS.price_growth
+        elif breaks_limits(descent.point) or gained < SETTINGS.same_minimum / 3:
+            return False
+        descent.reweigh(cost.weight)
+    return gained > WORTHWHILE and not descent.converged
+
+
+def _with_lighter_penalties(search: Multistart, descent: LocalSearch) -> tuple[Point, str]:
+    """See what the penalties cost. If the gain or a pole then runs away for little, undo that."""
+    tuning, held = search.tuning, descent.point
+    if search.done(descent) or breaks_limits(held):
         return held, ""
     descent.reweigh(SETTINGS.penalty_weight / SETTINGS.relaxation)
-    tolerance = SETTINGS.h2_tolerance if descent.cost.smooth else SETTINGS.tolerance
-    search.descend(descent, 0.4 * evaluations, tolerance)
+    if tuning.decay and not tuning.alone:  # The penalty was holding the poles off that limit.
+        _converge(search, descent)
+    else:
+        tolerance = SETTINGS.h2_tolerance if descent.cost.smooth else SETTINGS.tolerance
+        search.descend(descent, 0.4 * search.budget.for_finishing, tolerance)
     relaxed = descent.point
     bought = 1 - relaxed.norm / held.norm
-    needed = problem.gamma is not None and problem.gamma < held.norm * (1 + WORTHWHILE)
-    note = "" if needed or bought > 3 * WORTHWHILE else _runaway(held, relaxed, bool(problem.decay))
-    return held if bought < (0.6 * WORTHWHILE if note else 0) else relaxed, note
+    needed = not tuning.minimises and held.norm * (1 + WORTHWHILE) > 1
+    note = "" if needed or bought > 3 * WORTHWHILE else _runaway(held, relaxed, bool(tuning.decay))
+    worse = breaks_limits(relaxed) or bought < (0.6 * WORTHWHILE if note else 0)
+    return held if worse else relaxed, note
 
 
 def _size(x: Array) -> float:

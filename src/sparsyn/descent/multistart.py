@@ -1,32 +1,34 @@
 """Multistart: descend from the best start, then from others for as long as they might do better."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 
 import numpy as np
 
 from sparsyn.analysis.game import Game
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.cost import Cost, Point, Term
+from sparsyn.descent.cost import Point
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.descent.stabilize import Stabilizer
+from sparsyn.descent.terms import cost_of
 from sparsyn.engine.proposal import Run
-from sparsyn.model.matrices import Array, dense
+from sparsyn.model.cases import Tuning
+from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
-from sparsyn.model.problem import Problem
 
 
 class Multistart:
-    def __init__(self, problem: Problem, space: GainSpace, run: Run) -> None:
-        self.problem, self.space, self.budget = problem, space, Budget(problem, run)
-        self.stabilizer = Stabilizer(problem, space, self.budget)
-        self.warm = [space.nearest(dense(K)) for K in problem.starts]
+    """`warm` holds the coordinates of the starts that were given."""
+
+    def __init__(self, tuning: Tuning, space: GainSpace, run: Run, warm: Sequence[Array]) -> None:
+        self.tuning, self.space, self.budget = tuning, space, Budget(tuning, run)
+        self.stabilizer, self.warm = Stabilizer(tuning, space, self.budget), list(warm)
         self._random = np.random.default_rng(run.seed)
-        # The bound that can be proven on a polytope lies well above its worst vertex.
-        gamma = 0.0 if problem.uncertain else problem.gamma or 0.0
-        self._enough = max(SETTINGS.gamma_share * gamma, SETTINGS.zero_norm)
+        # The bound that can be proved on a polytope lies well above its worst vertex.
+        to_the_end = tuning.minimises or any(case.problem.uncertain for case in tuning.cases)
+        self._enough = SETTINGS.zero_norm if to_the_end else SETTINGS.gamma_share
 
     def stable_gain(self) -> Array | None:
         """Any gain within the limit, or None once the search for one is given up."""
@@ -74,7 +76,7 @@ class Multistart:
         """None if the norm could be measured at none of the starts."""
         budget = self.budget
         if not budget.run.local and budget.affords(5 * SETTINGS.riccati_evaluations):
-            starts = [*starts, *self._regulator(self.problem.first)]
+            starts = [*starts, *self._regulator(self.tuning.first.first)]
         descents = [descent for x in starts if (descent := self.descent_from(x)) is not None]
         if not descents:
             return None
@@ -83,10 +85,14 @@ class Multistart:
         if budget.run.local:
             self._first_descent(best, budget.for_searching)
             return best
-        if not best.cost.smooth and self.space.dimension > budget.for_searching:
-            # A descent from so high a gain only creeps, so it must be optimal as it stands.
+        if (
+            self.tuning.alone
+            and not best.cost.smooth
+            and self.space.dimension > budget.for_searching
+        ):
+            # Descent from so high a gain makes no headway, so it is kept only if already optimal.
             cheap = self._cheap_control(best)
-            if cheap is not best and self._at_lower_bound(cheap.point.norm):
+            if cheap is not best and self._at_lower_bound(cheap):
                 self._enough = cheap.point.norm
                 return cheap
         # With many unknowns, one descent needs all that there is.
@@ -94,7 +100,7 @@ class Multistart:
         self._first_descent(best, share * budget.for_searching)
         # Other starts can wait for as long as this one gains more than they are likely to.
         self.while_gaining(best, end - budget.spent, SETTINGS.fast)
-        if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best.point.norm)):
+        if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
 
@@ -103,7 +109,7 @@ class Multistart:
 
         With more unknowns than steps, a descent would never reach so high a gain.
         """
-        plant = self.problem.first
+        plant = self.tuning.first.first
         for price in SETTINGS.input_prices:
             starts = self._regulator(plant.replace(Dzu=price * plant.Dzu))
             other = self.descent_from(starts[0]) if starts else None
@@ -115,11 +121,11 @@ class Multistart:
     def _first_descent(self, descent: LocalSearch, evaluations: float) -> None:
         end = self.budget.spent + evaluations
         is_warm = any(descent.point.x is x for x in self.warm)
-        if self.problem.decay or not (descent.cost.smooth or is_warm):
+        if self.tuning.decay or not (descent.cost.smooth or is_warm):
             for factor, share in SETTINGS.continuation:
                 descent.reweigh(factor * SETTINGS.penalty_weight)
                 self.descend(descent, share * evaluations, factor * SETTINGS.tolerance / 4)
-                # A gain that is let loose too early settles on a worse limit.
+                # Lightening the penalties too early ends in a worse minimum, on the decay limit.
                 self.while_gaining(descent, share * evaluations, SETTINGS.unready)
             descent.reweigh(SETTINGS.penalty_weight)
             descent.restart()
@@ -142,7 +148,7 @@ class Multistart:
             if x is None or (other := self.descent_from(x)) is None:
                 continue
             evaluations = min(end - budget.spent, 0.3 * budget.for_searching)
-            again = self._race(other, best.point, evaluations)
+            again = self._chase(other, best.point, evaluations)
             if (lower_by := best.point.value - other.point.value) > 0:
                 best = other
             # Finding the same minimum again counts as a second failure.
@@ -151,7 +157,7 @@ class Multistart:
                 failures = 0
         return best
 
-    def _race(self, descent: LocalSearch, best: Point, evaluations: float) -> bool:
+    def _chase(self, descent: LocalSearch, best: Point, evaluations: float) -> bool:
         """Advance for as long as it might pass the best. Return whether it is headed there."""
         end, near = self.budget.spent + evaluations, SETTINGS.same_gain * np.linalg.norm(best.x)
         while (left := end - self.budget.spent) > 0 and not descent.converged:
@@ -164,24 +170,22 @@ class Multistart:
                 break
         return False
 
-    def _at_lower_bound(self, norm: float) -> bool:
-        """Whether even unstructured state feedback could barely lower this H-infinity norm."""
-        if self.problem.uncertain or not self.budget.takes_on(2 * SETTINGS.riccati_evaluations):
+    def _at_lower_bound(self, descent: LocalSearch) -> bool:
+        """Whether even unstructured state feedback could barely lower its H-infinity norm."""
+        problem = self.tuning.alone
+        if problem is None or problem.uncertain or problem.objective != "hinf":
             return False
-        game = Game.of(self.problem.first)
+        if not self.budget.takes_on(2 * SETTINGS.riccati_evaluations):
+            return False
+        game, norm = Game.of(problem.first), descent.point.norm / descent.cost.terms[0].unit
         # Success at the higher level shows that the failure is not due to a singular problem.
         lower, higher = norm * (1 - SETTINGS.same_minimum / 2), norm * (1 + SETTINGS.same_minimum)
         return game.hinf_gains(lower) is None and game.hinf_gains(higher) is not None
 
-    def cost(self) -> Cost:
-        problem = self.problem
-        terms = tuple(Term(plant, problem.objective) for plant in problem.vertices)
-        return Cost(terms, self.space, problem.stability_limit, SETTINGS.penalty_weight)
-
     def descent_from(self, x: Array) -> LocalSearch | None:
         if self.budget.expired:
             return None
-        cost = self.cost()
+        cost = cost_of(self.tuning, self.space)
         self.budget.spend(cost.smooth)
         point = cost.confirmed(x)
         return None if point is None else LocalSearch(cost, point, self.budget)

@@ -1,123 +1,154 @@
-"""The order of work: Riccati where it applies, then stabilize, lower the norm and finish."""
+"""The order of work: Riccati where it applies, then stabilize, lower the cost and finish."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
 from sparsyn.check.verdict import FEEDTHROUGH
-from sparsyn.descent.cases import search_cases
-from sparsyn.descent.finish import FALLBACK, finished
+from sparsyn.descent.binding import on_binding_cases
+from sparsyn.descent.budget import Budget
+from sparsyn.descent.finish import FALLBACK, Reached, breaks_limits, finished
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
-from sparsyn.descent.space import gain_space
+from sparsyn.descent.space import GainSpace, gain_space
 from sparsyn.descent.stabilize import shifted
 from sparsyn.descent.unsampled import unsampled
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
-from sparsyn.model.errors import either
-from sparsyn.model.problem import Problem
-from sparsyn.model.scaling import balance
+from sparsyn.model.cases import Tuning
+from sparsyn.model.matrices import Array, dense
+
+LOCAL_FAILURE = "Descent found no controller that meets the problem, and its search is only local."
+TIME_FAILURE = "Descent ran out of time. Try a longer time_limit."
 
 
-def propose_by_descent(problem: Problem, run: Run) -> Proposal:
-    refuse_large(problem, "descent")
-    if (space := gain_space(problem)) is None:
+def propose_by_descent(tuning: Tuning, run: Run) -> Proposal:
+    refuse_large(tuning.first, "descent")
+    if (space := gain_space(tuning)) is None:
         return Proposal(
-            failure=f"Under every allowed gain {FEEDTHROUGH}. "
+            failure=f"Under every allowed controller {FEEDTHROUGH}. "
             "Filter the disturbance, or use objective 'hinf'."
         )
-    if problem.cases:
-        return Proposal(search_cases(problem, space, run))
-    search = Multistart(problem, space, run)
-    with np.errstate(all="ignore"):
-        if exact := _exact(search):
-            return Proposal(_exact_then_searched(exact, search), _failure(search, True))
-        found = _searched(search)
-        nearest = found or _searched_near_the_limit(search)
-        return Proposal(chain(nearest, _as_continuous(problem, run)), _failure(search, bool(found)))
+    driver = _Driver(tuning, space, run)
+    # The search runs now, and not when the first candidate is asked for, so as to know its end.
+    found = driver.exact() or driver.searched()
+    if driver.out_of_time:
+        return Proposal(driver.with_fallbacks(found), TIME_FAILURE)
+    failure = LOCAL_FAILURE
+    if not space.dimension:
+        failure = "No entry of K is left free, and the one allowed gain does not meet the problem."
+    return Proposal(driver.with_fallbacks(found), failure, local=True)
 
 
-def _exact(search: Multistart) -> list[Candidate]:
-    """With nothing to restrict the gain, the optimum needs no search."""
-    if search.warm or not search.budget.affords(SETTINGS.riccati_evaluations):
-        return []
-    return riccati_candidates(search.problem, search.budget.run.part(0.5))
+class _Driver:
+    def __init__(self, tuning: Tuning, space: GainSpace, run: Run) -> None:
+        self._tuning, self._space, self._run = tuning, space, run
+        self._starts = [space.nearest(dense(K)) for K in tuning.first.starts]
+        self._searched = self.out_of_time = False
+
+    @np.errstate(all="ignore")
+    def exact(self) -> list[Candidate]:
+        """With one case and nothing to restrict the gain, the optimum needs no search."""
+        if (
+            (problem := self._tuning.alone) is None
+            or self._starts
+            or problem.objective == "damping"
+        ):
+            return []
+        affordable = Budget(self._tuning, self._run).affords(SETTINGS.riccati_evaluations)
+        return riccati_candidates(problem, self._run.part(0.5)) if affordable else []
+
+    @np.errstate(all="ignore")
+    def searched(self) -> list[Candidate]:
+        self._searched, space = True, self._space
+        found = on_binding_cases(self._tuning, space, self._run, self._starts, self._descended)
+        return [Candidate(space.gain(x), note=note) for x, note in found]
+
+    def with_fallbacks(self, found: list[Candidate]) -> Iterator[Candidate]:
+        """More work is done only if the check turns down what was found."""
+        yield from found
+        if not self._searched:
+            yield from self.searched()
+        yield from _as_continuous(self._tuning, self._run)
+
+    def _descended(
+        self, tuning: Tuning, run: Run, starts: Sequence[Array], resumed: bool
+    ) -> list[Reached]:
+        search = Multistart(tuning, self._space, run, starts)
+        if resumed:
+            search.budget.for_multistart = 0
+        found = _from_stable_gain(search) or _near_the_limit(search)
+        self.out_of_time = search.budget.expired
+        return found
 
 
-def _exact_then_searched(exact: list[Candidate], search: Multistart) -> Iterator[Candidate]:
-    yield from exact
-    with np.errstate(all="ignore"):
-        searched = _searched(search)
-    yield from searched
-
-
-def _searched(search: Multistart) -> list[Candidate]:
+def _from_stable_gain(search: Multistart) -> list[Reached]:
+    """Empty if no gain was found that stabilizes."""
     if (stable := search.stable_gain()) is None:
         return []
-    stabilizer, gain = search.stabilizer, search.space.gain
-    if search.problem.objective == "stabilize":
+    tuning, stabilizer, budget = search.tuning, search.stabilizer, search.budget
+    if not (tuning.minimises or tuning.limited):
         found = [stabilizer.centred(stable, 25)]
         if search.warm:
             found = sorted([*found, *search.warm], key=stabilizer.excess)
-        return [Candidate(gain(x)) for x in [*found, stable]]
-    local = search.budget.run.local
-    centred = stable if local else stabilizer.centred(stable, search.budget.for_centring)
-    starts = [stable] if local else [*search.warm, centred, stable]
+        return list(map(Reached, [*found, stable]))
+    centred = stable if budget.run.local else stabilizer.centred(stable, budget.for_centring)
+    starts = [stable] if budget.run.local else [*search.warm, centred, stable]
     if (descent := search.best_descent(starts)) is None:
         note = "The gain stabilizes, but its norm could not be lowered in the time allowed."
-        starts = [*search.warm, centred]
-        return [Candidate(gain(x), note=note if search.budget.expired else "") for x in starts]
-    return [*finished(search, descent), Candidate(gain(centred), note=FALLBACK)]
+        return [Reached(x, note * budget.expired) for x in [*search.warm, centred]]
+    reached = [*finished(search, descent), Reached(centred, FALLBACK)]
+    best = descent.cost.at(reached[0].x) if tuning.minimises and tuning.limited else None
+    if best is not None and breaks_limits(best):
+        return _from_within_limits(search, best.x) or reached
+    return reached
 
 
-def _searched_near_the_limit(search: Multistart) -> list[Candidate]:
+def _from_within_limits(search: Multistart, x: Array) -> list[Reached]:
+    """No price made the limits hold, so seek them alone, and then descend from within them."""
+    tuning, space, run = search.tuning, search.space, search.budget.run
+    limits_alone = tuning.with_cases(replace(case, minimised=False) for case in tuning.cases)
+    nearest = _from_stable_gain(Multistart(limits_alone, space, run, [x, *search.warm]))[:1]
+    search = Multistart(tuning, space, run, [])
+    if not nearest or (descent := search.descent_from(nearest[0].x)) is None:
+        return nearest
+    if descent.point.violation >= SETTINGS.limit_margin:
+        return nearest
+    descent.cost.price = SETTINGS.most_price / SETTINGS.price_growth
+    descent.reweigh(descent.cost.weight)
+    return [finished(search, descent)[0], Reached(nearest[0].x, FALLBACK)]
+
+
+def _near_the_limit(search: Multistart) -> list[Reached]:
     """Doubles cannot tell on which side of the limit a very slow pole lies, but the check can."""
-    problem, excess = search.problem, search.stabilizer.least_excess
     if not search.space.dimension:
-        return [Candidate(search.space.gain(np.zeros(0)))]
-    if not excess < SETTINGS.undecided_margin or search.budget.expired:
+        return [Reached(np.zeros(0))]
+    if not search.stabilizer.least_excess < SETTINGS.undecided_margin or search.budget.expired:
         return []
     shift = 2 * SETTINGS.undecided_margin
-    eased = problem.with_vertices([shifted(plant, shift) for plant in problem.vertices])
-    return _searched(Multistart(replace(eased, gamma=None), search.space, search.budget.run))
+    eased = _to_the_end(search.tuning).changed(
+        lambda problem: problem.on_each_plant(lambda plant: shifted(plant, shift))
+    )
+    return _from_stable_gain(Multistart(eased, search.space, search.budget.run, search.warm))
 
 
-def _as_continuous(problem: Problem, run: Run) -> Iterator[Candidate]:
+def _as_continuous(tuning: Tuning, run: Run) -> Iterator[Candidate]:
     """Fast sampling crowds the poles at 1, where doubles blur them. Unsampled, they stay apart."""
-    if not problem.first.discrete or run.expired or run.local:
+    if not tuning.first.first.discrete or run.expired or run.local:
         return
-    plants = [plant for each in problem.vertices if (plant := unsampled(each)) is not None]
-    if len(plants) < len(problem.vertices):
+    if (twin := unsampled(_to_the_end(tuning))) is None:
         return
-    twin = replace(problem.with_vertices(plants), decay=1 - problem.stability_limit, gamma=None)
-    for each in [twin] if problem.objective == "stabilize" else [twin, twin.stabilization()]:
-        scaling = balance(each, run.part(0.3).deadline)
-        for candidate in propose_by_descent(scaling.problem(each), run).candidates:
+    stability = twin.with_cases(
+        replace(case, problem=case.problem.stabilization(), minimised=False) for case in twin.cases
+    )
+    for each in [twin, stability] if twin.minimises else [twin]:
+        scaled, scaling = each.scaled(run.part(0.3).deadline)
+        for candidate in propose_by_descent(scaled, run).candidates:
             note = candidate.note if each is twin else FALLBACK
             yield Candidate(scaling.restore_gain(candidate.K), note=note)
 
 
-def _failure(search: Multistart, stabilized: bool) -> str:
-    problem, free = search.problem, bool(search.space.dimension)
-    if search.budget.expired:
-        return "Descent ran out of time. Try a longer time_limit."
-    # Links, sensors and larger gains stabilize or lower a norm. They cure no failed check.
-    short = not stabilized or problem.gamma is not None
-    blind = any(np.linalg.matrix_rank(plant.Cy) < plant.n_states for plant in problem.vertices)
-    eased = {
-        "a larger gamma": stabilized and problem.gamma is not None,
-        "a lower decay": bool(problem.decay),
-        "a larger max_gain": short and free and problem.gain_limits is not None,
-        "more links": short and not problem.structure.unrestricted,
-        "more sensors": short and blind,
-        "another seed": free,
-    }
-    advice = either(eased)
-    failure = (
-        "Descent found no gain that meets the problem, and its search is only local."
-        if free
-        else "No entry of K is left free, and the one allowed gain does not meet the problem."
-    )
-    return f"{failure} Try {advice}." if advice else failure
+def _to_the_end(tuning: Tuning) -> Tuning:
+    """On a stand-in for the plant, just meeting gamma would leave no room for the difference."""
+    return tuning if tuning.alone is None else Tuning.of(replace(tuning.alone, gamma=None))

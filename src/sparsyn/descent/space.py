@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
-from sparsyn.model.problem import Problem
 
 _NEGLIGIBLE = 1e-12
 
@@ -69,13 +69,13 @@ class GainSpace:
         return max(0.0, float(np.min(slack[moving] / np.abs(change[moving]), initial=np.inf)))
 
 
-def gain_space(problem: Problem) -> GainSpace | None:
+def gain_space(tuning: Tuning) -> GainSpace | None:
     """None if no allowed gain cancels the feedthrough that continuous-time H2 forbids."""
-    structure = problem.structure
+    problem, structure = tuning.first, tuning.first.structure
     rows, columns = structure.entries
     offset, basis = np.zeros(len(rows)), structure.basis
     if not problem.first.discrete:
-        equations, targets = _feedthrough_equations(problem)
+        equations, targets = _feedthrough_equations(tuning)
         if len(targets):
             tied = np.eye(len(rows)) if basis is None else basis
             if (solutions := _solutions(equations @ tied, targets)) is None:
@@ -84,13 +84,12 @@ def gain_space(problem: Problem) -> GainSpace | None:
     return GainSpace(structure.shape, rows, columns, offset, basis, problem.gain_limits)
 
 
-def _feedthrough_equations(problem: Problem) -> tuple[Array, Array]:
+def _feedthrough_equations(tuning: Tuning) -> tuple[Array, Array]:
     """``Dzu K Dyw = -Dzw`` at every corner, as equations in the entries of K."""
-    rows, columns = problem.structure.entries
+    rows, columns = tuning.first.structure.entries
     equations, targets = [np.zeros((0, len(rows)))], [np.zeros(0)]
-    for plant in (
-        each for part in problem.parts if part.objective == "h2" for each in part.corners
-    ):
+    h2 = (case.problem for case in tuning.cases if case.problem.objective == "h2")
+    for plant in (corner for problem in h2 for corner in problem.corners):
         touched = np.outer(plant.Dzu.any(axis=1), plant.Dyw.any(axis=0))
         z, w = np.nonzero(touched | (plant.Dzw != 0))
         equations.append(plant.Dzu[z][:, rows] * plant.Dyw.T[w][:, columns])

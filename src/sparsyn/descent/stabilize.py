@@ -14,20 +14,19 @@ from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.engine.regulator import unit_weights
+from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
-from sparsyn.model.problem import Problem
 
 
 class Stabilizer:
     """Its plants have unit weights, and for them `decay` has become plain stability."""
 
-    def __init__(self, problem: Problem, space: GainSpace, budget: Budget) -> None:
+    def __init__(self, tuning: Tuning, space: GainSpace, budget: Budget) -> None:
         self._space, self._budget = space, budget
-        self.plants = tuple(
-            unit_weights(each, plant) for each in problem.parts for plant in each.vertices
-        )
-        self._limit = float(problem.first.discrete)
+        problems = (case.problem for case in tuning.cases)
+        self.plants = tuple(unit_weights(p, plant) for p in problems for plant in p.vertices)
+        self._limit = float(self.plants[0].discrete)
         self.least_excess = np.inf
 
     def excess(self, x: Array) -> float:

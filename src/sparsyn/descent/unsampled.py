@@ -1,8 +1,11 @@
-"""The continuous plant behind one that was sampled fast."""
+"""The continuous plants behind those that were sampled fast."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from sparsyn.descent.settings import SETTINGS
+from sparsyn.model.cases import Tuning
 from sparsyn.model.plant import Plant
 
 # The terms that are left out lie below rounding, even after a chain of integrators has died out.
@@ -10,8 +13,20 @@ _EXTRA_TERMS = 8
 _CANCELLED = 1e-9
 
 
-def unsampled(plant: Plant) -> Plant | None:
+def unsampled(tuning: Tuning) -> Tuning | None:
     """The zero-order hold undone, with one sample as the unit of time. None if a pole is fast."""
+    cases = []
+    for case in tuning.cases:
+        problem = case.problem
+        plants = [plant for each in problem.vertices if (plant := _unsampled(each)) is not None]
+        if len(plants) < len(problem.vertices):
+            return None
+        twin = replace(problem.with_vertices(plants), decay=1 - problem.stability_limit)
+        cases.append(replace(case, problem=twin))
+    return tuning.with_cases(cases)
+
+
+def _unsampled(plant: Plant) -> Plant | None:
     n, m = plant.B.shape
     step = plant.A - np.eye(n)
     if abs(np.linalg.eigvals(step)).max() > SETTINGS.fast_sampling:

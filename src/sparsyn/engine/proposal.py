@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.infeasible import Infeasible
+from sparsyn.model.cases import Tuning
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
@@ -73,6 +74,10 @@ class Proposal:
     candidates: Iterable[Candidate] = ()
     failure: str = ""
     infeasible: Infeasible | bool = False
+    local: bool = False
+    """Whether the search was a local one, so that an easier problem or another seed may succeed."""
+    doubtful: bool = False
+    """Whether the search itself met gains that doubles favour and the check turns down."""
 
     @property
     def proved_infeasible(self) -> bool:
@@ -95,10 +100,16 @@ class Method(ABC):
     name: ClassVar[str]
     in_any_coordinates: ClassVar[bool] = False
     """Whether its result means the same after a dense change of the plant's states."""
+    takes_any_specification: ClassVar[bool] = False
+    """Otherwise it designs a static gain for one case."""
 
     @abstractmethod
     def propose(self, problem: Problem, run: Run) -> Proposal:
         """`problem` is scaled, and dense unless it is `large`."""
+
+    def propose_for(self, tuning: Tuning, run: Run) -> Proposal:
+        """A method that `takes_any_specification` overrides this. The others see one case."""
+        return self.propose(tuning.first, run)
 
 
 def refuse_large(problem: Problem, method: str) -> None:

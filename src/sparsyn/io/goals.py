@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from sparsyn.io.atomic import PathLike, as_path
-from sparsyn.io.designs.specifications import GOALS, options_of
 from sparsyn.io.formats.detect import contents
 from sparsyn.io.formats.faults import located, quoted
 from sparsyn.io.formats.limits import require_at_most
 from sparsyn.io.formats.text import decoded
 from sparsyn.io.plants.find import read_plant
 from sparsyn.model.errors import InputError
-from sparsyn.model.goals import Damping, Goal
+from sparsyn.model.goals.damping import Damping
+from sparsyn.model.goals.goal import Goal
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.specify import specify
@@ -114,12 +114,12 @@ def _tables(text: str, document: Mapping[str, Any]) -> Iterator[tuple[str, str, 
 
 def _arguments(role: str, table: Mapping[str, Any]) -> tuple[type[Goal], dict[str, Any]]:
     name = table.get("goal")
-    if not isinstance(name, str) or (kind := GOALS.get(name.lower())) is None:
+    if not isinstance(name, str) or (kind := Goal._kinds.get(name.lower())) is None:
         fault = "it has no key goal" if name is None else f"goal is {quoted(name)}"
-        raise InputError(f"{fault}; expected one of {', '.join(GOALS)}, in quotes.")
+        raise InputError(f"{fault}; expected one of {', '.join(Goal._kinds)}, in quotes.")
     if kind is Damping and role == "objective":
         raise InputError("a damping ratio is not minimised; expected it under [[require]].")
-    _require_known(table, ["goal", *options_of(kind)])
+    _require_known(table, ["goal", *kind._options()])
     limit = "ratio" if kind is Damping else "below"
     if role == "require" and limit not in table:
         raise InputError(f"the requirement has no limit; expected a key {limit}.")

@@ -15,6 +15,7 @@ from sparsyn.lmi.local.search import optimised, stabilizing
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.lmi.tangent import by_tangent_steps
+from sparsyn.model.cases import Tuning
 from sparsyn.model.cover import Cover, node_cover
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Matrix
@@ -112,5 +113,6 @@ def _block_diagonal(problem: Problem, run: Run) -> Iterator[Candidate]:
 
 def descended(problem: Problem, run: Run) -> Iterator[Matrix]:
     if not run.expired:
-        proposal = propose_by_descent(replace(problem, gamma=None), run.part(SETTINGS.side_time))
+        tuning = Tuning.of(replace(problem, gamma=None))
+        proposal = propose_by_descent(tuning, run.part(SETTINGS.side_time))
         yield from (candidate.K for candidate in islice(proposal.candidates, 1))

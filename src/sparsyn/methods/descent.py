@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from sparsyn.descent.propose import propose_by_descent
 from sparsyn.engine.proposal import Method, Proposal, Run
+from sparsyn.model.cases import Tuning
 from sparsyn.model.problem import Problem
 
 
@@ -19,7 +20,10 @@ class Descent(Method):
     """
 
     name: ClassVar[str] = "descent"
-    in_any_coordinates = True
+    in_any_coordinates = takes_any_specification = True
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
-        return propose_by_descent(problem, run)
+        return self.propose_for(Tuning.of(problem), run)
+
+    def propose_for(self, tuning: Tuning, run: Run) -> Proposal:
+        return propose_by_descent(tuning, run)

@@ -1,16 +1,14 @@
-"""Controllers with states: the forms that a user can ask for, and the one that comes back."""
+"""A controller in state space, as a user gives it or a design returns it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from sparsyn.model.converted import Converted, errors_apart
-from sparsyn.model.counts import as_count
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Array, Matrix, as_matrix, as_number, dense, require_shape
+from sparsyn.model.matrices import Array, Matrix, as_matrix, dense, require_shape
 from sparsyn.model.plant import Plant
 from sparsyn.model.transfer import state_space_of
 
@@ -46,8 +44,10 @@ class Realization(Converted):
         self._hold({"A": A, "B": B, "C": C, "D": D}, errors)
 
     @classmethod
-    def _of_gain(cls, K: Array, shape: tuple[int, int]) -> "Realization":
+    def _of_gain(cls, K: Matrix, shape: tuple[int, int]) -> "Realization":
         m, p = shape
+        if K.shape == shape:  # It may be sparse.
+            return cls([], [], [], K)
         return cls(K[m:, p:], K[m:, :p], K[:m, p:], K[:m, :p])
 
     @property
@@ -97,58 +97,3 @@ def require_time_base(name: str, dt: float | None, plant: Plant) -> None:
     unspecified = dt is True or plant.dt is True
     if dt is not None and (bool(dt) != plant.discrete or not (unspecified or dt == plant.dt)):
         raise InputError(f"{name} has dt={dt}; expected the plant's dt={plant.dt}.")
-
-
-@dataclass(frozen=True, init=False)
-class Dynamic:
-    """A controller with at most `order` states for each agent that has an input.
-
-    `order` is one number, or one for each agent. An agent's states are its own, and only the
-    measurements that it may read drive them. `stable` asks that the controller itself be stable.
-    """
-
-    order: int | tuple[int, ...]
-    stable: bool
-
-    def __init__(self, order: int | Sequence[int], *, stable: bool = False) -> None:
-        given: Any = order.tolist() if isinstance(order, np.ndarray) else order
-        if isinstance(given, list | tuple | range):
-            given = tuple(as_count(f"order[{k}]", each, least=0) for k, each in enumerate(given))
-        else:
-            given = as_count("order", given, least=0)
-        if not isinstance(stable, bool | np.bool_):
-            raise InputError(f"stable is {stable!r}; expected True or False.")
-        object.__setattr__(self, "order", given)
-        object.__setattr__(self, "stable", bool(stable))
-
-
-@dataclass(frozen=True)
-class PI:
-    """``u = (Kp + Ki / s) y``, each term in the structure. Sampled, 1/s is ``dt / (z - 1)``."""
-
-
-@dataclass(frozen=True)
-class PID:
-    """``u = (Kp + Ki / s + Kd s / (1 + filter s)) y``, each term in the structure.
-
-    With no `filter`, that time constant is tuned too. Sampled, 1/s is ``dt / (z - 1)``, and the
-    derivative's s is ``(z - 1) / (dt z)``, which is stable for every filter.
-    """
-
-    filter: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.filter is not None:
-            object.__setattr__(self, "filter", as_number("filter", self.filter))
-
-
-Form: TypeAlias = Dynamic | PI | PID
-
-
-class Terms(NamedTuple):
-    """The matrices of a PI or PID controller. A PI has a zero `Kd`, and None for its `filter`."""
-
-    Kp: Array
-    Ki: Array
-    Kd: Array
-    filter: float | None

@@ -1,23 +1,24 @@
-"""What is asked for: a plant, a structure and a goal, checked against each other."""
+"""One static gain, one plant or polytope, and one measure of their closed loop."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy import sparse
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix, as_number, dense, identity, is_zero
+from sparsyn.model.measures import MEASURES, Measure, Objective
 from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.network import Network, network_of
 from sparsyn.model.plant import MATRIX_NAMES, Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.structure import Structure
 
-Objective: TypeAlias = Literal["stabilize", "h2", "hinf"]
-OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
+OBJECTIVES: tuple[Objective, ...] = ("stabilize", "h2", "hinf")
+"""The measures that a user may ask for by name."""
 
 # Past this many states a sparse network stays sparse: no eigenvalues, dense norms or descent.
 MOST_DENSE_STATES = 600
@@ -30,40 +31,13 @@ _MOST_ENTRIES_FOR_A_STATE = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
-    """One plant that the gain must serve, and how it is judged.
-
-    `measure` is an objective or "damping". `limit` is a ceiling on a norm or a floor on a damping
-    ratio. The worst of the `minimised` cases is the cost. `goal` numbers the goal that it serves,
-    and `lost` lists the links that it is without.
-    """
-
-    plant: Plant | Polytope
-    measure: str
-    limit: float | None = None
-    minimised: bool = False
-    decay: float = 0.0
-    goal: int | None = None
-    lost: tuple[tuple[int, int], ...] = ()
-    controller_alone: bool = False
-    unit: float = 1.0
-    """Once it is scaled, its norm times this is in the units of the first case."""
-
-    def problem(self) -> "Problem":
-        """What its certificate must prove, for a gain whose structure is tested elsewhere."""
-        if self.measure == "damping":
-            return replace(pose(self.plant), damping=self.limit or 0.0)
-        return pose(self.plant, None, self.measure, self.limit, self.decay)
-
-
-@dataclass(frozen=True, eq=False)
 class Problem:
-    """`gain_limits` bounds each of the structure's entries. `starts` are gains worth refining.
+    """This is what a certificate is about, and all that a method sees.
 
-    `clock` is the number of this problem's units of time in one of the user's, and `units` holds
-    the number of the user's units in one of each state's. `damping` is a least damping ratio, in
-    place of the objective. If there are `cases` then they are what is asked, and the plant and
-    objective are the first one's.
+    `gamma` is a limit on the `objective`'s measure, and `gain_limits` bounds each of the
+    structure's entries. `starts` are gains worth refining. Once it is scaled, `clock` is the number
+    of its units of time in one of the user's, and `units` holds the number of the user's units in
+    one of each state's.
     """
 
     plant: Plant | Polytope
@@ -75,8 +49,6 @@ class Problem:
     starts: tuple[Matrix, ...] = ()
     clock: float = 1.0
     units: Array | None = None
-    damping: float | None = None
-    cases: tuple[Case, ...] = ()
     as_dense: bool = False
     """Set once the sparse methods have turned a large network down."""
 
@@ -89,16 +61,14 @@ class Problem:
         """The plants at which a certificate must hold."""
         return self.plant.corners if isinstance(self.plant, Polytope) else (self.plant,)
 
-    @cached_property
-    def parts(self) -> tuple["Problem", ...]:
-        """A problem for the plant, norm and decay of each case, or with no cases this one."""
-        norms: dict[str, Objective] = {"h2": "h2", "hinf": "hinf"}
-        return tuple(
-            Problem(
-                case.plant, self.structure, norms.get(case.measure, "stabilize"), decay=case.decay
-            )
-            for case in self.cases
-        ) or (self,)
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[self.objective]
+
+    @property
+    def max_gain(self) -> float:
+        """In the user's units, where every entry has the same limit."""
+        return math.inf if self.gain_limits is None else float(self.gain_limits.max(initial=0.0))
 
     @property
     def first(self) -> Plant:
@@ -159,10 +129,13 @@ class Problem:
     def with_vertices(self, vertices: list[Plant]) -> "Problem":
         return replace(self, plant=Polytope(vertices) if len(vertices) > 1 else vertices[0])
 
+    def on_each_plant(self, change: Callable[[Plant], Plant]) -> "Problem":
+        return self.with_vertices(list(map(change, self.vertices)))
+
     def densified(self) -> "Problem":
         if not self.first.sparse:
             return self
-        problem = self.with_vertices([plant.replace(A=dense(plant.A)) for plant in self.vertices])
+        problem = self.on_each_plant(lambda plant: plant.replace(A=dense(plant.A)))
         return replace(problem, starts=tuple(map(dense, self.starts)))
 
     def sparsified(self) -> "Problem":
@@ -230,8 +203,7 @@ def pose(
     )
     if first.discrete and problem.stability_limit < 1e-30:
         raise InputError(f"decay is {decay!r}; expected decay * dt of at most 69.")
-    if objective == "h2" and not first.discrete:
-        _require_finite_h2(problem)
+    require_finite_h2(problem)
     return problem
 
 
@@ -261,8 +233,10 @@ def _fitted(structure: object, plant: Plant) -> Structure:
     return structure
 
 
-def _require_finite_h2(problem: Problem) -> None:
-    for plant in problem.vertices:
+def require_finite_h2(problem: Problem) -> None:
+    for plant in (
+        problem.vertices if problem.objective == "h2" and not problem.first.discrete else ()
+    ):
         if not is_zero(plant.Dzw) and (is_zero(plant.Dzu) or is_zero(plant.Dyw)):
             raise InputError(
                 "Dzw is not zero and no gain can cancel it, so white noise passes straight from w "

@@ -7,7 +7,7 @@ problem whatever units the user chose.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +24,7 @@ from sparsyn.model.matrices import (
     stored,
 )
 from sparsyn.model.plant import Plant
-from sparsyn.model.problem import Case, Problem
+from sparsyn.model.problem import Problem
 
 # A pull toward the user's units. Along a chain whose couplings lean one way, pure balancing would
 # compound the factors node by node, and the certificate would span hundreds of decades. Weights
@@ -60,29 +60,12 @@ class Scaling:
             decay=problem.decay / self.rate,
             clock=self.rate,
             units=self.states,
-            cases=tuple(self._cases(problem)),
             gain_limits=None if problem.gain_limits is None else problem.gain_limits * per_entry,
             starts=tuple(rescaled(K, 1 / self.inputs, self.measurements) for K in problem.starts),
         )
 
-    def _cases(self, problem: Problem) -> Iterator[Case]:
-        """They share the units of the gain and of time. Each goal has its own for the rest."""
-        own: dict[tuple[int | None, bool], Scaling] = {}
-        for case, part in zip(problem.cases, problem.parts, strict=False):
-            if (key := (case.goal, case.controller_alone)) not in own:
-                alone = balance(part) if own else self
-                own[key] = replace(
-                    alone, inputs=self.inputs, measurements=self.measurements, rate=self.rate
-                )
-            scaling, normed = own[key], part.objective != "stabilize"
-            unit = scaling.norm_unit(part) if normed else 1.0
-            yield replace(
-                case,
-                plant=part.with_vertices(list(map(scaling._plant, part.vertices))).plant,
-                limit=case.limit and case.limit / unit,
-                decay=case.decay / self.rate,
-                unit=unit / self.norm_unit(problem),
-            )
+    def with_gain_units_of(self, other: "Scaling") -> "Scaling":
+        return replace(self, inputs=other.inputs, measurements=other.measurements, rate=other.rate)
 
     def _plant(self, plant: Plant) -> Plant:
         flow, z, y = 1 / (self.states * self.rate), 1 / self.output, 1 / self.measurements
@@ -99,7 +82,9 @@ class Scaling:
         )
 
     def norm_unit(self, problem: Problem) -> float:
-        """The user's norm over the scaled one."""
+        """The user's norm over the scaled one. A damping ratio has no unit."""
+        if not problem.measure.is_norm:
+            return 1.0
         clock = np.sqrt(self.rate) if problem.objective == "h2" else 1.0
         return float(clock * self.output / self.disturbance)
 
@@ -115,7 +100,7 @@ class Scaling:
 def balance(problem: Problem, deadline: float = np.inf) -> Scaling:
     """Any scaling is valid, so at the `deadline` of `time.monotonic` the best so far serves."""
     pull = _PULL_WITHOUT_WEIGHTS * min(problem.first.n_states / _LONG_CHAIN, 1.0) ** 2
-    return _balance(problem, pull if problem.objective == "stabilize" else _PULL, deadline)
+    return _balance(problem, _PULL if problem.measure.is_norm else pull, deadline)
 
 
 def balance_couplings(problem: Problem, deadline: float = np.inf) -> Scaling:
@@ -143,7 +128,7 @@ def _balance(problem: Problem, pull_on_states: float, deadline: float) -> Scalin
     # A sampled plant moves by A - I in each step.
     still = identity(n, first.sparse) * first.discrete
     blocks = [("A", x, x), ("B", x, u)] + ([] if reads_states else [("Cy", y, x)])
-    if problem.objective != "stabilize":
+    if problem.measure.is_norm:
         blocks += [("Bw", x, w), ("Cz", z, x), ("Dzu", z, u), ("Dzw", z, w), ("Dyw", y, w)]
     targets, sources, timed, sizes = [], [], [], []
     for name, rows, columns in blocks:

@@ -1,201 +1,207 @@
-"""What is asked beyond one norm and a static gain, and the static problems that it comes to."""
+"""What the user asked for, and the cases that it comes to."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
-import numpy as np
-
-from sparsyn.model.communication import Communication, Link
-from sparsyn.model.controllers import PI, PID, Dynamic, Form, Realization
-from sparsyn.model.goals import H2, Goal, Hinf
-from sparsyn.model.matrices import Array
+from sparsyn.model.cases import Case, Tuning
+from sparsyn.model.forms.form import Form, Static
+from sparsyn.model.forms.template import Template, closed_in_part, enlarged
+from sparsyn.model.goals.goal import Goal
+from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
-from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Case, Problem
-from sparsyn.model.structure import Structure
-from sparsyn.model.template import (
-    Template,
-    agent_count,
-    closed_in_part,
-    dynamic_template,
-    enlarged,
-    most_states,
-    pid_template,
-)
+from sparsyn.model.problem import Problem, full_structure, require_finite_h2
+from sparsyn.model.variations.variation import Variation
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """`problem` holds the user's plant and structure, and `gamma`, `decay` and the gain's limits.
+    """A `form` of controller, and the goals that it must serve in every variant of the plant.
 
-    Its objective is that of the first of the `objectives`, whose worst is minimised. `form` is None
-    for a static gain, and for a controller that the user gave.
+    `problem` holds the user's plant and structure, `gamma`, `decay` and the gain's limits, and the
+    measure of the first of the `objectives`, whose worst is minimised.
     """
 
     problem: Problem
-    form: Form | None = None
     objectives: tuple[Goal, ...] = ()
     requirements: tuple[Goal, ...] = ()
-    link_failures: int = 0
-    link_delay: int = 0
-    named_objective: bool = True
-    """Whether the objective was given by its name, and not as goals."""
+    form: Form = field(default_factory=Static)
+    variations: tuple[Variation, ...] = ()
 
     @property
     def goals(self) -> tuple[Goal, ...]:
         return self.objectives + self.requirements
 
     @property
-    def plain(self) -> bool:
-        """Whether `problem` says it all."""
-        return self.form is None and self.one_norm
-
-    @property
-    def one_norm(self) -> bool:
-        """Whether the objective alone is asked for, on the plant as it is."""
-        return self.named_objective and not self.requirements and self.communication is None
-
-    @cached_property
-    def communication(self) -> Communication | None:
-        if not (self.link_failures or self.link_delay):
-            return None
-        return Communication(self.problem.structure, self.link_failures, self.link_delay)
-
-    @property
-    def searched_structure(self) -> Structure:
-        """The structure of a gain on the plants of the `cases`."""
-        return self.problem.structure if self.communication is None else self.communication.private
-
-    @cached_property
-    def most_states(self) -> Array:
-        """For each agent. Zeros unless the form is `Dynamic`."""
-        if isinstance(self.form, Dynamic):
-            return most_states(self.form, self.problem.structure)
-        return np.zeros(agent_count(self.problem.structure), int)
-
-    def template(self, orders: Sequence[int] | Array | None = None) -> Template:
-        """The form as a static gain. `Dynamic` takes fewer states than its most, if asked."""
-        structure, form = self.searched_structure, self.form
-        if isinstance(form, PI | PID):
-            return pid_template(
-                structure, self.problem.first.dt, form if isinstance(form, PID) else None
-            )
-        template = dynamic_template(structure, self.most_states if orders is None else orders)
-        return template if len(template.owners) else replace(template, free=structure)
+    def minimises(self) -> bool:
+        """Otherwise any controller will do that meets the limits."""
+        return bool(self.objectives) and self.problem.gamma is None
 
     def limit_of(self, goal: int) -> float | None:
         limits = self.goals[goal].limit, self.problem.gamma if goal < len(self.objectives) else None
         return min((each for each in limits if each is not None), default=None)
 
+    @property
+    def variant_count(self) -> int:
+        return math.prod(each.count for each in self.variations)
+
     @cached_property
-    def _plant_cases(self) -> list[Case]:
-        """The cases of a static gain."""
-        problem, links, cases = self.problem.densified(), self.communication, []
-        own = self.named_objective and bool(self.objectives)
-        for index, goal in enumerate(self.goals):
-            plant = mapped(
-                problem.plant if goal.plant is None else _densified(goal.plant), goal._posed_on
-            )
-            minimised, decay = index < len(self.objectives), problem.decay * (own and index == 0)
-            cases.append(Case(plant, goal.measure, self.limit_of(index), minimised, decay, index))
-        # A weight's slow poles are no concern of `decay`, so that has a case of its own.
-        if not own and (problem.decay or all(goal.plant is not None for goal in self.objectives)):
-            stability = Case(problem.plant, "stabilize", decay=problem.decay)
-            cases.insert(len(cases) if self.objectives else 0, stability)
-        if links is None:
+    def variants(self) -> list[tuple[Any, ...]]:
+        """Each has a variant of every variation. The nominal one comes first."""
+        return list(product(*(each.variants for each in self.variations)))
+
+    def cases(self, states: int = 0) -> list[Case]:
+        """All that ``[D C; B A]`` must meet, for a controller with this many states."""
+        cases = self._open_cases
+        if states:
+            cases = [case.changed(partial(_rebuilt, enlarged, states)) for case in cases]
+        shape, dt = self._open_cases[0].problem.structure.shape, self.problem.first.dt
+        if (own := self.form._own_loop(shape, states, dt)) is None:
             return cases
+        alone = Problem(own, full_structure(own))
+        return [*cases, Case(alone, variant=self.variants[0], controller_alone=True)]
 
-        def wired(case: Case, lost: tuple[Link, ...]) -> Case:
-            return replace(
-                case, plant=mapped(case.plant, lambda each: links.wired(each, lost)), lost=lost
-            )
-
-        return [wired(case, lost) for lost in links.losses for case in cases]
-
-    def cases(self, k: int) -> list[Case]:
-        """All that ``[D C; B A]`` must meet, for k states. The first case loses no link."""
-        cases = [
-            replace(case, plant=mapped(case.plant, lambda each: enlarged(each, k)))
-            for case in self._plant_cases
-        ]
-        tuned = isinstance(self.form, PID) and self.form.filter is None
-        if k and (tuned or (isinstance(self.form, Dynamic) and self.form.stable)):
-            cases.append(Case(self._own_poles(k, tuned), "stabilize", controller_alone=True))
+    @cached_property
+    def _open_cases(self) -> list[Case]:
+        """Those of a static gain: each goal's, variant by variant."""
+        cases, nominal = [], list(self._goal_cases())
+        for variant in self.variants:
+            for case in nominal:
+                for variation, own in zip(self.variations, variant, strict=True):
+                    case = case.changed(partial(_rebuilt, variation.applied, own))
+                cases.append(replace(case, variant=variant))
         return cases
 
-    def _own_poles(self, k: int, filter_only: bool) -> Plant:
-        """A plant whose closed loop is the controller's A, or says that its filter is positive."""
-        (m, p), dt, count = (
-            self.searched_structure.shape,
-            self.problem.first.dt,
-            1 if filter_only else k,
-        )
-        B, Cy = np.eye(m + k)[-count:], np.eye(p + k)[:, -count:]
-        if filter_only and dt:  # The pole lies between 0 and 1.
-            return Plant(-1, 2 * B, Cy=Cy, dt=dt)
-        return Plant(np.zeros((count, count)), B, Cy=Cy, dt=dt)
+    def _goal_cases(self) -> Iterator[Case]:
+        problem, objectives = self.problem, self.objectives
+        # A weight's slow poles are no concern of `decay`. So that has a case of its own, unless
+        # the one objective is about the plant as it is.
+        joint = len(objectives) == 1 and objectives[0]._is_whole
+        if not objectives:
+            yield Case(problem)
+        for index, goal in enumerate(self.goals):
+            posed = replace(problem, plant=problem.plant if goal.plant is None else goal.plant)
+            if not goal._is_whole:
+                posed = _rebuilt(lambda plant, goal: goal._posed_on(plant), goal, posed)
+            decay = problem.decay if joint and index == 0 else 0.0
+            asked = goal.measure, self.limit_of(index), decay
+            if goal._is_whole and asked == (problem.objective, problem.gamma, problem.decay):
+                posed = problem  # It remembers what has been worked out about it.
+            else:
+                posed = replace(posed, objective=asked[0], gamma=asked[1], decay=decay)
+            require_finite_h2(posed)
+            yield Case(posed, index < len(objectives) and self.minimises, index)
+        elsewhere = all(goal.plant is not None for goal in objectives)
+        if objectives and not joint and (problem.decay or elsewhere):
+            yield Case(problem.stabilization())
 
-    def static(self, template: Template) -> Problem:
-        """The problem in a template's free entries, as the engines take it."""
-        cases, limits = self.cases(len(template.owners)), None
-        if template.fixed.any():
-            cases = [
-                replace(
-                    case,
-                    plant=mapped(case.plant, lambda each: closed_in_part(each, template.fixed)),
-                )
-                for case in cases
-            ]
-        if self.problem.gain_limits is not None:
-            limits = self._limits(template)[template.free.entries]
-        first = cases[0]
-        if self.one_norm and len(cases) == 1:
-            return replace(
-                self.problem,
-                plant=first.plant,
-                structure=template.free,
-                gain_limits=limits,
-                starts=(),
-            )
-        objective: Any = first.measure
-        return Problem(
-            first.plant,
-            template.free,
-            objective,
-            self.problem.gamma,
-            first.decay,
-            limits,
-            cases=tuple(cases),
-        )
+    def counts(self, case: Case) -> bool:
+        """Whether the design's own figures are about it. With no objective, those of stability."""
+        if case.goal is None:
+            return not (self.objectives or case.controller_alone)
+        return case.goal < len(self.objectives)
+
+    @cached_property
+    def most_states(self) -> Array:
+        """For each agent, the most states whose number the search may choose."""
+        return self.form._most_states(self.problem)
+
+    def template(self, orders: Array | None = None) -> Template:
+        """The form as a static gain on the plants of the cases, with `most_states` or `orders`."""
+        if orders is None:
+            return self._full_template
+        return self._spread(self.form._template(self.problem, orders))
+
+    @cached_property
+    def _full_template(self) -> Template:
+        return self._spread(self.form._template(self.problem))
+
+    def _spread(self, template: Template) -> Template:
+        for variation in self.variations:
+            template = template.rearranged(partial(variation.spread, owners=template.owners))
+        return template
+
+    def tuning(self, template: Template, starts: Sequence[Matrix] = ()) -> Tuning:
+        """The cases in a template's free entries, as the searches take them."""
+        cases, limits = self.cases(len(template.owners)), template.limits(self.problem.max_gain)
+
+        def searched(problem: Problem) -> Problem:
+            if problem.structure is template.free:
+                return problem
+            if template.fixed is not None:
+                problem = problem.on_each_plant(partial(closed_in_part, K=template.fixed))
+            # A graph numbers the plant's own states, and a goal may have added some.
+            own = problem.first.n_states == self.problem.first.n_states
+            free = template.free if own else replace(template.free, agents=None)
+            return replace(problem, structure=free, gain_limits=limits)
+
+        tuning = Tuning(tuple(cases)).changed(searched)
+        if tuning.alone is not None and tuning.minimises and tuning.limited:
+            # The least value meets the objective's own limit if any does.
+            tuning = Tuning.of(replace(tuning.alone, gamma=None))
+        return tuning.starting_from(starts) if starts or tuning.first.starts else tuning
+
+    def whole_gain(self, template: Template, free: Matrix) -> Matrix:
+        """``[D C; B A]`` on the user's measurements, from a gain of the `tuning`."""
+        gain = free if template.fixed is None else template.fixed + free
+        for variation in reversed(self.variations):
+            gain = variation.gathered(gain)
+        return gain
+
+    @cached_property
+    def one_gain(self) -> bool:
+        """Whether it comes to a static gain and one case, which is what the LMI methods take."""
+        return len(self._open_cases) == 1 and not len(self.template().owners)
 
     @property
-    def max_gain(self) -> float:
-        limits = self.problem.gain_limits
-        return np.inf if limits is None else float(limits.max(initial=0.0))
+    def objective_name(self) -> str | None:
+        """The string that stands for the objectives, if there is one."""
+        if len(self.objectives) > 1 or not all(goal._has_name for goal in self.objectives):
+            return None
+        return self.problem.objective
 
-    def _limits(self, template: Template) -> Array:
-        """A sampled integrator's entries are Ki dt."""
-        (m, p), limits = template.shape, np.where(template.limited, self.max_gain, np.inf)
-        period = float(self.problem.first.dt or 1.0)
-        limits[m:], limits[:m, p:] = period * limits[m:], period * limits[:m, p:]
-        return limits
+    @property
+    def elementary(self) -> bool:
+        """Whether `problem` says it all, so that the plant, K and P are the whole of a design."""
+        more = self.form._has_states or self.requirements or self.variations
+        return self.objective_name is not None and not more
 
-    def realization(self, template: Template, K: Array) -> Realization:
-        """The user's controller, from a gain of the `static` problem."""
-        found, links = template.realization(K), self.communication
-        return found if links is None else links.gathered(found)
+    @property
+    def mixable(self) -> bool:
+        """Whether nothing that was asked would change if each agent's measurements were mixed."""
+        return self.form._mixable and replace(self, form=Static()).elementary
+
+    @property
+    def conditions(self) -> list[str]:
+        return [words for variation in self.variations for words in variation.conditions]
+
+    @property
+    def caveats(self) -> list[str]:
+        """What the conversions of the user's plants left out."""
+        plants = (plant for case in self._open_cases for plant in case.problem.vertices)
+        return list(dict.fromkeys(words for plant in plants for words in plant._caveats))
+
+    def described(self, variant: tuple[Any, ...]) -> list[str]:
+        pairs = zip(self.variations, variant, strict=True)
+        return list(filter(None, (variation.described(own) for variation, own in pairs)))
+
+    def lost_links(self, case: Case) -> tuple[tuple[Hashable, Hashable], ...]:
+        pairs = zip(self.variations, case.variant, strict=True)
+        return tuple(link for variation, own in pairs for link in variation.lost_links(own))
+
+    def argument(self, name: str) -> Any:
+        """The value of an argument that asks for a variation, such as "link_delay"; or 0."""
+        return next(filter(None, (each.record().get(name) for each in self.variations)), 0)
 
 
-def plain_specification(problem: Problem) -> Specification:
-    objectives: dict[str, tuple[Goal, ...]] = {"h2": (H2(),), "hinf": (Hinf(),), "stabilize": ()}
-    return Specification(problem, None, objectives[problem.objective])
+def _rebuilt(change: Any, argument: Any, problem: Problem) -> Problem:
+    """On other plants, any gain goes: the structure is tested on the controller itself."""
 
+    def changed(plant: Plant) -> Plant:
+        return change(plant, argument)
 
-def mapped(plant: Plant | Polytope, change: Callable[[Plant], Plant]) -> Plant | Polytope:
-    return Polytope(map(change, plant.vertices)) if isinstance(plant, Polytope) else change(plant)
-
-
-def _densified(plant: Plant | Polytope) -> Plant | Polytope:
-    return mapped(plant, lambda each: each.replace(A=each.A.toarray()) if each.sparse else each)
+    problem = problem.densified().on_each_plant(changed)
+    return replace(problem, structure=full_structure(problem.first), gain_limits=None, starts=())

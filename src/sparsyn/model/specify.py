@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
-from sparsyn.model.controllers import PI, PID, Dynamic
 from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError, TooLargeError
-from sparsyn.model.goals import Damping, Goal
+from sparsyn.model.forms.form import Form, Static
+from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import as_number
+from sparsyn.model.measures import MEASURES
 from sparsyn.model.memory import require_memory
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import MOST_DENSE_STATES, pose
-from sparsyn.model.specification import Specification, plain_specification
+from sparsyn.model.problem import MOST_DENSE_STATES, Problem, pose
+from sparsyn.model.specification import Specification
+from sparsyn.model.variations.communication import Communication
+from sparsyn.model.variations.variation import Variation
 
 # Each case of lost links needs a certificate for each goal.
 MOST_LOSSES = 1000
@@ -30,39 +32,37 @@ def specify(
     link_failures: object = 0,
     link_delay: object = 0,
 ) -> Specification:
-    """Check a user's arguments and gather them."""
-    if named := not isinstance(objective, Goal | list | tuple):
-        problem = pose(plant, structure, objective, gamma, decay, max_gain)
-        objectives = plain_specification(problem).objectives
-    else:
+    """Check a user's arguments and gather them. An objective's name becomes a goal here."""
+    if isinstance(objective, Goal | list | tuple):
         objectives = _goals("objective", objective)
-        if not objectives or any(isinstance(goal, Damping) for goal in objectives):
+        if not objectives or not all(MEASURES[goal.measure].is_norm for goal in objectives):
             raise InputError(
                 f"objective is {objective!r}; expected one norm or more. "
                 "A damping ratio goes in require."
             )
-        measure: Any = objectives[0].measure
         problem = replace(
             pose(plant, structure, "stabilize", None, decay, max_gain),
-            objective=measure,
+            objective=objectives[0].measure,
             gamma=None if gamma is None else as_number("gamma", gamma),
         )
-    if not (controller is None or isinstance(controller, Dynamic | PI | PID)):
+    else:
+        problem = pose(plant, structure, objective, gamma, decay, max_gain)
+        objectives = (Goal._kinds[problem.objective](),) if problem.measure.is_norm else ()
+    if not (controller is None or isinstance(controller, Form)):
         raise InputError(
             f"controller is {controller!r}; expected sparsyn.Dynamic(order), sparsyn.PI(), "
             "sparsyn.PID(), or None for a static gain."
         )
+    requirements = _goals("require", require)
+    variations = _communication(problem, link_failures, link_delay)
     specification = Specification(
-        problem,
-        controller,
-        objectives,
-        _goals("require", require),
-        as_count("link_failures", link_failures, least=0),
-        as_count("link_delay", link_delay, least=0),
-        named,
+        problem, objectives, requirements, controller or Static(), variations
     )
-    if not specification.plain:
-        require_workable(specification)
+    if not specification.elementary:
+        require_dense(problem)
+        _require_fitting_plants(specification)
+        _require_affordable(specification)
+    specification.cases()  # A goal that does not fit its plant is refused before any search.
     return specification
 
 
@@ -86,55 +86,60 @@ def _goals(name: str, value: object) -> tuple[Goal, ...]:
     return listed
 
 
-def require_workable(specification: Specification) -> None:
-    """Raise, before any search, for what cannot be posed."""
-    problem, first = specification.problem, specification.problem.first
-    if problem.large:
-        raise TooLargeError(
-            "Controllers with states, goals and lost or late links need dense matrices, and the "
-            f"plant has {first.n_states} states; expected at most {MOST_DENSE_STATES}."
-        )
-    if specification.link_delay and not first.discrete:
+def _communication(problem: Problem, failures: object, delay: object) -> tuple[Variation, ...]:
+    links = Communication(
+        problem.structure,
+        as_count("link_failures", failures, least=0),
+        as_count("link_delay", delay, least=0),
+    )
+    if not (links.failures or links.delay):
+        return ()
+    require_dense(problem)
+    if links.delay and not problem.first.discrete:
         raise InputError(
             "link_delay counts samples, and the plant is in continuous time; expected a sampled "
             "plant, such as plant.sampled(dt)."
         )
-    if (links := specification.communication) is not None:
-        if problem.structure.agents is None:
+    if problem.structure.agents is None:
+        raise InputError(
+            "link_failures and link_delay concern the links of a graph, and there is none; "
+            "expected a structure from Structure.from_graph."
+        )
+    if links.count > MOST_LOSSES:
+        raise TooLargeError(
+            f"link_failures={links.failures} on {len(links.links)} links makes "
+            f"{links.count:,} cases; expected at most {MOST_LOSSES:,}."
+        )
+    return (links,)
+
+
+def require_dense(problem: Problem) -> None:
+    if problem.large:
+        raise TooLargeError(
+            "Controllers with states, goals and lost or late links need dense matrices, and the "
+            f"plant has {problem.first.n_states} states; expected at most {MOST_DENSE_STATES}."
+        )
+
+
+def _require_fitting_plants(specification: Specification) -> None:
+    first = specification.problem.first
+    wanted = (first.n_inputs, first.n_measurements, first.dt)
+    for plant in (goal.plant for goal in specification.goals if goal.plant is not None):
+        other = plant.vertices[0] if isinstance(plant, Polytope) else plant
+        if (other.n_inputs, other.n_measurements, other.dt) != wanted:
             raise InputError(
-                "link_failures and link_delay concern the links of a graph, and there is none; "
-                "expected a structure from Structure.from_graph."
+                f"a goal's plant is {other!r}; "
+                f"expected the inputs, measurements and dt of {first!r}."
             )
-        if links.loss_count > MOST_LOSSES:
-            raise TooLargeError(
-                f"link_failures={links.failures} on {len(links.links)} links makes "
-                f"{links.loss_count:,} cases; expected at most {MOST_LOSSES:,}."
-            )
-    for goal in specification.goals:
-        if goal.plant is not None:
-            other = goal.plant.vertices[0] if isinstance(goal.plant, Polytope) else goal.plant
-            if (other.n_inputs, other.n_measurements, other.dt) != (
-                *problem.structure.shape,
-                first.dt,
-            ):
-                raise InputError(
-                    f"a goal's plant is {other!r}; "
-                    f"expected the inputs, measurements and dt of {first!r}."
-                )
-    order = (
-        first.n_states
-        + specification.link_delay * first.n_measurements
-        + float(specification.most_states.sum(dtype=float))
-    )
-    count = (
-        (1 + len(specification.goals))
-        * (1 if links is None else links.loss_count)
-        * len(problem.vertices)
-    )
+
+
+def _require_affordable(specification: Specification) -> None:
+    problem, first = specification.problem, specification.problem.first
+    late = specification.argument("link_delay") * first.n_measurements
+    order = first.n_states + late + float(specification.most_states.sum(dtype=float))
+    count = (1 + len(specification.goals)) * specification.variant_count * len(problem.vertices)
     require_memory(
         200.0 * count * order**2,
         f"A design with {count:,} closed loop{'s' * (count > 1)} of {order:,.0f} states",
         "Ask for fewer states or cases.",
     )
-    for case in specification.cases(0):
-        case.problem()

@@ -1,9 +1,11 @@
 """Many problems at once."""
 
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -122,9 +124,17 @@ class _Queue:
     pending: dict[Future[Design], Job] = field(default_factory=dict)
     suspects: list[Job] = field(default_factory=list)
 
+    @cached_property
+    def _files(self) -> defaultdict[str, list[Path]]:
+        """Those of earlier runs, by their problems' names."""
+        files = defaultdict(list)
+        for file in sorted(self.folder.glob("*.npz")) if self.folder else ():
+            files[file.stem.rpartition("-")[0]].append(file)
+        return files
+
     def add(self, job: Job) -> Iterator[Outcome]:
-        if self.folder is not None and (design := job.finished_in(self.folder)) is not None:
-            yield Outcome(job.name, design, file=job.file_in(self.folder), reused=True)
+        if self.folder and (earlier := job.finished_in(self.folder, self._files[job.stem])):
+            yield Outcome(job.name, earlier[0], file=earlier[1], reused=True)
             return
         try:
             self.pending[self.executor.submit(Job.run, job)] = job

@@ -2,8 +2,9 @@
 
 import inspect
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields, is_dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsyn.io.designs.records import checksum
-from sparsyn.io.designs.saved import load
-from sparsyn.io.designs.specifications import specification_variables
+from sparsyn.io.designs.migrations import migrated, specification_as_saved
+from sparsyn.io.designs.records import Fields, checksum
+from sparsyn.io.designs.saved import checked_fields, design_fields
+from sparsyn.io.designs.specifications import specification_of, specification_variables
+from sparsyn.io.formats.detect import read_value
 from sparsyn.model.errors import InputError
 from sparsyn.model.specification import Specification
 from sparsyn.model.specify import specify
@@ -28,31 +31,41 @@ ARGUMENTS = tuple(name for name in _SIGNATURE.parameters if name != "progress")
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`fingerprint` changes with the problem and with every option that can change the result."""
+    """Its file's name changes with the problem, and with any option that affects the result."""
 
     name: str
     arguments: dict[str, Any]
     problem_checksum: str
-    fingerprint: str
+    settings: str
 
     def run(self) -> Design:
         return synthesize(**self.arguments)
 
-    def file_in(self, folder: Path) -> Path:
-        safe = re.sub(r"[^\w.+-]+", "_", self.name, flags=re.ASCII).strip("._")[:80]
-        return folder / f"{safe}-{self.fingerprint}.npz"
+    @property
+    def stem(self) -> str:
+        return re.sub(r"[^\w.+-]+", "_", self.name, flags=re.ASCII).strip("._")[:80]
 
-    def finished_in(self, folder: Path) -> Design | None:
-        """The design of an earlier run, if it is there, is for this problem and checks out."""
-        try:
-            design = load(self.file_in(folder))
-        except InputError:
-            return None
-        if _checksum(design._specification) != self.problem_checksum:
-            return None
-        # The caller's own plant and goals, whose signals may have other names than those saved.
-        asked = _specified(self.arguments)
-        return replace(design, _problem=asked.problem, _asked=design._asked and asked)
+    def file_in(self, folder: Path, problem_checksum: str | None = None) -> Path:
+        posed = problem_checksum or self.problem_checksum
+        fingerprint = checksum({"name": self.name, "problem": posed, "settings": self.settings})
+        return folder / f"{self.stem}-{fingerprint[:12]}.npz"
+
+    def finished_in(self, folder: Path, namesakes: Iterable[Path]) -> tuple[Design, Path] | None:
+        """The design of an earlier run, if it is there, is for this problem and checks out.
+
+        An older release may have spelled the same problem otherwise, and so named it otherwise.
+        """
+        for file in dict.fromkeys([self.file_in(folder), *namesakes]):
+            with suppress(InputError):
+                fields = design_fields(read_value(file))
+                named_for = self.file_in(folder, checksum(specification_as_saved(fields)))
+                if file in (self.file_in(folder), named_for) and self._is_for(fields):
+                    # The caller's own plant and goals, whose signals may have other names.
+                    return checked_fields(fields, asked=_specified(self.arguments)).whole, file
+        return None
+
+    def _is_for(self, fields: Fields) -> bool:
+        return _checksum(specification_of(migrated(fields).fields)) == self.problem_checksum
 
 
 def require_known(arguments: Mapping[str, Any]) -> None:
@@ -86,8 +99,7 @@ def job_of(name: str, problem: object, options: Mapping[str, Any]) -> Job:
             value = float(value) if isinstance(value, Real) else value
             if not np.array_equal(value, _SIGNATURE.parameters[key].default):
                 settings.append((key, value))
-    fingerprint = checksum({"name": name, "problem": posed, "settings": _spelled(settings)})
-    return Job(name, arguments, posed, fingerprint[:12])
+    return Job(name, arguments, posed, _spelled(settings))
 
 
 def _specified(arguments: Mapping[str, Any]) -> Specification:

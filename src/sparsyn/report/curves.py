@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sparsyn.model.errors import InputError
 from sparsyn.report.canvas import BLUE, GREY, ORANGE, Style, axes_for, legend_below, shortened
-from sparsyn.results.design import NORM_NAMES
+from sparsyn.results.design import measure_name
 from sparsyn.results.labels import LETTERS, numbered
 from sparsyn.results.simulation import Response
 from sparsyn.synthesis.links.curve import LinkCurve
@@ -52,7 +52,7 @@ def plot_link_curve(curve: LinkCurve, ax: Axes | None = None) -> Axes:
     ax.plot(links, norms, "o-", color=BLUE, ms=4, label="checked designs")
     if first.ratio:
         ax.axhline(first.achieved / first.ratio, color=ORANGE, ls="--", label="centralized optimum")
-    ax.set(xlabel="links", ylabel=NORM_NAMES[first.design.objective])
+    ax.set(xlabel="links", ylabel=measure_name(first.design))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend_below(ax)
     return ax

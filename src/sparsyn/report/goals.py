@@ -10,7 +10,6 @@ from sparsyn.analysis.schur import stability_measure
 from sparsyn.check.controller import gain_of
 from sparsyn.check.verdict import Rejected
 from sparsyn.model.errors import SparsynError
-from sparsyn.model.goals import Damping
 from sparsyn.model.matrices import Array
 from sparsyn.report.canvas import BLUE, GREY, ORANGE, Style
 from sparsyn.report.spectra import draw_gains, finish_gains, finish_poles, some_vertices
@@ -24,13 +23,14 @@ def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
     """With no link lost, and in the worst case if that is another."""
     row, layers = design.results[index], _layers(design, index)
     discrete = design._problem.first.discrete
-    if isinstance(row.goal, Damping):
+    if row.goal.measure == "damping":
         found = []
         for (label, loops), marker, colour in zip(layers, "xo", (BLUE, GREY), strict=False):
             found.append(poles := np.concatenate([np.linalg.eigvals(loop.A) for loop in loops]))
             ax.plot(poles.real, poles.imag, marker, color=colour, mfc="none", label=label)
-        edge = _damping_edge(row.goal.ratio, np.concatenate(found), discrete)
-        ax.plot(edge.real, edge.imag, label=f"damping ratio {row.goal.ratio:g}", **_LIMIT)
+        ratio = row.goal.limit or row.bound or 0.0
+        edge = _damping_edge(ratio, np.concatenate(found), discrete)
+        ax.plot(edge.real, edge.imag, label=f"damping ratio {ratio:g}", **_LIMIT)
         return finish_poles(ax, np.concatenate(found), discrete)
     drawn = 0
     for (label, loops), colour in zip(layers, (BLUE, GREY), strict=False):
@@ -63,7 +63,9 @@ def _layers(design: Design, index: int) -> list[tuple[str, list[Loop]]]:
     layers = []
     for label, case in chosen.items():
         with np.errstate(all="ignore"):
-            loops = [close_loop(plant, K) for plant in some_vertices(case.plant)]
+            loops = [
+                close_loop(plant, K) for plant in some_vertices(case.problem.densified().plant)
+            ]
         if not all(np.isfinite(loop.A).all() for loop in loops):
             raise SparsynError("The closed loop overflows.")
         layers.append((label, loops))

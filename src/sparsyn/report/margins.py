@@ -60,9 +60,9 @@ def _note(design: Design, vertices: int) -> str:
     )
     if problem.first.discrete:
         text += " Every delay of whole samples that is shorter than the margin is withstood."
-    if specification.link_delay:
+    if specification.argument("link_delay"):
         text += " It comes on top of the links' own delay."
-    if specification.link_failures:
+    if specification.argument("link_failures"):
         text += " No link is lost here."
     if problem.uncertain:
         text += f" Each is the worst of {vertices} vertices; a plant between them may have less."

@@ -76,6 +76,8 @@ def modes(design: Design) -> Iterator[str]:
     if design._problem.uncertain:
         count = len(layers["open"])
         text += f" Each loop is that of the least damped of {count} vertices."
-    yield paragraph(text + " No link is lost here." * bool(design._specification.link_failures))
+    yield paragraph(
+        text + " No link is lost here." * bool(design._specification.argument("link_failures"))
+    )
     units = ("rad/sample", "cycles/sample") if plant.dt is True else ("rad/s", "Hz")
     yield from table(("Loop", "Pole", "Damping ratio", *units, "Mostly in"), rows)

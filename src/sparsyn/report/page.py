@@ -70,7 +70,7 @@ def write_report(design: Design, path: PathLike) -> None:
     sections = [_summary(design)]
     # The user's own style might be dark, or need LaTeX.
     with style.context("default"):
-        if not design._specification.one_norm or not (design.solved or design._asked is None):
+        if _has_goal_table(design):
             sections += [*tables.goals(design), *_figures(_goal_plots(design))]
         if design.status is not Status.IMPOSSIBLE:
             sections += ["<h2>The price of the structure</h2>", paragraph(wording.price(design))]
@@ -90,6 +90,14 @@ def write_report(design: Design, path: PathLike) -> None:
         version=__version__,
     )
     write_atomically(path, page.encode())
+
+
+def _has_goal_table(design: Design) -> bool:
+    """The verdict tells of one norm of the plant itself, unless a nearest miss is shown."""
+    specification = design._specification
+    more = specification.requirements or specification.variations
+    missed = specification.form._has_states and not design.solved
+    return bool(more or missed) or specification.objective_name is None
 
 
 def _summary(design: Design) -> str:

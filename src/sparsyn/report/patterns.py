@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsyn.model.errors import InputError
+from sparsyn.model.forms.template import input_owners
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.names import Labels
-from sparsyn.model.template import input_owners
 from sparsyn.report.canvas import axes_for, name_ticks
 from sparsyn.results.design import Design, as_design
 from sparsyn.results.labels import given_names, numbered
@@ -31,7 +31,7 @@ def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
     allowed = as_design(design).structure.pattern
     names = given_names(design._problem.first)
     if design.solved and (controller := design.realization).n_states:
-        owners = owners_of(design._specification, controller)
+        owners = owners_of(design.structure, controller)
         inputs = input_owners(design.structure)
         rows = np.concatenate([inputs, owners])[:, None]
         allowed = np.hstack([(rows == inputs) @ design.structure.mask, rows == owners])
@@ -59,7 +59,9 @@ def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
         raise InputError(f"design has no certificate; expected one that has. {design.reason}")
     P = certificate.P if certificate.P.ndim == 2 else np.abs(certificate.P).max(axis=0)
     allowed = (
-        design._problem.network.lyapunov_pattern if design._asked is None else np.ones(P.shape)
+        design._problem.network.lyapunov_pattern
+        if design._specification.elementary
+        else np.ones(P.shape)
     )
     label = "state"
     if (places := _places(design)) is not None:

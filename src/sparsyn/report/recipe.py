@@ -58,7 +58,11 @@ def numpy_recipe(design: Design) -> str | None:
     problem, certificate = design._problem, design.certificate
     if certificate is None or certificate.slack is not None or problem.large:
         return None
-    if certificate.P_rest is not None or design._asked is not None:
+    if (
+        certificate.P_rest is not None
+        or not design._specification.elementary
+        or design.realization.n_states
+    ):
         return None
     text = _SETUP + _CHANNELS * (design.objective != "stabilize") + _TESTS[design.objective]
     plants = "design.plant.corners" if design.plant is not problem.first else "[design.plant]"

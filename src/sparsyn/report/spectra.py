@@ -122,7 +122,7 @@ def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
     closed, unaided = (_highest(each, frequencies, problem.large) for each in (loops, opened))
     ax.semilogx(_radians(frequencies, dt), closed, BLUE, label=f"closed loop{note}", zorder=3)
     # The bound of an objective that is given as goals is on other signals.
-    from_w_to_z = design.objective == "hinf" and design._specification.named_objective
+    from_w_to_z = design._specification.objective_name == "hinf"
     if from_w_to_z and (certificate := design.certificate) and certificate.bound:
         bound = f"certified bound {ceiling(certificate.bound)}"
         ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)

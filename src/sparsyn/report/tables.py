@@ -3,15 +3,16 @@
 import html
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
-from sparsyn.model.controllers import PI, PID
+import numpy as np
+
 from sparsyn.model.matrices import Array
+from sparsyn.model.measures import MEASURES
 from sparsyn.report import wording
 from sparsyn.report.canvas import printable
 from sparsyn.results.design import Design
 from sparsyn.results.dynamic_laws import DynamicLaw
 from sparsyn.results.goal_results import bound_text
 from sparsyn.results.laws import Law
-from sparsyn.results.loops import pid_formula
 
 # A browser lays out a table of this many rows in about a second.
 _MOST_BLOCKS = 10_000
@@ -51,10 +52,12 @@ def goals(design: Design) -> Iterator[str]:
     yield paragraph(wording.goals_note(design))
     titles = ["Goal", "Role", "Limit", *("Achieved", "Proved", "Met") * tried]
     yield _SCROLLED.format(' class="goals"')
-    yield _head(*titles, *["Worst loss"] * (losing := tried and specification.link_failures > 0))
+    yield _head(
+        *titles, *["Worst loss"] * (losing := tried and specification.argument("link_failures") > 0)
+    )
     for index, row in enumerate(rows):
         role = "objective" if index < len(specification.objectives) else "required"
-        side = "at least" if row.goal.measure == "damping" else "at most"
+        side = MEASURES[row.goal.measure].side
         limit = specification.limit_of(index)
         cells = [
             f"{index + 1}. {row.goal!r}",
@@ -73,19 +76,21 @@ def goals(design: Design) -> Iterator[str]:
 
 
 def terms(design: Design) -> Iterator[str]:
-    if not isinstance(design._specification.form, PI | PID):
+    if not (parameters := design._parameters):
         return
-    found, formula = design.terms, pid_formula(design._specification)
-    yield "<h2>The terms</h2>"
-    yield paragraph(
-        formula + ("." if found.filter is None else f", with filter = {found.filter:.6g}.")
+    matrices = {name: value for name, value in parameters.items() if np.ndim(value)}
+    numbers = (
+        f"{name} = {value:.6g}" for name, value in parameters.items() if name not in matrices
     )
-    if found.Kp.size > _MOST_BLOCKS:
+    formula = design._specification.form._formula(design._problem.first.dt)
+    yield "<h2>The terms</h2>"
+    yield paragraph(", with ".join(filter(None, [formula, ", ".join(numbers)])) + ".")
+    if any(value.size > _MOST_BLOCKS for value in matrices.values()):
         yield paragraph("They are too large to show here; design.terms has them.")
         return
     yield _SCROLLED.format("")
-    for name in ("Kp", "Ki", "Kd")[: 2 if found.filter is None else 3]:
-        yield f"<tbody><tr><th>{name}</th><td>{_entries(getattr(found, name))}</td></tr></tbody>"
+    for name, value in matrices.items():
+        yield f"<tbody><tr><th>{escaped(name)}</th><td>{_entries(value)}</td></tr></tbody>"
     yield "</table></div>"
 
 

@@ -1,8 +1,7 @@
 """What a report says of a design, in plain text."""
 
-from sparsyn.model.controllers import PI, PID
 from sparsyn.model.matrices import largest_entry
-from sparsyn.results.design import NORM_NAMES, Design, Status, measure_name
+from sparsyn.results.design import Design, Status, certificate_text, measure_name
 from sparsyn.results.goal_results import GoalResult, worst_case
 from sparsyn.results.tables import ceiling, floor
 
@@ -37,7 +36,7 @@ def headline(design: Design) -> str:
     if cause := _beyond_structure(design):
         return f"Impossible: {cause[0]}"
     text = _HEADLINES[design.status]
-    if design._specification.form is None:
+    if not design._specification.form._has_states:
         return text
     return text.replace("no gain with this structure", "no controller of this form and structure")
 
@@ -65,13 +64,12 @@ def verdict(design: Design) -> str:
     values = []
     if design.achieved is not None:
         where = " at the worst vertex" * problem.uncertain
-        values.append(
-            f"{design.achieved:.6g}{' at worst' if specification.link_failures else where}"
-        )
+        where = " at worst" if specification.variant_count > 1 else where
+        values.append(f"{design.achieved:.6g}{where}")
     if certificate is not None and certificate.bound is not None:
         values.append(f"certified to be at most {ceiling(certificate.bound)}")
-    norm = f"The {NORM_NAMES[design.objective]}, {_NORMS[design.objective]},"
-    if not specification.named_objective:
+    norm = f"The {design._problem.measure.title}, {_NORMS[design.objective]},"
+    if specification.objective_name is None:
         first, *others = specification.objectives
         norm = (
             f"The worst of the {1 + len(others)} objectives"
@@ -86,12 +84,14 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _form_name(design: Design) -> str:
-    form = design._specification.form
-    return f"{type(form).__name__} " if isinstance(form, PI | PID) else ""
+    return f"{design._specification.form._name} ".lstrip()
 
 
 def _links(design: Design) -> str:
-    failures, delay = design._specification.link_failures, design._specification.link_delay
+    failures, delay = (
+        design._specification.argument("link_failures"),
+        design._specification.argument("link_delay"),
+    )
     lost = f"with any {'one link' if failures == 1 else f'{failures} links'} lost"
     late = f"with each neighbour's readings {_counted(delay, 'sample')} old"
     return ", and ".join([lost] * bool(failures) + [late] * bool(delay))
@@ -108,7 +108,7 @@ def goals_note(design: Design) -> str:
     if not design.solved:
         whose = "that was given" if design.method == "analyze" else "that came nearest"
         text = f"These are the figures of the controller {whose}. It is not to be used. {text}"
-    if design._specification.link_failures:
+    if design._specification.argument("link_failures"):
         count = len(design.results[0].cases)
         text += f" Each figure is the worst of {count:,} cases: all links in place, and each loss."
     return text
@@ -142,7 +142,7 @@ def laws_note(design: Design) -> str:
             f"An agent keeps states c of its own. With B y and D y summed over what it reads, "
             f"{change} is A c + B y, and its input is C c + D y."
         )
-    if delay := design._specification.link_delay:
+    if delay := design._specification.argument("link_delay"):
         text += f" A neighbour's measurements are {_counted(delay, 'sample')} old."
     return f"{text} No minus sign is to be added. " + (
         "Gains are rounded here; deploy those of the saved design."
@@ -154,7 +154,7 @@ def certificate_note(design: Design) -> str:
         "The certificate is a positive definite matrix P for which x'Px falls along every "
         "undisturbed motion."
     )
-    if design._asked is None:
+    if design._specification.elementary and not design.realization.n_states:
         return f"{text} Checking it takes the plant, K and P, and no solver."
     text += " Here x holds every state of the loop: those of a controller, weight or late link too."
     if (count := len(design._case_results)) > 1:
@@ -169,13 +169,13 @@ def price(design: Design) -> str:
     if (optimum := design.lower_bound) is None:
         cause = "is too large for it" if design._problem.large else "does not allow it"
         return f"Unknown: it takes the centralized optimum, and this plant {cause}."
-    text = f"With every input reading every state, no controller gets below {floor(optimum)}."
     specification = design._specification
-    if design._asked is not None:
-        text = (
-            f"With no structure, no controller on these measurements gets below {floor(optimum)}, "
-            "whatever its order."
-        )
+    text = (
+        f"With no structure, no controller on these measurements gets below {floor(optimum)}, "
+        "whatever its order."
+    )
+    if all(plant.state_feedback for plant in design._problem.vertices) and specification.elementary:
+        text = f"With every input reading every state, no controller gets below {floor(optimum)}."
     certificate = design.certificate
     if not design.solved or not optimum:
         return text
@@ -189,10 +189,10 @@ def price(design: Design) -> str:
         "the measurements": not problem.first.state_feedback,
         "the uncertainty": problem.uncertain,
         "the limits on the design": bool(problem.decay) or problem.gain_limits is not None,
-        "the controller's form": design._asked is not None,
+        "the controller's form": not (specification.elementary and problem.first.state_feedback),
         "the requirements": bool(specification.requirements),
         "the other objectives": len(specification.objectives) > 1,
-        "lost or late links": specification.communication is not None,
+        "lost or late links": bool(specification.variations),
     }
     blamed = " and ".join(cause for cause, present in causes.items() if present)
     subject = "design" if design.achieved else "design's certified bound"
@@ -215,7 +215,7 @@ def figures(design: Design) -> dict[str, str]:
         "Time": f"discrete{period}" if plant.discrete else "continuous",
     }
     specification, states = design._specification, design.solved and design.realization.n_states
-    free = "Free entries of K" if design._asked is None else "Allowed readings"
+    free = "Free entries of K" if design._specification.elementary else "Allowed readings"
     facts[free] = f"{structure.pattern.nnz:,} of {rows * columns:,}"
     if structure.basis is not None:
         facts[free] += f", tied to {structure.basis.shape[1]:,} parameters"
@@ -226,21 +226,19 @@ def figures(design: Design) -> dict[str, str]:
         facts["Mask"] = f"{problem.network.size:,} groups, no links"
     if problem.uncertain:
         facts["Polytope"] = f"{len(problem.vertices):,} vertices"
-    facts["Objective"] = NORM_NAMES.get(design.objective, "stability")
-    if not specification.named_objective:
+    facts["Objective"] = problem.measure.title if specification.objectives else "stability"
+    if specification.objective_name is None:
         facts["Objective"] = _counted(len(specification.objectives), "goal")
-    if specification.link_failures:
-        facts["Links lost"] = f"any {specification.link_failures}"
-    if specification.link_delay:
-        facts["Link delay"] = _counted(specification.link_delay, "sample")
+    if specification.argument("link_failures"):
+        facts["Links lost"] = f"any {specification.argument('link_failures')}"
+    if specification.argument("link_delay"):
+        facts["Link delay"] = _counted(specification.argument("link_delay"), "sample")
     facts["Method"] = f"{design.method}, {design.seconds:,.2f} s"
     if design.achieved is not None:
         name = measure_name(design)
         facts[name[0].upper() + name[1:]] = f"{design.achieved:.6g}"
     if certificate is not None:
-        proves = "stability" if certificate.bound is None else ceiling(certificate.bound)
-        other = "beyond the graph" if problem.large else "dense"
-        facts["Certificate"] = f"{'sparse' if certificate.sparse else other}, proves {proves}"
+        facts["Certificate"] = certificate_text(design, certificate)
     if states:
         facts["Controller"] = f"{_form_name(design)}with {_counted(states, 'state')}".removeprefix(
             "with "

@@ -1,6 +1,6 @@
 """The result of `synthesize` and `analyze`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
@@ -8,18 +8,17 @@ from typing import Any
 
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.lower_bound.best import best_lower_bound
-from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed
-from sparsyn.model.controllers import PI, PID, Realization, Terms, static_realization
+from sparsyn.model.controllers import Realization
 from sparsyn.model.errors import InputError, NotSolvedError, SparsynError
+from sparsyn.model.forms.pid import Terms
 from sparsyn.model.matrices import Matrix, frozen, largest_entry, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Case, Problem
-from sparsyn.model.specification import Specification, plain_specification
+from sparsyn.model.problem import Problem
+from sparsyn.model.specification import Specification
 from sparsyn.model.structure import Structure
-from sparsyn.model.template import terms_of
 from sparsyn.results.dynamic_laws import dynamic_laws_of
 from sparsyn.results.goal_results import CaseResult, Results, results_of
 from sparsyn.results.labels import given_names
@@ -27,9 +26,7 @@ from sparsyn.results.laws import Law, laws_of
 from sparsyn.results.loops import as_static, owners_of
 from sparsyn.results.nominal import plant_to_close
 from sparsyn.results.statespace import closed_loop_system, controller_system
-from sparsyn.results.tables import ceiling
-
-NORM_NAMES = {"h2": "H2 norm", "hinf": "H-infinity norm"}
+from sparsyn.results.tables import proved_text
 
 
 class Status(StrEnum):
@@ -62,24 +59,25 @@ class Design:
     Designs come from `synthesize` and `analyze`; the constructor is not public.
     """
 
-    _problem: Problem
+    _specification: Specification
     _verdict: Passed | Unsolved
     method: str
     reason: str
-    seconds: float
+    seconds: float = 0.0
     achieved: float | None = None
     """The closed loop's true norm; for "stabilize", its spectral abscissa or radius.
 
     For a polytope, that of the worst vertex. It is right to 1e-4, or None and `reason` says why.
     """
-    _asked: Specification | None = None
     _controller: Realization | None = None
+    """The one that passed, or else the nearest miss, if the search found any."""
     _case_results: tuple[CaseResult, ...] = ()
-    """Set unless the design is a static gain for one norm. The controller may be a near miss."""
+    _qualifications: tuple[str, ...] = ()
+    """Sentences without which the claim would not be true of what the user gave."""
 
-    @cached_property
-    def _specification(self) -> Specification:
-        return self._asked or plain_specification(self._problem)
+    @property
+    def _problem(self) -> Problem:
+        return self._specification.problem
 
     @property
     def status(self) -> Status:
@@ -89,46 +87,40 @@ class Design:
     def solved(self) -> bool:
         return self.status is Status.SOLVED
 
-    @property
+    @cached_property
     def K(self) -> Matrix:
         """The gain: the sign of ``hinfsyn``, the opposite of ``lqr``. Sparse if the plant is."""
-        if not isinstance(self._verdict, Passed):
-            raise NotSolvedError(f"The design is {self.status}, so it has no gain. {self.reason}")
-        if (controller := self._controller) is None:
-            return self._verdict.K
-        if controller.n_states:
+        if (controller := self.realization).n_states:
             raise SparsynError(
                 "The controller has states, so it is no gain K. Read design.realization, whose "
                 "A, B, C and D give u = (C (sI - A)^-1 B + D) y."
             )
         return frozen(stored_as(controller.D, self._problem.first.sparse))
 
-    @cached_property
+    @property
     def realization(self) -> Realization:
         """The controller ``u = (C (sI - A)^-1 B + D) y``. A static gain's has no states."""
         if self._controller is None or not self.solved:
-            return static_realization(self.K)
+            raise NotSolvedError(f"The design is {self.status}, so it has no gain. {self.reason}")
         return self._controller
+
+    @property
+    def _parameters(self) -> Mapping[str, Any]:
+        return self._specification.form._parameters(self.realization, float(self._problem.first.dt))
 
     @property
     def terms(self) -> Terms:
         """`Kp`, `Ki`, `Kd` and `filter`, for a design whose controller is `PI` or `PID`."""
-        specification = self._specification
-        if not isinstance(form := specification.form, PI | PID):
+        if (terms_of := getattr(self._specification.form, "_terms", None)) is None:
             raise SparsynError(
                 "Only a design for controller PI or PID has terms. Read realization."
             )
-        pid, dt = form if isinstance(form, PID) else None, float(self._problem.first.dt)
-        return terms_of(self.realization, specification.template().integrators, dt, pid)
+        return terms_of(self.realization, float(self._problem.first.dt))
 
     @cached_property
     def results(self) -> Results:
         """A row for each goal. If the design is not solved, they are those of the nearest miss."""
-        specification, found = self._specification, self._case_results
-        if self._asked is None:
-            found = (CaseResult((), self.achieved, self.certificate, self.solved),)
-            return results_of(specification, [Case(self.plant, self.objective, goal=0)], found)
-        return results_of(specification, specification.cases(0), found)
+        return results_of(self._specification, self._case_results)
 
     @property
     def certificate(self) -> Certificate | None:
@@ -142,16 +134,14 @@ class Design:
     @cached_property
     def lower_bound(self) -> float | None:
         """A checked norm that no controller beats, even with no structure; or None."""
-        if self._asked is None:
-            # On a large network the search for a proof starts from the gain.
-            starts = (self.K,) if self.solved and self._problem.large else self._problem.starts
-            return centralized_optimum(replace(self._problem, starts=starts))
         # With no structure there are no links to be lost or late.
-        unlinked = replace(self._asked, link_failures=0, link_delay=0)
-        cases = (case for case in unlinked.cases(0) if case.minimised)
-        return max(
-            filter(None, (best_lower_bound(c.plant, c.measure) for c in cases)), default=None
-        )
+        unlinked = replace(self._specification, variations=())
+        problems = [case.problem for case in unlinked.cases() if unlinked.counts(case)]
+        if self._problem.large:
+            gain = self.K if self.solved else None
+            return best_lower_bound(self.plant, self.objective, self.structure, gain)
+        bounds = (best_lower_bound(each.densified().plant, each.objective) for each in problems)
+        return max(filter(None, bounds), default=None)
 
     @property
     def plant(self) -> Plant | Polytope:
@@ -173,9 +163,12 @@ class Design:
         """
         names, discrete = given_names(self._problem.first), self._problem.first.discrete
         # A search may find no use for the states, and the caller's code must not depend on that.
-        if not (controller := self.realization).n_states and self._specification.form is None:
+        if (
+            not (controller := self.realization).n_states
+            and not self._specification.form._has_states
+        ):
             return laws_of(self.structure, self.K, names)
-        owners = owners_of(self._specification, controller)
+        owners = owners_of(self.structure, controller)
         return dynamic_laws_of(self.structure, controller, owners, discrete, names)
 
     def closed_loop(self, plant: Plant | None = None) -> Any:
@@ -200,10 +193,7 @@ class Design:
         if self.achieved is not None:
             rows.append((measure_name(self), f"{self.achieved:.6g}"))
         if (certificate := self.certificate) is not None:
-            proves = "stability" if certificate.bound is None else ceiling(certificate.bound)
-            other = "beyond the graph" if self._problem.large else "dense"
-            kind = "sparse" if certificate.sparse else other
-            rows.append(("certificate", f"{kind}, proves {proves}"))
+            rows.append(("certificate", certificate_text(self, certificate)))
         if self.solved and self.realization.n_states:
             (m, p), k = self.structure.shape, self.realization.n_states
             rows.append(("controller", f"{m} by {p}, with {k} state{'s' * (k > 1)}"))
@@ -229,7 +219,13 @@ def measure_name(design: Design) -> str:
     if design.objective == "stabilize":
         return "spectral radius" if design._problem.first.discrete else "spectral abscissa"
     measures = {goal.measure for goal in design._specification.objectives}
-    return NORM_NAMES[design.objective] if len(measures) == 1 else "worst norm"
+    return design._problem.measure.title if len(measures) == 1 else "worst norm"
+
+
+def certificate_text(design: Design, certificate: Certificate) -> str:
+    problem, bound = design._problem, certificate.bound
+    kind = "sparse" if certificate.sparse else "beyond the graph" if problem.large else "dense"
+    return f"{kind}, proves {'stability' if bound is None else proved_text(bound, problem.measure)}"
 
 
 def as_design(design: object) -> Design:

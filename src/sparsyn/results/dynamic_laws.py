@@ -8,11 +8,11 @@ import numpy as np
 
 from sparsyn.model.controllers import Realization
 from sparsyn.model.errors import InputError
+from sparsyn.model.forms.template import input_owners
 from sparsyn.model.matrices import Array, as_matrix, as_number, dense, frozen, require_shape
 from sparsyn.model.names import Names
 from sparsyn.model.sampling import zero_order_hold
 from sparsyn.model.structure import Structure
-from sparsyn.model.template import input_owners
 from sparsyn.results.laws import Law, laws_of, matrix_text
 
 

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from sparsyn.check.certificate import Certificate
-from sparsyn.model.goals import Goal
-from sparsyn.model.problem import Case
+from sparsyn.model.goals.goal import Goal
+from sparsyn.model.measures import MEASURES, Measure
 from sparsyn.model.specification import Specification
-from sparsyn.results.tables import ceiling, floor, text_table
+from sparsyn.results.tables import proved_text, text_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +51,18 @@ class Results(tuple[GoalResult, ...]):
 
 
 def bound_text(row: GoalResult) -> str | None:
-    rounded = floor if row.goal.measure == "damping" else ceiling
-    return None if row.bound is None else rounded(row.bound)
+    return None if row.bound is None else proved_text(row.bound, MEASURES[row.goal.measure])
 
 
-def worst(values: Sequence[float | None], least: bool = False) -> float | None:
-    """None unless all are known."""
-    known = [value for value in values if value is not None]
-    return (min if least else max)(known) if known and len(known) == len(values) else None
-
-
-def results_of(
-    specification: Specification, cases: Sequence[Case], found: Sequence[CaseResult]
-) -> Results:
-    rows = []
+def results_of(specification: Specification, found: Sequence[CaseResult]) -> Results:
+    rows, pairs = [], list(zip(specification.cases(), found, strict=False))
     for index, goal in enumerate(specification.goals):
-        own = tuple(each for case, each in zip(cases, found, strict=False) if case.goal == index)
-        least = goal.measure == "damping"
-        achieved = worst([each.achieved for each in own], least)
-        bound = worst([each.bound for each in own], least)
+        own = tuple(each for case, each in pairs if case.goal == index)
+        worst = MEASURES[goal.measure].worst
+        achieved, bound = (
+            worst([each.achieved for each in own]),
+            worst([each.bound for each in own]),
+        )
         certificate = next((each.certificate for each in own if each.bound == bound), None)
         met = bool(own) and all(each.met for each in own)
         rows.append(GoalResult(goal, achieved, bound, met, certificate, own))
@@ -78,12 +71,12 @@ def results_of(
 
 def worst_case(row: GoalResult) -> CaseResult:
     """One that has no certificate, or else the one that proves least."""
-    return max(row.cases, key=lambda case: severity(case, row.goal.measure))
+    return max(row.cases, key=lambda case: severity(case, MEASURES[row.goal.measure]))
 
 
-def severity(case: CaseResult, measure: str) -> tuple[bool, float, int]:
+def severity(case: CaseResult, measure: Measure) -> tuple[bool, float, int]:
     """Orders a goal's cases by their printed bounds. A loss that changes nothing is not blamed."""
     if case.bound is None:
         return True, 0.0, -len(case.lost)
-    printed = -float(floor(case.bound)) if measure == "damping" else float(ceiling(case.bound))
-    return False, printed, -len(case.lost)
+    printed = float(proved_text(case.bound, measure))
+    return False, -printed if measure.more_is_better else printed, -len(case.lost)

@@ -2,18 +2,17 @@
 
 from sparsyn.check.controller import state_owners
 from sparsyn.check.verdict import Rejected
-from sparsyn.model.controllers import PI, PID, Realization
+from sparsyn.model.controllers import Realization
+from sparsyn.model.forms.template import enlarged
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.specification import Specification
-from sparsyn.model.template import enlarged
+from sparsyn.model.structure import Structure
 
 
-def owners_of(specification: Specification, controller: Realization) -> Array:
+def owners_of(structure: Structure, controller: Realization) -> Array:
     """The agent of each state, as the check sees it, for a controller that has the structure."""
-    if isinstance(specification.form, PI | PID):
-        return specification.template().owners
-    owners = state_owners(specification.problem.structure, controller)
+    owners = state_owners(structure, controller)
     assert not isinstance(owners, Rejected)
     return owners
 
@@ -25,23 +24,13 @@ def as_static(
 
     The inputs begin with the plant's.
     """
-    if not (controller.n_states or specification.link_delay):
+    late = specification.argument("link_delay")
+    if not (controller.n_states or late):
         return plant, controller.D
-    plant = plant.replace(A=dense(plant.A))
-    if specification.link_delay and (links := specification.communication) is not None:
-        controller = links.spread(controller, owners_of(specification, controller))
-        plant = links.wired(plant)
-    return enlarged(plant, controller.n_states), controller._gain
-
-
-def pid_formula(specification: Specification) -> str:
-    formula = (
-        "Kp + Ki dt / (z - 1)"
-        if (sampled := specification.problem.first.discrete)
-        else "Kp + Ki / s"
-    )
-    if isinstance(specification.form, PID):
-        formula += (
-            " + Kd (z - 1) / ((filter + dt) z - filter)" if sampled else " + Kd s / (1 + filter s)"
+    gain, owners = controller._gain, owners_of(specification.problem.structure, controller)
+    for variation in specification.variations if late else ():
+        gain, plant = (
+            variation.spread(gain, owners),
+            variation.applied(plant, variation.variants[0]),
         )
-    return f"u = ({formula}) y"
+    return enlarged(plant.replace(A=dense(plant.A)), controller.n_states), gain

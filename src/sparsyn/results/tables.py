@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from sparsyn.model.measures import Measure
+
 
 def text_table(rows: Iterable[Iterable[object]]) -> str:
     """Aligned columns, with six digits for a float and a dash for None."""
@@ -23,3 +25,8 @@ def ceiling(bound: float) -> str:
 def floor(bound: float) -> str:
     """A lower bound in six digits, rounded down."""
     return f"{float(Context(6, ROUND_FLOOR).create_decimal(repr(float(bound)))):.6g}"
+
+
+def proved_text(bound: float, measure: Measure) -> str:
+    """Rounded to the side on which it is still true."""
+    return floor(bound) if measure.more_is_better else ceiling(bound)

@@ -1,4 +1,6 @@
-"""From a problem to a design: `synthesize`, `analyze` and `compare`.
+"""From a user's call to a `Design`. Read it in this order:
 
-Start at `entry`. An `attempt` runs one method and checks what it proposes; `auto` picks methods.
+`entry` checks the arguments, and `solve` is the pipeline. `auto` says which searches run.
+`attempt` runs one, whose candidates come from `propose`, and `review` holds each to the check.
+`reasons` puts the outcome into words.
 """

@@ -1,113 +1,143 @@
-"""Run one method: scale, propose, undo the scaling, check."""
+"""Run one search, and hold its candidates to the check until one passes."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
-from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.precision.coordinates import Coordinates, better_coordinates
 from sparsyn.check.certificate import Certificate
-from sparsyn.check.verdict import Passed
-from sparsyn.engine.proposal import Candidate, Method, Run
-from sparsyn.model.matrices import Matrix, stored_as
-from sparsyn.model.problem import Problem
-from sparsyn.model.scaling import Scaling, balance
-from sparsyn.synthesis.certify import certificates, certified, restored
+from sparsyn.engine.proposal import Candidate, Method, Proposal, Run
+from sparsyn.model.controllers import Realization
+from sparsyn.model.matrices import stored
+from sparsyn.model.specification import Specification
+from sparsyn.synthesis.review import Review
 
 CUT_SHORT = "The time limit cut the search short."
+_MOST_TIGHTENINGS = 3
+
+Search: TypeAlias = Callable[[Method, Specification, Run], Proposal]
+"""It proposes ``[D C; B A]`` in the user's signals and units, as `propose.controllers` does."""
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """`note` adds to the reason if a gain passed, and is the reason if none did."""
+    """`review` is that of the controller that passed, or else of the nearest miss, if any.
+
+    `note` adds to the reason. It is `final` if no later search of "auto" is worth running.
+    """
 
     method: str
-    passed: Passed | None
+    review: Review | None
     note: str
     infeasible: bool = False
-    achieved: float | None = None
-    proposed: bool = True
-    """Whether the method came up with any gain at all."""
+    local: bool = False
+    doubtful: bool = False
+    final: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return self.review is not None and self.review.passed is not None
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Less is better."""
+        return (math.inf, math.inf) if self.review is None else self.review.rank
 
 
-def attempt(problem: Problem, method: Method, run: Run) -> Attempt:
-    """Where doubles fail the search or its result, search again in better coordinates."""
-    first, ill_conditioned = _attempt(problem, method, run)
-    met = first.passed is not None and (problem.gamma is not None or not ill_conditioned)
-    if met or first.infeasible or run.expired or (first.passed is None and fixed_mode(problem)):
-        return first
-    if not (method.in_any_coordinates or problem.network.size == 1):
-        return first
-    if (coordinates := better_coordinates(problem)) is None:
-        return first
-    run.report("searching again in better coordinates")
-    second = _attempt(problem, method, run, coordinates)[0]
-    return second if level_of(second) < level_of(first) else first
+def attempt(search: Search, method: Method, specification: Specification, run: Run) -> Attempt:
+    """Where a certificate falls short of a limit, or doubles fail the search, search again."""
+    tried = partial(_tried, search, method, specification, run)
+    best = latest = tried(aim := specification)
+    for _ in range(_MOST_TIGHTENINGS):
+        if latest.passed or run.expired or (tighter := _tightened(aim, latest.review)) is None:
+            break
+        latest = tried(aim := tighter)
+        best = min(best, latest, key=lambda each: each.rank)
+    if _may_be_ill_conditioned(best, method, specification, run):
+        if coordinates := better_coordinates(specification.problem, specification.mixable):
+            run.report("searching again in better coordinates")
+            again = tried(replace(specification, problem=coordinates.problem), coordinates)
+            return again if again.passed and again.rank < best.rank else best
+    return best
 
 
-def level_of(result: Attempt) -> float:
-    return np.inf if result.passed is None else result.passed.certificate.bound or 0.0
-
-
-def _attempt(
-    problem: Problem, method: Method, run: Run, coordinates: Coordinates | None = None
-) -> tuple[Attempt, bool]:
-    """The result, and whether it is an ill-conditioned loop."""
-    searched = problem if coordinates is None else coordinates.problem
-    scaling = balance(searched, run.part(0.3).deadline)
+def _tried(
+    search: Search,
+    method: Method,
+    specification: Specification,
+    run: Run,
+    aim: Specification,
+    coordinates: Coordinates | None = None,
+) -> Attempt:
+    """The search works on `aim`, and the check on what the user asked."""
     # A polytope's certificate may need an LMI of its own afterwards.
-    searching = run.part(0.75) if problem.uncertain else run
-    proposal = method.propose(scaling.problem(searched), searching)
-    first, failed = None, ""
+    searching = run.part(0.75) if specification.problem.uncertain else run
+    proposal, nearest, fault = search(method, aim, searching), None, ""
     for candidate in proposal.candidates:
-        K = scaling.restore_gain(candidate.K)
-        if coordinates is not None and np.isfinite(K).all():
-            K = coordinates.restore_gain(K)
-        measured = Measurement(problem, within_structure(K, problem), lambda: run.expired)
-        verdict = certified(measured, _certificates(candidate, measured, scaling, coordinates, run))
-        if isinstance(verdict, Passed):
-            notes = candidate.note, CUT_SHORT * searching.expired, measured.caveat
-            note = " ".join(filter(None, notes))
-            result = Attempt(method.name, verdict, note, achieved=measured.achieved)
-            return result, measured.ill_conditioned
-        first = first or (measured, verdict)
+        if not np.isfinite(stored(candidate.K)).all():
+            fault = "The gain failed the check: it is not finite. "
+            continue
+        review = _review(specification, candidate, coordinates, run)
+        if review.passed is not None:
+            note = " ".join(filter(None, [candidate.note, CUT_SHORT * searching.expired]))
+            return Attempt(method.name, review, note, doubtful=proposal.doubtful)
+        nearest = review if nearest is None or review.miss < nearest.miss else nearest
         if run.remaining < -0.3:
             break
-    if first is not None:
-        failed = f"The gain failed the check: {first[0].shortfall or first[1].reason}. "
-    note = (failed + proposal.failure).strip()
-    infeasible = proposal.proved_infeasible
-    return Attempt(method.name, None, note, infeasible, proposed=first is not None), False
+    note = proposal.failure if nearest else fault + proposal.failure
+    return Attempt(method.name, nearest, note, proposal.proved_infeasible, proposal.local)
 
 
-def within_structure(K: Matrix, problem: Problem) -> Matrix:
-    """The gain with its ties and limits exact again after rounding."""
-    structure = problem.structure
-    if structure.basis is not None and np.isfinite(structure.values(K)).all():
-        nearest = structure.nearest(K)
-        if abs(nearest - K).max() <= 1e-8 * abs(K).max():
-            K = nearest
-    if problem.gain_limits is not None:
-        excess = np.max(np.abs(structure.values(K)) / problem.gain_limits, initial=0.0)
-        if 1 < excess < 1 + 1e-12:
-            K = K * ((1 - 1e-15) / excess)
-    return stored_as(K, problem.first.sparse)
+def _review(
+    specification: Specification, candidate: Candidate, coordinates: Coordinates | None, run: Run
+) -> Review:
+    """With the method's own certificate where it has one, and otherwise any that can be found."""
+    shape, own = specification.problem.structure.shape, candidate.certificate
+    K = candidate.K if coordinates is None else coordinates.restore_gain(candidate.K)
+    review = Review(specification, Realization._of_gain(K, shape), run)
+    if own is None or (coordinates is not None and not specification.elementary):
+        return review
+    if own.P is None:
+        return replace(review, bounds=(own.bound,))
+    offered: Iterator[Certificate] = iter([own])
+    if coordinates is not None:
+        offered = coordinates.restore_certificate(own)
+    return replace(review, offered=(offered,), searches=False)
 
 
-def _certificates(
-    candidate: Candidate,
-    measured: Measurement,
-    scaling: Scaling,
-    coordinates: Coordinates | None,
-    run: Run,
-) -> Iterator[Certificate]:
-    """The method's own certificate where it has one, and otherwise any that can be found."""
-    problem, own = measured.problem, candidate.certificate
-    if own is not None and own.P is not None:
-        own = restored(own, problem, scaling)
-        yield from [own] if coordinates is None else coordinates.restore_certificate(own)
-        return
-    bound = None if own is None or own.bound is None else own.bound * scaling.norm_unit(problem)
-    yield from certificates(measured, run, bound=bound)
+def _may_be_ill_conditioned(
+    result: Attempt, method: Method, specification: Specification, run: Run
+) -> bool:
+    problem, review = specification.problem, result.review
+    if result.infeasible or run.expired:
+        return False
+    if result.passed and review is not None:
+        doubtful = specification.minimises and (result.doubtful or review.ill_conditioned)
+    else:
+        # A controller that is proved to miss a requirement is no sign of rounding.
+        missed = specification.requirements and review is not None and review.miss < math.inf
+        doubtful = not missed and fixed_mode(problem) is None
+    return doubtful and (method.in_any_coordinates or problem.network.size == 1)
+
+
+def _tightened(aim: Specification, review: Review | None) -> Specification | None:
+    """Stricter requirements, if only a polytope's certificates fall short of the real ones.
+
+    The search sees the vertices alone, and a certificate must cover the plants between them.
+    """
+    if review is None or not aim.requirements:
+        return None
+    goals, count = list(aim.requirements), len(aim.objectives)
+    for case, result in zip(review.cases, review.results, strict=False):
+        if result.met or case.goal is None or case.goal < count:
+            continue
+        reached, limit = result.achieved, case.problem.gamma
+        if reached is None or limit is None or not case.problem.measure.within(reached, limit):
+            return None
+        goals[case.goal - count] = goals[case.goal - count]._stricter(limit, reached, result.bound)
+    return None if goals == list(aim.requirements) else replace(aim, requirements=tuple(goals))

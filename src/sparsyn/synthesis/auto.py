@@ -1,15 +1,13 @@
-"""The policy of method "auto"."""
+"""Method "auto": an ordered list of searches, each of which says when it suits."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 from sparsyn.analysis.lower_bound.search import centralized_optimum
-from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.analysis.modes.fixed import fixed_mode
-from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import Method, Proposal, Run
-from sparsyn.large.links import Links
 from sparsyn.lmi.local.search import stabilizing
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.multistart import descended, search
@@ -18,17 +16,67 @@ from sparsyn.model.cover import Cover, clique_cover
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
+from sparsyn.model.specification import Specification
 from sparsyn.results.tables import floor
-from sparsyn.synthesis.attempt import CUT_SHORT, Attempt, attempt, level_of
-from sparsyn.synthesis.certify import certificates, certified, common_pattern
-from sparsyn.synthesis.network import NetworkSearch
+from sparsyn.synthesis.attempt import Attempt, attempt
+from sparsyn.synthesis.certify import common_pattern
+from sparsyn.synthesis.network import by_gramians, gramians_suit
+from sparsyn.synthesis.orders.search import OrderSearch
+from sparsyn.synthesis.propose import controllers
+from sparsyn.synthesis.review import Review
 
 # A failed descent is followed by the LMI search only if P has at most this many entries.
 _MOST_ENTRIES_FOR_SECOND_TRY = 1000
 # Up to this size, ruling gamma out by Riccati equations is quicker than failing to meet it.
 _MOST_STATES_FOR_FLOOR = 60
-# Up to this many entries in P, `clique` takes under a minute even on a stiff network.
-_MOST_ENTRIES_FOR_SECOND_OPINION = 15_000
+
+
+class Step(NamedTuple):
+    """Each is given the best attempt so far. `run` returns the best after it."""
+
+    suits: Callable[[Specification, Attempt | None], bool]
+    run: Callable[[Specification, Attempt | None, Run], Attempt | None]
+
+
+def choose(specification: Specification, run: Run) -> Attempt:
+    best = None
+    for step in STEPS:
+        if step.suits(specification, best):
+            best = step.run(specification, best, run)
+            if best is not None and (best.final or run.expired):
+                break
+    assert best is not None
+    return best
+
+
+def attempt_with(method: Method, specification: Specification, run: Run) -> Attempt:
+    return attempt(_proposals, method, specification, run)
+
+
+def _proposals(method: Method, specification: Specification, run: Run) -> Proposal:
+    if specification.most_states.any():
+        return OrderSearch(method, specification, run, choose).proposal()
+    return controllers(method, specification, run)
+
+
+def _settled(result: Attempt, specification: Specification, run: Run) -> Attempt:
+    hopeless = not (result.passed or run.expired) and fixed_mode(specification.problem) is not None
+    return replace(result, final=result.passed or hopeless)
+
+
+def _floor_suits(specification: Specification, _: Attempt | None) -> bool:
+    problem = specification.problem
+    small = problem.first.n_states <= _MOST_STATES_FOR_FLOOR and not problem.large
+    return specification.one_gain and small and problem.gamma is not None
+
+
+def _floor(specification: Specification, _: Attempt | None, run: Run) -> Attempt | None:
+    """A gamma below the centralized optimum needs no search."""
+    problem = specification.cases(0)[0].problem
+    if not (least := centralized_optimum(problem, problem.gamma or 0.0, lambda: run.expired)):
+        return None
+    reason = f"No gain meets gamma: even with no structure the norm is at least {floor(least)}."
+    return Attempt("auto", None, f"{reason} Raise gamma.", final=True)
 
 
 class _Robust(Method):
@@ -53,73 +101,69 @@ class _Robust(Method):
         return Proposal(found)
 
 
-def choose(problem: Problem, run: Run) -> Attempt:
-    """Descent reaches the best true norms, but it needs dense matrices and proves no polytope."""
-    if problem.large:
-        return _for_network(problem, run)
-    if problem.gamma is not None and problem.first.n_states <= _MOST_STATES_FOR_FLOOR:
-        if least := centralized_optimum(problem, problem.gamma, lambda: run.expired):
-            reason = (
-                f"No gain meets gamma: even with no structure the norm is at least {floor(least)}."
-            )
-            return Attempt("auto", None, f"{reason} Raise gamma.")
-    first, second = (_Robust(), Descent()) if problem.uncertain else (Descent(), Clique())
-    result = attempt(problem, first, run)
-    if result.passed is not None or (not run.expired and fixed_mode(problem)):
-        return result
-    entries = problem.network.lyapunov_pattern.nnz
-    if not problem.uncertain and (run.expired or entries > _MOST_ENTRIES_FOR_SECOND_TRY):
-        return result
+def _robust_suits(specification: Specification, _: Attempt | None) -> bool:
+    problem = specification.cases(0)[0].problem
+    one_norm = specification.one_gain and problem.objective != "damping"
+    return one_norm and problem.uncertain and not problem.large
+
+
+def _robust(specification: Specification, _: Attempt | None, run: Run) -> Attempt:
+    """Descent sees only a polytope's vertices. This lowers the bound on the whole of it."""
+    return _settled(attempt_with(_Robust(), specification, run), specification, run)
+
+
+def _descent_suits(specification: Specification, _: Attempt | None) -> bool:
+    return not specification.problem.large
+
+
+def _descent(specification: Specification, _: Attempt | None, run: Run) -> Attempt:
+    """It reaches the best true norms, and takes every form and goal."""
+    return _settled(attempt_with(Descent(), specification, run), specification, run)
+
+
+def _second_try_suits(specification: Specification, _: Attempt | None) -> bool:
+    problem = specification.cases(0)[0].problem
+    if not specification.one_gain or problem.uncertain or problem.large:
+        return False
+    entries = specification.problem.network.lyapunov_pattern.nnz
+    return problem.objective != "damping" and entries <= _MOST_ENTRIES_FOR_SECOND_TRY
+
+
+def _second_try(specification: Specification, failed: Attempt | None, run: Run) -> Attempt | None:
+    """LMIs sometimes stabilize what descent could not."""
     # Where descent has stabilized nothing, `clique` need not ask it again for a start.
-    in_vain = not (problem.uncertain or result.proposed)
+    in_vain = failed is not None and failed.review is None
     try:
-        other = attempt(problem, second, replace(run, local=True) if in_vain else run)
+        result = attempt_with(Clique(), specification, replace(run, local=in_vain))
     except (UnsuitableMethodError, TooLargeError):
-        return result
-    if problem.uncertain:
-        return other
-    if other.passed is None:
-        return replace(result, infeasible=False)
+        return failed
+    if not result.passed or result.review is None:
+        return failed
     # A Lyapunov matrix of the graph's sparsity proves less than a dense one.
-    measured = Measurement(problem, other.passed.K)
-    tight = certified(measured, certificates(measured, run))
-    return replace(other, passed=tight) if isinstance(tight, Passed) else other
+    tight = Review(specification, result.review.controller, run)
+    return replace(result, review=tight) if tight.passed else result
 
 
-def _for_network(problem: Problem, run: Run) -> Attempt:
-    """Gramians first. `clique` follows if they fail, or leave a wide gap that it could close."""
-    search, start = NetworkSearch(problem, run), None
-    # Unstable nodes without inputs are held by local repairs sooner than by a falling discount.
-    if search.suited and Links(problem).rule_out_block_diagonal:
-        start = _stabilizing(problem, run)
-        if start is not None and start.passed is not None and problem.objective == "stabilize":
-            return start
-    search.design(start and start.passed and start.passed.K)
-    if search.best is None and start is None and search.suited and problem.objective == "h2":
-        if (start := _stabilizing(problem, run)) is not None and start.passed is not None:
-            search.design(start.passed.K)
-    passed, gamma = search.best, problem.gamma
-    if passed is not None and gamma is not None:
-        verdict = check(problem, passed.K, passed.certificate)
-        passed = verdict if isinstance(verdict, Passed) else None
-    if passed is None and search.level is not None and (search.settled or run.expired):
-        reason = f"The lowest bound that was proved is {search.level:.6g}, above gamma."
-        return Attempt("auto", None, f"{reason} {CUT_SHORT if run.expired else 'Raise gamma.'}")
-    modest = problem.network.lyapunov_pattern.nnz <= _MOST_ENTRIES_FOR_SECOND_OPINION
-    if passed is None:
-        tried = start if problem.objective == "stabilize" else None
-        return tried or attempt(problem, Clique(), run)
-    if not (search.settled or gamma or run.expired) and (modest or not search.stiff):
-        with suppress(UnsuitableMethodError, TooLargeError):
-            if level_of(other := attempt(problem, Clique(), run)) < (search.level or 0.0):
-                return replace(other, note=f"{search.note} {other.note}")
-    measured = Measurement(problem, passed.K, lambda: run.expired)
-    notes = search.note, CUT_SHORT * (run.expired or search.cut_short), measured.caveat
-    return Attempt("auto", passed, " ".join(filter(None, notes)), achieved=measured.achieved)
+def _sparse_lmi_suits(specification: Specification, _: Attempt | None) -> bool:
+    return specification.problem.large
 
 
-def _stabilizing(problem: Problem, run: Run) -> Attempt | None:
+def _sparse_lmi(specification: Specification, best: Attempt | None, run: Run) -> Attempt:
+    """For a large network that Gramians do not suit, fail on, or leave with a wide gap."""
+    if best is None or not best.passed:
+        return attempt_with(Clique(), specification, run)
     try:
-        return attempt(problem.stabilization(), Clique(), run)
+        other = attempt_with(Clique(), specification, run)
     except (UnsuitableMethodError, TooLargeError):
-        return None
+        return best
+    return replace(other, note=f"{best.note} {other.note}") if other.rank < best.rank else best
+
+
+STEPS = (
+    Step(_floor_suits, _floor),
+    Step(_robust_suits, _robust),
+    Step(_descent_suits, _descent),
+    Step(_second_try_suits, _second_try),
+    Step(gramians_suit, by_gramians),
+    Step(_sparse_lmi_suits, _sparse_lmi),
+)

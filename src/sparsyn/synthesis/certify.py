@@ -13,7 +13,7 @@ from sparsyn.analysis.measurement.damping import damping_certificate
 from sparsyn.analysis.precision.coordinates import better_coordinates
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.damping import turned
-from sparsyn.check.verdict import Passed, Rejected, check
+from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import WORTHWHILE, Run
 from sparsyn.large.links import Links
 from sparsyn.lmi.analysis import Analysis
@@ -24,24 +24,10 @@ from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, pose
 from sparsyn.model.scaling import Scaling, balance
-from sparsyn.synthesis.network import NetworkSearch
+from sparsyn.synthesis.gramians import NetworkSearch
 
 _MOST_WORK_FOR_FULL = 4e6
 _MOST_UNKNOWNS_FOR_VARYING = 3000
-
-
-def certified(measured: Measurement, proposals: Iterable[Certificate]) -> Passed | Rejected:
-    """The first of the certificates that passes the check, or else what is wrong."""
-    if measured.fault:
-        return Rejected(measured.fault)
-    first = None
-    for certificate in proposals:
-        if isinstance(verdict := check(measured.problem, measured.K, certificate), Passed):
-            return verdict
-        first = first or verdict
-    if first is None and measured.problem.uncertain:
-        return Rejected("no certificate covers the polytope, and stable vertices prove nothing")
-    return first or Rejected("no certificate was found for it")
 
 
 def certificates(
@@ -50,11 +36,9 @@ def certificates(
     """Proposals for the check, the most useful first. `bound` is one that a method has proved."""
     problem = measured.problem
     if problem.large:
-        (search := NetworkSearch(problem, run)).certify(measured.K)
-        if search.best is not None:
-            yield search.best.certificate
+        yield from _from_gramians(measured, run) if NetworkSearch.suits(problem) else ()
         yield from sparse_certificates(measured, run)
-    elif problem.uncertain and problem.damping is not None:
+    elif problem.uncertain and problem.objective == "damping":
         yield from filter(
             None,
             [damping_certificate(problem, measured.K, partial(_common_to_side, measured, run))],
@@ -65,6 +49,19 @@ def certificates(
         if bound is not None and bound > (tightest.bound or 0.0):
             yield replace(tightest, bound=bound)
         yield tightest
+
+
+def _from_gramians(measured: Measurement, run: Run) -> list[Certificate]:
+    """The tightest that holds, or none."""
+    unlimited, held = replace(measured.problem, gamma=None), list[Certificate]()
+
+    def proves(K: Matrix, certificate: Certificate) -> bool:
+        if holds := isinstance(check(unlimited, K, certificate), Passed):
+            held[:] = [certificate]
+        return holds
+
+    NetworkSearch(measured.problem, run, proves).certify(measured.K)
+    return held
 
 
 def sparse_certificates(measured: Measurement, run: Run) -> Iterator[Certificate]:
@@ -132,6 +129,8 @@ def _from_lmi(
 def restored(certificate: Certificate, problem: Problem, scaling: Scaling) -> Certificate:
     """A scaled problem's certificate in the user's units."""
     bound = None if certificate.bound is None else certificate.bound * scaling.norm_unit(problem)
+    if certificate.P is None:
+        return replace(certificate, bound=bound)
     undone = partial(scaling.restore_lyapunov, problem=problem)
     if certificate.slack is None:
         P_decay = None if certificate.P_decay is None else undone(certificate.P_decay)

@@ -7,15 +7,17 @@ from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.engine.proposal import Method
 from sparsyn.methods.centralized import Centralized
 from sparsyn.model.errors import InputError, TooLargeError, UnsuitableMethodError
-from sparsyn.model.goals import Goal
+from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import as_number, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Problem, pose
+from sparsyn.model.problem import Problem
+from sparsyn.model.specify import specify
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.results.tables import ceiling, text_table
-from sparsyn.synthesis.entry import METHODS, method_of, run_of, solve
+from sparsyn.synthesis.entry import METHODS, method_of, run_of
+from sparsyn.synthesis.solve import solve
 
 COLUMNS = ("method", "status", "bound", "achieved", "ratio", "largest_gain", "seconds")
 
@@ -49,7 +51,7 @@ def compare(
     plant: Plant | Polytope,
     structure: Structure | None = None,
     *,
-    objective: str = "stabilize",
+    objective: str | Goal = "stabilize",
     methods: Iterable[str | Method] | None = None,
     gamma: float | None = None,
     decay: float = 0,
@@ -65,12 +67,16 @@ def compare(
 
     "centralized" runs without the structure. A method that cannot honour the problem gets a row
     that is not solved, whose design says why. `time_limit` holds for each method.
-    The methods design a static gain for one norm, so goals and the like are refused.
+    The methods design a static gain for one norm, so any other request is refused.
     """
-    _require_static(objective, others)
-    problem = pose(plant, structure, objective, gamma, decay, max_gain)
+    _require_no_others(others)
+    asked = specify(plant, structure, objective, gamma, decay, max_gain)
+    if not asked.one_gain:
+        raise _refusal("several goals")
+    problem = asked.cases(0)[0].problem
     if methods is None:
-        methods = [name for name in (*METHODS, "auto") if name != "yuan" or objective == "h2"]
+        h2 = problem.objective == "h2"
+        methods = [name for name in (*METHODS, "auto") if name != "yuan" or h2]
     elif isinstance(methods, str) or not isinstance(methods, Iterable):
         raise InputError(f"methods is {methods!r}; expected a list of methods, or None for all.")
     chosen, effort = list(map(method_of, methods)), as_number("effort", effort)
@@ -81,24 +87,28 @@ def compare(
         run = replace(run_of(time_limit, seed, solver, progress), effort=effort)
         run.report(f"method {name}")
         try:
-            posed = problem
+            posed = asked
             if isinstance(method, Centralized):
-                posed = pose(plant, None, objective, gamma, decay, max_gain)
+                posed = specify(plant, None, objective, gamma, decay, max_gain)
             designs.append(replace(solve(posed, method, run), method=name))
         except (UnsuitableMethodError, TooLargeError) as error:
-            designs.append(Design(problem, Unsolved(Status.NOT_FOUND), name, str(error), 0.0))
+            designs.append(Design(asked, Unsolved(Status.NOT_FOUND), name, str(error)))
     return _tabulated(problem, designs)
 
 
-def _require_static(objective: object, others: dict[str, object]) -> None:
+def _require_no_others(others: dict[str, object]) -> None:
     for name in others:
         if name not in ("controller", "require", "link_failures", "link_delay"):
             raise TypeError(f"compare() got an unexpected keyword argument {name!r}")
-    if others or isinstance(objective, Goal | list | tuple):
-        raise InputError(
-            f"compare cannot take {next(iter(others), 'goals')}: its methods design a static gain "
-            "for one norm, 'h2' or 'hinf', or for 'stabilize'. Use synthesize or batch."
-        )
+    if others:
+        raise _refusal(next(iter(others)))
+
+
+def _refusal(what: str) -> InputError:
+    return InputError(
+        f"compare cannot take {what}: its methods design a static gain for one norm, "
+        "or for 'stabilize'. Use synthesize or batch."
+    )
 
 
 def _tabulated(problem: Problem, designs: list[Design]) -> Comparison:

@@ -3,41 +3,33 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain
 from numbers import Integral
 from typing import Any
 
 from sparsyn import methods
 from sparsyn.analysis.measurement.achieved import Measurement
-from sparsyn.analysis.modes.fixed import fixed_mode
-from sparsyn.analysis.modes.obstacles import explained
-from sparsyn.check.verdict import Passed
 from sparsyn.engine.proposal import Method, Run
-from sparsyn.model.controllers import Form, as_realization
-from sparsyn.model.errors import InputError, TooLargeError, UnsuitableMethodError
-from sparsyn.model.goals import Goal
-from sparsyn.model.matrices import Matrix, as_number, require_shape, stored_as
+from sparsyn.model.controllers import Realization, as_realization
+from sparsyn.model.errors import InputError
+from sparsyn.model.forms.form import Form
+from sparsyn.model.forms.template import input_owners
+from sparsyn.model.goals.goal import Goal
+from sparsyn.model.matrices import as_number, require_shape, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Problem, may_be_dense
-from sparsyn.model.specify import require_workable, specify
+from sparsyn.model.specification import Specification
+from sparsyn.model.specify import require_dense, specify
 from sparsyn.model.structure import Structure
-from sparsyn.model.template import input_owners
-from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.results.tables import ceiling
+from sparsyn.results.design import Design
 from sparsyn.sdp.solve import SOLVERS
-from sparsyn.synthesis.attempt import attempt
-from sparsyn.synthesis.auto import choose
-from sparsyn.synthesis.certify import certificates, certified, sparse_certificates
+from sparsyn.synthesis.certify import sparse_certificates
 from sparsyn.synthesis.review import Review
-from sparsyn.synthesis.specified import solve_specified
+from sparsyn.synthesis.solve import design_of, solve
 from sparsyn.synthesis.threads import blas_threads
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (getattr(methods, name) for name in methods.__all__)
 }
-# Up to this size, looking for a fixed mode takes too little to overrun a time limit.
-_MOST_STATES_AFTER_DEADLINE = 100
 
 
 def synthesize(
@@ -84,9 +76,7 @@ def synthesize(
     )
     chosen, run = method_of(method), run_of(time_limit, seed, solver, progress)
     run = replace(run, effort=as_number("effort", effort))
-    if asked.plain:
-        return solve(asked.problem, chosen, run, started)
-    return solve_specified(asked, chosen, run, started)
+    return solve(asked, chosen, run, started)
 
 
 def method_of(method: object) -> Method | None:
@@ -112,43 +102,6 @@ def run_of(
         raise InputError(f"progress is {progress!r}; expected a function of one string, or None.")
     allowed = float("inf") if time_limit is None else as_number("time_limit", time_limit)
     return Run(time.monotonic() + allowed, int(seed), solver, progress)
-
-
-def solve(
-    problem: Problem, method: Method | None, run: Run, started: float | None = None
-) -> Design:
-    """`synthesize`, for arguments that are already checked."""
-    started = time.monotonic() if started is None else started
-    try:
-        return _solve(problem, method, run, started)
-    except (UnsuitableMethodError, TooLargeError) as refusal:
-        # An LMI that is too large when sparse is larger still when dense.
-        hopeless = isinstance(refusal, TooLargeError) and method is not None
-        if hopeless or not (problem.large and may_be_dense(problem.first)):
-            raise
-    run.report("no sparse method suits the problem, so the plant is made dense")
-    return _solve(replace(problem, as_dense=True), method, run, started)
-
-
-def _solve(problem: Problem, method: Method | None, run: Run, started: float) -> Design:
-    with blas_threads(problem):
-        result = choose(problem, run) if method is None else attempt(problem, method, run)
-        verdict: Passed | Unsolved
-        if result.passed is not None:
-            verdict, reason = result.passed, f"{_proven(problem, result.passed)} {result.note}"
-        elif _has_time_for_modes(problem, run) and (mode := fixed_mode(problem)) is not None:
-            verdict, reason = Unsolved(Status.IMPOSSIBLE, mode.pole), mode.reason
-        else:
-            verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
-            reason = result.note
-            if not result.infeasible and _has_time_for_modes(problem, run):
-                reason = explained(problem, reason)
-    seconds = time.monotonic() - started
-    return Design(problem, verdict, result.method, reason.strip(), seconds, result.achieved)
-
-
-def _has_time_for_modes(problem: Problem, run: Run) -> bool:
-    return not run.expired or problem.first.n_states <= _MOST_STATES_AFTER_DEADLINE
 
 
 def analyze(
@@ -177,42 +130,30 @@ def analyze(
     controller = as_realization(K, problem.first, owners)
     shape = problem.structure.shape
     require_shape("K", controller.D, shape, "the plant's inputs by its measurements")
-    if asked.plain and not controller.n_states:
-        gain = stored_as(controller.D, problem.first.sparse)
-        return analysed(problem, gain, structure is not None)
-    require_workable(asked)
+    if controller.n_states:
+        require_dense(problem)
     with blas_threads(problem):
-        design = Review(asked, controller, Run()).design("analyze", "", 0.0)
+        review = Review(asked, controller, Run())
+        if structure is not None and _may_be_sparse(asked, controller):
+            measured = Measurement(problem, stored_as(controller.D, problem.first.sparse))
+            review = replace(review, offered=[sparse_certificates(measured, Run())])
+        design = design_of(review, "analyze", _sign_hint(review))
     return replace(design, seconds=time.monotonic() - started)
 
 
-def analysed(problem: Problem, K: Matrix, seek_sparse: bool = False) -> Design:
-    """`analyze`, for arguments that are already checked."""
-    started, measured = time.monotonic(), Measurement(problem, K)
-    with blas_threads(problem):
-        found = certificates(measured, Run())
-        restricted = problem.network.lyapunov_pattern.nnz < problem.first.n_states**2
-        if seek_sparse and restricted and not problem.large:
-            found = chain(sparse_certificates(measured, Run()), found)
-        verdict: Passed | Unsolved
-        if isinstance(checked := certified(measured, found), Passed):
-            verdict, reason = checked, f"{_proven(problem, checked)} {measured.caveat}".strip()
-        else:
-            verdict = Unsolved(Status.NOT_FOUND)
-            reason = f"The gain failed the check: {measured.shortfall or checked.reason}."
-            if measured.fault and not problem.large and not Measurement(problem, -K).shortfall:
-                reason += " With its sign reversed it stabilizes: the law is u = K y, unlike lqr's."
-        achieved = measured.achieved
-    return Design(problem, verdict, "analyze", reason, time.monotonic() - started, achieved)
+def _may_be_sparse(specification: Specification, controller: Realization) -> bool:
+    """Whether a certificate with the graph's sparsity is worth seeking before any other."""
+    problem = specification.problem
+    if not specification.elementary or controller.n_states or problem.large:
+        return False
+    return problem.network.lyapunov_pattern.nnz < problem.first.n_states**2
 
 
-def _proven(problem: Problem, passed: Passed) -> str:
-    certificate = passed.certificate
-    subject = "A Lyapunov matrix"
-    if certificate.sparse and not problem.structure.unrestricted:
-        subject += " with the graph's sparsity"
-    claim = (
-        "stability" if certificate.bound is None else f"a norm below {ceiling(certificate.bound)}"
-    )
-    scope = " for every plant of the polytope" if problem.uncertain else ""
-    return f"{subject} proves {claim}{scope}."
+def _sign_hint(review: Review) -> str:
+    if review.passed or not review.measured or review.controller.n_states:
+        return ""
+    measured = review.measured[0]
+    problem = measured.problem
+    if not measured.fault or problem.large or Measurement(problem, -measured.K).shortfall:
+        return ""
+    return "With its sign reversed it stabilizes: the law is u = K y, unlike lqr's."

@@ -1,88 +1,70 @@
-"""Large sparse networks: run the search by Gramians, and check each candidate as it comes."""
+"""The step of "auto" for large sparse networks: the search by Gramians, from a stable start."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
 
-import numpy as np
+from sparsyn.check.certificate import Certificate
+from sparsyn.engine.proposal import Run
+from sparsyn.large.links import Links
+from sparsyn.methods import Clique
+from sparsyn.model.controllers import static_realization
+from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
+from sparsyn.model.matrices import Matrix
+from sparsyn.model.specification import Specification
+from sparsyn.synthesis.attempt import CUT_SHORT, Attempt, attempt
+from sparsyn.synthesis.gramians import NetworkSearch
+from sparsyn.synthesis.propose import controllers
+from sparsyn.synthesis.review import Review
 
-from sparsyn.analysis.gramians.bounds import is_stiff, suits
-from sparsyn.check.verdict import Passed, check
-from sparsyn.engine.proposal import Candidate, Run
-from sparsyn.large.gramian.propose import GramianSearch
-from sparsyn.large.gramian.truncated import regulator
-from sparsyn.model.matrices import Matrix, rescaled
-from sparsyn.model.problem import Problem
-from sparsyn.model.scaling import Scaling, balance
+# Up to this many entries in P, `clique` takes under a minute even on a stiff network.
+_MOST_ENTRIES_FOR_SECOND_OPINION = 15_000
 
 
-class NetworkSearch:
-    """`best` has passed the check at its own bound, whether or not that meets gamma.
+def gramians_suit(specification: Specification, _: Attempt | None) -> bool:
+    return specification.problem.large and NetworkSearch.suits(specification.problem)
 
-    It is `settled` if little is left for another search to gain. `note` is for its reason.
-    """
 
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self._problem, self._gamma, self._run = replace(problem, gamma=None), problem.gamma, run
-        self.suited = problem.structure.basis is None and suits(problem)
-        self.best: Passed | None = None
-        self.note, self.settled, self.cut_short = "", False, False
+def by_gramians(specification: Specification, _: Attempt | None, run: Run) -> Attempt | None:
+    """None if it proved nothing that helps. It is not `final` where LMIs might do better."""
+    problem, proved = specification.problem, list[Review]()
 
-    @property
-    def level(self) -> float | None:
-        return None if self.best is None else self.best.certificate.bound
+    def proves(K: Matrix, certificate: Certificate) -> bool:
+        review = Review(specification, static_realization(K), run, [[certificate]], searches=False)
+        if holds := any(each.certificate is not None for each in review.judgement.cases):
+            proved[:] = [review]
+        return holds
 
-    @property
-    def stiff(self) -> bool:
-        return is_stiff(self._search.problem)
+    search, start = NetworkSearch(problem, run, proves), None
+    # Unstable nodes without inputs are held by local repairs sooner than by a falling discount.
+    if repaired := Links(problem).rule_out_block_diagonal:
+        start = _stabilizing(specification, run)
+        if start is not None and start.passed and problem.objective == "stabilize":
+            return replace(start, final=True)
+    search.design(_gain_of(start))
+    if not proved and not repaired and problem.objective == "h2":
+        if (K := _gain_of(_stabilizing(specification, run))) is not None:
+            search.design(K)
+    if not proved:
+        return replace(start, final=True) if start and problem.objective == "stabilize" else None
+    if proved[0].passed is None:
+        if not (search.settled or run.expired):
+            return None
+        reason = f"The lowest bound that was proved is {search.level:.6g}, above gamma."
+        reason += f" {CUT_SHORT}" if run.expired else " Raise gamma."
+        return Attempt("auto", None, reason, final=True)
+    modest = problem.network.lyapunov_pattern.nnz <= _MOST_ENTRIES_FOR_SECOND_OPINION
+    final = search.settled or problem.gamma is not None or (search.stiff and not modest)
+    note = " ".join(filter(None, [search.note, CUT_SHORT * (run.expired or search.cut_short)]))
+    return Attempt("auto", proved[0], note, final=final)
 
-    def design(self, start: Matrix | None = None) -> None:
-        """`start` is a stabilizing gain, if one is known."""
-        if self.suited and not self._run.expired:
-            self._check(self._search.candidates(None if start is None else self._scaled(start)))
 
-    def certify(self, K: Matrix) -> None:
-        if self.suited:
-            self._check(self._search.certificates(self._scaled(K)), K)
+def _stabilizing(specification: Specification, run: Run) -> Attempt | None:
+    if specification.objectives:
+        specification = Specification(specification.problem.stabilization())
+    try:
+        return attempt(controllers, Clique(), specification, run)
+    except (UnsuitableMethodError, TooLargeError):
+        return None
 
-    @cached_property
-    def _shifted(self) -> Problem:
-        problem = self._problem
-        shifted = replace(problem, plant=problem.shifted(problem.first), decay=0.0)
-        return regulator(shifted) if problem.objective == "stabilize" else shifted
 
-    @cached_property
-    def _scaling(self) -> Scaling:
-        return balance(self._shifted, self._run.part(0.3).deadline)
-
-    @cached_property
-    def _search(self) -> GramianSearch:
-        unit = self._scaling.norm_unit(self._problem)
-        return GramianSearch(self._scaling.problem(self._shifted), self._run, unit)
-
-    def _scaled(self, K: Matrix) -> Matrix:
-        return rescaled(K, 1 / self._scaling.inputs, self._scaling.measurements)
-
-    @np.errstate(all="ignore")
-    def _check(self, candidates: Iterable[Candidate], given: Matrix | None = None) -> None:
-        search, scaling = self._search, self._scaling
-        for candidate in candidates:
-            certificate, level = candidate.certificate, self.level
-            assert certificate is not None
-            bound = None if certificate.bound is None else certificate.bound * search.unit
-            if level is not None and bound is not None and bound >= level:
-                self.note = "" if search.settled else candidate.note or self.note
-                continue
-            K = scaling.restore_gain(candidate.K) if given is None else given
-            P = scaling.restore_lyapunov(certificate.P, self._problem)
-            verdict = check(self._problem, K, replace(certificate, P=(P + P.T) / 2, bound=bound))
-            if not isinstance(verdict, Passed):
-                search.settled = False
-                continue
-            self.best, self.note = verdict, candidate.note
-            self._run.report(
-                "stability is proved" if bound is None else f"the bound is {bound:.6g}"
-            )
-            if bound is None or bound <= (self._gamma or 0.0):
-                break
-        self.settled, self.cut_short = search.settled, search.cut_short
+def _gain_of(result: Attempt | None) -> Matrix | None:
+    return result.review.controller.D if result and result.passed and result.review else None

@@ -55,7 +55,7 @@ class Measurement:
         if self.fault or self.problem.large:
             return self.fault
         norm, gamma = self.achieved, self.problem.gamma
-        if gamma is not None and norm is not None and norm >= gamma:
+        if self.problem.measure.is_norm and gamma and norm is not None and norm >= gamma:
             return f"the norm is {norm:.6g}, above gamma = {gamma:g}"
         return self._instability
 
@@ -68,7 +68,7 @@ class Measurement:
                 return pinned_h2(self.problem, self.K, self.stop) if pinnable else None
         if gain_fault(self.problem, self.K) or self._overflows:
             return None
-        if self.problem.damping is not None:
+        if self.problem.objective == "damping":
             with np.errstate(all="ignore"):
                 return least_damping(self.problem, self._gain)
         if self.problem.objective == "stabilize":
@@ -81,14 +81,13 @@ class Measurement:
     @property
     def ill_conditioned(self) -> bool:
         """Whether the norm took more digits than doubles have."""
-        measured = self.problem.objective != "stabilize" and not self.problem.large
+        measured = self.problem.measure.is_norm and not self.problem.large
         return measured and any(norm.ill_conditioned for norm in self._norms)
 
     @property
     def caveat(self) -> str:
         """A sentence for the reason of a solved design, if its `achieved` is None."""
-        name = "outermost pole" if self.problem.objective == "stabilize" else "true norm"
-        name = name if self.problem.damping is None else "least damping ratio"
+        name = "true norm" if self.problem.measure.is_norm else self.problem.measure.title
         if self.problem.large and self.problem.objective == "h2":
             unpinned = "No affordable pair of sparse proofs pins the true norm to four digits."
             return unpinned if self.achieved is None else ""
@@ -105,7 +104,7 @@ class Measurement:
         """For one plant that is not large, the tightest dense certificate that was found."""
         problem = self._vertices[0]
         with np.errstate(all="ignore"):
-            if problem.damping is not None:
+            if problem.objective == "damping":
                 return damping_certificate(problem, self._gain)
             if problem.objective == "stabilize":
                 return stability_certificate(problem, self._gain)

@@ -45,7 +45,7 @@ def damping_certificate(
     problem: Problem, K: Array, proposals: Proposals | None = None
 ) -> Certificate | None:
     """The best that was found. By default each side's matrix solves the first plant's equation."""
-    discrete, limit = problem.first.discrete, problem.damping or 0.0
+    discrete, limit = problem.first.discrete, problem.gamma or 0.0
     poles = np.concatenate([np.linalg.eigvals(close_loop(each, K).A) for each in problem.vertices])
     least = float(damping_ratios(poles, discrete).min())
     near = min(least * (1 - _SLACK[discrete]), _HIGHEST_BOUND)

@@ -37,7 +37,9 @@ class Coordinates:
     M: Dyadic
 
     def restore_gain(self, K: Matrix) -> Array:
-        return (Dyadic.exact(K) @ self.M).rounded()
+        """Any columns past the measurements' belong to a controller's states, and stay."""
+        on_y, on_states = np.hsplit(dense(K), [len(self.M)])
+        return np.hstack([(Dyadic.exact(on_y) @ self.M).rounded(), on_states])
 
     def restore_certificate(self, certificate: Certificate) -> Iterator[Certificate]:
         """With ever more digits."""
@@ -46,8 +48,11 @@ class Coordinates:
                 yield replace(certificate, P=P, P_rest=np.array(rest) if rest else None)
 
 
-def better_coordinates(problem: Problem) -> Coordinates | None:
-    """None if the plant needs none, is too large, or cannot be stabilized."""
+def better_coordinates(problem: Problem, mixable: bool = True) -> Coordinates | None:
+    """None if the plant needs none, is too large, or cannot be stabilized.
+
+    The measurements stay as they are unless they are `mixable`.
+    """
     if problem.first.n_states > _MOST_STATES:
         return None
     problem, bits = problem.densified(), PRECISIONS[0]
@@ -66,15 +71,19 @@ def better_coordinates(problem: Problem) -> Coordinates | None:
                 return None
         try:
             R = cholesky(doubling.riccati(system, bits), bits)
-            return _changed(problem, R * (1 / x), solved(R, np.eye(n), 2 * bits) * x[:, None])
+            T = solved(R, np.eye(n), 2 * bits) * x[:, None]
+            return _changed(problem, R * (1 / x), T, mixable)
         except (np.linalg.LinAlgError, OverflowError):
             return None
 
 
-def _changed(problem: Problem, R: Dyadic, T: Dyadic) -> Coordinates:
-    free = problem.structure.unrestricted and problem.gain_limits is None
+def _changed(problem: Problem, R: Dyadic, T: Dyadic, mixable: bool) -> Coordinates:
+    mixable &= problem.structure.basis is None and problem.gain_limits is None
+    free = mixable and problem.structure.unrestricted
     reads_states = free and all(plant.state_feedback for plant in problem.vertices)
-    M = R if reads_states else _whitening(problem, T)
+    M = R if reads_states else Dyadic.exact(np.eye(problem.first.n_measurements))
+    if mixable and not reads_states:
+        M = _whitening(problem, T)
 
     def changed(plant: Plant) -> Plant:
         return plant.replace(
@@ -97,8 +106,6 @@ def _whitening(problem: Problem, T: Dyadic) -> Dyadic:
     plant, bits = problem.first, PRECISIONS[0]
     eye = np.eye(plant.n_measurements)
     M = Dyadic.exact(eye)
-    if problem.structure.basis is not None or problem.gain_limits is not None:
-        return M
     groups = equal_rows(problem.structure.pattern.T.tocsr())[0]
     for group in np.unique(groups):
         rows = np.flatnonzero((groups == group) & plant.Cy.any(axis=1))

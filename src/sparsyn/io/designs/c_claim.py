@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from sparsyn import __version__
-from sparsyn.results.design import NORM_NAMES, Design
+from sparsyn.model.measures import MEASURES
+from sparsyn.results.design import Design
 
 
 def claim(design: Design) -> Iterator[str]:
@@ -13,22 +14,23 @@ def claim(design: Design) -> Iterator[str]:
     rate = f", with a decay rate above {problem.decay!r}" if problem.decay else ""
     yield f"A controller from sparsyn {__version__}. It passed the check, which proves:"
     yield f"  - It keeps to the structure, and stabilizes {scope} that it was made for{rate}."
-    for index, row in enumerate(design.results):
+    for row in design.results:
         if row.bound is None:
             continue
         subject = repr(row.goal)
-        if specification.named_objective and index < len(specification.objectives):
-            subject = f"The {NORM_NAMES[design.objective]} from w to z"
-        elif row.goal.measure == "damping":
-            subject = f"The least damping ratio, for {subject},"
-        side = "at least" if row.goal.measure == "damping" else "at most"
-        yield f"  - {subject} is {side} {float(row.bound)!r}."
-    if count := specification.link_failures:
+        measure = MEASURES[row.goal.measure]
+        if row.goal._has_name:
+            subject = f"The {measure.title} from w to z"
+        elif not measure.is_norm:
+            subject = f"The {measure.title}, for {subject},"
+        yield f"  - {subject} is {measure.side} {float(row.bound)!r}."
+    if count := specification.argument("link_failures"):
         yield (
             f"  - All this holds with up to {count} of the graph's links lost for good, if an "
             "agent is given zeros for what it would have read over them. Links that come and go "
             "are not covered."
         )
+    yield from (f"  - {each}" for each in design._qualifications)
     yield ""
     yield (
         "The proof is for the linear model, and for these coefficients as IEEE doubles. It does "
@@ -39,7 +41,7 @@ def claim(design: Design) -> Iterator[str]:
 
 
 def _timing(design: Design) -> str:
-    dt, delay = design._problem.first.dt, design._specification.link_delay
+    dt, delay = design._problem.first.dt, design._specification.argument("link_delay")
     if not dt:
         return (
             "The design is in continuous time: the proof is for u = K y at every instant, and "

@@ -52,7 +52,7 @@ def c_files(design: Design, path: Path) -> dict[Path, bytes]:
 
 
 def _agents(design: Design) -> Iterator[_Agent]:
-    laws, delayed = list(design.laws().values()), design._specification.link_delay > 0
+    laws, delayed = list(design.laws().values()), design._specification.argument("link_delay") > 0
     titles = [law._title for law in laws]
     for law, title, suffix in zip(laws, titles, suffixes_of(titles), strict=True):
         read = [(k, node) for node, columns in law.measurements.items() for k in columns]
@@ -74,7 +74,10 @@ class _Code:
         self.prefix, self.macro, self.plant = prefix, prefix.upper(), design._problem.first
         self.agents = list(_agents(design))
         self.u, self.y = labels(self.plant, "inputs"), labels(self.plant, "measurements")
-        self.order, self.delay = design.realization.n_states, design._specification.link_delay
+        self.order, self.delay = (
+            design.realization.n_states,
+            design._specification.argument("link_delay"),
+        )
         self.sent = sorted(
             {
                 k

@@ -1,14 +1,14 @@
 """What a saved design offers as proof, and its check against a specification on loading."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 
 from scipy import sparse
 
 from sparsyn.check.certificate import MATRIX_FIELDS, Certificate
-from sparsyn.check.controller import check_controller, gain_of
-from sparsyn.check.verdict import Rejected, check
 from sparsyn.engine.proposal import Run
+from sparsyn.io.designs.migrations import Migrated
 from sparsyn.io.designs.records import Fields
 from sparsyn.io.designs.specifications import realization_of, realization_variables
 from sparsyn.io.formats.faults import located
@@ -17,22 +17,21 @@ from sparsyn.model.controllers import Realization, static_realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, require_shape
 from sparsyn.model.specification import Specification
-from sparsyn.model.specify import require_workable
-from sparsyn.results.design import Design, Status
+from sparsyn.model.specify import require_dense
+from sparsyn.results.design import Design, Status, Unsolved, measure_name
 from sparsyn.results.goal_results import CaseResult
+from sparsyn.synthesis.reasons import shortfall
 from sparsyn.synthesis.review import Review
+from sparsyn.synthesis.solve import design_of
 
 # A stated figure and one found afresh are each within half of this of the truth.
 _AGREEMENT = 8e-5
 MOST_STATES_FOR_EXACT = 40
+CONTROLLERS = ("K", "realization", "nearest_miss")
 
 
 class FailedCheckError(InputError):
     """A saved design is well formed, but what it claims does not hold."""
-
-
-def agree(stated: float, found: float | None) -> bool:
-    return found is not None and math.isclose(stated, found, rel_tol=_AGREEMENT)
 
 
 def require_small(states: int, whose: str) -> None:
@@ -66,18 +65,19 @@ def evidence_variables(design: Design) -> dict[str, Value]:
     """The controller and its certificates. Only one that passed is called K or realization."""
     controller, certificate = design._controller, design.certificate
     if controller is None:
-        if certificate is None:
-            return {}
-        stated = {"K": design.K, "sparse_certificate": float(certificate.sparse)}
-        return stated | certificate_variables(certificate)
+        return {}
     variables: dict[str, Value] = {}
-    if certificate is not None and certificate.bound is not None:
-        variables["bound"] = certificate.bound
     if design.solved and not controller.n_states:
         variables["K"] = design.K
     else:
         name = "realization" if design.solved else "nearest_miss"
         variables[name] = realization_variables(controller)
+    if certificate is not None and "K" in variables and design._specification.elementary:
+        # With one case, P stands beside K, where other tools find it most easily.
+        sparsity: dict[str, Value] = {"sparse_certificate": float(certificate.sparse)}
+        return variables | sparsity | certificate_variables(certificate)
+    if certificate is not None and certificate.bound is not None:
+        variables["bound"] = certificate.bound
     cases = list(map(_case_variables, design._case_results))
     return variables | ({"cases": cases} if cases else {})
 
@@ -87,45 +87,86 @@ def _case_variables(result: CaseResult) -> dict[str, Value]:
     return {"met": float(result.met)} | measured | certificate_variables(result.certificate)
 
 
-def holds_cases(fields: Fields, specification: Specification) -> bool:
-    """Whether the file has a controller that is to be held to the specification, case by case."""
-    if "realization" in fields or "nearest_miss" in fields:
-        return True
-    return not specification.plain and fields.text("status") == Status.SOLVED
-
-
-def reviewed(fields: Fields, specification: Specification, stated: Design, exact: bool) -> Design:
+def reviewed(saved: Migrated, specification: Specification, exact: bool) -> Design:
     """The design that the file's controller and certificates make, if it is the one stated."""
-    require_workable(specification)
-    status, controller = fields.text("status"), _controller_of(fields, specification)
-    cases, given = fields.structs("cases") if "cases" in fields else [], []
-    for number, case in enumerate(cases, 1):
-        with located(f"cases.{number}"):
-            given.append(certificate_of(case) if "P" in case else None)
-    review = Review(specification, controller, Run(), tuple(given))
-    if exact:
-        require_small(max(c.problem().first.n_states for c in review.cases), "largest closed loop")
+    fields, status = saved.fields, saved.fields.text("status")
+    review, cases = _review_of(saved, specification, exact)
     if review.results and len(cases) != len(review.results):
         raise FailedCheckError(f"it has {len(cases)} cases; its goals make {len(review.results)}.")
-    if status == Status.SOLVED and isinstance(review.verdict, Rejected):
-        raise FailedCheckError(f"the design fails the check: {review.verdict.reason}.")
-    design = review.design(stated.method, "", stated.seconds)
-    if status != design.status:
+    design, notes = design_of(review, fields.text("method")), []
+    if saved.doubt_certificates:
+        notes.append(_second_opinion(design, status, cases))
+    elif status == Status.SOLVED and not design.solved:
+        raise FailedCheckError(f"the design fails the check: {shortfall(review)}.")
+    elif design.solved != (status == Status.SOLVED) or status == Status.IMPOSSIBLE:
         raise FailedCheckError(f"its status is not the one that the check gives, {design.status}.")
-    if exact:
-        _check_exactly(review, design.solved)
-    if fields.optional("bound") != (design.certificate and design.certificate.bound):
-        raise FailedCheckError("its bound is not that of the objective's worst case.")
+    else:
+        _confirm(fields, design, cases)
+    if status == Status.INFEASIBLE and not design.solved:
+        design = replace(design, _verdict=Unsolved(Status.INFEASIBLE))
     results = []
     for number, (case, result) in enumerate(zip(cases, review.results, strict=False), 1):
+        with nullcontext() if case is fields else located(f"cases.{number}"):
+            results.append(replace(result, achieved=_figure(saved, case, result.achieved)))
+    stated, achieved = fields.optional("achieved"), _figure(saved, fields, design.achieved)
+    if stated is None and not design.solved:
+        achieved = None
+    elif stated is not None and achieved is not None and achieved != stated:
+        notes.append(f"The saved {measure_name(design)}, {stated:.6g}, was wrong and is corrected.")
+    reason = " ".join(filter(None, [design.reason, *notes]))
+    return replace(design, reason=reason, achieved=achieved, _case_results=tuple(results))
+
+
+def _review_of(
+    saved: Migrated, specification: Specification, exact: bool
+) -> tuple[Review, list[Fields]]:
+    """With the variables of each case."""
+    fields, offered = saved.fields, []
+    if (controller := _controller_of(fields, specification)).n_states:
+        require_dense(specification.problem)
+    if exact:
+        loops = (case.problem.first.n_states for case in specification.cases(controller.n_states))
+        require_small(max(loops), "largest closed loop")
+    cases = fields.structs("cases") if "cases" in fields else [fields] * ("K" in fields)
+    for number, case in enumerate(cases, 1):
+        with nullcontext() if case is fields else located(f"cases.{number}"):
+            required = case is fields and not saved.doubt_certificates
+            offered.append([certificate_of(case)] if "P" in case or required else [])
+    bounds = [case.optional("bound") for case in cases]
+    searches = saved.doubt_certificates
+    return Review(specification, controller, Run(), offered, bounds, searches, exact), cases
+
+
+def _second_opinion(design: Design, status: str, cases: list[Fields]) -> str:
+    """What to say of an older design for which certificates were sought again."""
+    uncertified = ", with no certificate" * (not any("P" in case for case in cases))
+    if status == Status.SOLVED and not design.solved:
+        return f"It was saved as solved{uncertified}, and that claim does not hold."
+    if design.solved and uncertified:
+        return "It was saved with no certificate, and this one was found on loading."
+    return ""
+
+
+def _confirm(fields: Fields, design: Design, cases: list[Fields]) -> None:
+    certificate = design.certificate
+    if fields.optional("bound") != (certificate and certificate.bound):
+        raise FailedCheckError("its bound is not that of the objective's worst case.")
+    if "cases" not in fields:
+        if certificate is not None and certificate.sparse != fields.number("sparse_certificate"):
+            raise FailedCheckError("sparse_certificate does not describe its P.")
+        return
+    for number, (stated, found) in enumerate(zip(cases, design._case_results, strict=False), 1):
         with located(f"cases.{number}"):
-            results.append(_confirmed(case, result))
-    achieved = _figure(stated.achieved, design.achieved)
-    return replace(design, reason=stated.reason, achieved=achieved, _case_results=tuple(results))
+            if "P" in stated and found.certificate is None:
+                raise FailedCheckError("its certificate fails the check.")
+            if bool(stated.number("met")) != found.met:
+                raise FailedCheckError(
+                    f"it says that it is {'not ' * found.met}met, which is false."
+                )
 
 
 def _controller_of(fields: Fields, specification: Specification) -> Realization:
-    names = [name for name in ("K", "realization", "nearest_miss") if name in fields]
+    names = [name for name in CONTROLLERS if name in fields]
     if len(names) != 1:
         raise InputError(f"it holds {len(names)} controllers; expected K or realization.")
     if names == ["K"]:
@@ -139,35 +180,12 @@ def _controller_of(fields: Fields, specification: Specification) -> Realization:
     return controller
 
 
-def _check_exactly(review: Review, solved: bool) -> None:
-    """Of a design that is not solved, each case that it claims to meet."""
-    specification, controller = review.specification, review.controller
-    if solved:
-        certificates = [result.certificate for result in review.results]
-        verdicts = [check_controller(specification, controller, certificates, exact=True)]
-    else:
-        K = gain_of(specification, controller)
-        verdicts = [
-            check(case.problem(), K, result.certificate, exact=True)
-            for case, result in zip(review.cases, review.results, strict=False)
-            if result.met and result.certificate is not None
-        ]
-    for verdict in verdicts:
-        if isinstance(verdict, Rejected):
-            raise FailedCheckError(f"the design fails the check: {verdict.reason}.")
-
-
-def _confirmed(stated: Fields, found: CaseResult) -> CaseResult:
-    if "P" in stated and found.certificate is None:
-        raise FailedCheckError("its certificate fails the check.")
-    if bool(stated.number("met")) != found.met:
-        raise FailedCheckError(f"it says that it is {'not ' * found.met}met, which is false.")
-    return replace(found, achieved=_figure(stated.optional("achieved"), found.achieved))
-
-
-def _figure(stated: float | None, found: float | None) -> float | None:
-    if stated is None or found is None:
+def _figure(saved: Migrated, fields: Fields, found: float | None) -> float | None:
+    """The stated figure if it agrees with the one found, so that a design loads back exactly."""
+    if (stated := fields.optional("achieved")) is None or found is None:
         return found
-    if not agree(stated, found):
-        raise FailedCheckError(f"it says achieved = {stated:.9g}; its matrices give {found:.9g}.")
-    return stated
+    if math.isclose(stated, found, rel_tol=_AGREEMENT):
+        return stated
+    if saved.doubt_figures:
+        return found
+    raise FailedCheckError(f"it says achieved = {stated:.9g}; its matrices give {found:.9g}.")

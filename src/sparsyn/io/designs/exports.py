@@ -44,7 +44,7 @@ def export(design: Design, path: PathLike, *, laws: bool = False) -> None:
         buffer = io.BytesIO()
         mmwrite(buffer, sparse.coo_array(design.K), precision=17, symmetry="general")
         write_atomically(path, buffer.getvalue())
-    elif laws and (states or design._specification.form is not None):
+    elif laws and (states or design._specification.form._has_states):
         write_atomically(path, csv_bytes(_dynamic_law_rows(design)))
     else:
         write_atomically(path, csv_bytes(_law_rows(design) if laws else _gain_rows(design)))

@@ -1,25 +1,26 @@
 """Save a design with all that is needed to check it, and check it when it is loaded."""
 
 import io
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.io import savemat
 
-from sparsyn.analysis.measurement.achieved import Measurement
-from sparsyn.check.verdict import Rejected, check
+from sparsyn.analysis.modes.fixed import fixed_mode
+from sparsyn.check.impossibility import impossibility
 from sparsyn.io.atomic import PathLike, as_path, write_atomically
 from sparsyn.io.designs.evidence import (
+    CONTROLLERS,
     FailedCheckError,
-    agree,
-    certificate_of,
     evidence_variables,
     finite,
-    holds_cases,
     require_small,
     reviewed,
 )
+from sparsyn.io.designs.migrations import VERSION, Migrated, migrated
 from sparsyn.io.designs.records import Fields, checksum
 from sparsyn.io.designs.specifications import specification_of, specification_variables
 from sparsyn.io.formats.detect import read_value
@@ -28,13 +29,23 @@ from sparsyn.io.formats.json_files import json_bytes
 from sparsyn.io.formats.npz import npz_bytes
 from sparsyn.io.formats.values import Value
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import require_shape, stored_as
-from sparsyn.results.design import Design, Status, Unsolved, as_design, measure_name
-from sparsyn.synthesis.entry import analysed
-from sparsyn.synthesis.specified import proof_of_impossibility
+from sparsyn.model.specification import Specification
+from sparsyn.results.design import Design, Status, Unsolved, as_design
+from sparsyn.synthesis.solve import impossible_design
 from sparsyn.synthesis.threads import blas_threads
 
-FORMAT, VERSION = "sparsyn design", 2
+FORMAT = "sparsyn design"
+
+
+class Loaded(NamedTuple):
+    """The design's reason is what the check found. `remarks` are the file's, and unchecked."""
+
+    design: Design
+    remarks: str
+
+    @property
+    def whole(self) -> Design:
+        return replace(self.design, reason=f"{self.design.reason} {self.remarks}".strip())
 
 
 def _with_cells(value: Value) -> Value:
@@ -77,37 +88,47 @@ def load(path: PathLike, *, exact: bool = False) -> Design:
 
     A file that fails the check, or that was changed after it was saved, raises `InputError`. With
     `exact` the inequalities are decided in rational arithmetic alone, for up to 40 states.
+    The check writes `reason` afresh, and adds the search's remarks as they were saved.
     """
-    file = as_path(path)
-    with located(file), np.errstate(all="ignore"):
-        fields = _design_fields(read_value(file))
-        specification = specification_of(fields)
-        problem = specification.problem
+    return checked(path, exact).whole
+
+
+def checked(path: PathLike, exact: bool = False) -> Loaded:
+    with located(file := as_path(path)):
+        return checked_fields(design_fields(read_value(file)), exact)
+
+
+def checked_fields(
+    fields: Fields, exact: bool = False, asked: Specification | None = None
+) -> Loaded:
+    """With `asked`, the file's controller is held to that, in place of the saved specification."""
+    with np.errstate(all="ignore"):
+        saved = migrated(fields)
+        if asked is not None and fields.number("version") < VERSION:
+            # Its certificates may leave no room for the rounding of the caller's plant.
+            saved = replace(saved, doubt_certificates=True, doubt_figures=True)
+        specification, status = asked or specification_of(saved.fields), fields.text("status")
+        if status not in set(Status):
+            raise InputError(f"status is {quoted(status)}; expected one of {', '.join(Status)}.")
         if exact:
-            require_small(problem.first.n_states, "plant")
-        texts = fields.text("method"), fields.text("reason")
-        stated = Design(
-            problem,
-            Unsolved(Status.NOT_FOUND),
-            *texts,
-            fields.number("seconds"),
-            fields.optional("achieved"),
-            None if specification.plain else specification,
-        )
-        with blas_threads(problem):
-            if holds_cases(fields, specification):
-                design = reviewed(fields, specification, stated, exact)
-            elif fields.text("status") == Status.SOLVED:
-                design = _solved(fields, stated, exact)
+            require_small(specification.problem.first.n_states, "plant")
+        said = re.split(r"(?<=\.) (?=[A-Z])", fields.text("reason"))
+        with blas_threads(specification.problem):
+            if status == Status.SOLVED or any(name in fields for name in CONTROLLERS):
+                design = reviewed(saved, specification, exact)
+                # The first sentence was the check's. Advice for a failure may no longer apply.
+                own = [each for each in said[1:] if each not in design.reason]
+                said = own if design.solved == (status == Status.SOLVED) else []
+            elif status == Status.IMPOSSIBLE:
+                design, said = _impossible(saved, specification), []
             else:
-                design = _unsolved(fields, stated)
-        # This catches what leaves a design correct but is not what was saved, such as a new reason.
-        others = {name: value for name, value in fields.variables.items() if name != "checksum"}
-        if "checksum" not in fields or fields.text("checksum") != checksum(others):
-            raise FailedCheckError(
-                "it was changed after it was saved: its checksum does not match."
-            )
-        return design
+                design = Design(specification, Unsolved(Status(status)), fields.text("method"), "")
+                design = replace(design, achieved=fields.optional("achieved"))
+    # This catches what leaves a design correct but is not what was saved, such as a new remark.
+    others = {name: value for name, value in fields.variables.items() if name != "checksum"}
+    if "checksum" not in fields or fields.text("checksum") != checksum(others):
+        raise FailedCheckError("it was changed after it was saved: its checksum does not match.")
+    return Loaded(replace(design, seconds=fields.number("seconds")), " ".join(said))
 
 
 def _variables(design: Design) -> dict[str, Value]:
@@ -126,7 +147,7 @@ def _variables(design: Design) -> dict[str, Value]:
     return present | evidence_variables(design) | specification_variables(design._specification)
 
 
-def _design_fields(value: Value) -> Fields:
+def design_fields(value: Value) -> Fields:
     if (
         not isinstance(value, dict)
         or "format" not in value
@@ -144,63 +165,13 @@ def _design_fields(value: Value) -> Fields:
     return fields
 
 
-def _may_be_mistaken(fields: Fields) -> bool:
-    """Format 1 took norms, poles and modes from doubles. A false one is corrected, not refused."""
-    return fields.number("version") == 1
-
-
-def _solved(fields: Fields, stated: Design, exact: bool) -> Design:
-    problem, K = stated._problem, fields.matrix("K")
-    require_shape("K", K, problem.structure.shape, "the plant's inputs by its measurements")
-    measured = Measurement(problem, K := stored_as(K, problem.first.sparse))
-    if "P" not in fields and _may_be_mistaken(fields):
-        return _with_new_certificate(stated, analysed(problem, K), exact)
-    if isinstance(verdict := check(problem, K, certificate_of(fields), exact), Rejected):
-        raise FailedCheckError(
-            f"the design fails the check: {measured.shortfall or verdict.reason}."
-        )
-    if verdict.certificate.sparse != bool(fields.number("sparse_certificate")):
-        raise FailedCheckError("sparse_certificate does not describe its P.")
-    design, found = replace(stated, _verdict=verdict), measured.achieved
-    if stated.achieved is None or agree(stated.achieved, found):
-        return design if stated.achieved is not None else replace(design, achieved=found)
-    if found is not None and not _may_be_mistaken(fields):
-        raise FailedCheckError(
-            f"it says achieved = {stated.achieved:.9g}; its matrices give {found:.9g}."
-        )
-    note = measured.caveat or _correction(stated)
-    return replace(design, achieved=found, reason=f"{stated.reason} {note}")
-
-
-def _with_new_certificate(stated: Design, found: Design, exact: bool) -> Design:
-    if exact and found.certificate is not None:
-        if isinstance(verdict := check(found._problem, found.K, found.certificate, True), Rejected):
-            raise FailedCheckError(f"the design fails the check: {verdict.reason}.")
-    if found.solved:
-        notes = ["It was saved with no certificate, and this one was found on loading."]
-    else:
-        notes = ["It was saved as solved, with no certificate, and that claim does not hold."]
-    if stated.achieved is not None and not agree(stated.achieved, found.achieved):
-        notes.append(_correction(stated))
-    reason = " ".join([found.reason, *notes])
-    return replace(found, method=stated.method, reason=reason, seconds=stated.seconds)
-
-
-def _correction(stated: Design) -> str:
-    return f"The saved {measure_name(stated)}, {stated.achieved:.6g}, was wrong and is corrected."
-
-
-def _unsolved(fields: Fields, stated: Design) -> Design:
-    status = fields.text("status")
-    if status not in set(Status):
-        raise InputError(f"status is {quoted(status)}; expected one of {', '.join(Status)}.")
-    if status != Status.IMPOSSIBLE:
-        return replace(stated, _verdict=Unsolved(Status(status)))
-    if len(fields.vector("mode")) != 2:
+def _impossible(saved: Migrated, specification: Specification) -> Design:
+    method = saved.fields.text("method")
+    if len(saved.fields.vector("mode")) != 2:
         raise InputError("mode is no pair; expected a real and an imaginary part.")
-    if (mode := proof_of_impossibility(stated._specification)) is not None:
-        return replace(stated, _verdict=Unsolved(Status.IMPOSSIBLE, mode.pole))
-    if not _may_be_mistaken(fields):
+    if (proof := impossibility(specification, fixed_mode)) is not None:
+        return impossible_design(specification, proof, method)
+    if not saved.doubt_impossible:
         raise FailedCheckError("it says impossible, but its plant has no mode that proves it.")
     reason = "It was saved as impossible, but no mode proves that exactly. Design again."
-    return replace(stated, reason=reason)
+    return Design(specification, Unsolved(Status.NOT_FOUND), method, reason)

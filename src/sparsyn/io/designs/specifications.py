@@ -1,11 +1,8 @@
 """A specification and a realization as named variables, and back."""
 
-import json
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import fields as dataclass_fields
+from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,36 +13,40 @@ from sparsyn.io.designs.records import (
     problem_variables,
     structure_of,
 )
-from sparsyn.io.formats.faults import decoding, located, quoted
+from sparsyn.io.formats.faults import located, quoted
 from sparsyn.io.formats.values import Value
-from sparsyn.model.controllers import PI, PID, Dynamic, Form, Realization, static_realization
+from sparsyn.model.controllers import Realization, static_realization
+from sparsyn.model.counts import whole_numbers
 from sparsyn.model.errors import InputError
-from sparsyn.model.filters import Filter
-from sparsyn.model.goals import H2, Complementary, Damping, Effort, Goal, Hinf, Norm, Sensitivity
+from sparsyn.model.forms.form import Form, Static
+from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import dense
+from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
+from sparsyn.model.recorded import Recorded
 from sparsyn.model.specification import Specification
 from sparsyn.model.specify import specify
 
-GOALS: dict[str, type[Goal]] = {
-    kind.__name__.lower(): kind for kind in (H2, Hinf, Sensitivity, Complementary, Effort, Damping)
-}
-_LINKS = ("link_failures", "link_delay")
-_RATIO = ("numerator", "denominator")
+_COUNTS = ("link_failures", "link_delay")
+RATIO = ("numerator", "denominator")
 
-
-def options_of(kind: type[Goal]) -> list[str]:
-    return [each.name for each in dataclass_fields(kind) if each.init]
+Kind = TypeVar("Kind", bound=Recorded)
 
 
 def specification_variables(specification: Specification, named: bool = True) -> dict[str, Value]:
     """A static gain for one norm has only its problem's. `named` keeps the signals' names."""
     variables = problem_variables(specification.problem, named)
-    variables |= _form_variables(specification.form)
-    objectives = () if specification.named_objective else specification.objectives
+    objectives = specification.objectives if specification.objective_name is None else ()
     for name, goals in (("objectives", objectives), ("requirements", specification.requirements)):
         if goals:
-            variables[name] = [_goal_variables(goal, named) for goal in goals]
-    return variables | {name: count for name in _LINKS if (count := getattr(specification, name))}
+            variables[name] = [_recorded("goal", goal, named) for goal in goals]
+    for variation in specification.variations:
+        variables |= _encoded(variation.record(), named)
+    if specification.form != Static():
+        form = _recorded("controller", specification.form, named)
+        assert not form.keys() & variables.keys(), "a form's option has the name of a variable"
+        variables |= form
+    return variables
 
 
 def specification_of(fields: Fields) -> Specification:
@@ -53,13 +54,13 @@ def specification_of(fields: Fields) -> Specification:
     specification = specify(
         plant_of(fields),
         structure_of(fields),
-        list(_goals_of(fields, "objectives")) if "objectives" in fields else objective,
+        _goals_of(fields, "objectives") if "objectives" in fields else objective,
         fields.optional("gamma"),
         fields.number("decay"),
         fields.optional("max_gain"),
-        _form_of(fields),
-        list(_goals_of(fields, "requirements")) if "requirements" in fields else (),
-        *(_counts(fields, name) if name in fields else 0 for name in _LINKS),
+        _restored("controller", Form, fields) if "controller" in fields else None,
+        _goals_of(fields, "requirements") if "requirements" in fields else (),
+        **{name: whole_numbers(name, _decoded(fields, name)) for name in _COUNTS if name in fields},
     )
     if specification.problem.objective != objective:
         raise InputError(f"objective is {quoted(objective)}; expected that of its first goal.")
@@ -77,110 +78,59 @@ def realization_of(fields: Fields) -> Realization:
     return static_realization(fields.matrix("D"))
 
 
-def _form_variables(form: Form | None) -> dict[str, Value]:
-    if form is None:
-        return {}
-    variables: dict[str, Value] = {"controller": type(form).__name__.lower()}
-    if isinstance(form, Dynamic):
-        variables |= {"order": np.array(form.order), "stable": float(form.stable)}
-    elif isinstance(form, PID) and form.filter is not None:
-        variables["filter"] = form.filter
-    return variables
+def _recorded(label: str, recorded: Recorded, named: bool) -> dict[str, Value]:
+    if recorded._kind is None:
+        raise InputError(f"{recorded!r} cannot be saved; expected one of sparsyn's own classes.")
+    return {label: recorded._kind} | _encoded(recorded._record(), named)
 
 
-def _form_of(fields: Fields) -> Form | None:
-    if "controller" not in fields:
-        return None
-    if (kind := fields.text("controller")) == "dynamic":
-        return Dynamic(_counts(fields, "order"), stable=bool(fields.number("stable")))
-    if kind not in ("pi", "pid"):
-        raise InputError(f"controller is {quoted(kind)}; expected dynamic, pi or pid.")
-    return PI() if kind == "pi" else PID(fields.optional("filter"))
+def _restored(label: str, family: type[Kind], fields: Fields) -> Kind:
+    if (kind := family._kinds.get(name := fields.text(label))) is None:
+        raise InputError(f"{label} is {quoted(name)}; expected one of {', '.join(family._kinds)}.")
+    record = {name: _decoded(fields, name) for name in kind._options() if name in fields}
+    try:
+        return kind._from_record(record)
+    except TypeError:
+        wanted = ", ".join(kind._options())
+        raise InputError(f"{label} {name} lacks an option; expected some of {wanted}.") from None
 
 
-def _counts(fields: Fields, name: str) -> Any:
-    """One whole number, or a list of several."""
-    values = fields.vector(name)
-    if not all(value.is_integer() and abs(value) < 2**53 for value in values):
-        raise InputError(f"{name} holds a fraction or a huge number; expected whole numbers.")
-    return int(values[0]) if len(values) == 1 else list(map(int, values))
-
-
-def _goal_variables(goal: Goal, named: bool) -> dict[str, Value]:
-    kind = next((name for name, each in GOALS.items() if type(goal) is each), None)
-    if kind is None:
-        raise InputError(f"{goal!r} cannot be saved; expected one of sparsyn.goals' own classes.")
-    variables: dict[str, Value] = {"goal": kind}
-    for name in options_of(type(goal)):
-        if (value := getattr(goal, name)) is None:
-            continue
-        if name == "plant":
-            value = plant_variables(value, named)
-        elif name in ("w", "z"):
-            value = _channel_text(value)
-        elif name == "weight":
-            assert isinstance(goal, Norm)
-            value = _weight_variables(goal)
-        variables[name] = value
-    return variables
-
-
-def _goals_of(fields: Fields, group: str) -> Iterator[Goal]:
+def _goals_of(fields: Fields, group: str) -> list[Goal]:
+    goals = []
     for number, own in enumerate(fields.structs(group), 1):
         with located(f"{group}.{number}"):
-            if (kind := GOALS.get(name := own.text("goal"))) is None:
-                raise InputError(f"goal is {quoted(name)}; expected one of {', '.join(GOALS)}.")
-            wanted = [name for name in options_of(kind) if name in own or name == "ratio"]
-            goal = kind(**{name: _option_of(own, name) for name in wanted})
-        yield goal
+            goals.append(_restored("goal", Goal, own))
+    return goals
 
 
-def _option_of(fields: Fields, name: str) -> Any:
-    if name == "plant":
-        return plant_of(fields.struct(name))
-    if name == "weight" and isinstance(fields.value(name), dict):
-        return _weight_of(fields.struct(name))
-    if name in ("w", "z"):
-        return _channels_of(fields.text(name))
-    return fields.text(name) if name == "at" else fields.number(name)
+def _encoded(record: Mapping[str, Any], named: bool) -> dict[str, Value]:
+    def encoded(value: Any) -> Value:
+        if isinstance(value, Plant | Polytope):
+            return plant_variables(value, named)
+        if isinstance(value, Realization):
+            return realization_variables(value)
+        if isinstance(value, tuple):
+            return {name: np.array(each, float) for name, each in zip(RATIO, value, strict=True)}
+        if isinstance(value, np.ndarray):
+            return value.astype(float) if value.dtype == bool else value
+        return float(value) if isinstance(value, Real) else value
+
+    return {name: encoded(value) for name, value in record.items()}
 
 
-def _channel_text(channels: Any) -> str:
-    """As Python writes an index, a list of them, or a slice."""
-    if isinstance(channels, slice):
-        ends = (channels.start, channels.stop, channels.step)
-        return ":".join("" if end is None else str(int(end)) for end in ends)
-    return json.dumps(np.asarray(channels).tolist())
+def _decoded(fields: Fields, name: str) -> Any:
+    """The inverse of `_encoded`, by what the variable holds."""
+    if isinstance(value := fields.value(name), str):
+        return value
+    if not isinstance(value, dict):
+        matrix = dense(fields.matrix(name))
+        return matrix.item() if matrix.size == 1 else matrix
+    own = fields.struct(name)
+    with located(name):
+        if RATIO[0] in own:
+            return tuple([_plain(number) for number in own.vector(each)] for each in RATIO)
+        return realization_of(own) if "D" in own else plant_of(own)
 
 
-def _channels_of(text: str) -> Any:
-    with decoding("an index, a list of them, or a slice"):
-        if ":" in text:
-            return slice(*(int(end) if end else None for end in text.split(":")))
-        return json.loads(text)
-
-
-def _weight_variables(goal: Norm) -> Value:
-    """A certificate holds for one realization of the weight, so that is what is kept."""
-    if isinstance(goal.weight, Real):
-        return float(goal.weight)
-    assert goal._filter is not None
-    variables = realization_variables(goal._filter.realization)
-    if isinstance(goal.weight, tuple | list):
-        pair = (np.ravel(dense(np.asarray(each, float))) for each in goal.weight)
-        variables |= dict(zip(_RATIO, pair, strict=True))
-    return variables
-
-
-def _weight_of(fields: Fields) -> Any:
-    """The pair that was given, if it still has exactly the saved realization."""
-    saved = realization_of(fields)
-    with suppress(InputError):
-        pair = tuple(
-            [int(x) if x.is_integer() and abs(x) < 1e6 else x for x in fields.vector(name)]
-            for name in _RATIO
-        )
-        found = Filter.of(pair).realization
-        if found.D.shape == saved.D.shape and np.array_equal(found._gain, saved._gain):
-            return pair
-    return saved
+def _plain(number: float) -> float:
+    return int(number) if number.is_integer() and abs(number) < 1e6 else number

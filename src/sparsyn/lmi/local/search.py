@@ -16,6 +16,7 @@ from sparsyn.lmi.analysis import Analysis
 from sparsyn.lmi.local.path import Centre, Paths, gain_size
 from sparsyn.lmi.local.unknowns import Values
 from sparsyn.lmi.settings import SETTINGS
+from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Matrix, largest_entry
 from sparsyn.model.problem import Problem
 
@@ -25,7 +26,7 @@ def stabilizing(problem: Problem, pattern: Matrix, K: Matrix, run: Run) -> Itera
     if problem.allows(K):
         analysis = Analysis(problem.stabilization(), pattern, K)
         yield from analysis.candidates(analysis.solve(run).points)
-    if (space := gain_space(problem)) is not None:
+    if (space := gain_space(Tuning.of(problem))) is not None:
         with np.errstate(all="ignore"):
             found = Paths(problem, pattern, space, run).feasible(K, held=not space.dimension)
         if found is not None:
@@ -36,7 +37,7 @@ def optimised(
     problem: Problem, pattern: Matrix, starts: Iterable[Matrix], run: Run
 ) -> Iterator[Candidate]:
     """Try each start briefly, then go on from the best. Stop as soon as gamma is met."""
-    if (space := gain_space(problem)) is None:
+    if (space := gain_space(Tuning.of(problem))) is None:
         return iter(())
     search = _JointSearch(Paths(problem, pattern, space, run), run)
     with np.errstate(all="ignore"):

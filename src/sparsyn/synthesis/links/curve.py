@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from sparsyn.analysis.lower_bound.search import centralized_optimum
 from sparsyn.analysis.modes.fixed import fixed_mode
+from sparsyn.check.impossibility import impossibility
 from sparsyn.engine.proposal import WORTHWHILE, Candidate, Method, Proposal, Run
 from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError, NotSolvedError, TooLargeError
@@ -15,13 +16,16 @@ from sparsyn.model.matrices import Matrix, as_number, dense
 from sparsyn.model.memory import require_memory
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import MOST_DENSE_STATES, Problem, pose
+from sparsyn.model.problem import MOST_DENSE_STATES, Problem
+from sparsyn.model.specification import Specification
+from sparsyn.model.specify import specify
 from sparsyn.model.structure import Structure
-from sparsyn.results.design import Design, Status, Unsolved
+from sparsyn.results.design import Design
 from sparsyn.results.tables import text_table
-from sparsyn.synthesis.entry import method_of, run_of, solve
+from sparsyn.synthesis.entry import method_of, run_of
 from sparsyn.synthesis.links.wiring import Link, Wiring
 from sparsyn.synthesis.links.worth import QuadraticModel
+from sparsyn.synthesis.solve import impossible_design, solve
 
 # The model ranks links less surely where the norm has kinks.
 _TRIALS = {"h2": 2, "hinf": 3}
@@ -88,10 +92,13 @@ def link_curve(
         default 2 for H2 and 3 for H-infinity.
     time_limit: seconds for the whole curve. The other arguments are those of `synthesize`.
     """
-    problem = pose(plant, structure, objective, None, decay, max_gain)
+    asked = specify(plant, structure, objective, None, decay, max_gain)
+    if not asked.elementary:
+        raise InputError(f"objective is {objective!r}; expected 'h2' or 'hinf'.")
+    problem = asked.problem
     run, wiring = run_of(time_limit, seed, solver, progress), _wiring(problem, directed)
     allowed = None if candidates is None else wiring.numbered(candidates)
-    trials = _TRIALS[objective] if trials is None else as_count("trials", trials)
+    trials = _TRIALS[problem.objective] if trials is None else as_count("trials", trials)
     search = _GreedyLinkSearch(problem, max_gain, method_of(method), run, trials, allowed)
     most = None if steps is None else as_count("steps", steps, least=0) + 1
     optimum = centralized_optimum(problem)
@@ -180,7 +187,7 @@ class _GreedyLinkSearch:
 
     def _tried(self, wiring: Wiring, K: Matrix, remove: bool) -> Iterator[tuple[Link, Design]]:
         links = [k for k in wiring.links(remove) if self.allowed is None or k in self.allowed]
-        model = QuadraticModel.about(self._posed(wiring.structure), K)
+        model = QuadraticModel.about(self._posed(wiring.structure).problem, K)
         estimate = model.removing if remove else model.adding
         links.sort(key=lambda link: estimate(wiring.entries(link)).change)
         count, solved = len(wiring.links(True)), 0
@@ -208,14 +215,14 @@ class _GreedyLinkSearch:
                     rising[index] = _point(point.links, point.changed, kept, optimum)
         return rising[::-1] if remove else rising
 
-    def _posed(self, structure: Structure | None, *starts: Matrix) -> Problem:
+    def _posed(self, structure: Structure | None, *starts: Matrix) -> Specification:
         old = self.problem
-        posed = pose(old.plant, structure, old.objective, None, old.decay, self.max_gain)
-        return replace(posed, starts=starts)
+        asked = specify(old.plant, structure, old.objective, None, old.decay, self.max_gain)
+        return replace(asked, problem=replace(asked.problem, starts=starts))
 
     def _designed(self, structure: Structure | None, starts: tuple[Matrix, ...] = ()) -> Design:
-        problem = self._posed(structure, *starts)
+        asked = self._posed(structure, *starts)
         # Sparse structures are often impossible, and a method takes long to give up on those.
-        if (mode := fixed_mode(problem)) is not None:
-            return Design(problem, Unsolved(Status.IMPOSSIBLE, mode.pole), "", mode.reason, 0.0)
-        return solve(problem, self.method, replace(self.run, progress=None))
+        if proof := impossibility(asked, fixed_mode):
+            return impossible_design(asked, proof, "")
+        return solve(asked, self.method, replace(self.run, progress=None))

@@ -6,25 +6,26 @@ late one takes them from a line of delays, while the gain stays the same.
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sparsyn.model.controllers import Realization
 from sparsyn.model.interconnection import Source, assembled, respond, silence, sources, stacked
 from sparsyn.model.matrices import Array, is_zero
 from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
 from sparsyn.model.structure import Structure
+from sparsyn.model.variations.variation import Variation
 
 Link: TypeAlias = tuple[int, int]
 """The numbers of its source and its reader."""
 
 
 @dataclass(frozen=True, eq=False)
-class Communication:
+class Communication(Variation):
     """A graph whose links are `delay` samples late, and of which any `failures` may be lost."""
 
     structure: Structure
@@ -46,17 +47,6 @@ class Communication:
         return readers, columns, self._graph[1][columns]
 
     @cached_property
-    def private(self) -> Structure:
-        """The structure of a gain on the copies."""
-        agents = self.structure.agents
-        assert agents is not None
-        count = len(agents.names)
-        outputs = np.bincount(self._copies[0], minlength=count).tolist()
-        return Structure.from_graph(
-            np.eye(count), states=agents.states, inputs=agents.inputs, outputs=outputs
-        )
-
-    @cached_property
     def links(self) -> list[Link]:
         """Those that carry a reading to an input."""
         readers, _, senders = self._copies
@@ -64,24 +54,35 @@ class Communication:
         return sorted({(min(p), max(p)) if self._graph[2] else p for p in pairs if p[0] != p[1]})
 
     @property
-    def loss_count(self) -> int:
+    def count(self) -> int:
         return sum(
             math.comb(len(self.links), k) for k in range(min(self.failures, len(self.links)) + 1)
         )
 
     @cached_property
-    def losses(self) -> list[tuple[Link, ...]]:
+    def variants(self) -> list[tuple[Link, ...]]:
         """Every set of links that may be lost together, the empty one first."""
         most = min(self.failures, len(self.links))
         return [lost for k in range(most + 1) for lost in combinations(self.links, k)]
 
-    def named(self, lost: tuple[Link, ...]) -> tuple[tuple[Hashable, Hashable], ...]:
+    @property
+    def conditions(self) -> list[str]:
+        lost = f"with any {'one link' if self.failures == 1 else f'{self.failures} links'} lost"
+        late = f"with links {self.delay} sample{'s' * (self.delay > 1)} late"
+        return [lost] * bool(self.failures) + [late] * bool(self.delay)
+
+    def record(self) -> dict[str, Any]:
+        given = {"link_failures": self.failures, "link_delay": self.delay}
+        return {name: count for name, count in given.items() if count}
+
+    def lost_links(self, lost: tuple[Link, ...]) -> tuple[tuple[Hashable, Hashable], ...]:
         names = self.structure.nodes or ()
         return tuple((names[source], names[reader]) for source, reader in lost)
 
     def described(self, lost: tuple[Link, ...]) -> str:
         words = "between {!r} and {!r}" if self._graph[2] else "from {!r} to {!r}"
-        return " and ".join("the link " + words.format(*pair) for pair in self.named(lost))
+        links = " and ".join("the link " + words.format(*pair) for pair in self.lost_links(lost))
+        return links and f"without {links}"
 
     def _arriving(self, lost: tuple[Link, ...]) -> Array:
         readers, _, senders = self._copies
@@ -90,14 +91,14 @@ class Communication:
             [pair not in cut for pair in zip(senders.tolist(), readers.tolist(), strict=True)], bool
         )
 
-    def remaining(self, lost: tuple[Link, ...]) -> Structure:
-        """The user's structure without these links."""
+    def weakened(self, problem: Problem, lost: tuple[Link, ...]) -> Problem:
+        """Its structure is without these links. A delay frees no fixed mode."""
         (readers, columns, _), mask = self._copies, self.structure.mask
         for copy in np.flatnonzero(~self._arriving(lost)):
             mask[self._graph[0] == readers[copy], columns[copy]] = False
-        return Structure.from_mask(mask)
+        return replace(problem, structure=Structure.from_mask(mask), gain_limits=None)
 
-    def wired(self, plant: Plant, lost: tuple[Link, ...] = ()) -> Plant:
+    def applied(self, plant: Plant, lost: tuple[Link, ...]) -> Plant:
         """The plant that measures the copies. Its states end with the delayed readings."""
         readers, columns, senders = self._copies
         late = (readers != senders) & bool(self.delay)
@@ -113,17 +114,12 @@ class Communication:
         chosen[~self._arriving(lost)] = -1
         return assembled(plant, motions, w=w, u=u, z=z, y=offered[chosen])
 
-    def spread(self, controller: Realization, owners: Array) -> Realization:
-        """The same controller, reading the copies. `owners` gives the agent of each state."""
-        readers, columns, _ = self._copies
-        A, B, C, D = (controller._enclosed(name).densified() for name in "ABCD")
-        B = B.rearranged(lambda M: M[:, columns] * (owners[:, None] == readers))
-        D = D.rearranged(lambda M: M[:, columns] * (self._graph[0][:, None] == readers))
-        return Realization(A, B, C, D)
+    def spread(self, gain: Array, owners: Array) -> Array:
+        """Each row reads the copies of its own agent."""
+        (readers, columns, _), p = self._copies, self.structure.shape[1]
+        own = np.append(self._graph[0], owners)[:, None] == readers
+        return np.hstack([np.where(own, gain[:, columns], gain.dtype.type(0)), gain[:, p:]])
 
-    def gathered(self, controller: Realization) -> Realization:
-        """The inverse of `spread`."""
+    def gathered(self, gain: Array) -> Array:
         original = np.eye(self.structure.shape[1])[self._copies[1]]
-        return Realization(
-            controller.A, controller.B @ original, controller.C, controller.D @ original
-        )
+        return np.hstack([gain[:, : len(original)] @ original, gain[:, len(original) :]])

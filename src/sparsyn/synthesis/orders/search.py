@@ -4,7 +4,7 @@ What is done at one order does not depend on how many more may follow. So a high
 the search of a lower one, and cannot end worse. Only the Riccati controller skips this.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -12,18 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsyn.engine.proposal import WORTHWHILE, Run
+from sparsyn.descent.finish import OUT_OF_TIME
+from sparsyn.descent.propose import LOCAL_FAILURE, TIME_FAILURE
+from sparsyn.engine.proposal import WORTHWHILE, Candidate, Method, Proposal, Run
 from sparsyn.model.controllers import Realization
+from sparsyn.model.forms.form import Static
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.specification import Specification
-from sparsyn.synthesis.auto import choose
-from sparsyn.synthesis.controllers.growth import Growth
-from sparsyn.synthesis.controllers.merit import HOPELESS, NEGLIGIBLE, Merit, binding, reviewed
-from sparsyn.synthesis.controllers.parts import Controller
-from sparsyn.synthesis.controllers.race import Descended, Race
-from sparsyn.synthesis.controllers.riccati import FullOrder
-from sparsyn.synthesis.controllers.robust import with_least_bound
-from sparsyn.synthesis.controllers.tuning import tuned
+from sparsyn.synthesis.attempt import Attempt
+from sparsyn.synthesis.orders.growth import Growth
+from sparsyn.synthesis.orders.merit import HOPELESS, NEGLIGIBLE, Merit, binding, reviewed
+from sparsyn.synthesis.orders.parts import Controller
+from sparsyn.synthesis.orders.race import Descended, Race
+from sparsyn.synthesis.orders.riccati import FullOrder
+from sparsyn.synthesis.orders.robust import with_least_bound
 from sparsyn.synthesis.review import Review
 
 # The starts with a new pole, and with a new pair.
@@ -36,39 +38,45 @@ _MOST_STALLS = 3
 _MOST_STATES_TO_REDUCE = 150
 # A polytope's bound is lowered directly where it is this far above the worst vertex.
 _LOOSE_BOUND = 0.02
-_CUT_SHORT = "The time limit stopped the search; a longer one may lower the norm."
 
 
 class Found(NamedTuple):
     merit: Merit
-    realization: Realization
-    note: str
+    candidate: Candidate
 
 
 class OrderSearch:
-    def __init__(self, specification: Specification, run: Run) -> None:
-        self.ill_conditioned = False
-        """Whether some controller that doubles favour failed the check, or needed more digits."""
+    """`static` designs the gain that the search starts from, as "auto" does."""
+
+    def __init__(
+        self,
+        method: Method,
+        specification: Specification,
+        run: Run,
+        static: Callable[[Specification, Run], Attempt],
+    ) -> None:
+        self._design_static, self._one_goal = static, len(specification.cases()) == 1
         self._specification, self._problem, self._run = specification, specification.problem, run
         self._full, self._most = FullOrder(specification, run), specification.most_states
-        self._race = Race(specification, self._full)
+        self._race = Race(method, specification, self._full)
         self._found: list[Found] = []
         # Where the search ended at each order, even if that gained nothing.
         self._ends: dict[int, Controller] = {}
-        self._tried_static = self._cut_short = False
+        self._tried_static = self._cut_short = self._unproved = False
 
-    def search(self) -> list[Found]:
+    def proposal(self) -> Proposal:
         """Each controller that was the best so far, the latest first."""
         with np.errstate(all="ignore"):
             if not self._solved_by_riccati():
                 self._climb()
+        found = [each.candidate for each in self._found]
         if (self._cut_short or self._full.cut_short) and not self.satisfied:
-            return [each._replace(note=_CUT_SHORT) for each in self._found]
-        return self._found
+            return Proposal([replace(each, note=OUT_OF_TIME) for each in found], TIME_FAILURE)
+        return Proposal(found, LOCAL_FAILURE, local=True, doubtful=self._unproved)
 
     @property
     def satisfied(self) -> bool:
-        return self._best.suffices(self._problem)
+        return self._best.suffices
 
     @property
     def _best(self) -> Merit:
@@ -82,7 +90,7 @@ class OrderSearch:
 
     def _solved_by_riccati(self) -> bool:
         problem, full, run = self._problem, self._full, self._run
-        if not (self._specification.one_norm and full.centralized) or problem.uncertain:
+        if not (self._one_goal and full.centralized) or problem.uncertain:
             return False
         if self._most.max() < full.n_states:
             return False
@@ -99,7 +107,7 @@ class OrderSearch:
         return 1 - 5 * WORTHWHILE <= np.divide(self._best.norm, optimum) <= 1 + 2 * NEGLIGIBLE
 
     def _at_optimum(self) -> bool:
-        known = self._specification.one_norm and not self._problem.uncertain and self._reducible
+        known = self._one_goal and not self._problem.uncertain and self._reducible
         return known and bool(self._found) and self._reached(self._full.norm)
 
     def _climb(self) -> None:
@@ -128,13 +136,11 @@ class OrderSearch:
 
     def _static(self, run: Run) -> None:
         """The gain of `auto`. Failing that, one that misses a limit is still a start."""
-        specification, problem, orders = self._specification, self._problem, 0 * self._most
-        gains: Iterable[tuple[Array, str]] = []
-        if specification.one_norm and (result := choose(problem, run)).passed is not None:
-            gains = [(dense(result.passed.K), result.note)]
-        elif not specification.one_norm or problem.gamma is not None or problem.uncertain:
-            gains = tuned(specification, specification.template(orders), [], run)
-        found = [(Controller(K, orders, problem.first.discrete), note) for K, note in gains]
+        result = self._design_static(replace(self._specification, form=Static()), run)
+        found = []
+        if result.review is not None and result.review.judgement.cases:
+            gain, discrete = dense(result.review.measured[0].K), self._problem.first.discrete
+            found = [(Controller(gain, 0 * self._most, discrete), result.note * result.passed)]
         self._tried_static, self._cut_short = True, self._cut_short or run.expired
         if found and self._race.estimated(found[0][0]) < HOPELESS:
             self._ends[0] = found[0][0]
@@ -185,7 +191,8 @@ class OrderSearch:
         self._offer([(trimmed, winner.candidates[0][1]), *winner.candidates])
         if self._problem.uncertain and not (self.satisfied or run.expired):
             if winner.merit.beats(self._best, _LOOSE_BOUND):
-                for found, note in with_least_bound(self._specification, winner.controller, run):
+                joint = with_least_bound(self._specification, winner.controller, run)
+                for found, note in islice(joint, 1):
                     self._offer([(self._full.balanced(found), note), (found, note)])
 
     def _offer(self, candidates: Iterable[tuple[Controller, str]], by: float = NEGLIGIBLE) -> None:
@@ -193,11 +200,13 @@ class OrderSearch:
         specification = self._specification
         for controller, note in islice(candidates, 2 if self._problem.uncertain else None):
             template = specification.template(controller.orders)
-            realization = specification.realization(template, controller.gain)
-            review = Review(specification, realization, self._run)
-            merit = reviewed(review)
-            self.ill_conditioned |= merit == HOPELESS or review.ill_conditioned
+            K = specification.whole_gain(template, controller.gain)
+            if not np.isfinite(K).all():
+                continue
+            realization = Realization._of_gain(K, self._problem.structure.shape)
+            merit = reviewed(Review(specification, realization, self._run))
+            self._unproved |= merit == HOPELESS
             if merit.beats(self._best, by):
-                self._found.insert(0, Found(merit, realization, note))
+                self._found.insert(0, Found(merit, Candidate(K, note=note)))
             if merit < HOPELESS or self._run.remaining < -0.3:
                 return

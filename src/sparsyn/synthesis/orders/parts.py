@@ -56,17 +56,3 @@ class Controller:
         return [
             Loop(K.A[own][:, own], K.B[own], K.C[:, own], zero, K.discrete) for own in self.groups
         ]
-
-
-def evened(gain: Array, owners: Array) -> Array:
-    """Exactly the same controller, with each agent's B and C of like size."""
-    m, p = np.subtract(gain.shape, len(owners))
-    gain = gain.copy()
-    for agent in np.unique(owners):
-        own = np.flatnonzero(owners == agent)
-        entering, leaving = np.abs(gain[m + own, :p]).max(), np.abs(gain[:m, p + own]).max()
-        if 0 < entering < np.inf and 0 < leaving < np.inf:
-            unit = np.exp2(np.round((np.log2(entering) - np.log2(leaving)) / 2))
-            gain[m + own, :p] /= unit
-            gain[:m, p + own] *= unit
-    return gain

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsyn.engine.proposal import WORTHWHILE, Run
-from sparsyn.model.matrices import Array
+from sparsyn.engine.proposal import WORTHWHILE, Method, Run
+from sparsyn.model.matrices import Array, dense
 from sparsyn.model.specification import Specification
-from sparsyn.synthesis.controllers.merit import HOPELESS, NEGLIGIBLE, Merit, estimated
-from sparsyn.synthesis.controllers.parts import Controller
-from sparsyn.synthesis.controllers.riccati import FullOrder
-from sparsyn.synthesis.controllers.tuning import tuned
+from sparsyn.synthesis.orders.merit import HOPELESS, NEGLIGIBLE, Merit, estimated
+from sparsyn.synthesis.orders.parts import Controller
+from sparsyn.synthesis.orders.riccati import FullOrder
+from sparsyn.synthesis.propose import gains
 
 # The share of a whole descent that a start gets in each round.
 _TRIAL, _AFRESH, _SEMIFINAL, _FINAL = 0.06, 0.2, 0.15, 0.6
@@ -29,12 +29,12 @@ class Descended(NamedTuple):
 
 
 class Race:
-    def __init__(self, specification: Specification, full: FullOrder) -> None:
-        self._specification, self._full = specification, full
+    def __init__(self, method: Method, specification: Specification, full: FullOrder) -> None:
+        self._method, self._specification, self._full = method, specification, full
         self.cases = cache(specification.cases)
 
     def estimated(self, controller: Controller) -> Merit:
-        if np.abs(controller.loop.D).max() > self._specification.max_gain:
+        if np.abs(controller.loop.D).max() > self._specification.problem.max_gain:
             return HOPELESS
         return estimated(self.cases(len(controller.owners)), controller.gain)
 
@@ -48,14 +48,14 @@ class Race:
         problem, ended = self._specification.problem, list[Descended]()
 
         def advanced(start: Controller | None, effort: float) -> Descended | None:
-            if not problem.uncertain and any(each.merit.suffices(problem) for each in ended):
+            if not problem.uncertain and any(each.merit.suffices for each in ended):
                 return None
             trial = replace(run, effort=effort * run.effort, local=start is not None)
             if result := self.descended(orders, [] if start is None else [start], trial):
                 ended.append(result)
             return result
 
-        # A start that descent cannot improve is a result, but no runner.
+        # A start that descent cannot improve counts as a result, but goes no further.
         moving = [
             result
             for start in starts
@@ -81,12 +81,13 @@ class Race:
 
     def descended(self, orders: Array, starts: list[Controller], run: Run) -> Descended | None:
         """None if it does not stabilize."""
-        specification, gains = self._specification, [each.gain for each in starts]
-        if run.expired or not np.isfinite(gains).all():
+        specification, given = self._specification, [each.gain for each in starts]
+        if run.expired or not np.isfinite(given).all():
             return None
+        proposal = gains(self._method, specification, specification.template(orders), given, run)
         found = [
-            (Controller(K, orders, specification.problem.first.discrete), note)
-            for K, note in tuned(specification, specification.template(orders), gains, run)
+            (Controller(dense(each.K), orders, specification.problem.first.discrete), each.note)
+            for each in proposal.candidates
         ]
         if not found:
             return None

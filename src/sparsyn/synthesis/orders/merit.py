@@ -8,11 +8,9 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.norms import h2_norm, hinf_norm
 from sparsyn.analysis.response import damping_ratios
 from sparsyn.analysis.schur import Schur, outermost
-from sparsyn.check.verdict import Passed
+from sparsyn.model.cases import Case
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
-from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Case, Problem
 from sparsyn.synthesis.review import Review
 
 # States that win less than this share of the norm do nothing.
@@ -22,7 +20,7 @@ NEGLIGIBLE = 1e-4
 class Merit(NamedTuple):
     """Less is better. `miss` is the largest factor by which a limit is missed, or 1.
 
-    It is infinite for an unstable loop. `norm` is that of the objective.
+    It is infinite for an unstable loop. `norm` is that of the objective, or 0 if none is minimised.
     """
 
     miss: float
@@ -36,9 +34,10 @@ class Merit(NamedTuple):
             return self < other
         return self.miss * (1 + share) < other.miss
 
-    def suffices(self, problem: Problem) -> bool:
+    @property
+    def suffices(self) -> bool:
         """Whether every limit is met, and nothing is left to minimise."""
-        return self.miss == 1 and (problem.gamma is not None or self.norm == 0)
+        return self == (1, 0)
 
 
 HOPELESS = Merit(math.inf, math.inf)
@@ -50,7 +49,7 @@ def estimated(cases: Sequence[Case], gain: Array) -> Merit:
     for case, _, value in _values(cases, gain):
         if not value < math.inf:
             return HOPELESS
-        miss, norm = max(miss, _factor(case, value)), max(norm, value * case.minimised)
+        miss, norm = max(miss, _factor(case, value)), max(norm, _cost(case, value))
     return Merit(miss, norm)
 
 
@@ -58,20 +57,19 @@ def binding(cases: Sequence[Case], gain: Array) -> tuple[Plant, str]:
     """The vertex, and its measure, that misses its limit by most or else decides the objective."""
     case, plant, _ = max(
         _values(cases, gain),
-        key=lambda each: (_factor(each[0], each[2]), each[2] * each[0].minimised),
+        key=lambda each: (_factor(each[0], each[2]), _cost(each[0], each[2])),
     )
-    return plant, case.measure
+    return plant, case.problem.objective
 
 
 def reviewed(review: Review) -> Merit:
     """A polytope counts by its bound, since nothing else is known between its vertices."""
     norm = 0.0
-    for case, result in zip(review.cases, review.results, strict=False):
-        if case.minimised:
-            known = result.achieved is not None and not isinstance(case.plant, Polytope)
-            value = result.achieved if known else result.bound
-            norm = max(norm, math.inf if value is None else value)
-    if isinstance(review.verdict, Passed):
+    for case, result in zip(review.cases, review.results, strict=True):
+        known = result.achieved is not None and not case.problem.uncertain
+        value = result.achieved if known else result.bound
+        norm = max(norm, math.inf if value is None and case.minimised else _cost(case, value or 0))
+    if review.passed is not None:
         return Merit(1.0, norm)
     return Merit(review.miss, norm) if 1 < review.miss < math.inf else HOPELESS
 
@@ -79,20 +77,23 @@ def reviewed(review: Review) -> Merit:
 def _values(cases: Sequence[Case], gain: Array) -> Iterator[tuple[Case, Plant, float]]:
     """Infinite where a pole is beyond its limit."""
     for case in cases:
-        for plant in case.plant.vertices if isinstance(case.plant, Polytope) else [case.plant]:
-            limit = math.exp(-case.decay * plant.dt) if plant.discrete else -case.decay
+        problem = case.problem.densified()
+        for plant in problem.vertices:
             loop = close_loop(plant, gain)
             poles, value = Schur(loop.A, loop.discrete).poles, 0.0
-            if not outermost(poles, loop.discrete) < limit:
+            if not outermost(poles, loop.discrete) < problem.stability_limit:
                 value = math.inf
-            elif case.measure == "damping":
+            elif problem.objective == "damping":
                 value = float(damping_ratios(poles, loop.discrete).min())
-            elif case.measure != "stabilize":
-                value = h2_norm(loop) if case.measure == "h2" else hinf_norm(loop)
+            elif problem.measure.is_norm:
+                value = h2_norm(loop) if problem.objective == "h2" else hinf_norm(loop)
             yield case, plant, value
 
 
+def _cost(case: Case, value: float) -> float:
+    return case.problem.measure.share(value, 1.0) if case.minimised and value else 0.0
+
+
 def _factor(case: Case, value: float) -> float:
-    if case.limit is None:
-        return 1.0
-    return max(1.0, case.limit / value if case.measure == "damping" else value / case.limit)
+    limit = case.problem.gamma
+    return 1.0 if limit is None else max(1.0, case.problem.measure.share(value, limit))

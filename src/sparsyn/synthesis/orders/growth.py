@@ -18,10 +18,10 @@ from sparsyn.analysis.balancing import balanced
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.response import boundary_points, continuous_poles
 from sparsyn.analysis.schur import Schur
+from sparsyn.model.forms.template import Template
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
-from sparsyn.model.template import Template
-from sparsyn.synthesis.controllers.parts import Controller
+from sparsyn.synthesis.orders.parts import Controller
 
 _PER_DECADE, _MOST_DECADES, _MOST_RESONANCES = 8, 14, 30
 _DAMPING_RATIOS = (0.04, 0.2, 0.7)

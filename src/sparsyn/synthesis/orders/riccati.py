@@ -18,12 +18,12 @@ from sparsyn.analysis.full_order.reduction import (
 )
 from sparsyn.analysis.loop import Loop
 from sparsyn.engine.proposal import WORTHWHILE, Run
+from sparsyn.model.forms.template import evened, input_owners
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.scaling import Scaling, balance
 from sparsyn.model.specification import Specification
-from sparsyn.model.template import input_owners
-from sparsyn.synthesis.controllers.parts import Controller, evened
+from sparsyn.synthesis.orders.parts import Controller
 
 _MATRICES = ("A", "B", "Bw", "Cz", "Dzu", "Dzw", "Cy", "Dyw")
 # The share of the norm given up for smaller entries. A result must come as near to the optimum as
@@ -40,8 +40,11 @@ class FullOrder:
 
     def __init__(self, specification: Specification, run: Run) -> None:
         self._run, self._count = run, len(specification.most_states)
-        static = specification.static(specification.template(np.zeros(self._count, int)))
-        problem = replace(static, cases=(), decay=specification.problem.decay)
+        static = specification.tuning(specification.template(np.zeros(self._count, int))).first
+        problem = replace(
+            static.densified(), gamma=specification.problem.gamma, decay=specification.problem.decay
+        )
+        problem = problem if problem.measure.is_norm else problem.stabilization()
         factors = vars(balance(problem, run.part(0.3).deadline)).values()
         self._scaling = Scaling(*(np.exp2(np.round(np.log2(each))) for each in factors))
         self._problem = self._scaling.problem(problem)
@@ -50,7 +53,7 @@ class FullOrder:
             name: sum(getattr(v, name) for v in vertices) / len(vertices) for name in _MATRICES
         }
         self._plant = Plant(**centre, dt=vertices[0].dt)
-        owners, mask = input_owners(specification.searched_structure), static.structure.mask
+        owners, mask = input_owners(specification.problem.structure), static.structure.mask
         own = [np.flatnonzero(owners == agent) for agent in range(self._count)]
         self.reads = [(rows, np.flatnonzero(mask[rows].any(axis=0))) for rows in own]
         """Each agent's inputs and measurements."""

@@ -1,0 +1,47 @@
+"""When a fixed mode proves a whole specification impossible.
+
+A controller that meets it must stabilize each goal's plant, and the user's in every variant. So it
+is enough that one of those has a mode that no controller with the structure can move.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sparsyn.model.problem import Problem
+from sparsyn.model.specification import Specification
+
+
+@dataclass(frozen=True)
+class Impossible:
+    pole: complex
+    reason: str
+
+
+def impossibility(
+    specification: Specification, fixed_mode: Callable[[Problem], Any]
+) -> Impossible | None:
+    """`fixed_mode` searches one problem, and returns the check's proof if it finds one."""
+    for problem, setting in _must_be_stabilized(specification):
+        if (mode := fixed_mode(problem)) is not None:
+            reason = ", ".join([*setting, mode.reason[0].lower() + mode.reason[1:]])
+            return Impossible(mode.pole, reason[0].upper() + reason[1:])
+    if (necessary := specification.form._necessary(specification.problem)) is not None:
+        if (mode := fixed_mode(necessary.problem)) is not None:
+            return Impossible(mode.pole, necessary.reason)
+    return None
+
+
+def _must_be_stabilized(specification: Specification) -> Iterator[tuple[Problem, list[str]]]:
+    """Each problem, with the words that say where it arises."""
+    own = specification.problem
+    yield own, []
+    others = {id(goal.plant): goal for goal in reversed(specification.goals)}
+    for goal in reversed(others.values()):
+        if goal.plant is not None and goal.plant is not own.plant:
+            yield replace(own, plant=goal.plant, decay=0.0), [f"on the plant of {goal!r}"]
+    for variant in specification.variants[1:]:
+        problem = own
+        for variation, each in zip(specification.variations, variant, strict=True):
+            problem = variation.weakened(problem, each)
+        yield problem, specification.described(variant)

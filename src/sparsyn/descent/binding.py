@@ -1,0 +1,68 @@
+"""Work only on the cases that bind.
+
+The search starts with the nominal variant, such as that with no link lost. It then takes in the
+worst of the others, until none is worse than those that it holds.
+"""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple, TypeAlias
+
+from sparsyn.descent.finish import FALLBACK, OUT_OF_TIME, Reached
+from sparsyn.descent.settings import SETTINGS
+from sparsyn.descent.space import GainSpace
+from sparsyn.descent.terms import cost_of
+from sparsyn.engine.proposal import Run
+from sparsyn.model.cases import Tuning
+from sparsyn.model.matrices import Array
+
+Descend: TypeAlias = Callable[[Tuning, Run, Sequence[Array], bool], list[Reached]]
+"""It takes the cases to work on, the starts, and whether those come from an earlier round."""
+
+
+class _Level(NamedTuple):
+    """By how much a variant's cases break their limits, and the logarithm of their norm."""
+
+    violation: float
+    norm: float
+
+
+def on_binding_cases(
+    tuning: Tuning, space: GainSpace, run: Run, starts: Sequence[Array], descend: Descend
+) -> list[Reached]:
+    """Best first. If no gain meets every limit, the first is the nearest miss."""
+    variants = list(dict.fromkeys(case.variant for case in tuning.cases))
+    if len(variants) == 1:
+        return descend(tuning, run, starts, False)
+    held, earlier = {variants[0]}, list[Reached]()
+    while True:
+        last = len(held) == len(variants)
+        run.report(f"descent: working on {len(held)} of {len(variants)} cases")
+        found = descend(_only(tuning, held), run if last else run.part(0.4), starts, len(held) > 1)
+        if last or not found or run.expired:
+            break
+        levels = {each: _level(_only(tuning, [each]), space, found[0].x) for each in variants}
+        reached = max(levels[each] for each in held)
+        tolerated = _Level(reached.violation, reached.norm + SETTINGS.same_minimum)
+        if reached.violation > 0 or max(levels.values()) <= tolerated:
+            break
+        ranked = sorted(set(variants) - held, key=lambda each: (levels[each], each), reverse=True)
+        held.update(ranked[: max(SETTINGS.cases_at_a_time, len(held) // 2)])
+        starts, earlier = [found[0].x], [Reached(found[0].x, FALLBACK)]
+    found += earlier
+    return [found[0]._replace(note=OUT_OF_TIME), *found[1:]] if found and run.expired else found
+
+
+def _only(tuning: Tuning, variants: Collection[object]) -> Tuning:
+    return tuning.with_cases(case for case in tuning.cases if case.variant in variants)
+
+
+def _level(tuning: Tuning, space: GainSpace, x: Array) -> _Level:
+    cost = cost_of(tuning, space)
+    cost.weight = cost.price = 0.0
+    if (point := cost.confirmed(x)) is None:
+        return _Level(math.inf, math.inf)
+    norm, margin = math.log(max(point.norm, SETTINGS.zero_norm)), SETTINGS.limit_margin / 2
+    if tuning.minimises:
+        return _Level(max(point.violation - margin, 0.0), norm)
+    return _Level(max(norm - margin, 0.0), 0.0)

@@ -1,0 +1,33 @@
+"""The cost that descent minimises for a list of cases."""
+
+import math
+from collections.abc import Iterator
+
+from sparsyn.descent.cost import Cost, Term
+from sparsyn.descent.settings import SETTINGS
+from sparsyn.descent.space import GainSpace
+from sparsyn.model.cases import Tuning
+
+
+def cost_of(tuning: Tuning, space: GainSpace) -> Cost:
+    """Where nothing is minimised, the cost is the largest share of a limit that is taken up."""
+    # A decay rate that the cases share is a limit on every pole. Any other shifts its own plant.
+    shared = all(case.problem.decay == tuning.decay for case in tuning.cases)
+    limit = tuning.first.stability_limit if shared else float(tuning.first.first.discrete)
+    terms = sorted(_terms(tuning, shared), key=lambda term: term.constraint)
+    return Cost(tuple(terms), space, limit, SETTINGS.penalty_weight)
+
+
+def _terms(tuning: Tuning, shared_decay: bool) -> Iterator[Term]:
+    for case in tuning.cases:
+        problem, limit = case.problem, case.problem.gamma
+        for plant in problem.vertices:
+            if case.minimised:
+                yield Term(plant, problem.objective, case.unit)
+            if limit is not None:
+                unit = math.exp(SETTINGS.limit_margin) * problem.measure.share(1.0, limit)
+                yield Term(plant, problem.objective, unit, tuning.minimises)
+            if problem.decay and not shared_decay:
+                yield Term(problem.shifted(plant), "stabilize")
+            elif limit is None and not case.minimised:
+                yield Term(plant, "stabilize")

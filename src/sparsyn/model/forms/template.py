@@ -1,0 +1,114 @@
+"""A controller's form as a static gain.
+
+With k states, ``[D C; B A]`` is a static gain of the plant enlarged by k integrators, or in
+discrete time k delays. Each form is an affine set of such gains, and privacy is a mask on it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sparsyn.model.controllers import Realization
+from sparsyn.model.interconnection import Source, assembled, equation, respond, sources, stacked
+from sparsyn.model.matrices import Array, as_pattern, frozen
+from sparsyn.model.network import equal_rows
+from sparsyn.model.plant import Plant
+from sparsyn.model.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The gains ``[D C; B A] = fixed + K``, with K in the structure `free`. D has the `shape`.
+
+    `owners` gives the agent of each state. `scales` holds the multiple of `max_gain` that limits
+    each entry, where that is not one. With `any_states`, an agent's states may be changed for any
+    others. `note` is a sentence for the design's reason.
+    """
+
+    shape: tuple[int, int]
+    free: Structure
+    owners: Array = field(default_factory=lambda: np.zeros(0, int))
+    fixed: Array | None = None
+    scales: Array | None = None
+    any_states: bool = False
+    note: str = ""
+
+    def limits(self, max_gain: float) -> Array | None:
+        """For each of the free entries."""
+        if max_gain == np.inf:
+            return None
+        if self.scales is None:
+            return np.full(self.free.pattern.nnz, max_gain)
+        return max_gain * self.scales[self.free.entries]
+
+    def fault(self, controller: Realization, max_gain: float) -> str | None:
+        """Why the controller is not one of these, or None."""
+        if controller.n_states != len(self.owners):
+            return f"it has {controller.n_states} states, where its form has {len(self.owners)}"
+        gain, free = controller._gain, self.free
+        K = gain if self.fixed is None else gain - self.fixed
+        limits = self.limits(max_gain)
+        if free.violation(K) or (limits is not None and (np.abs(free.values(K)) > limits).any()):
+            return "it does not have its form, within the structure and max_gain"
+        return None
+
+    def rearranged(self, move: Callable[[Array], Array]) -> "Template":
+        """`move` takes a gain's entries to other columns, and keeps their order in each row."""
+        mask = move(self.free.mask)
+        if mask.shape == self.free.shape and (mask == self.free.mask).all():
+            return self
+        free = Structure(frozen(as_pattern(mask)), basis=self.free.basis)
+        fixed, scales = (None if each is None else move(each) for each in (self.fixed, self.scales))
+        shape = self.shape[0], mask.shape[1] - len(self.owners)
+        return replace(self, shape=shape, free=free, fixed=fixed, scales=scales)
+
+
+def enlarged(plant: Plant, k: int) -> Plant:
+    """The plant with the states ``[x; c]``, the inputs ``[u; c+]`` and the outputs ``[y; c]``."""
+    if not k:
+        return plant
+    (x, w, u), c, next_c = sources(plant), Source("c", k), Source("c+", k)
+    motion, z, y = respond(plant, x, w, u)
+    return assembled(plant, {x: motion, c: next_c}, w=w, u=(u, next_c), z=z, y=stacked(y, c))
+
+
+def closed_in_part(plant: Plant, K: Array) -> Plant:
+    """The plant that is left for the rest of a gain, once K is applied."""
+    x, w, rest = sources(plant)
+    motion, z, y = respond(plant, x, w, equation(plant, "y", x=x, w=w).through(K) + rest)
+    return assembled(plant, {x: motion}, w=w, u=rest, z=z, y=y)
+
+
+def input_owners(structure: Structure) -> Array:
+    """The agent of each input: a graph's node, or a mask's group of equal rows."""
+    if structure.agents is not None:
+        return structure.agents.input_nodes
+    if structure.basis is not None:
+        return np.arange(structure.shape[0])
+    return equal_rows(structure.pattern)[0]
+
+
+def agent_count(structure: Structure) -> int:
+    agents = structure.agents
+    return int(input_owners(structure).max()) + 1 if agents is None else len(agents.names)
+
+
+def own_poles(shape: tuple[int, int], states: int, last: int, dt: float) -> Plant:
+    """A plant whose closed loop is the `last` rows and columns of the controller's own A."""
+    (m, p), A = shape, np.zeros((last, last))
+    return Plant(A, np.eye(m + states)[-last:], Cy=np.eye(p + states)[:, -last:], dt=dt)
+
+
+def evened(gain: Array, owners: Array) -> Array:
+    """Exactly the same controller, with each agent's B and C of like size."""
+    m, p = np.subtract(gain.shape, len(owners))
+    gain = gain.copy()
+    for agent in np.unique(owners):
+        own = np.flatnonzero(owners == agent)
+        entering, leaving = np.abs(gain[m + own, :p]).max(), np.abs(gain[:m, p + own]).max()
+        if 0 < entering < np.inf and 0 < leaving < np.inf:
+            unit = np.exp2(np.round((np.log2(entering) - np.log2(leaving)) / 2))
+            gain[m + own, :p] /= unit
+            gain[:m, p + own] *= unit
+    return gain

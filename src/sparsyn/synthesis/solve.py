@@ -1,0 +1,101 @@
+"""The pipeline, from a specification to a `Design`."""
+
+import time
+from dataclasses import replace
+
+from sparsyn.analysis.modes.fixed import fixed_mode
+from sparsyn.analysis.modes.obstacles import explained
+from sparsyn.check.impossibility import Impossible, impossibility
+from sparsyn.descent.space import gain_space
+from sparsyn.engine.proposal import Method, Run
+from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
+from sparsyn.model.problem import may_be_dense
+from sparsyn.model.specification import Specification
+from sparsyn.results.design import Design, Status, Unsolved
+from sparsyn.synthesis.attempt import Attempt
+from sparsyn.synthesis.auto import attempt_with, choose
+from sparsyn.synthesis.reasons import advice, finding, qualifications
+from sparsyn.synthesis.review import Review
+from sparsyn.synthesis.threads import blas_threads
+
+# Up to this size, looking for a fixed mode takes too little to overrun a time limit.
+_MOST_STATES_AFTER_DEADLINE = 100
+
+
+def solve(
+    specification: Specification, method: Method | None, run: Run, started: float | None = None
+) -> Design:
+    """`synthesize`, for arguments that are already checked. A `method` of None is "auto"."""
+    started, problem = time.monotonic() if started is None else started, specification.problem
+    if method is not None and not (method.takes_any_specification or specification.one_gain):
+        raise UnsuitableMethodError(
+            f"method '{method.name}' designs a static gain for one norm. It cannot take a "
+            "controller with states, several goals, require or link_failures; "
+            "expected 'auto' or 'descent'."
+        )
+    try:
+        design = _solved(specification, method, run)
+    except (UnsuitableMethodError, TooLargeError) as refusal:
+        # An LMI that is too large when sparse is larger still when dense.
+        hopeless = isinstance(refusal, TooLargeError) and method is not None
+        if hopeless or not (problem.large and may_be_dense(problem.first)):
+            raise
+        run.report("no sparse method suits the problem, so the plant is made dense")
+        as_dense = replace(specification, problem=replace(problem, as_dense=True))
+        design = _solved(as_dense, method, run)
+    return replace(design, seconds=time.monotonic() - started)
+
+
+def _solved(specification: Specification, method: Method | None, run: Run) -> Design:
+    with blas_threads(specification.problem):
+        # Only the search for one gain gives up sooner than a fixed mode is found.
+        if not specification.one_gain and (proof := impossibility(specification, fixed_mode)):
+            return impossible_design(specification, proof, "descent")
+        if method is None:
+            result = choose(specification, run)
+        else:
+            result = attempt_with(method, specification, run)
+        if result.passed and result.review is not None:
+            return design_of(
+                result.review, result.method, result.note, specification.template().note
+            )
+        diagnosable = not run.expired
+        diagnosable |= specification.problem.first.n_states <= _MOST_STATES_AFTER_DEADLINE
+        if diagnosable and specification.one_gain:
+            if proof := impossibility(specification, fixed_mode):
+                return impossible_design(specification, proof, result.method)
+        return _unsolved(specification, result, diagnosable)
+
+
+def _unsolved(specification: Specification, result: Attempt, diagnosable: bool) -> Design:
+    nearest, note, template = result.review, result.note, specification.template()
+    if result.local:
+        space = gain_space(specification.tuning(template))
+        note += " " + advice(specification, nearest, space is not None and space.dimension > 0)
+    proved_stable = nearest is not None and nearest.miss < float("inf")
+    if diagnosable and not result.infeasible and not proved_stable:
+        # Only a static gain is pinned to zero by the feedthrough that H2 forbids.
+        problem = specification.problem
+        note = explained(problem if specification.elementary else problem.stabilization(), note)
+    verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
+    if nearest is None:
+        reason = " ".join(filter(None, [note.strip(), template.note, *specification.caveats]))
+        return Design(specification, verdict, result.method, reason)
+    nearest_miss = "That is the nearest miss." * (not specification.elementary)
+    design = design_of(nearest, result.method, nearest_miss, note.strip(), template.note)
+    # With nothing to tell it from a design's, a rejected gain's norm would only mislead.
+    achieved = None if specification.elementary else design.achieved
+    return replace(design, _verdict=verdict, achieved=achieved)
+
+
+def design_of(review: Review, method: str, *notes: str) -> Design:
+    """The `notes` follow what the check found."""
+    verdict = review.passed or Unsolved(Status.NOT_FOUND)
+    reason = " ".join(filter(None, [finding(review), *notes]))
+    evidence = review.achieved, review.controller, review.results, qualifications(review)
+    return Design(review.specification, verdict, method, reason, 0.0, *evidence)
+
+
+def impossible_design(specification: Specification, proof: Impossible, method: str) -> Design:
+    reason = " ".join([proof.reason, *specification.caveats])
+    return Design(specification, Unsolved(Status.IMPOSSIBLE, proof.pole), method, reason)
