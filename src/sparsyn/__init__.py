@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sparsyn import blocks as blocks
     from sparsyn import examples as examples
     from sparsyn import goals as goals
     from sparsyn import io as io
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from sparsyn.model.forms.dynamic import Dynamic as Dynamic
     from sparsyn.model.forms.pid import PI as PI
     from sparsyn.model.forms.pid import PID as PID
+    from sparsyn.model.forms.tunable import Tunable as Tunable
     from sparsyn.model.plant import Plant as Plant
     from sparsyn.model.polytope import Polytope as Polytope
     from sparsyn.model.structure import Structure as Structure
@@ -48,6 +50,7 @@ _HOMES = {
     "SparsynError": "model.errors",
     "Status": "results.design",
     "Structure": "model.structure",
+    "Tunable": "model.forms.tunable",
     "analyze": "synthesis.entry",
     "batch": "parallel.batches",
     "compare": "synthesis.comparison",
@@ -58,7 +61,7 @@ _HOMES = {
     "synthesize": "synthesis.entry",
     "write_report": "report.page",
 }
-_MODULES = ("examples", "goals", "io", "methods", "paper", "report")
+_MODULES = ("blocks", "examples", "goals", "io", "methods", "paper", "report")
 
 __version__ = "0.1.0"
 __all__ = sorted(_HOMES)

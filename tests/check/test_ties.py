@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy import linalg, signal
-from sparsyn.model.template import pid_template
 
 import sparsyn
 from sparsyn import Plant, Realization, Structure
 from sparsyn.check.ties import tie_fault
+from sparsyn.model.forms.template import pid_template
 
 SHARED = Structure.from_basis([np.eye(2)])
 

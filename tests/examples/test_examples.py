@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsyn import InputError, examples, synthesize
-from sparsyn.model.plant import MATRIX_NAMES
+from sparsyn.model.equations import MATRIX_NAMES
 
 SIZED = [examples.platoon, examples.swing_grid, examples.mass_spring]
 

@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 from scipy import sparse
 
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.matrices import dense
-from sparsyn.model.plant import MATRIX_NAMES
 
 SAMPLES = Path(__file__).parent / "samples"
 AWKWARD = SAMPLES / "awkward"

@@ -7,13 +7,13 @@ import control
 import numpy as np
 import pytest
 from scipy import sparse
-from sparsyn.model.communication import Communication
-from sparsyn.model.template import closed_in_part, enlarged
 
 from sparsyn import Plant, Realization, Structure, analyze
 from sparsyn.goals import H2, Complementary, Effort, Hinf, Sensitivity
 from sparsyn.model.enclosure import Enclosure
-from sparsyn.model.plant import MATRIX_NAMES
+from sparsyn.model.equations import MATRIX_NAMES
+from sparsyn.model.forms.template import closed_in_part, enlarged
+from sparsyn.model.variations.communication import Communication
 
 exact = np.vectorize(Fraction, otypes=[object])
 RANDOM = np.random.default_rng(0)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from sparsyn import InputError
-from sparsyn.model import transfer
+from sparsyn.model.conversions import transfer
 
 s, z = control.tf("s"), control.tf([1, 0], 1, 0.1)
 matrix = control.combine_tf

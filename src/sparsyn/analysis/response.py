@@ -29,6 +29,13 @@ def damping_ratios(poles: Array, discrete: bool) -> Array:
     return -s.real / np.where(s == 0, 1, np.abs(s))
 
 
+def oscillation(pole: complex, dt: float) -> str:
+    """A pole's frequency and damping, in words."""
+    s = np.log(pole + 1e-300j) / dt if dt else pole
+    ratio = float(damping_ratios(np.array(pole), bool(dt)))
+    return f"at {abs(s):.4g} rad/s ({abs(s) / math.tau:.3g} Hz) with a damping ratio of {ratio:.4g}"
+
+
 def continuous_equivalent(loop: Loop) -> Loop:
     """A continuous-time loop with the same response as a stable one, by Cayley's transform."""
     if not loop.discrete:
@@ -61,6 +68,12 @@ def gains(loop: Loop, frequencies: Array) -> Array:
     batches = 1 + len(frequencies) * (len(loop.A) + max(loop.D.shape)) ** 2 // 1_000_000
     states = (state_responses(loop, batch) for batch in np.array_split(frequencies, batches))
     return np.concatenate([largest_singular_values(loop.C @ X + loop.D) for X in states])
+
+
+def gains_at_ends(loop: Loop) -> Array:
+    """The largest singular values at rest, and of the feedthrough. The loop need not be stable."""
+    at_rest = gains(loop, np.zeros(1))
+    return np.append(at_rest, 0.0 if loop.discrete else largest_singular_values(loop.D[None]))
 
 
 def probes_above(loop: Loop, level: float) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sparsyn.model.matrices import Array, Matrix
 
-MATRIX_FIELDS = ("P", "P_decay", "slack", "P_rest", "P_decay_rest", "region")
+MATRIX_FIELDS = ("P", "P_decay", "slack", "P_rest", "P_decay_rest", "region", "poles", "pade")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,11 @@ class Certificate:
     stacked in `P_rest`. `P_decay_rest` continues `P_decay` in the same way.
 
     A certificate of damping has a floor on the ratio for its `bound`. P then stacks a 2n-by-2n
-    matrix for each side of the `region` that holds the poles.
+    matrix for each side of the `region` that holds the poles. Or, with `poles`, it stacks the real
+    and imaginary parts of a basis in which A is nearly diagonal, with those on its diagonal.
+
+    One for dead time is of the H-infinity kind, for the loop around the errors of the approximants
+    that `pade` describes.
     """
 
     P: Matrix
@@ -37,3 +41,5 @@ class Certificate:
     P_rest: Array | None = None
     P_decay_rest: Array | None = None
     region: Array | None = None
+    poles: Array | None = None
+    pade: Array | None = None

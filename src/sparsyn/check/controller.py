@@ -7,20 +7,20 @@ so its certificate proves internal stability.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.ties import tie_fault
-from sparsyn.check.verdict import Passed, Rejected, check, gain_fault
+from sparsyn.check.verdict import Passed, Rejected, check, structure_fault
 from sparsyn.model.cases import Case
 from sparsyn.model.controllers import Realization
-from sparsyn.model.forms.template import input_owners
+from sparsyn.model.enclosure import Enclosure
+from sparsyn.model.forms.template import state_owners
 from sparsyn.model.matrices import Array, Matrix, stored_as
 from sparsyn.model.specification import Specification
-from sparsyn.model.structure import Structure
 
 Offers: TypeAlias = Callable[[Case, Matrix], Iterable[Certificate]]
 """Certificates to try for a case under a gain. It is not trusted."""
@@ -54,12 +54,12 @@ class Judgement:
 def check_controller(
     specification: Specification, controller: Realization, offers: Offers, exact: bool = False
 ) -> Judgement:
-    if isinstance(K := gain_of(specification, controller), Rejected):
-        return Judgement(None, fault=K.reason)
-    verdicts, counted = [], []
-    for case in specification.cases(controller.n_states):
-        verdict = _best(case, stored_as(K, case.problem.first.sparse), offers, exact)
-        if isinstance(verdict, Rejected):
+    if isinstance(found := gain_of(specification, controller), Rejected):
+        return Judgement(None, fault=found.reason)
+    (gain, owners), verdicts, counted = found, [], []
+    for case in specification.cases(owners):
+        K = gain.rearranged(partial(stored_as, as_sparse=case.problem.first.sparse))
+        if isinstance(verdict := _best(case, K, offers, exact), Rejected):
             verdicts.append(CaseVerdict(case, verdict.proved, False, verdict.reason))
             continue
         # Only on the user's own states does the graph's sparsity mean anything.
@@ -74,49 +74,35 @@ def check_controller(
     return Judgement(next(x for x in counted if x.certificate.bound == bound), tuple(verdicts))
 
 
-def _best(case: Case, K: Matrix, offers: Offers, exact: bool) -> Passed | Rejected:
+def _best(case: Case, K: Enclosure, offers: Offers, exact: bool) -> Passed | Rejected:
     """The first certificate that passes; failing that, the first that holds at its own bound."""
     rejected = []
-    for certificate in offers(case, K):
+    for certificate in offers(case, K.value):
         if isinstance(verdict := check(case.problem, K, certificate, exact), Passed):
             return verdict
         rejected.append(verdict)
     return min(rejected, key=lambda each: each.proved is None, default=Rejected(""))
 
 
-def gain_of(specification: Specification, controller: Realization) -> Matrix | Rejected:
-    """The static gain on the plants of the cases, if the controller has the structure and form."""
+def gain_of(
+    specification: Specification, controller: Realization
+) -> tuple[Enclosure, Array] | Rejected:
+    """The static gain on the plants of the cases, and each state's agent.
+
+    It is rejected unless the controller has the structure and the form.
+    """
     problem, owners = specification.problem, np.zeros(0, int)
-    if fault := gain_fault(problem.stabilization(), controller.D):
+    if fault := structure_fault(problem, controller.D):
         return Rejected(fault.replace("K", "D", 1) if controller.n_states else fault)
     if controller.n_states:
-        if isinstance(found := state_owners(problem.structure, controller), Rejected):
-            return found
+        if isinstance(found := state_owners(problem.structure, controller), str):
+            return Rejected(found)
         owners = found
     fault = tie_fault(problem.structure, controller, problem.first.discrete)
     if fault := fault or specification.form._fault(problem, controller, owners):
         return Rejected(fault)
-    gain = controller._gain if controller.n_states or specification.variations else controller.D
+    whole = controller.n_states or specification.variations
+    gain = controller._enclosed_gain if whole else controller._enclosed("D")
     for variation in specification.variations:
-        gain = variation.spread(gain, owners)
-    return gain
-
-
-def state_owners(structure: Structure, controller: Realization) -> Array | Rejected:
-    """Each state's agent. States that A couples share one, who may read all that drives them."""
-    inputs, mask = input_owners(structure), structure.mask
-    count, groups = connected_components(controller.A != 0, directed=False)
-    owners = np.zeros(controller.n_states, int)
-    for group in range(count):
-        states = groups == group
-        driven, read = controller.C[:, states].any(axis=1), controller.B[states].any(axis=0)
-        state = int(states.argmax())
-        if len(set(inputs[driven])) > 1:
-            return Rejected(f"the controller's state {state} is shared by the inputs of two agents")
-        allowed = mask[:, read].all(axis=1) & (driven if driven.any() else True)
-        if not allowed.any():
-            return Rejected(
-                f"the controller's state {state} reads a measurement outside the structure"
-            )
-        owners[states] = inputs[allowed.argmax()]
-    return owners
+        gain = gain.rearranged(partial(variation.spread, owners=owners))
+    return gain, owners

@@ -5,6 +5,8 @@ to the next exactly when A, moved and turned to put that line on the imaginary a
 stacks a Lyapunov matrix for each line. In continuous time one line through the origin, with its
 mirror image, bounds the sector. In discrete time the ratio's curve is a spiral, whose upper half
 bounds a convex set, and the points are the corners of a polygon within it.
+
+For a band of frequencies, or a large loop, the certificate gives `discs` around the poles instead.
 """
 
 import math
@@ -17,8 +19,9 @@ from typing import Any
 import numpy as np
 
 from sparsyn.check.certificate import Certificate
-from sparsyn.check.inequalities import Corner, Terms, terms_of
-from sparsyn.model.matrices import Array, Matrix
+from sparsyn.check.discs import are_damped, discs_of, room_of
+from sparsyn.check.inequalities import Corner, Gain, Terms, terms_of
+from sparsyn.model.matrices import Array
 from sparsyn.model.problem import Problem
 
 # Far more than the rounding of a logarithm, an angle and a root.
@@ -35,9 +38,11 @@ def turned(A: Any, eye: Any, start: Array, end: Array, blocks: Callable[..., Any
 
 
 def damping_flaw(
-    problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False
+    problem: Problem, K: Gain, certificate: Certificate, exact: bool = False
 ) -> str | None:
     """What is wrong with the certificate, or None if every pole's ratio exceeds its bound."""
+    if certificate.poles is not None:
+        return _discs_flaw(problem, K, certificate, exact)
     region, bound, size = certificate.region, certificate.bound, 2 * problem.first.n_states
     if region is None or region.shape[1:] != (2,) or bound is None or not 0 < bound < 1:
         return "a certificate of damping needs a region, and a bound between 0 and 1"
@@ -54,8 +59,28 @@ def damping_flaw(
     return None
 
 
+def _discs_flaw(problem: Problem, K: Gain, certificate: Certificate, exact: bool) -> str | None:
+    n, parts, poles, bound = (
+        problem.first.n_states,
+        certificate.P,
+        certificate.poles,
+        certificate.bound,
+    )
+    assert poles is not None
+    if problem.uncertain or bound is None or not 0 < bound < 1:
+        return "discs prove the damping of one plant, with a bound between 0 and 1"
+    if (parts.shape, poles.shape) != ((2 * n, n), (2, n)) or not isinstance(parts, np.ndarray):
+        return f"P and poles are not arrays of shapes {2 * n, n} and {2, n}"
+    with np.errstate(all="ignore"):
+        A = Corner(problem.first, K, exact).motion()
+        discs = discs_of(A, parts[:n] + 1j * parts[n:], poles[0] + 1j * poles[1])
+        if discs is None or not are_damped(room_of(discs, problem, bound)):
+            return f"the discs around the poles are not within the damping ratio {bound:.9g}"
+    return None
+
+
 def is_left_of(
-    problem: Problem, K: Matrix, P: Terms, start: Array, end: Array, exact: bool = False
+    problem: Problem, K: Gain, P: Terms, start: Array, end: Array, exact: bool = False
 ) -> bool:
     def fall(loop: Any) -> Any:
         eye, blocks = loop.eye(problem.first.n_states), loop.arithmetic.from_blocks

@@ -47,6 +47,7 @@ def is_congruent_to_positive(matrix: Dyadic) -> bool:
 
     V is the inverse of a rough Cholesky factor, so each exact product gains a dozen digits.
     """
+    matrix = matrix.lowered()
     for _ in range(_MOST_CONGRUENCES):
         if is_positive_definite(enclosed := matrix.enclosed()):
             return True
@@ -69,6 +70,7 @@ def is_exactly_positive_definite(matrix: Dyadic) -> bool:
     less than k in norm, and k is taken off its diagonal: what is left lies below the true Schur
     complement, and positive pivots prove the claim.
     """
+    matrix = matrix.lowered()
     if not (matrix.integers.diagonal() > 0).all():
         return False
     halves = np.array([entry.bit_length() // 2 for entry in matrix.integers.diagonal()], object)

@@ -1,14 +1,14 @@
 """Exact matrices. Every double is an integer times a power of two, as are sums and products."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from sparsyn.model.enclosure import EPSILON, UNDERFLOW, Enclosure
-from sparsyn.model.matrices import Array, dense
+from sparsyn.model.enclosure import EPSILON, SUMS, UNDERFLOW, Enclosure, size_of
+from sparsyn.model.matrices import Array, dense, is_zero
 
 # From this size on, a product is quicker digit by digit than entry by entry.
 _LEAST_SIDE_FOR_DIGITS = 41
@@ -16,10 +16,14 @@ _LEAST_SIDE_FOR_DIGITS = 41
 
 @dataclass(frozen=True, eq=False)
 class Dyadic:
-    """The matrix ``integers * 2**exponent``. Arrays and numbers that meet one are taken exactly."""
+    """The matrix ``integers * 2**exponent``. Arrays and numbers that meet one are taken exactly.
+
+    An `Enclosure` brings its `error` along, which then bounds how far each result may be off.
+    """
 
     integers: Array
     exponent: int = 0
+    error: Array | None = None
 
     __array_ufunc__ = None  # So that `array @ dyadic` comes here.
 
@@ -27,6 +31,9 @@ class Dyadic:
     def exact(cls, matrix: Any) -> "Dyadic":
         if isinstance(matrix, Dyadic):
             return matrix
+        if isinstance(matrix, Enclosure):
+            error = None if is_zero(matrix.error) else dense(matrix.error)
+            return replace(cls.exact(matrix.value), error=error)
         fractions, powers = np.frexp(np.asarray_chkfinite(np.atleast_2d(dense(matrix)), float))
         digits = np.ldexp(fractions, 53).astype(np.int64)
         zeros = np.maximum(np.frexp(digits & -digits)[1] - 1, 0)
@@ -39,7 +46,25 @@ class Dyadic:
     def from_blocks(cls, rows: Sequence[Sequence[Any]]) -> "Dyadic":
         blocks = [list(map(cls.exact, row)) for row in rows]
         least = min(block.exponent for row in blocks for block in row)
-        return cls(np.block([[block.over(least) for block in row] for row in blocks]), least)
+        integers = np.block([[block.over(least) for block in row] for row in blocks])
+        if all(block.error is None for row in blocks for block in row):
+            return cls(integers, least)
+        return cls(integers, least, np.block([[block._doubt for block in row] for row in blocks]))
+
+    @property
+    def _doubt(self) -> Array:
+        return np.zeros(self.shape) if self.error is None else self.error
+
+    def _product_error(self, other: "Dyadic", product: Callable[..., Array]) -> Array | None:
+        if self.error is None and other.error is None:
+            return None
+        with np.errstate(all="ignore"):
+            left, right = (
+                size_of(abs(each.enclosed().value) + UNDERFLOW * (each.integers != 0))
+                for each in (self, other)
+            )
+            mine, theirs = size_of(self._doubt), size_of(other._doubt)
+            return SUMS * (product(left, theirs) + product(mine, right + theirs))
 
     def over(self, exponent: int) -> Array:
         """The integers for another exponent. Under a larger one they are rounded down."""
@@ -52,21 +77,24 @@ class Dyadic:
 
     @property
     def T(self) -> "Dyadic":
-        return Dyadic(self.integers.T, self.exponent)
+        return Dyadic(self.integers.T, self.exponent, None if self.error is None else self.error.T)
 
     def __len__(self) -> int:
         return len(self.integers)
 
     def __getitem__(self, index: Any) -> "Dyadic":
-        return Dyadic(self.integers[index], self.exponent)
+        error = None if self.error is None else self.error[index]
+        return Dyadic(self.integers[index], self.exponent, error)
 
     def __neg__(self) -> "Dyadic":
-        return Dyadic(-self.integers, self.exponent)
+        return Dyadic(-self.integers, self.exponent, self.error)
 
     def __add__(self, other: Any) -> "Dyadic":
         other = Dyadic.exact(other)
         least = min(self.exponent, other.exponent)
-        return Dyadic(self.over(least) + other.over(least), least)
+        exact = self.error is None and other.error is None
+        error = None if exact else SUMS * (self._doubt + other._doubt)
+        return Dyadic(self.over(least) + other.over(least), least, error)
 
     def __sub__(self, other: Any) -> "Dyadic":
         return self + -other
@@ -77,13 +105,18 @@ class Dyadic:
     def __mul__(self, other: Any) -> "Dyadic":
         """Entry by entry."""
         other = Dyadic.exact(other)
-        return Dyadic(self.integers * other.integers, self.exponent + other.exponent)
+        error = self._product_error(other, np.multiply)
+        return Dyadic(self.integers * other.integers, self.exponent + other.exponent, error)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __matmul__(self, other: Any) -> "Dyadic":
         other = Dyadic.exact(other)
-        return Dyadic(_product(self.integers, other.integers), self.exponent + other.exponent)
+        integers, error = (
+            _product(self.integers, other.integers),
+            self._product_error(other, np.matmul),
+        )
+        return Dyadic(integers, self.exponent + other.exponent, error)
 
     def __rmatmul__(self, other: Any) -> "Dyadic":
         return Dyadic.exact(other) @ self
@@ -92,10 +125,28 @@ class Dyadic:
         return self + self.T
 
     def any(self) -> bool:
-        return bool(np.count_nonzero(self.integers))
+        """Whether an entry may be nonzero."""
+        return bool(np.count_nonzero(self.integers) or self._doubt.any())
 
-    def sum(self) -> Fraction:
-        return int(self.integers.sum()) * Fraction(2) ** self.exponent
+    def sum(self, side: int = 0) -> Fraction:
+        """That of the entries, with their errors if `side` is 1 and less them if it is -1."""
+        doubt = SUMS * self._doubt.sum() if side else 0.0
+        total = int(self.integers.sum()) * Fraction(2) ** self.exponent
+        return total + side * (Fraction(doubt) if np.isfinite(doubt) else Fraction(2) ** 9999)
+
+    @property
+    def midpoint(self) -> "Dyadic":
+        return replace(self, error=None)
+
+    def lowered(self) -> "Dyadic":
+        """An exact matrix below every symmetric one within the error, by Gershgorin's theorem."""
+        if self.error is None:
+            return self
+        with np.errstate(all="ignore"):
+            units = np.sqrt(np.clip(self.enclosed().value.diagonal(), 1e-200, 1e200))
+            error = size_of(np.maximum(self.error, self.error.T))
+            shift = SUMS * units * (error @ (1 / units))
+        return self.midpoint - np.diag(shift) if np.isfinite(shift).all() else 0 * self.midpoint
 
     def rounded(self) -> Array:
         """The nearest doubles. OverflowError if there are none."""
@@ -107,7 +158,7 @@ class Dyadic:
             value = self.rounded()
         except OverflowError:
             value = np.full(self.shape, np.nan)
-        return Enclosure(value, EPSILON * abs(value) + UNDERFLOW)
+        return Enclosure(value, EPSILON * abs(value) + UNDERFLOW + SUMS * self._doubt)
 
 
 def bit_length(integers: Array) -> int:

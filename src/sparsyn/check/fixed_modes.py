@@ -10,13 +10,14 @@ from itertools import islice
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, structural_rank
 
 from sparsyn.check.definiteness import is_positive_definite
+from sparsyn.check.discs import discs_of, isolated, room_of
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.polynomials import characteristic, divided
-from sparsyn.model.enclosure import EPSILON, UNDERFLOW, Enclosure
-from sparsyn.model.matrices import Array, as_pattern
+from sparsyn.model.enclosure import EPSILON, SUMS, UNDERFLOW, Enclosure
+from sparsyn.model.matrices import Array, Matrix, as_pattern
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.model.structure import Structure
@@ -35,17 +36,27 @@ def split_by_loops(plant: Plant, structure: Structure) -> tuple[Array, list[Arra
 
     The groups are diagonal blocks of a block-triangular form that every closed loop shares.
     """
-    n = plant.n_states
-    A, B, Cy = map(as_pattern, (plant.A, plant.B, plant.Cy))
-    flow = sparse.block_array(
-        [[A, B, None], [None, None, structure.pattern], [Cy, None, None]], format="csr"
-    )
+    n, flow = plant.n_states, _flow(plant, structure)
     groups = connected_components(flow, connection="strong")[1]
     looped = np.isin(groups[:n], groups[n:])
     rest = np.flatnonzero(~looped)
     rest = rest[np.argsort(groups[rest], kind="stable")]
     blocks = np.split(rest, np.flatnonzero(np.diff(groups[rest])) + 1)
     return np.flatnonzero(looped), blocks if len(rest) else []
+
+
+def _flow(plant: Plant, structure: Structure) -> Matrix:
+    """Which of x, u and y may act on which."""
+    A, B, Cy, Dyu = (plant._enclosed(name).pattern for name in ("A", "B", "Cy", "Dyu"))
+    blocks = [[A, B, None], [None, None, structure.pattern], [Cy, Dyu, None]]
+    return sparse.block_array(blocks, format="csr")
+
+
+def rests_by_pattern(plant: Plant, structure: Structure) -> bool:
+    """Whether the zeros alone give every continuous-time loop a pole at 0, whatever its delays."""
+    flow, n = _flow(plant, structure), plant.n_states
+    algebraic = sparse.diags_array(1.0 * (np.arange(flow.shape[0]) >= n))
+    return not plant.discrete and structural_rank(as_pattern(flow + algebraic)) < flow.shape[0]
 
 
 def unreached_block(A: Dyadic, B: Dyadic, Y: Dyadic, columns: Array) -> tuple[Dyadic, int] | None:
@@ -56,7 +67,9 @@ def unreached_block(A: Dyadic, B: Dyadic, Y: Dyadic, columns: Array) -> tuple[Dy
     d, image = Y.integers[0, columns[0]], Y @ A
     times_d, F = Dyadic(np.array([[d]], object)), image[:, columns]
     residuals = (Y[:, columns] - times_d * np.eye(len(Y)), Y @ B, times_d * image - F @ Y)
-    return (F, d) if d > 0 and not any(each.any() for each in residuals) else None
+    return (
+        (F, d) if d > 0 and Y.error is None and not any(each.any() for each in residuals) else None
+    )
 
 
 def quotient(F: Dyadic, d: int) -> Array:
@@ -95,6 +108,19 @@ def _rank(M: Array) -> int:
         M = (pivot * M - np.outer(M[:, column], M[row])) // previous
         rank, previous = rank + 1, pivot
     return rank
+
+
+def failing_poles(problem: Problem, A: Enclosure, basis: Array, poles: Array) -> Array:
+    """Of these poles of A, those that are proved beyond the limit, or to have too little damping."""
+    if (discs := discs_of(A, basis, poles)) is None:
+        return poles[:0]
+    if problem.objective == "damping" and problem.gamma is not None:
+        room = room_of(discs, problem, problem.gamma)
+        failing = (room.ringing > 0) & (room.within_band > 0)
+    else:
+        reach = abs(poles) * (1 - 4 * EPSILON) if problem.first.discrete else poles.real
+        failing = reach - safe_limit(problem) > SUMS * discs.radii
+    return poles[isolated(discs, failing)]
 
 
 def proves_unstable(F: Dyadic, d: int, P: Array, x: Array, limit: float, discrete: bool) -> bool:

@@ -1,7 +1,8 @@
 """When a fixed mode proves a whole specification impossible.
 
 A controller that meets it must stabilize each goal's plant, and the user's in every variant. So it
-is enough that one of those has a mode that no controller with the structure can move.
+is enough that one of those has a mode that no controller with the structure can move, and that is
+unstable, or less damped than a goal asks.
 """
 
 from collections.abc import Callable, Iterator
@@ -27,7 +28,8 @@ def impossibility(
             reason = ", ".join([*setting, mode.reason[0].lower() + mode.reason[1:]])
             return Impossible(mode.pole, reason[0].upper() + reason[1:])
     if (necessary := specification.form._necessary(specification.problem)) is not None:
-        if (mode := fixed_mode(necessary.problem)) is not None:
+        mode = fixed_mode(necessary.problem)
+        if mode is not None and mode.pole == necessary.problem.first.discrete:
             return Impossible(mode.pole, necessary.reason)
     return None
 
@@ -35,13 +37,28 @@ def impossibility(
 def _must_be_stabilized(specification: Specification) -> Iterator[tuple[Problem, list[str]]]:
     """Each problem, with the words that say where it arises."""
     own = specification.problem
-    yield own, []
+    own = own.stabilization() if own.objective == "damping" else own
     others = {id(goal.plant): goal for goal in reversed(specification.goals)}
-    for goal in reversed(others.values()):
-        if goal.plant is not None and goal.plant is not own.plant:
-            yield replace(own, plant=goal.plant, decay=0.0), [f"on the plant of {goal!r}"]
-    for variant in specification.variants[1:]:
-        problem = own
+    damped = [
+        (goal, limit)
+        for index, goal in enumerate(specification.goals)
+        if goal.measure == "damping"
+        and goal.plant is None
+        and (limit := specification.limit_of(index))
+    ]
+    for variant in specification.variants:
+        problem, setting = own, specification.described(variant)
         for variation, each in zip(specification.variations, variant, strict=True):
             problem = variation.weakened(problem, each)
-        yield problem, specification.described(variant)
+        yield problem, setting
+        for goal, limit in damped:
+            yield goal._settled(replace(problem, objective="damping", gamma=limit)), setting
+    for goal in reversed(others.values()):
+        if goal.plant is not None and goal.plant is not own.plant:
+            untied = (
+                replace(own.structure, basis=None) if specification.variations else own.structure
+            )
+            yield (
+                replace(own, plant=goal.plant, structure=untied, decay=0.0),
+                [f"on the plant of {goal!r}"],
+            )

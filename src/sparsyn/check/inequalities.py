@@ -1,7 +1,8 @@
 """Whether a certificate's inequalities hold for the user's own plant and gain.
 
 They are written here afresh, and share nothing with the LMIs that the methods solve. Each is
-written once, for matrices that are either enclosures or exact.
+written once, for doubles or for exact arithmetic. Either way it must hold for every plant and gain
+within the errors of their conversions.
 """
 
 import math
@@ -21,6 +22,7 @@ from sparsyn.check.definiteness import (
     is_positive_definite,
 )
 from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.well_posed import effective_gain
 from sparsyn.model.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Array, Matrix, identity, is_zero, stored, stored_as, zeros
 from sparsyn.model.plant import Plant
@@ -28,14 +30,16 @@ from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 
 Terms: TypeAlias = Sequence[Matrix]
 """Matrices of doubles that stand for their exact sum."""
+Gain: TypeAlias = Matrix | Enclosure
 
 
 class _Loop:
     """A plant closed by a gain, in `Enclosure` or `Dyadic`. Each matrix is formed on first use."""
 
-    def __init__(self, plant: Plant, K: Matrix, arithmetic: Any) -> None:
+    def __init__(self, plant: Plant, K: Enclosure, arithmetic: Any) -> None:
+        """K is the `effective_gain`."""
         self.arithmetic, self.discrete, self.sparse = arithmetic, plant.discrete, plant.sparse
-        self._plant, self._K = plant, K
+        self._plant, self._K = plant, K.rearranged(partial(stored_as, as_sparse=plant.sparse))
 
     A = cached_property(lambda self: self._closed("A", "B", "Cy"))
     B = cached_property(lambda self: self._closed("Bw", "B", "Dyw"))
@@ -43,12 +47,15 @@ class _Loop:
     D = cached_property(lambda self: self._closed("Dzw", "Dzu", "Dyw"))
 
     def _closed(self, *names: str) -> Any:
-        direct, from_u, to_y = (getattr(self._plant, name) for name in names)
-        if is_zero(from_u) or is_zero(to_y):
-            return self.sum([direct])
-        K = self.sum([self._K])
-        u = K if self._plant.state_feedback else K @ self.sum([to_y])
-        return self.sum([direct]) + self.sum([from_u]) @ u
+        direct, from_u, to_y = map(self._plant._enclosed, names)
+        if from_u.is_zero or to_y.is_zero:
+            return self.held(direct)
+        K = self.held(self._K)
+        u = K if self._plant.state_feedback else K @ self.held(to_y)
+        return self.held(direct) + self.held(from_u) @ u
+
+    def held(self, matrix: Enclosure) -> Any:
+        return Dyadic.exact(matrix) if self.arithmetic is Dyadic else matrix
 
     def sum(self, terms: Terms) -> Any:
         first, *rest = (self.arithmetic.exact(stored_as(term, self.sparse)) for term in terms)
@@ -81,7 +88,7 @@ class _Loop:
         (nz, n), nw = self.C.shape, self.B.shape[1]
         C = self.C if slack is None else blocks([[self.C, self.zero(nz, n)]])
         if level is None:
-            if self.sparse and has_wide_rows(self._plant.Cz, self._plant.Dzu, self._K):
+            if self.sparse and has_wide_rows(self._plant.Cz, self._plant.Dzu, self._K.value):
                 return blocks([[change, C.T], [C, -self.eye(nz)]])
             return change + C.T @ C
         cross, on_w = self.sum(terms if slack is None else [slack]) @ self.B, -level * self.eye(nw)
@@ -94,7 +101,8 @@ class _Loop:
         """Ends between which ``tr(B'P B)`` lies, with ``tr(D'D)`` added in discrete time."""
         pairs = [(self.B, self.sum(terms) @ self.B)] + [(self.D, self.D)] * self.discrete
         if self.arithmetic is Dyadic:
-            return (sum((left * right).sum() for left, right in pairs),) * 2
+            entries = [left * right for left, right in pairs]
+            return sum(each.sum(-1) for each in entries), sum(each.sum(1) for each in entries)
         total = doubt = 0.0
         for left, right in pairs:
             products = stored(sparse.csr_array(left.value * right.value))
@@ -108,9 +116,10 @@ class _Loop:
 class Corner:
     """Decides claims about one loop: in doubles, unless they cannot or `exact` forbids them."""
 
-    def __init__(self, plant: Plant, K: Matrix, exact: bool = False) -> None:
-        self._exact = _Loop(plant, K, Dyadic)
-        self._enclosed = None if exact else _Loop(plant, K, Enclosure)
+    def __init__(self, plant: Plant, K: Gain, exact: bool = False) -> None:
+        gain = effective_gain(plant, Enclosure.of(K))
+        self._exact = _Loop(plant, gain, Dyadic)
+        self._enclosed = None if exact else _Loop(plant, gain, Enclosure)
         self._affordable = exact or plant.n_states <= MOST_DENSE_STATES
 
     def is_positive(self, form: Callable[[_Loop], Any]) -> bool:
@@ -121,20 +130,26 @@ class Corner:
         undecided = self._affordable and is_positive_definite(enclosed.densified(), lenient=True)
         return undecided and is_congruent_to_positive(form(self._exact))
 
+    def motion(self) -> Enclosure:
+        """The closed loop's A."""
+        return self._exact.A.enclosed() if self._enclosed is None else self._enclosed.A.densified()
+
     def h2_cost_within(self, terms: Terms, low: Any, high: Any) -> bool:
         if self._enclosed is not None:
             least, most = map(float, self._enclosed.h2_cost(terms))
             if (within := low <= least and most <= high) or not self._affordable:
                 return within
-        return bool(low <= self._exact.h2_cost(terms)[0] <= high)
+        least, most = self._exact.h2_cost(terms)
+        return bool(low <= least and most <= high)
 
 
 def has_feedthrough(plant: Plant, K: Matrix) -> bool:
     """Whether ``Dzw + Dzu K Dyw`` differs from zero by more than the rounding of K."""
     if is_zero(plant.Dzu) or is_zero(plant.Dyw):
         return not is_zero(plant.Dzw)
-    D = _Loop(plant, K, Enclosure).D
-    terms = abs(plant.Dzw) + abs(plant.Dzu) @ (abs(stored_as(K, plant.sparse)) @ abs(plant.Dyw))
+    gain = effective_gain(plant, Enclosure.exact(stored_as(K, plant.sparse)))
+    D = _Loop(plant, gain, Enclosure).D
+    terms = abs(plant.Dzw) + abs(plant.Dzu) @ (abs(gain.value) @ abs(plant.Dyw))
     # An error that is not small beside the terms comes from underflow, and excuses nothing.
     return not ((abs(D.value) - 16 * D.error).max() <= 0 and (D.error - 1e-9 * terms).max() <= 0)
 
@@ -161,17 +176,17 @@ def exceeds_every_h2(plant: Plant, F: Matrix, P: Matrix, floor: float) -> bool:
     """
 
     def form(x: _Loop) -> Any:
-        B, D, weight = x.sum([plant.B]), x.sum([plant.Dzu]), x.sum([P])
+        B, D, weight = x.held(plant._enclosed("B")), x.held(plant._enclosed("Dzu")), x.sum([P])
         cross, on_v = weight @ B, D.T @ D
         if x.discrete:
             cross, on_v = x.A.T @ cross, on_v + B.T @ cross
         cross, on_x = cross + x.C.T @ D, x.change([P], None, float(x.discrete)) + x.C.T @ x.C
         return x.arithmetic.from_blocks([[on_x, cross], [cross.T, on_v]])
 
-    corner = Corner(plant.replace(Cy=None), F)
+    corner = Corner(plant.replace(Cy=None, Dyu=None), F)
     with np.errstate(all="ignore"):
         return (
-            is_zero(plant.Dyw)
+            plant._enclosed("Dyw").is_zero
             and _is_symmetric([P])
             and corner.is_positive(form)
             and corner.h2_cost_within([P], Fraction(floor) ** 2, math.inf)
@@ -184,7 +199,7 @@ def has_wide_rows(*matrices: Matrix) -> bool:
     return any(row @ row > 100 * (row.sum() + row.size) for row in counts)
 
 
-def flaw(problem: Problem, K: Matrix, certificate: Certificate, exact: bool = False) -> str | None:
+def flaw(problem: Problem, K: Gain, certificate: Certificate, exact: bool = False) -> str | None:
     """What is wrong with the certificate, or None if it proves all that it claims."""
     if problem.first.n_states > MOST_DENSE_STATES and isinstance(certificate.P, np.ndarray):
         problem = problem.densified()  # Sparse products of a full P would take far longer.
@@ -194,7 +209,7 @@ def flaw(problem: Problem, K: Matrix, certificate: Certificate, exact: bool = Fa
         )
 
 
-def _flaws(problem: Problem, K: Matrix, certificate: Certificate, exact: bool) -> Iterator[str]:
+def _flaws(problem: Problem, K: Gain, certificate: Certificate, exact: bool) -> Iterator[str]:
     slack, bound, objective = certificate.slack, certificate.bound or 0.0, problem.objective
     lyapunovs = [terms_of(certificate.P, certificate.P_rest)]
     if slack is not None:
@@ -259,8 +274,8 @@ def _malformation(problem: Problem, certificate: Certificate) -> str | None:
             return f"{name} is not a real array of shape {shape}"
         if not np.isfinite(stored(matrix)).all():
             return f"{name} has an entry that is not finite"
-    if certificate.region is not None:
-        return "only a certificate of damping has a region"
+    if any(each is not None for each in (certificate.region, certificate.poles, certificate.pade)):
+        return "region, poles and pade belong to certificates of damping or of dead time"
     if certificate.slack is not None and certificate.P_rest is not None:
         return "a certificate with a slack has no P_rest"
     if problem.objective == "stabilize":

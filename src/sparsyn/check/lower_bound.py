@@ -1,11 +1,11 @@
 """Norms that no stabilizing linear controller can beat, with or without states of its own.
 
 Each function takes the user's plant and a witness, and returns what the witness proves, or None.
-Every matrix is formed exactly.
+Every matrix is formed exactly, and the errors of the plant's conversions count against the bound.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from sparsyn.check.definiteness import is_congruent_to_positive
 from sparsyn.check.dyadic import Dyadic
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.plant import Plant
 
 # Any weight is valid on a signal that is known to be zero, and a larger one is sharper.
@@ -87,10 +88,19 @@ class Separation:
         return _double(_root(self.control + Fraction(estimation_floor) ** 2))
 
 
+def exactly(plant: AnyPlant) -> ExactPlant:
+    """Dyu is left out: a controller that subtracts it makes the same loops as one without it."""
+    if isinstance(plant, ExactPlant):
+        return plant
+    matrices = {name: Dyadic.exact(plant._argument(name)) for name in MATRIX_NAMES if name != "Dyu"}
+    return ExactPlant(**matrices, discrete=plant.discrete)
+
+
 def transposed(plant: AnyPlant) -> ExactPlant:
     """Under the transposed controller it has the transposed loop, and so the same norms."""
+    plant = exactly(plant)
     matrices = plant.A, plant.Cy, plant.Cz, plant.Bw, plant.Dyw, plant.Dzw, plant.B, plant.Dzu
-    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (Dyadic.exact(each).T for each in matrices)
+    A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw = (each.T for each in matrices)
     return ExactPlant(A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw, plant.discrete)
 
 
@@ -131,21 +141,20 @@ def h2_separation(
         cost = (Y * w[:, nt:]).sum()
     else:
         F, H, L = F[:, nt:], H[:, nt:], L[:, nt:]
-        cost = (F * (P @ F)).sum() + plant.discrete * ((H * H).sum() - (L * L).sum())
+        cost = (F * (P @ F)).sum(-1) + plant.discrete * ((H * H).sum(-1) - (L * L).sum(1))
     return Separation(cost, estimation_plant(plant, relaxation, spare))
 
 
 def estimation_plant(plant: AnyPlant, relaxation: Relaxation, spare: Any) -> ExactPlant:
     """The transpose of the damped plant whose output is the e of `h2_separation`."""
-    n, m = plant.B.shape
+    plant, (n, m) = exactly(plant), plant.B.shape
     state = np.eye(n, n + m + plant.Bw.shape[1])
     F = Dyadic.from_blocks([[plant.A, plant.B, plant.Bw]])
     F = F - relaxation.damping * (F if plant.discrete else Dyadic.exact(state))
     H = Dyadic.from_blocks([[plant.Cz, plant.Dzu, plant.Dzw]])
     L = spare @ Dyadic.from_blocks([[relaxation.rows @ (F if plant.discrete else state)], [H]])
     x, u, w = np.s_[:, :n], np.s_[:, n : n + m], np.s_[:, n + m :]
-    Cy, Dyw = Dyadic.exact(plant.Cy), Dyadic.exact(plant.Dyw)
-    return transposed(ExactPlant(F[x], F[u], F[w], L[x], L[u], L[w], Cy, Dyw, plant.discrete))
+    return transposed(replace(plant, A=F[x], B=F[u], Bw=F[w], Cz=L[x], Dzu=L[u], Dzw=L[w]))
 
 
 def hinf_floor(
@@ -161,7 +170,7 @@ def hinf_floor(
     late = plant.discrete and not _noisy(plant)
     if (energies := _energies(plant, Side(relaxation, P, price, adjoint), late)) is None:
         return None
-    r, q, v = energies
+    r, q, _, v = energies
     r, v = _root_above(r), _root_above(v)
     return _double((_root(q) - Fraction(price) * r) / (v + r)) if v else None
 
@@ -189,21 +198,23 @@ def hinf_coupled_floor(plant: AnyPlant, future: Side, past: Side, starts: Any) -
     x = future.relaxation.rows @ past.relaxation.rows.T @ past.adjoint.costate
     if plant.discrete:  # Damping the transpose scales z where damping the plant scales w.
         x = x - damping * x
-    (r, q, v), (r2, q2, v2) = ahead, behind
+    (r, q, most_q, v), (r2, q2, _, v2) = ahead, behind
     stored = (x * (_symmetric(future.P) @ x @ last)).sum()
-    doubt = _root_above(r) * (Fraction(future.price) * _root_above(q) + _root_above(-stored))
+    doubt = _root_above(r) * (Fraction(future.price) * _root_above(most_q) + _root_above(-stored))
     product = q + (x * (future.adjoint.costate @ starts)).sum() - doubt
     if product <= 0 or not v or not v2:
         return None
     z, r2 = product / (_root_above(v) + _root_above(r)), _root_above(r2)
-    return _double((_root(q2 + z**2) - Fraction(past.price) * r2) / (_root_above(v2 + q) + r2))
+    return _double((_root(q2 + z**2) - Fraction(past.price) * r2) / (_root_above(v2 + most_q) + r2))
 
 
 def feedthrough_floor(plant: AnyPlant, direction: Any) -> float | None:
     """Without noise in the measurements, Dzw is the closed loop's own feedthrough."""
     w = Dyadic.exact(direction)
-    z = Dyadic.exact(plant.Dzw) @ w
-    return _double(_root((z * z).sum() / (w * w).sum())) if w.any() and not _noisy(plant) else None
+    z = exactly(plant).Dzw @ w
+    return (
+        _double(_root((z * z).sum(-1) / (w * w).sum())) if w.any() and not _noisy(plant) else None
+    )
 
 
 def steady_floor(plant: AnyPlant, alternating: bool, signals: Any) -> float | None:
@@ -216,23 +227,27 @@ def steady_floor(plant: AnyPlant, alternating: bool, signals: Any) -> float | No
     both, v = steady_equations(plant, alternating).T @ signals, signals[n:]
     if both[: n + m].any() or not v.any():
         return None
-    return _double(_root((both * both).sum() / (v * v).sum()))
+    return _double(_root((both * both).sum(-1) / (v * v).sum()))
 
 
 def steady_equations(plant: AnyPlant, alternating: bool) -> Dyadic:
     """The map from a steady (x, u, w) to (0, z)."""
     step = plant.discrete * (-1.0 if alternating else 1.0) * np.eye(plant.A.shape[0])
-    A = Dyadic.exact(plant.A) - step
+    plant = exactly(plant)
+    A = plant.A - step
     return Dyadic.from_blocks([[A, plant.B, plant.Bw], [plant.Cz, plant.Dzu, plant.Dzw]])
 
 
 def _energies(plant: AnyPlant, side: Side, late: bool = False) -> list[Fraction] | None:
-    """Those of r, q and v, if they decay and the price is proved. `late` skips the first r."""
+    """Those of r, of q from below and above, and of v, if they decay and the price is proved.
+
+    `late` skips the first r.
+    """
     relaxation, price, adjoint = side.relaxation, side.price, side.adjoint
     if (equations := _equations(plant, relaxation)) is None or not 0 <= price < math.inf:
         return None
     (E, F, H), nt = equations, relaxation.basis.shape[1]
-    S, p, v = map(Dyadic.exact, (adjoint.motion, adjoint.costate, adjoint.output))
+    S, p, v = (Dyadic.exact(M).midpoint for M in (adjoint.motion, adjoint.costate, adjoint.output))
     G, on_w = _symmetric(adjoint.gramian), np.diag(np.arange(E.shape[1]) >= nt) * price
     on_t = np.diag(np.arange(E.shape[1]) < nt) * 1.0
     if not (
@@ -245,7 +260,8 @@ def _energies(plant: AnyPlant, side: Side, late: bool = False) -> list[Fraction]
         return None
     both = H.T @ v + (F.T @ (p @ S) - E.T @ p if plant.discrete else F.T @ p + E.T @ (p @ S))
     residual = both[:nt] @ S if late else both[:nt]
-    return [(signal * (signal @ G)).sum() for signal in (residual, both[nt:], v)]
+    r, q, v = (signal * (signal @ G) for signal in (residual, both[nt:], v))
+    return [r.sum(1), q.sum(-1), q.sum(1), v.sum()]
 
 
 def _starts(plant: AnyPlant, adjoint: Adjoint) -> Dyadic:
@@ -255,7 +271,7 @@ def _starts(plant: AnyPlant, adjoint: Adjoint) -> Dyadic:
 
 
 def _noisy(plant: AnyPlant) -> bool:
-    return Dyadic.exact(plant.Dyw).any()
+    return plant.Dyw.any() if isinstance(plant, ExactPlant) else not plant._enclosed("Dyw").is_zero
 
 
 def _equations(plant: AnyPlant, relaxation: Relaxation) -> tuple[Dyadic, Dyadic, Dyadic] | None:
@@ -264,13 +280,19 @@ def _equations(plant: AnyPlant, relaxation: Relaxation) -> tuple[Dyadic, Dyadic,
     That `basis` and `kernel` span everything follows from their sizes once a form in E, F and H
     is positive definite.
     """
-    rows, basis, kernel = relaxation.rows, relaxation.basis, relaxation.kernel
+    plant, rows, basis, kernel = (
+        exactly(plant),
+        relaxation.rows,
+        relaxation.basis,
+        relaxation.kernel,
+    )
     (n, m), damping = plant.B.shape, relaxation.damping
     E = Dyadic.from_blocks([[rows, np.zeros((len(rows), m))]])
     F = rows @ Dyadic.from_blocks([[plant.A, plant.B]])
     H = Dyadic.from_blocks([[plant.Cz, plant.Dzu]])
     if not (
         0 <= damping < (1 if plant.discrete else math.inf)
+        and all(each.error is None for each in (rows, basis, kernel))
         and basis.shape[1] + kernel.shape[1] == n + m
         and _is_positive(kernel.T @ kernel)
         and not any((each @ kernel).any() for each in (E, F, H))
@@ -287,7 +309,7 @@ def _dissipation(plant: AnyPlant, P: Dyadic, E: Dyadic, F: Dyadic, H: Dyadic) ->
 
 
 def _symmetric(matrix: Any) -> Dyadic:
-    return 0.5 * Dyadic.exact(matrix).he()
+    return 0.5 * Dyadic.exact(matrix).midpoint.he()
 
 
 def _is_positive(matrix: Dyadic) -> bool:

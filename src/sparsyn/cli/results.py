@@ -174,8 +174,6 @@ def _described(design: "Design") -> str:
 
 
 def _law_lines(design: "Design") -> Iterator[str]:
-    from sparsyn.results.laws import matrix_text
-
     controller, delay = design.realization, design._specification.argument("link_delay")
     entries = design.structure.pattern.nnz + sum(
         int((matrix != 0).sum()) for matrix in (controller.A, controller.B, controller.C)
@@ -184,11 +182,10 @@ def _law_lines(design: "Design") -> Iterator[str]:
         name = "The controller" if controller.n_states else "K"
         yield f"{name} is too large to show here: use --out FILE, --laws FILE.csv or --json."
         return
-    if parameters := design._parameters:
-        yield f"The terms of {design._specification.form._formula(design._problem.first.dt)}:"
-        for name, value in parameters.items():
-            text = f"{value:.6g}" if isinstance(value, float) else matrix_text(value + 0.0)
-            yield f"  {name} = {text}"
+    if design._has_parameters:
+        formula = design._specification.form._formula(design._problem.first.dt)
+        yield f"The terms of {formula}:" if formula else "The parameters:"
+        yield from (f"  {line}" for line in repr(design.parameters).splitlines())
     title = "Each agent's law, with its own states c" if controller.n_states else "The law u = K y"
     late = f", where a neighbour's y is {delay} sample{'s' * (delay > 1)} old"
     yield f"{title}{late * bool(delay)}:"

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from sparsyn.descent.cost import Cost, Point
 from sparsyn.descent.settings import SETTINGS
-from sparsyn.descent.space import GainSpace
+from sparsyn.descent.space import ChartSpace, GainSpace
 from sparsyn.model.matrices import Array
 
 
@@ -65,15 +65,17 @@ def metric_at(cost: Cost, point: Point) -> Metric:
 
 def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:
     """The inverse of `H2Norm.curvature` among the allowed gains. It does not depend on units."""
-    if not 0 < point.worst.norm < np.inf:
+    if point.worst is None or not 0 < point.worst.norm < np.inf:
         return np.copy
     R, Y = point.worst.curvature()
     Y = Y / point.worst.norm**2
-    rows, columns, basis = space.rows, space.columns, space.basis
+    rows, columns, basis = space.rows, space.columns, space.tangent(point.x)
     diagonal = np.abs(R.diagonal()[rows] * Y.diagonal()[columns])
     diagonal = diagonal if basis is None else diagonal @ basis**2
     # An entry with no effect on the norm has no curvature either.
-    floor = 1e-6 / (1 + point.x @ point.x) + 1e-9 * diagonal
+    floor = (1e-2 if isinstance(space, ChartSpace) else 1e-6) / space.size(
+        point.x
+    ) ** 2 + 1e-9 * diagonal
     if len(rows) <= SETTINGS.most_dense_entries:
         hessian = R[:, rows].take(rows, axis=0)
         hessian *= Y[:, columns].take(columns, axis=0)

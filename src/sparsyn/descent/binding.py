@@ -47,6 +47,9 @@ def on_binding_cases(
         if reached.violation > 0 or max(levels.values()) <= tolerated:
             break
         ranked = sorted(set(variants) - held, key=lambda each: (levels[each], each), reverse=True)
+        # Where a case is dear, only those that are worse than all that are held are taken in.
+        if tuning.first.first.n_states > SETTINGS.most_states_for_gramians:
+            ranked = [each for each in ranked if levels[each] > tolerated][:2]
         held.update(ranked[: max(SETTINGS.cases_at_a_time, len(held) // 2)])
         starts, earlier = [found[0].x], [Reached(found[0].x, FALLBACK)]
     found += earlier
@@ -62,7 +65,7 @@ def _level(tuning: Tuning, space: GainSpace, x: Array) -> _Level:
     cost.weight = cost.price = 0.0
     if (point := cost.confirmed(x)) is None:
         return _Level(math.inf, math.inf)
-    norm, margin = math.log(max(point.norm, SETTINGS.zero_norm)), SETTINGS.limit_margin / 2
+    norm, margin = math.log(max(point.norm, SETTINGS.zero_norm)), tuning.margin / 2
     if tuning.minimises:
         return _Level(max(point.violation - margin, 0.0), norm)
     return _Level(max(norm - margin, 0.0), 0.0)

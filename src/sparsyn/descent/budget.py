@@ -21,7 +21,7 @@ class Budget:
         plants = [(plant, each.objective == "hinf") for each in problems for plant in each.vertices]
         # Where the limits of several cases meet, the cost has kinks as an H-infinity norm does.
         constrained = tuning.limited and not tuning.alone
-        hinf = constrained or any(peaked for _, peaked in plants)
+        hinf = constrained or any(each.objective in ("hinf", "damping") for each in problems)
         self._gramians = sum(_gramian_price(plant) for plant, _ in plants)
         self._price = self._gramians + sum(_peak_price(plant) for plant, peaked in plants if peaked)
         self._check = _CHECK[tuning.first.objective] * self._price
@@ -36,6 +36,7 @@ class Budget:
         work = SETTINGS.hinf_starts_work if hinf else SETTINGS.h2_starts_work
         most = SETTINGS.hinf_starts_share * self.for_searching if hinf else math.inf
         self.for_multistart = min(run.effort * work / self._price, most)
+        self.for_guesses = max(2.0, run.effort * SETTINGS.guesses_work / self._gramians)
         self.for_centring = min(10, SETTINGS.centring_work // self._gramians)
         cheap, coarsest = SETTINGS.coarse_hinf if hinf else SETTINGS.coarse_h2
         dearness = self._price / cheap / run.effort - 1

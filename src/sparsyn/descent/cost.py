@@ -1,7 +1,7 @@
 """What descent minimises: the largest of several smooth pieces, with a price on broken limits.
 
 A piece is the logarithm of one plant's H2 norm, of one singular value at one of its peaks, or of
-the inverse of one pole's damping ratio. The cost is the largest piece of the objective, plus
+a function of one pole. The cost is the largest piece of the objective, plus
 `price` times the largest positive piece of the constraints, plus the `penalties`. Once the price
 exceeds the constraints' multipliers, its minimum is the constrained one (Han, 1977).
 """
@@ -10,36 +10,59 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from sparsyn.analysis.loop import Loop, loop_closer
+from sparsyn.analysis.loop import Loop, Ports, direct_gain, loop_closer, ports_of
 from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.schur import Schur, outermost
-from sparsyn.descent.damping import Ringing
 from sparsyn.descent.h2 import H2Norm
 from sparsyn.descent.peaks import Peaks
 from sparsyn.descent.penalties import margin_penalty, size_penalty
+from sparsyn.descent.poles import PoleMeasure, Spectrum
 from sparsyn.descent.response import ModalResponse
 from sparsyn.descent.settings import SETTINGS
-from sparsyn.descent.space import GainSpace
+from sparsyn.descent.space import ChartSpace, GainSpace
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
-Measure: TypeAlias = H2Norm | Peaks | Ringing
+Measure: TypeAlias = H2Norm | Peaks | PoleMeasure
 
 
 class Term(NamedTuple):
     """`unit` times a measure of one plant. A `constraint` must stay below one.
 
-    A plant whose measure is "stabilize" need only keep its poles within the limit.
+    The measure is "h2", "hinf" or a function of the poles. With "stabilize", the plant need only
+    keep its poles within the limit.
     """
 
     plant: Plant
-    measure: str
+    measure: str | Callable[[Spectrum], PoleMeasure]
     unit: float = 1.0
     constraint: bool = False
+
+
+@dataclass(eq=False)
+class _Closed:
+    """What the goals on one loop share, such as its sensitivity and its effort."""
+
+    ports: Ports
+    loop: Loop
+    factorised: type[Modal] | type[Schur] | None
+
+    @cached_property
+    def form(self) -> Modal | Schur:
+        return (self.factorised or Schur)(self.loop.A, self.loop.discrete)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum.of(self.ports, self.loop)
+
+    @property
+    def outermost(self) -> float:
+        poles = self.spectrum.poles if self.factorised is None else self.form.poles
+        return outermost(poles, self.loop.discrete)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +82,7 @@ class Point:
     gaps: Array
     gradients: Array
     groups: Array
-    worst: H2Norm
+    worst: H2Norm | None
 
     def slope(self, step: Array, modelled: bool = False) -> float:
         """The derivative along a step, or the change that the `modelled` pieces predict for it."""
@@ -104,59 +127,77 @@ class Cost:
             return None
         return point if point is not None and np.isfinite(point.gradients).all() else None
 
+    @cached_property
+    def _factorised(self) -> type[Modal] | type[Schur] | None:
+        """None where poles alone are measured, and Gramians would only slow the search."""
+        kinds = {term.measure for term in self.terms}
+        if not kinds & {"h2", "hinf"} and by_poles_alone(self.terms[0].plant, self.space):
+            return None
+        return Modal if "hinf" in kinds else Schur
+
     def _evaluated(self, x: Array, ceiling: float, accuracy: float) -> Point | None:
         space, K = self.space, self.space.gain(x)
-        penalty, pull = size_penalty(space.entries(x), self.weight)
-        highest = math.exp(min(ceiling - penalty, 300))
-        # Goals on one loop, such as its sensitivity and its effort, share their poles.
-        distinct: dict[bytes, H2Norm] = {}
+        penalty, pull = 0.0, np.zeros(len(space.rows))
+        if not isinstance(space, ChartSpace):
+            penalty, pull = size_penalty(space.entries(x), self.weight)
+        if any(direct_gain(term.plant, K) > SETTINGS.most_direct_gain for term in self.terms):
+            penalty += SETTINGS.direct_gain_price
+        # The barrier on the slowest pole can be negative, so it cannot be left to the end.
+        slack = 0.0 if self._factorised else 30 * self.weight
+        highest = math.exp(min(ceiling - penalty + slack, 300))
+        distinct: dict[bytes, _Closed] = {}
         measures: dict[int, Measure] = {}
         margin, tops = math.inf, [0.0, 1.0]
         worst: H2Norm | None = None
-        factorised = Modal if any(term.measure == "hinf" for term in self.terms) else Schur
         for index, (plant, kind, unit, constraint) in enumerate(self.terms):
-            loop = self._closers[index](K)
-            known = distinct.get(key := loop.A.tobytes() if len(self.terms) > 1 else b"")
-            h2 = H2Norm(
-                plant, loop, factorised(loop.A, loop.discrete) if known is None else known.form
-            )
-            distinct.setdefault(key, h2)
-            margin = min(margin, self.limit - outermost(h2.form.poles, loop.discrete))
-            if not margin > 0:
+            loop, ports = self._closers[index](K), ports_of(plant, K)
+            key = loop.A.tobytes() + ports.B.tobytes() if len(self.terms) > 1 else b""
+            closed = distinct.setdefault(key, _Closed(ports, loop, self._factorised))
+            if not (margin := min(margin, self.limit - closed.outermost)) > 0:
                 return None
+            h2 = H2Norm(ports, loop, closed.form) if self._factorised else None
             if kind == "stabilize":
                 worst = worst or h2
                 continue
             if kind == "hinf":
-                assert isinstance(h2.form, Modal)
+                assert isinstance(closed.form, Modal)
                 near = self._latest[index][0] if index in self._latest else None
                 allowed = math.inf if constraint else highest / unit
-                response, missed = ModalResponse(plant, loop, h2.form), self._missed.get(index, ())
+                response, missed = (
+                    ModalResponse(ports, loop, closed.form),
+                    self._missed.get(index, ()),
+                )
                 measures[index] = Peaks(response, near, missed, allowed, accuracy)
             else:
-                measures[index] = h2 if kind == "h2" else Ringing(plant, loop)
+                measures[index] = (
+                    cast(H2Norm, h2) if isinstance(kind, str) else kind(closed.spectrum)
+                )
             if not (value := unit * measures[index].norm) < (math.inf if constraint else highest):
                 return None
             if not constraint and (value > tops[0] or len(measures) == 1):
                 worst = h2
             tops[constraint] = max(tops[constraint], value)
         if self.weight:
-            plants = [each.plant for each in distinct.values()]
-            forms = [each.form for each in distinct.values()]
-            extra, slope = margin_penalty(plants, forms, self.limit, self.weight)
+            extra, slope = self._margin_penalty(list(distinct.values()))
             penalty, pull = penalty + extra, pull + slope[space.rows, space.columns]
         violation = math.log(tops[1])
         norm = max(tops[0], SETTINGS.zero_norm)
         value = math.log(norm) + self.price * violation + penalty
         if not value < ceiling:
             return None
-        assert worst is not None
         self._remember(measures, tops)
         gaps, gradients, groups = self._pieces(measures, tops)
-        gradients = space.pulled_back(gradients + pull * (groups == 0)[:, None])
+        gradients = space.pulled_back(gradients + pull * (groups == 0)[:, None], x)
         norm = norm * math.exp(min(self.price * violation, 300)) if violation else tops[0]
         self._point = Point(x, value, norm, margin, violation, gaps, gradients, groups, worst)
         return self._point
+
+    def _margin_penalty(self, loops: list[_Closed]) -> tuple[float, Array]:
+        if self._factorised is None:
+            slowest = max(loops, key=lambda each: each.outermost)
+            return slowest.spectrum.penalty(self.limit, self.weight)
+        ports, forms = [each.ports for each in loops], [each.form for each in loops]
+        return margin_penalty(ports, forms, self.limit, self.weight)
 
     def _pieces(
         self, measures: dict[int, Measure], tops: list[float]
@@ -213,3 +254,8 @@ class Cost:
                     self._missed[index] = [*self._missed.get(index, [])[-7:], frequency]
                     found = True
         return found
+
+
+def by_poles_alone(plant: Plant, space: GainSpace) -> bool:
+    """Whether poles are best moved with no Gramian: those are dear, and bounds keep a gain modest."""
+    return plant.n_states > SETTINGS.most_states_for_gramians or isinstance(space, ChartSpace)

@@ -27,7 +27,7 @@ class Direction:
 def direction(point: Point, metric: Metric, space: GainSpace) -> Direction | None:
     """None if rounding has spoilt the metric. Limits enter the model once a step crosses them."""
     count, rows, gaps = len(point.gaps), point.gradients, point.gaps
-    entries, active = space.entries(point.x), np.zeros((2, len(space.rows)), dtype=bool)
+    entries, active = space.entries(point.x), np.zeros((2, len(space.offset)), dtype=bool)
     while True:
         mapped = metric.apply(rows)
         if (multipliers := _multipliers(mapped @ rows.T, gaps, point.groups)) is None:
@@ -43,7 +43,7 @@ def direction(point: Point, metric: Metric, space: GainSpace) -> Direction | Non
         side, entry = np.nonzero(crossed)
         normals = np.zeros((len(entry), len(entries)))
         normals[np.arange(len(entry)), entry] = 1 - 2 * side
-        rows = np.vstack([rows, space.pulled_back(normals)])
+        rows = np.vstack([rows, normals if space.basis is None else normals @ space.basis])
         gaps = np.append(gaps, _INSIDE * space.limits[entry] - normals @ entries)
     shares = multipliers[:count] / multipliers[:count][point.groups == 0].sum()
     return Direction(step, shares, point.slope(step, modelled=True))

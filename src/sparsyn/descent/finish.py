@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sparsyn.descent.cost import Point
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.multistart import Multistart
@@ -23,10 +21,6 @@ class Reached(NamedTuple):
     note: str = ""
 
 
-def breaks_limits(point: Point) -> bool:
-    return point.violation > SETTINGS.limit_margin / 2
-
-
 def finished(search: Multistart, descent: LocalSearch) -> list[Reached]:
     """Best first. A warm start that is better still comes before all."""
     gaining = _converge(search, descent)
@@ -35,7 +29,7 @@ def finished(search: Multistart, descent: LocalSearch) -> list[Reached]:
         gaining = descent.is_gaining(WORTHWHILE / 2)
     if gaining and not search.done(descent):
         note = note or STILL_GAINING
-    if _size(best.x) > SETTINGS.largest_gain / 100:
+    if search.space.size(best.x) > SETTINGS.largest_gain / 100:
         note = runaway.EXHAUSTED_GAIN
     elif best.margin < 10 * min(SETTINGS.least_margin, descent.history[0].margin / 100):
         note = runaway.EXHAUSTED_POLE
@@ -68,9 +62,9 @@ def _converge(search: Multistart, descent: LocalSearch) -> bool:
         descent.restart()
         search.descend(descent, budget.for_finishing, SETTINGS.limit_tolerance)
         gained = before - descent.point.value
-        if breaks_limits(descent.point) and cost.price < SETTINGS.most_price:
+        if search.breaks_limits(descent.point) and cost.price < SETTINGS.most_price:
             cost.price *= SETTINGS.price_growth
-        elif breaks_limits(descent.point) or gained < SETTINGS.same_minimum / 3:
+        elif search.breaks_limits(descent.point) or gained < SETTINGS.same_minimum / 3:
             return False
         descent.reweigh(cost.weight)
     return gained > WORTHWHILE and not descent.converged
@@ -79,7 +73,7 @@ def _converge(search: Multistart, descent: LocalSearch) -> bool:
 def _with_lighter_penalties(search: Multistart, descent: LocalSearch) -> tuple[Point, str]:
     """See what the penalties cost. If the gain or a pole then runs away for little, undo that."""
     tuning, held = search.tuning, descent.point
-    if search.done(descent) or breaks_limits(held):
+    if search.done(descent) or search.breaks_limits(held):
         return held, ""
     descent.reweigh(SETTINGS.penalty_weight / SETTINGS.relaxation)
     if tuning.decay and not tuning.alone:  # The penalty was holding the poles off that limit.
@@ -90,27 +84,25 @@ def _with_lighter_penalties(search: Multistart, descent: LocalSearch) -> tuple[P
     relaxed = descent.point
     bought = 1 - relaxed.norm / held.norm
     needed = not tuning.minimises and held.norm * (1 + WORTHWHILE) > 1
-    note = "" if needed or bought > 3 * WORTHWHILE else _runaway(held, relaxed, bool(tuning.decay))
-    worse = breaks_limits(relaxed) or bought < (0.6 * WORTHWHILE if note else 0)
+    note = "" if needed or bought > 3 * WORTHWHILE else _runaway(search, held, relaxed)
+    worse = search.breaks_limits(relaxed) or bought < (0.6 * WORTHWHILE if note else 0)
     return held if worse else relaxed, note
 
 
-def _size(x: Array) -> float:
-    return float(np.sqrt(1 + x @ x))
-
-
-def _runaway(held: Point, relaxed: Point, decay_asked: bool) -> str:
-    notes = [runaway.UNBOUNDED_GAIN] if _size(relaxed.x) > 2 * _size(held.x) else []
-    if relaxed.margin < held.margin / 2 and not decay_asked:
+def _runaway(search: Multistart, held: Point, relaxed: Point) -> str:
+    size = search.space.size
+    notes = [runaway.UNBOUNDED_GAIN] if size(relaxed.x) > 2 * size(held.x) else []
+    if relaxed.margin < held.margin / 2 and not search.tuning.decay:
         notes.append(runaway.SLOW_POLE)
     return " ".join(notes)
 
 
 def _fallbacks(descent: LocalSearch, best: Point) -> list[Array]:
     """Earlier iterates, each much smaller or much better damped than the one before."""
-    chosen, size, margin = [], _size(best.x), best.margin
+    size_of = descent.cost.space.size
+    chosen, size, margin = [], size_of(best.x), best.margin
     for each in reversed(descent.history):
-        if each.norm > best.norm and (_size(each.x) < size / 4 or each.margin > 4 * margin):
+        if each.norm > best.norm and (size_of(each.x) < size / 4 or each.margin > 4 * margin):
             chosen.append(each.x)
-            size, margin = min(size, _size(each.x)), max(margin, each.margin)
+            size, margin = min(size, size_of(each.x)), max(margin, each.margin)
     return chosen

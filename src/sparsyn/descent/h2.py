@@ -6,20 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsyn.analysis.loop import Loop
+from sparsyn.analysis.loop import Loop, Ports
 from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.norms import h2_cost
 from sparsyn.analysis.schur import Schur
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
 class H2Norm:
     """It works in the coordinates of the Schur form. `given_P` replaces the first Gramian."""
 
-    plant: Plant
+    ports: Ports
     loop: Loop
     form: Schur | Modal
     given_P: Array | None = None
@@ -44,7 +43,7 @@ class H2Norm:
     def _factors(self) -> tuple[Array, Array, Array, Array]:
         """B and B'P, and Cy and X Cy', for the Gramians P and X."""
         schur, Bw = self._schur, self._triangular.B
-        B, Cy = schur.U.T @ self.plant.B, self.plant.Cy @ schur.U
+        B, Cy = schur.U.T @ self.ports.B, self.ports.Cy @ schur.U
         return B, B.T @ self._observability, Cy, schur.triangular_controllability(Bw @ Bw.T) @ Cy.T
 
     @cached_property
@@ -60,19 +59,19 @@ class H2Norm:
 
     def gradient(self) -> Array:
         """That of half the squared norm, in K."""
-        plant, loop, (_, BP, _, XC) = self.plant, self._triangular, self._factors
-        on_state = (BP @ loop.A if loop.discrete else BP) + plant.Dzu.T @ loop.C
-        on_noise = BP @ loop.B + plant.Dzu.T @ loop.D
-        return on_state @ XC + on_noise @ plant.Dyw.T
+        ports, loop, (_, BP, _, XC) = self.ports, self._triangular, self._factors
+        on_state = (BP @ loop.A if loop.discrete else BP) + ports.Dzu.T @ loop.C
+        on_noise = BP @ loop.B + ports.Dzu.T @ loop.D
+        return on_state @ XC + on_noise @ ports.Dyw.T
 
     def curvature(self) -> tuple[Array, Array]:
         """R and Y for which ``dK -> R dK Y`` is near the Hessian of half the squared norm.
 
         Steps by it are Anderson and Moore's, and with no structure they are Newton's.
         """
-        plant, (B, BP, Cy, XC) = self.plant, self._factors
+        ports, (B, BP, Cy, XC) = self.ports, self._factors
         # Exact in discrete time. In continuous time it keeps R invertible where inputs are free.
-        step = 1.0 if plant.discrete else 0.1 / np.abs(self.form.poles).max()
-        R = plant.Dzu.T @ plant.Dzu + step * BP @ B
-        Y = Cy @ XC + plant.Dyw @ plant.Dyw.T / step
+        step = 1.0 if self.loop.discrete else 0.1 / np.abs(self.form.poles).max()
+        R = ports.Dzu.T @ ports.Dzu + step * BP @ B
+        Y = Cy @ XC + ports.Dyw @ ports.Dyw.T / step
         return R, Y

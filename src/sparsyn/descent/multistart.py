@@ -1,6 +1,8 @@
 """Multistart: descend from the best start, then from others for as long as they might do better."""
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import cycle
 
 import numpy as np
@@ -9,14 +11,17 @@ from sparsyn.analysis.game import Game
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.cost import Point
 from sparsyn.descent.local_search import LocalSearch
+from sparsyn.descent.race import Round, raced
 from sparsyn.descent.settings import SETTINGS
-from sparsyn.descent.space import GainSpace
+from sparsyn.descent.space import ChartSpace, GainSpace
 from sparsyn.descent.stabilize import Stabilizer
 from sparsyn.descent.terms import cost_of
 from sparsyn.engine.proposal import Run
 from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
+
+_ROUNDS = (Round(4, 0.02), Round(2, 0.04))
 
 
 class Multistart:
@@ -29,6 +34,26 @@ class Multistart:
         # The bound that can be proved on a polytope lies well above its worst vertex.
         to_the_end = tuning.minimises or any(case.problem.uncertain for case in tuning.cases)
         self._enough = SETTINGS.zero_norm if to_the_end else SETTINGS.gamma_share
+
+    def breaks_limits(self, point: Point) -> bool:
+        return point.violation > self.tuning.margin / 2
+
+    @cached_property
+    def guesses(self) -> list[Array]:
+        """The form's own starts: as many as can be afforded, the nearest to stable first."""
+        if self.budget.run.local or not self.budget.for_multistart:
+            return []
+        listed = self.space.guesses(self.tuning)
+        listed = listed[:: math.ceil(len(listed) / self.budget.for_guesses) or 1]
+        ranked = sorted(
+            (
+                (self.stabilizer.excess(x), k)
+                for k, x in enumerate(listed)
+                if not self.budget.expired
+            )
+        )
+        stable = [listed[k] for excess, k in ranked if excess < 0]
+        return stable or [listed[k] for _, k in ranked[:4]]
 
     def stable_gain(self) -> Array | None:
         """Any gain within the limit, or None once the search for one is given up."""
@@ -47,27 +72,20 @@ class Multistart:
         yield from sorted(self.warm, key=self.stabilizer.excess)
         if self.budget.run.local:
             return
-        regulator = self._regulator(self.stabilizer.plants[0])
-        yield from sorted([np.zeros(self.space.dimension), *regulator], key=self.stabilizer.excess)
+        yield from self.guesses[:4]
+        if not isinstance(self.space, ChartSpace):
+            starts = [np.zeros(self.space.dimension), *self._regulator(self.stabilizer.plants[0])]
+            yield from sorted(starts, key=self.stabilizer.excess)
         while True:
-            yield self._random_start()
+            yield self.space.drawn(self._random)
 
     def _regulator(self, plant: Plant) -> list[Array]:
         """The allowed gain nearest to the H2-optimal state feedback, if that is found in time."""
-        in_time = self.budget.takes_on(SETTINGS.riccati_evaluations)
+        wanted = not (isinstance(self.space, ChartSpace) or self.guesses)
+        in_time = wanted and self.budget.takes_on(SETTINGS.riccati_evaluations)
         if not in_time or (design := Game.of(plant).h2_design()) is None:
             return []
         return [self.space.nearest(design[0] @ np.linalg.pinv(plant.Cy))]
-
-    def _random_start(self) -> Array:
-        """A gain of any size from modest to high, since good ones lie at either end."""
-        size = 10 ** self._random.uniform(-1, 1.5)
-        return self.space.nearest(size * self._random.standard_normal(self.space.shape))
-
-    def _perturbed(self, x: Array) -> Array:
-        """A gain like x, mostly smaller, and far enough away to reach another minimum."""
-        factors = np.exp(self._random.normal(-0.3, 0.5, len(x)))
-        return self.space.nearest(self.space.gain(x * factors))
 
     def _random_gap(self) -> float:
         return 10 ** self._random.uniform(-1.5, 1)
@@ -77,17 +95,19 @@ class Multistart:
         budget = self.budget
         if not budget.run.local and budget.affords(5 * SETTINGS.riccati_evaluations):
             starts = [*starts, *self._regulator(self.tuning.first.first)]
-        descents = [descent for x in starts if (descent := self.descent_from(x)) is not None]
+        descents = list(filter(None, map(self.descent_from, [*starts, *self.guesses])))
         if not descents:
             return None
         end = budget.spent + budget.for_searching
         best = min(descents, key=lambda descent: descent.point.value)
+        if len(self.guesses) > 1 and budget.for_multistart > SETTINGS.rival_burst:
+            best = self._race(descents)
         if budget.run.local:
             self._first_descent(best, budget.for_searching)
             return best
         if (
             self.tuning.alone
-            and not best.cost.smooth
+            and self.tuning.first.objective == "hinf"
             and self.space.dimension > budget.for_searching
         ):
             # Descent from so high a gain makes no headway, so it is kept only if already optimal.
@@ -103,6 +123,17 @@ class Multistart:
         if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
+
+    def _race(self, descents: list[LocalSearch]) -> LocalSearch:
+        def advanced(descent: LocalSearch, share: float) -> LocalSearch:
+            if not any(map(self.done, descents)):
+                self.descend(descent, share * self.budget.for_searching, SETTINGS.rival_tolerance)
+            return descent
+
+        def tied(a: LocalSearch, b: LocalSearch) -> bool:
+            return b.point.value - a.point.value < SETTINGS.same_minimum
+
+        return raced(descents, _ROUNDS, advanced, lambda each: each.point.value, tied)[0]
 
     def _cheap_control(self, best: LocalSearch) -> LocalSearch:
         """H2 designs with ever cheaper inputs, for as long as they lower the cost.
@@ -121,7 +152,8 @@ class Multistart:
     def _first_descent(self, descent: LocalSearch, evaluations: float) -> None:
         end = self.budget.spent + evaluations
         is_warm = any(descent.point.x is x for x in self.warm)
-        if self.tuning.decay or not (descent.cost.smooth or is_warm):
+        # Heavy penalties keep a free gain from running off early. These starts need no such help.
+        if self.tuning.decay or not (descent.cost.smooth or is_warm or self.guesses):
             for factor, share in SETTINGS.continuation:
                 descent.reweigh(factor * SETTINGS.penalty_weight)
                 self.descend(descent, share * evaluations, factor * SETTINGS.tolerance / 4)
@@ -143,7 +175,11 @@ class Multistart:
         most = SETTINGS.h2_failures if best.cost.smooth else SETTINGS.hinf_failures
         while budget.spent + SETTINGS.burst <= end and failures < most and not self.done(best):
             failures += 1
-            start = self._perturbed(best.point.x) if next(near) else self._random_start()
+            start = (
+                self.space.perturbed(best.point.x, self._random)
+                if next(near)
+                else self.space.drawn(self._random)
+            )
             x = self.stabilizer.stabilized(start, self._random_gap())
             if x is None or (other := self.descent_from(x)) is None:
                 continue

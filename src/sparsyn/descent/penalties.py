@@ -12,11 +12,11 @@ from functools import partial
 
 import numpy as np
 
+from sparsyn.analysis.loop import Ports
 from sparsyn.analysis.modal import Modal, gramian_kernel, real_times
 from sparsyn.analysis.schur import Schur
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 
 
 def size_penalty(entries: Array, weight: float) -> tuple[float, Array]:
@@ -28,35 +28,35 @@ def size_penalty(entries: Array, weight: float) -> tuple[float, Array]:
 
 
 def margin_penalty(
-    plants: Sequence[Plant], forms: Sequence[Schur | Modal], limit: float, weight: float
+    ports: Sequence[Ports], forms: Sequence[Schur | Modal], limit: float, weight: float
 ) -> tuple[float, Array]:
     """The penalty on a small stability margin, and its gradient in K."""
-    traces, gradients = zip(*map(partial(_gramian_trace, limit), plants, forms), strict=True)
+    traces, gradients = zip(*map(partial(_gramian_trace, limit), ports, forms), strict=True)
     # A trace that is not positive comes from a pole within rounding of the limit.
-    total = SETTINGS.ordinary_size + sum(traces) / len(plants) if min(traces) > 0 else math.inf
+    total = SETTINGS.ordinary_size + sum(traces) / len(ports) if min(traces) > 0 else math.inf
     penalty = weight * math.log(total / SETTINGS.ordinary_size)
-    return penalty, weight / total / len(plants) * np.add.reduce(gradients)
+    return penalty, weight / total / len(ports) * np.add.reduce(gradients)
 
 
-def _gramian_trace(limit: float, plant: Plant, form: Schur | Modal) -> tuple[float, Array]:
+def _gramian_trace(limit: float, ports: Ports, form: Schur | Modal) -> tuple[float, Array]:
     """The mean energy of the free responses, measured against `limit`, and its gradient in K."""
     if isinstance(form, Modal):
         if form.vectors[2] < math.sqrt(SETTINGS.most_cancellation):
-            return _modal_trace(limit, plant, form)
+            return _modal_trace(limit, ports, form)
         form = form.schur
-    schur, eye = form.relative_to(limit), np.eye(plant.n_states)
+    schur, eye = form.relative_to(limit), np.eye(len(form.A))
     P, X = schur.triangular_observability(eye), schur.triangular_controllability(eye / len(eye))
-    BP = plant.B.T @ schur.U @ P
-    moved = (BP @ schur.T / limit if plant.discrete else BP) @ X @ schur.U.T
-    return float(X.trace()), 2 * moved @ plant.Cy.T
+    BP = ports.B.T @ schur.U @ P
+    moved = (BP @ schur.T / limit if form.discrete else BP) @ X @ schur.U.T
+    return float(X.trace()), 2 * moved @ ports.Cy.T
 
 
-def _modal_trace(limit: float, plant: Plant, modal: Modal) -> tuple[float, Array]:
+def _modal_trace(limit: float, ports: Ports, modal: Modal) -> tuple[float, Array]:
     V, W, _ = modal.vectors
     poles = modal.poles / limit if modal.discrete else modal.poles - limit
     kernel, weight, adjoint = gramian_kernel(poles, modal.discrete), V.conj().T, W.conj().T
     squares = weight @ V
     X = kernel.T * (W @ adjoint) / len(V)
-    BP = real_times(plant.B.T, adjoint) @ (kernel * squares)
+    BP = real_times(ports.B.T, adjoint) @ (kernel * squares)
     moved = (BP * (poles / limit) if modal.discrete else BP) @ X @ weight
-    return float(np.vdot(squares, X).real), 2 * moved.real @ plant.Cy.T
+    return float(np.vdot(squares, X).real), 2 * moved.real @ ports.Cy.T

@@ -8,8 +8,9 @@ import numpy as np
 from sparsyn.check.verdict import FEEDTHROUGH
 from sparsyn.descent.binding import on_binding_cases
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.finish import FALLBACK, Reached, breaks_limits, finished
+from sparsyn.descent.finish import FALLBACK, Reached, finished
 from sparsyn.descent.multistart import Multistart
+from sparsyn.descent.pinned import with_reachable_limits
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace, gain_space
 from sparsyn.descent.stabilize import shifted
@@ -17,20 +18,18 @@ from sparsyn.descent.unsampled import unsampled
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.model.cases import Tuning
-from sparsyn.model.matrices import Array, dense
+from sparsyn.model.matrices import Array
 
 LOCAL_FAILURE = "Descent found no controller that meets the problem, and its search is only local."
 TIME_FAILURE = "Descent ran out of time. Try a longer time_limit."
+INFINITE_H2 = f"Under every allowed controller {FEEDTHROUGH}. Filter the disturbance, or use objective 'hinf'."
 
 
 def propose_by_descent(tuning: Tuning, run: Run) -> Proposal:
     refuse_large(tuning.first, "descent")
     if (space := gain_space(tuning)) is None:
-        return Proposal(
-            failure=f"Under every allowed controller {FEEDTHROUGH}. "
-            "Filter the disturbance, or use objective 'hinf'."
-        )
-    driver = _Driver(tuning, space, run)
+        return Proposal(failure=INFINITE_H2)
+    driver = _Driver(with_reachable_limits(tuning, space), space, run)
     # The search runs now, and not when the first candidate is asked for, so as to know its end.
     found = driver.exact() or driver.searched()
     if driver.out_of_time:
@@ -44,17 +43,15 @@ def propose_by_descent(tuning: Tuning, run: Run) -> Proposal:
 class _Driver:
     def __init__(self, tuning: Tuning, space: GainSpace, run: Run) -> None:
         self._tuning, self._space, self._run = tuning, space, run
-        self._starts = [space.nearest(dense(K)) for K in tuning.first.starts]
+        self._starts = space.starts(tuning)
         self._searched = self.out_of_time = False
+        self._nearest: Array | None = None
 
     @np.errstate(all="ignore")
     def exact(self) -> list[Candidate]:
         """With one case and nothing to restrict the gain, the optimum needs no search."""
-        if (
-            (problem := self._tuning.alone) is None
-            or self._starts
-            or problem.objective == "damping"
-        ):
+        problem, free = self._tuning.alone, self._tuning.chart is None and not self._starts
+        if problem is None or problem.objective == "damping" or not free:
             return []
         affordable = Budget(self._tuning, self._run).affords(SETTINGS.riccati_evaluations)
         return riccati_candidates(problem, self._run.part(0.5)) if affordable else []
@@ -63,7 +60,7 @@ class _Driver:
     def searched(self) -> list[Candidate]:
         self._searched, space = True, self._space
         found = on_binding_cases(self._tuning, space, self._run, self._starts, self._descended)
-        return [Candidate(space.gain(x), note=note) for x, note in found]
+        return [each for x, note in found for each in space.candidates(x, note)]
 
     def with_fallbacks(self, found: list[Candidate]) -> Iterator[Candidate]:
         """More work is done only if the check turns down what was found."""
@@ -71,6 +68,8 @@ class _Driver:
         if not self._searched:
             yield from self.searched()
         yield from _as_continuous(self._tuning, self._run)
+        if not found and self._nearest is not None:
+            yield from self._space.candidates(self._nearest, "")
 
     def _descended(
         self, tuning: Tuning, run: Run, starts: Sequence[Array], resumed: bool
@@ -80,6 +79,10 @@ class _Driver:
             search.budget.for_multistart = 0
         found = _from_stable_gain(search) or _near_the_limit(search)
         self.out_of_time = search.budget.expired
+        if (
+            tuning.guesses or tuning.chart or tuning.alone is None
+        ):  # It shows which mode is at fault.
+            self._nearest = search.stabilizer.nearest
         return found
 
 
@@ -93,14 +96,15 @@ def _from_stable_gain(search: Multistart) -> list[Reached]:
         if search.warm:
             found = sorted([*found, *search.warm], key=stabilizer.excess)
         return list(map(Reached, [*found, stable]))
-    centred = stable if budget.run.local else stabilizer.centred(stable, budget.for_centring)
-    starts = [stable] if budget.run.local else [*search.warm, centred, stable]
+    as_it_is = budget.run.local or search.guesses or tuning.chart
+    centred = stable if as_it_is else stabilizer.centred(stable, budget.for_centring)
+    starts = [stable] if budget.run.local else [*search.warm, *[centred] * (not as_it_is), stable]
     if (descent := search.best_descent(starts)) is None:
         note = "The gain stabilizes, but its norm could not be lowered in the time allowed."
         return [Reached(x, note * budget.expired) for x in [*search.warm, centred]]
     reached = [*finished(search, descent), Reached(centred, FALLBACK)]
     best = descent.cost.at(reached[0].x) if tuning.minimises and tuning.limited else None
-    if best is not None and breaks_limits(best):
+    if best is not None and search.breaks_limits(best):
         return _from_within_limits(search, best.x) or reached
     return reached
 
@@ -113,7 +117,7 @@ def _from_within_limits(search: Multistart, x: Array) -> list[Reached]:
     search = Multistart(tuning, space, run, [])
     if not nearest or (descent := search.descent_from(nearest[0].x)) is None:
         return nearest
-    if descent.point.violation >= SETTINGS.limit_margin:
+    if descent.point.violation >= tuning.margin:
         return nearest
     descent.cost.price = SETTINGS.most_price / SETTINGS.price_growth
     descent.reweigh(descent.cost.weight)
@@ -146,9 +150,9 @@ def _as_continuous(tuning: Tuning, run: Run) -> Iterator[Candidate]:
         scaled, scaling = each.scaled(run.part(0.3).deadline)
         for candidate in propose_by_descent(scaled, run).candidates:
             note = candidate.note if each is twin else FALLBACK
-            yield Candidate(scaling.restore_gain(candidate.K), note=note)
+            yield replace(candidate, K=scaling.restore_gain(candidate.K), note=note)
 
 
 def _to_the_end(tuning: Tuning) -> Tuning:
     """On a stand-in for the plant, just meeting gamma would leave no room for the difference."""
-    return tuning if tuning.alone is None else Tuning.of(replace(tuning.alone, gamma=None))
+    return tuning if tuning.alone is None else tuning.unlimited()

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from sparsyn.analysis.loop import Loop
+from sparsyn.analysis.loop import Loop, Ports
 from sparsyn.analysis.modal import Modal, gramian_kernel, real_times
 from sparsyn.analysis.response import boundary_points, continuous_poles
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 
 
 class Directions(NamedTuple):
@@ -30,11 +29,11 @@ class Directions(NamedTuple):
 class ModalResponse:
     """In modal coordinates, unless the eigenvectors are nearly dependent."""
 
-    def __init__(self, plant: Plant, loop: Loop, modal: Modal) -> None:
+    def __init__(self, ports: Ports, loop: Loop, modal: Modal) -> None:
         A, B, C, D = loop.matrices
         V, W, condition = modal.vectors
         self._modal, self._diagonal = modal, condition < SETTINGS.worst_condition
-        Bu, Cy, Dzu, Dyw = plant.B, plant.Cy, plant.Dzu, plant.Dyw
+        Bu, Dzu, Cy, Dyw = ports
         if self._diagonal:
             inputs = real_times(np.concatenate([B.T, Bu.T]), W.T).T
             outputs, (nz, nw) = real_times(np.concatenate([C, Cy]), V), D.shape

@@ -18,6 +18,8 @@ class Settings:
     # high gain, or a pole at the limit, it can only creep; heavy penalties put that off.
     continuation: tuple[tuple[int, float], ...] = ((400, 0.25), (40, 0.2))
     unready: float = 0.02  # A stage whose bursts still gain this much may take twice its share.
+    most_direct_gain: float = 0.9  # Of Dyu K. From 1 up, any small delay makes the loop unstable,
+    direct_gain_price: float = 5  # so a gain past it must be this much better, in log(norm).
     relaxation: float = 30  # The last steps divide the weight by this, to see what it cost.
 
     # Quasi-Newton steps
@@ -54,6 +56,8 @@ class Settings:
     undecided_margin: float = 1e-7  # In doubles, a pole this near the limit may be on either side.
     fast_sampling: float = 1e-2  # With every pole this near 1, a sampled plant acts as continuous.
 
+    most_states_for_gramians: int = 150  # Past it, poles are moved by their own derivatives.
+
     # Multistart
     burst: int = 25  # Evaluations between level-set tests, which cost several each.
     tolerance: float = 3e-5  # For the best descent. At a kink, more digits are dear.
@@ -70,7 +74,6 @@ class Settings:
     gamma_share: float = 0.98  # A certificate needs some slack below gamma.
 
     # Specifications
-    limit_margin: float = 2e-4  # Aim this far inside a limit, which leaves a certificate its slack.
     first_price: float = 4  # Of a broken limit. Most multipliers of log(norm) are smaller.
     price_growth: float = 5  # A price far above the multipliers makes steps short.
     most_price: float = 2000  # Limits that this cannot enforce are sought on their own.
@@ -91,6 +94,7 @@ class Settings:
     h2_starts_work: float = 200  # Other starts seldom lower an H2 norm, so they must be cheap.
     hinf_starts_work: float = 2000  # On a dear plant, one descent is all that users can wait for.
     hinf_starts_share: float = 0.4  # A lower minimum is mostly found by the first few.
+    guesses_work: float = 1000  # Most of a form's guesses are ruled out by their poles alone.
     centring_work: float = 1000  # A dear plant is better served by descent on its own norm.
     riccati_evaluations: float = 10  # The price of a Riccati equation, which cannot be cut short.
     grace_seconds: float = 0.3  # The check may overrun a deadline by this, rather than be lost.

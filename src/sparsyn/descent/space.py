@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from sparsyn.engine.proposal import Candidate
 from sparsyn.model.cases import Tuning
-from sparsyn.model.matrices import Array
+from sparsyn.model.forms.chart import Chart
+from sparsyn.model.matrices import Array, dense
 
 _NEGLIGIBLE = 1e-12
 
@@ -28,7 +30,7 @@ class GainSpace:
 
     @property
     def dimension(self) -> int:
-        return len(self.rows) if self.basis is None else self.basis.shape[1]
+        return len(self.offset) if self.basis is None else self.basis.shape[1]
 
     def change(self, step: Array) -> Array:
         """What a step in x adds to the entries."""
@@ -38,13 +40,41 @@ class GainSpace:
         return self.offset + self.change(x)
 
     def gain(self, x: Array) -> Array:
+        return self._placed(self.entries(x))
+
+    def _placed(self, entries: Array) -> Array:
         K = np.zeros(self.shape)
-        K[self.rows, self.columns] = self.entries(x)
+        K[self.rows, self.columns] = entries
         return K
 
-    def pulled_back(self, gradients: Array) -> Array:
-        """Gradients in the entries, along the last axis, as gradients in x."""
-        return gradients if self.basis is None else gradients @ self.basis
+    def tangent(self, x: Array) -> Array | None:
+        """The derivatives of K's entries in x. None stands for the identity."""
+        return self.basis
+
+    def pulled_back(self, gradients: Array, x: Array) -> Array:
+        """Gradients in K's entries, along the last axis, as gradients in x."""
+        return gradients if (tangent := self.tangent(x)) is None else gradients @ tangent
+
+    def size(self, x: Array) -> float:
+        """That of the gain, if it is free to run away."""
+        return float(np.sqrt(1 + x @ x))
+
+    def drawn(self, random: np.random.Generator) -> Array:
+        """A gain of any size from modest to high, since good ones lie at either end."""
+        return self.nearest(10 ** random.uniform(-1, 1.5) * random.standard_normal(self.shape))
+
+    def perturbed(self, x: Array, random: np.random.Generator) -> Array:
+        """A gain like x, mostly smaller, and far enough away to reach another minimum."""
+        return self.nearest(self.gain(x * np.exp(random.normal(-0.3, 0.5, len(x)))))
+
+    def starts(self, tuning: Tuning) -> list[Array]:
+        return [self.nearest(dense(K)) for K in tuning.first.starts]
+
+    def guesses(self, tuning: Tuning) -> list[Array]:
+        return [self.nearest(self._placed(entries)) for entries in tuning.guesses]
+
+    def candidates(self, x: Array, note: str) -> list[Candidate]:
+        return [Candidate(self.gain(x), note=note)]
 
     def nearest(self, K: Array) -> Array:
         """The coordinates of an allowed gain near K."""
@@ -69,10 +99,51 @@ class GainSpace:
         return max(0.0, float(np.min(slack[moving] / np.abs(change[moving]), initial=np.inf)))
 
 
+@dataclass(frozen=True, eq=False)
+class ChartSpace(GainSpace):
+    """x holds a chart's coordinates. They stand in for the `entries`, and their limits are one."""
+
+    chart: Chart
+
+    def gain(self, x: Array) -> Array:
+        return self._placed(self.chart.entries(x))
+
+    def tangent(self, x: Array) -> Array:
+        return self.chart.tangent(x)
+
+    def size(self, x: Array) -> float:
+        return 1.0
+
+    def nearest(self, K: Array) -> Array:
+        """No parameters can be read off a gain, so this is the middle of their box."""
+        return np.zeros(self.dimension)
+
+    def drawn(self, random: np.random.Generator) -> Array:
+        return self.chart.coordinates(self.chart.drawn(random))
+
+    def perturbed(self, x: Array, random: np.random.Generator) -> Array:
+        return self.chart.coordinates(
+            self.chart.values(x) * np.exp(random.normal(-0.3, 0.6, len(x)))
+        )
+
+    def starts(self, tuning: Tuning) -> list[Array]:
+        return list(map(self.chart.coordinates, tuning.values))
+
+    def guesses(self, tuning: Tuning) -> list[Array]:
+        return list(map(self.chart.coordinates, self.chart.guesses()))
+
+    def candidates(self, x: Array, note: str) -> list[Candidate]:
+        found = {each.tobytes(): each for each in (self.chart.settled(x), self.chart.values(x))}
+        return [Candidate(self.gain(x), note=note, values=each) for each in found.values()]
+
+
 def gain_space(tuning: Tuning) -> GainSpace | None:
     """None if no allowed gain cancels the feedthrough that continuous-time H2 forbids."""
     problem, structure = tuning.first, tuning.first.structure
     rows, columns = structure.entries
+    if (chart := tuning.chart) is not None:
+        ones = np.ones(len(chart.low))
+        return ChartSpace(structure.shape, rows, columns, 0 * ones, None, ones, chart)
     offset, basis = np.zeros(len(rows)), structure.basis
     if not problem.first.discrete:
         equations, targets = _feedthrough_equations(tuning)

@@ -4,6 +4,8 @@ The plant's poles are shifted until the gain at hand stabilizes it. Lowering the
 norm then pushes the slowest poles inward, and the shift is withdrawn as far as they have moved.
 """
 
+from functools import partial
+
 import numpy as np
 
 from sparsyn.analysis.loop import close_loop
@@ -11,8 +13,9 @@ from sparsyn.analysis.schur import stability_measure
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.cost import Cost, Term
 from sparsyn.descent.local_search import LocalSearch
+from sparsyn.descent.poles import growth
 from sparsyn.descent.settings import SETTINGS
-from sparsyn.descent.space import GainSpace
+from sparsyn.descent.space import ChartSpace, GainSpace
 from sparsyn.engine.regulator import unit_weights
 from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
@@ -25,20 +28,32 @@ class Stabilizer:
     def __init__(self, tuning: Tuning, space: GainSpace, budget: Budget) -> None:
         self._space, self._budget = space, budget
         problems = (case.problem for case in tuning.cases)
-        self.plants = tuple(unit_weights(p, plant) for p in problems for plant in p.vertices)
+        plants = (unit_weights(p, plant) for p in problems for plant in p.vertices)
+        # Goals on one loop share its poles.
+        keyed = {b"".join(M.tobytes() for M in (x.A, x.B, x.Cy, x.Dyu)): x for x in plants}
+        self.plants = tuple(keyed.values())
         self._limit = float(self.plants[0].discrete)
-        self.least_excess = np.inf
+        self.least_excess, self.nearest = np.inf, np.zeros(space.dimension)
 
     def excess(self, x: Array) -> float:
         """How far the outermost pole lies beyond the limit."""
         K = self._space.gain(x)
-        return max(stability_measure(close_loop(plant, K)) for plant in self.plants) - self._limit
+        try:
+            return (
+                max(stability_measure(close_loop(plant, K)) for plant in self.plants) - self._limit
+            )
+        except np.linalg.LinAlgError:
+            return np.inf
 
     def stabilized(self, x: Array, first_gap: float) -> Array | None:
         """The first shift exceeds `excess` by the share `first_gap`. Less stays nearer to x."""
         excess = self.excess(x)
+        if isinstance(self._space, ChartSpace) and 0 <= excess < np.inf:
+            x, excess = self._by_poles(x, excess)
+        dear = self.plants[0].n_states > SETTINGS.most_states_for_gramians
+        stages = 0 if dear and isinstance(self._space, ChartSpace) else SETTINGS.most_stages
         gap = first_gap * max(excess, 0.1)
-        for stage in range(SETTINGS.most_stages):
+        for stage in range(stages):
             if excess < -SETTINGS.least_margin or self._budget.expired:
                 break
             if self._budget.run.local and self._budget.spent > self._budget.for_stabilizing:
@@ -54,8 +69,19 @@ class Stabilizer:
             # At a local minimum of the excess, the gap closes and the poles stay where they are.
             if margin < max(1e-6 * excess, SETTINGS.least_margin):
                 break
-        self.least_excess = min(self.least_excess, excess)
+        if excess < self.least_excess:
+            self.least_excess, self.nearest = excess, x
         return x if excess < -1e-14 else None
+
+    def _by_poles(self, x: Array, excess: float) -> tuple[Array, float]:
+        """Push the unstable poles themselves to the left, for as long as they move."""
+        unit = max(excess, SETTINGS.least_margin)
+        terms = tuple(Term(plant, partial(growth, unit=unit)) for plant in self.plants)
+        if (point := (cost := Cost(terms, self._space, np.inf)).at(x)) is None:
+            return x, excess
+        descent = LocalSearch(cost, point, self._budget)
+        descent.advance(min(40, self._budget.for_stabilizing / 2), 2e-2, enough=1 - 1e-9)
+        return descent.point.x, self.excess(descent.point.x)
 
     def centred(self, x: Array, evaluations: float) -> Array:
         """A stabilizing gain, moved toward the regulator with unit weights: a modest, safe one."""

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 from sparsyn.descent.cost import Cost, Term
+from sparsyn.descent.poles import DAMPING_UNIT, ringing, speed
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.model.cases import Tuning
@@ -21,13 +24,19 @@ def cost_of(tuning: Tuning, space: GainSpace) -> Cost:
 def _terms(tuning: Tuning, shared_decay: bool) -> Iterator[Term]:
     for case in tuning.cases:
         problem, limit = case.problem, case.problem.gamma
+        measure: Any = problem.objective
+        if problem.objective == "damping":
+            clock = float(problem.first.dt) or 1.0
+            band = problem.band and (clock * problem.band[0], clock * problem.band[1])
+            measure, limit = partial(ringing, band=band), limit and math.exp(-limit / DAMPING_UNIT)
         for plant in problem.vertices:
             if case.minimised:
-                yield Term(plant, problem.objective, case.unit)
+                yield Term(plant, measure, case.unit)
             if limit is not None:
-                unit = math.exp(SETTINGS.limit_margin) * problem.measure.share(1.0, limit)
-                yield Term(plant, problem.objective, unit, tuning.minimises)
+                yield Term(plant, measure, math.exp(tuning.margin) / limit, tuning.minimises)
             if problem.decay and not shared_decay:
                 yield Term(problem.shifted(plant), "stabilize")
             elif limit is None and not case.minimised:
                 yield Term(plant, "stabilize")
+    if tuning.fastest < math.inf:
+        yield Term(tuning.first.first, speed, 1 / tuning.fastest, tuning.minimises)

@@ -21,7 +21,9 @@ def unsampled(tuning: Tuning) -> Tuning | None:
         plants = [plant for each in problem.vertices if (plant := _unsampled(each)) is not None]
         if len(plants) < len(problem.vertices):
             return None
-        twin = replace(problem.with_vertices(plants), decay=1 - problem.stability_limit)
+        dt = float(problem.first.dt)
+        band = problem.band and (dt * problem.band[0], dt * problem.band[1])
+        twin = replace(problem.with_vertices(plants), decay=1 - problem.stability_limit, band=band)
         cases.append(replace(case, problem=twin))
     return tuning.with_cases(cases)
 

@@ -12,7 +12,7 @@ from sparsyn.check.certificate import Certificate
 from sparsyn.check.infeasible import Infeasible
 from sparsyn.model.cases import Tuning
 from sparsyn.model.errors import UnsuitableMethodError
-from sparsyn.model.matrices import Matrix
+from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.problem import Problem
 
 # A tenfold larger gain, or tenfold slower pole, must buy at least this share of the norm.
@@ -55,12 +55,14 @@ class Run:
 class Candidate:
     """An unchecked gain. `note` is a sentence for the design's reason, should this one pass.
 
-    A certificate with no P offers the bound alone, and the check's side finds a P for it.
+    A certificate with no P offers the bound alone, and the check's side finds a P for it. For a form
+    with parameters, their `values` say which controller it is.
     """
 
     K: Matrix
     certificate: Certificate | None = None
     note: str = ""
+    values: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

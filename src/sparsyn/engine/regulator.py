@@ -38,7 +38,7 @@ def riccati_candidates(problem: Problem, run: Run) -> list[Candidate]:
 def unit_weights(problem: Problem, plant: Plant) -> Plant:
     """A plant whose H2 norm is finite exactly under the gains that meet `decay`."""
     shifted = problem.shifted(plant)
-    return Plant(shifted.A, shifted.B, Cy=plant.Cy, dt=plant.dt)
+    return Plant(shifted.A, shifted.B, Cy=plant.Cy, Dyu=plant.Dyu, dt=plant.dt)
 
 
 def _gains(game: Game, problem: Problem, run: Run) -> list[Array]:

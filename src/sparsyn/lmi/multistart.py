@@ -17,9 +17,9 @@ from sparsyn.lmi.settings import SETTINGS
 from sparsyn.lmi.tangent import by_tangent_steps
 from sparsyn.model.cases import Tuning
 from sparsyn.model.cover import Cover, node_cover
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Matrix
-from sparsyn.model.plant import MATRIX_NAMES
 from sparsyn.model.problem import Problem
 from sparsyn.model.sensing import layout_of
 

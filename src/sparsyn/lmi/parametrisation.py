@@ -38,7 +38,7 @@ class Parametrisation(ABC):
         """`cancellation` is how much a change of states has magnified the data's rounding."""
         self.problem = problem
         self.program = Program(problem.first.sparse)
-        self.program.rounding *= cancellation * _cancellation_by_decay(problem)
+        self.program.rounding *= problem.doubt * cancellation * _cancellation_by_decay(problem)
         self.level: Level | None = None
         self.tolerance = SETTINGS.h2_tolerance if problem.objective == "h2" else SETTINGS.tolerance
 

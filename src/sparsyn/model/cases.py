@@ -1,10 +1,12 @@
 """One gain against a list of cases: what every form and goal comes to for the searches."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sparsyn.model.matrices import Matrix
+from sparsyn.model.forms.chart import Chart
+from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
 
@@ -26,20 +28,42 @@ class Case:
     unit: float = 1.0
     """Once it is scaled, its norm times this is in the units of the first case."""
 
+    @property
+    def searched(self) -> bool:
+        """Stability under the true dead time is left to the check. The search sees approximants."""
+        return self.problem.objective != "dead_time"
+
     def changed(self, change: Callable[[Problem], Problem]) -> "Case":
         return replace(self, problem=change(self.problem))
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The cases share one gain, whose structure, limits and starts are the `first` one's."""
+    """The cases share one gain, whose structure, limits and starts are the `first` one's.
+
+    With a `chart`, the gain is the one that its parameters give, and `values` are theirs at each
+    start. `guesses` are free entries that may be good starts. The search aims inside each limit by
+    the share `margin`, which leaves a certificate its slack, and keeps the poles below `fastest`.
+    """
 
     cases: tuple[Case, ...]
+    chart: Chart | None = None
+    values: tuple[Array, ...] = ()
+    guesses: tuple[Array, ...] = ()
+    margin: float = 2e-4
+    fastest: float = math.inf
 
     @classmethod
     def of(cls, problem: Problem) -> "Tuning":
-        """Its norm is minimised, unless it has a gamma to meet."""
-        return cls((Case(problem, problem.measure.is_norm and problem.gamma is None),))
+        return cls((Case(problem),)).unlimited() if problem.gamma is None else cls((Case(problem),))
+
+    def unlimited(self) -> "Tuning":
+        """Its one case is made as good as it can be, whatever its limit."""
+        (case,) = self.cases
+        measured = case.problem.objective != "stabilize"
+        return self.with_cases(
+            [replace(case, problem=replace(case.problem, gamma=None), minimised=measured)]
+        )
 
     @property
     def first(self) -> Problem:
@@ -48,7 +72,7 @@ class Tuning:
     @property
     def alone(self) -> Problem | None:
         """The problem, if there is only the one case. LMIs and Riccati equations take no more."""
-        return self.first if len(self.cases) == 1 else None
+        return self.first if len(self.cases) == 1 and self.fastest == math.inf else None
 
     @property
     def minimises(self) -> bool:
@@ -76,10 +100,16 @@ class Tuning:
     def scaled(self, deadline: float) -> tuple["Tuning", Scaling]:
         """The cases share the units of the gain and of time. Each goal has its own for the rest."""
         shared, cases = balance(self.first, deadline), []
-        own: dict[tuple[int | None, bool], Scaling] = {}
+        own: dict[tuple[object, ...], Scaling] = {}
         for case in self.cases:
-            if (key := (case.goal, case.controller_alone)) not in own:
+            key = case.goal, case.controller_alone, case.problem.first.n_states
+            if key not in own:
                 own[key] = balance(case.problem).with_gain_units_of(shared) if own else shared
             unit = own[key].norm_unit(case.problem) / shared.norm_unit(self.first)
             cases.append(replace(case.changed(own[key].problem), unit=unit))
-        return self.with_cases(cases), shared
+        units = shared.per_entry(self.first.structure)
+        chart, guesses = self.chart and self.chart.scaled(units), (units * K for K in self.guesses)
+        fastest = self.fastest / shared.rate
+        return replace(
+            self, cases=tuple(cases), chart=chart, guesses=tuple(guesses), fastest=fastest
+        ), shared

@@ -1,16 +1,17 @@
 """A controller in state space, as a user gives it or a design returns it."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sparsyn.model.conversions.transfer import state_space_of
 from sparsyn.model.converted import Converted, errors_apart
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Array, Matrix, as_matrix, dense, require_shape
+from sparsyn.model.matrices import Array, Matrix, as_matrix, dense, frozen, require_shape
 from sparsyn.model.plant import Plant
-from sparsyn.model.transfer import state_space_of
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -24,6 +25,8 @@ class Realization(Converted):
     B: Array
     C: Array
     D: Matrix
+    _values: Array | None = None
+    """Those of the tuned parameters, if a form's parameters gave it."""
 
     def __init__(self, A: Any, B: Any, C: Any, D: Any) -> None:
         (A, B, C, D), errors = errors_apart({"A": A, "B": B, "C": C, "D": D})
@@ -50,6 +53,11 @@ class Realization(Converted):
             return cls([], [], [], K)
         return cls(K[m:, p:], K[m:, :p], K[:m, p:], K[:m, :p])
 
+    def _valued(self, values: Array | None) -> "Realization":
+        controller = copy(self)
+        vars(controller)["_values"] = None if values is None else frozen(values.copy())
+        return controller
+
     @property
     def _gain(self) -> Array:
         """The static gain that it is on a plant enlarged by its states."""
@@ -65,7 +73,8 @@ class Realization(Converted):
         return len(self.A)
 
     def __reduce__(self) -> tuple[type, tuple[Matrix, ...], dict[str, Any]]:
-        return Realization, tuple(map(self._argument, "ABCD")), {"_caveats": self._caveats}
+        hidden = {"_caveats": self._caveats, "_values": self._values}
+        return Realization, tuple(map(self._argument, "ABCD")), hidden
 
     def __repr__(self) -> str:
         states = f"{self.n_states} state{'s' * (self.n_states != 1)}"

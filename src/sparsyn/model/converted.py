@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
-from sparsyn.model.enclosure import Enclosure
+from sparsyn.model.enclosure import EPSILON, Enclosure
 from sparsyn.model.matrices import Matrix, frozen, is_zero, stored_as
 
 
@@ -34,6 +35,16 @@ class Converted:
     def _note(self, *caveats: str) -> None:
         """Add caveats. This is for an object that was just made, and that nobody else has yet."""
         vars(self)["_caveats"] = tuple(dict.fromkeys((*self._caveats, *caveats)))
+
+    @property
+    def _roundings(self) -> float:
+        """The largest relative error of an entry, in units of the last place."""
+        worst = 0.0
+        for name, error in self._errors.items():
+            at = error.nonzero()
+            with np.errstate(divide="ignore", over="ignore"):
+                worst = max(worst, float(np.max(error[at] / abs(getattr(self, name)[at]))))
+        return min(worst / EPSILON, 1 / EPSILON)
 
     def _enclosed(self, name: str) -> Enclosure:
         matrix = getattr(self, name)

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsyn.model.matrices import Array, Matrix, dense, is_zero, zeros
+from sparsyn.model.matrices import (
+    Array,
+    Matrix,
+    as_pattern,
+    dense,
+    is_zero,
+    rescaled,
+    stored_as,
+    zeros,
+)
 
 # Twice the unit roundoff, which covers the higher orders of a sum's rounding too.
 EPSILON = float(np.finfo(float).eps)
@@ -33,9 +42,14 @@ class Enclosure:
         return cls(matrix, zeros(matrix.shape, sparse.issparse(matrix)))
 
     @classmethod
-    def of_fractions(cls, fractions: Array, near: Array | None = None) -> "Enclosure":
-        """Around the nearest doubles, or around `near`. OverflowError if there are none."""
-        value = fractions.astype(float) if near is None else near
+    def of(cls, matrix: Any) -> "Enclosure":
+        """An enclosure as it is, or an exact matrix."""
+        return matrix if isinstance(matrix, Enclosure) else cls.exact(matrix)
+
+    @classmethod
+    def of_fractions(cls, fractions: Array) -> "Enclosure":
+        """Around the nearest doubles. OverflowError if there are none."""
+        value = fractions.astype(float)
         gaps = (abs(a - Fraction(b)) for a, b in zip(fractions.flat, value.flat, strict=True))
         error = [math.nextafter(gap, math.inf) if gap else 0.0 for gap in gaps]
         return cls(value, np.reshape(error, value.shape))
@@ -64,6 +78,18 @@ class Enclosure:
     def is_zero(self) -> bool:
         """Whether it is zero for certain."""
         return is_zero(self.value) and is_zero(self.error)
+
+    @property
+    def pattern(self) -> Matrix:
+        """The entries that may be nonzero."""
+        return as_pattern(abs(self.value) + self.error)
+
+    def stored_like(self, other: "Enclosure") -> "Enclosure":
+        return self.rearranged(lambda matrix: stored_as(matrix, sparse.issparse(other.value)))
+
+    def rescaled(self, rows: Array | float, columns: Array | float) -> "Enclosure":
+        """By powers of two, which is exact."""
+        return self.rearranged(lambda matrix: rescaled(matrix, rows, columns))
 
     def rearranged(self, move: Callable[[Matrix], Matrix]) -> "Enclosure":
         """`move` may pick, repeat and reorder the entries, and put zeros among them."""

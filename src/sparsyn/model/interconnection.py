@@ -1,72 +1,19 @@
 """The one way in which a plant is joined to anything else.
 
-A `Signal` is a linear function of some named sources. `respond` evaluates a plant's equations on
-signals, and `assembled` reads a new plant off the signals that result. Both work from the table
-`EQUATIONS`, so every interconnection carries each of a plant's matrices, with its error. Picking
-and stacking are exact, and the rounding of sums and products is bounded. All matrices are dense.
+`respond` evaluates a plant's equations on signals, and `assembled` reads a new plant off the
+signals that result. Both work from the table `EQUATIONS`, so every interconnection carries each of
+a plant's matrices, with its error.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsyn.model.converted import Converted
-from sparsyn.model.enclosure import Enclosure
-from sparsyn.model.matrices import Array
+from sparsyn.model.equations import EQUATIONS
 from sparsyn.model.plant import Plant
-
-# For each equation, the matrix by which each signal enters it. The motion is dx/dt, or the next x.
-EQUATIONS = {
-    "motion": {"x": "A", "w": "Bw", "u": "B"},
-    "z": {"x": "Cz", "w": "Dzw", "u": "Dzu"},
-    "y": {"x": "Cy", "w": "Dyw"},
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Signal:
-    """A vector of `size` entries: the sum, over its `terms`, of a matrix times a source."""
-
-    size: int
-    terms: Mapping[str, Enclosure]
-
-    def __add__(self, other: "Signal") -> "Signal":
-        assert self.size == other.size
-        terms = dict(self.terms)
-        for name, term in other.terms.items():
-            terms[name] = terms[name].plus(term) if name in terms else term
-        return Signal(self.size, terms)
-
-    def __getitem__(self, rows: Any) -> "Signal":
-        size = len(np.arange(self.size)[rows])
-        return Signal(size, {name: term[rows] for name, term in self.terms.items()})
-
-    def through(self, gain: Enclosure | Array) -> "Signal":
-        """The matrix `gain` times this signal."""
-        gain = _enclosed(gain)
-        terms = {name: gain.times(term) for name, term in self.terms.items()}
-        return Signal(gain.shape[0], terms)
-
-    def on(self, source: "Source") -> Enclosure:
-        """The matrix by which a source enters."""
-        return self.terms.get(source.name) or Enclosure.exact(np.zeros((self.size, source.size)))
-
-
-class Source(Signal):
-    """A signal that depends on no other: a state, a disturbance or an input."""
-
-    def __init__(self, name: str, size: int) -> None:
-        super().__init__(size, {name: Enclosure.exact(np.eye(size))})
-
-    @property
-    def name(self) -> str:
-        return next(iter(self.terms))
-
-    def through(self, gain: Enclosure | Array) -> Signal:
-        assert gain.shape[1] == self.size
-        return Signal(gain.shape[0], {self.name: _enclosed(gain)})
+from sparsyn.model.signals import Signal, Source, stacked
 
 
 class Response(NamedTuple):
@@ -75,26 +22,11 @@ class Response(NamedTuple):
     y: Signal
 
 
-def _enclosed(gain: Enclosure | Array) -> Enclosure:
-    return (gain if isinstance(gain, Enclosure) else Enclosure.exact(gain)).densified()
-
-
-def silence(size: int) -> Signal:
-    return Signal(size, {})
-
-
-def stacked(*signals: Signal) -> Signal:
-    widths = {name: term.shape[1] for signal in signals for name, term in signal.terms.items()}
-    terms = {}
-    for name, width in widths.items():
-        blocks = (s.terms.get(name) or Enclosure.exact(np.zeros((s.size, width))) for s in signals)
-        terms[name] = Enclosure.from_blocks([[block] for block in blocks])
-    return Signal(sum(signal.size for signal in signals), terms)
-
-
 def sources(plant: Plant) -> tuple[Source, Source, Source]:
-    """The plant's own x, w and u."""
-    return Source("x", plant.n_states), Source("w", plant.Bw.shape[1]), Source("u", plant.n_inputs)
+    """The plant's own x, w and u. Any dead time must be unfolded."""
+    assert plant._lags is not None or not plant._is_delayed
+    x = Source("x", plant.n_states, plant._lags)
+    return x, Source("w", plant.Bw.shape[1]), Source("u", plant.n_inputs)
 
 
 def equation(plant: Plant, name: str, **signals: Signal) -> Signal:
@@ -131,7 +63,9 @@ def assembled(
     for name, signal in (("motion", stacked(*motions.values())), ("z", z), ("y", y)):
         unused = set(signal.terms)
         for kind, matrix in EQUATIONS[name].items():
-            matrices[matrix] = Enclosure.from_blocks([list(map(signal.on, entering[kind]))])
+            matrices[matrix] = signal.on(entering[kind])
             unused -= {source.name for source in entering[kind]}
         assert not unused, f"a plant has no matrix from {unused} to {name}"
-    return like.replace(**matrices, names=None)
+    lags = np.concatenate([state.lags for state in motions])
+    own = lags if lags.any() else None
+    return Plant(**matrices, dt=like.dt)._with(_caveats=like._caveats, _lags=own)

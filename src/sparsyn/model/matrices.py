@@ -145,3 +145,11 @@ def first_outside(matrix: Matrix, pattern: sparse.csr_array) -> tuple[int, int] 
     else:
         rows, columns = (as_pattern(matrix) > pattern).nonzero()
     return (int(rows[0]), int(columns[0])) if rows.size else None
+
+
+def equal_rows(pattern: sparse.csr_array) -> tuple[Array, Array]:
+    """Each row's group, numbered by first appearance, and the first row of each group."""
+    seen: dict[bytes, int] = {}
+    rows = np.split(pattern.indices, pattern.indptr[1:-1])
+    groups = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows])
+    return groups, np.unique(groups, return_index=True)[1]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-Objective: TypeAlias = Literal["stabilize", "h2", "hinf", "damping"]
+Objective: TypeAlias = Literal["stabilize", "h2", "hinf", "damping", "dead_time"]
 
 
 @dataclass(frozen=True)
@@ -43,4 +43,5 @@ MEASURES: dict[str, Measure] = {
     "h2": Measure("H2 norm", is_norm=True),
     "hinf": Measure("H-infinity norm", is_norm=True),
     "damping": Measure("least damping ratio", more_is_better=True),
+    "dead_time": Measure("gain around the error of the delays' approximants"),
 }

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array
 
 Labels = tuple[str, ...] | None
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,8 @@ class Names:
         return replace(self, **dict.fromkeys(stale))
 
 
-def as_names(value: object, sizes: Mapping[str, int]) -> Names | None:
-    """None if no signal has names."""
+def as_names(value: object, sizes: Mapping[str, int], states: Array | None = None) -> Names | None:
+    """None if no signal has names. If all of a descriptor's variables have, `states` picks some."""
     if value is None:
         return None
     expected = f"expected a dict with lists of names under any of {', '.join(sizes)}"
@@ -43,6 +46,8 @@ def as_names(value: object, sizes: Mapping[str, int]) -> Names | None:
         value = Names(**value)
     if not isinstance(value, Names):
         raise InputError(f"names is a {type(value).__name__}; {expected}.")
+    if states is not None and value.states is not None and len(value.states) == len(states):
+        value = replace(value, states=tuple(compress(value.states, states)))
     for signal, labels in vars(value).items():
         if _misfit(labels, sizes[signal]):
             raise InputError(f"names.{signal} has {len(labels)} names; expected {sizes[signal]}.")
@@ -55,6 +60,14 @@ def labels_of(system: object, kind: str, size: int, part: slice = slice(None)) -
     if isinstance(labels, list) and len(labels) == size and _are_distinct_texts(labels):
         return tuple(labels[part])
     return None
+
+
+def listed_states(names: Names, states: Array) -> str:
+    """As in "states 0, 2 and 5". Where they have no names, they are counted from 0."""
+    words = [names.states[k] if names.states else str(k) for k in states[:_MOST_LISTED]]
+    if len(states) > len(words):
+        words.append(f"{len(states) - len(words)} more")
+    return f"states {', '.join(words[:-1])} and {words[-1]}" if words[1:] else f"state {words[0]}"
 
 
 def _misfit(labels: Labels, size: int) -> bool:

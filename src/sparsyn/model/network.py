@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sparsyn.model.cliques import NodeCliques, default_cliques
-from sparsyn.model.matrices import Array, as_pattern, is_zero
+from sparsyn.model.matrices import Array, as_pattern, equal_rows, is_zero
 from sparsyn.model.plant import Plant
 from sparsyn.model.structure import Structure
 
@@ -101,10 +101,3 @@ def rows_of(pattern: sparse.csr_array) -> list[Array]:
     """The columns of each row's entries."""
     ends = pattern.indptr.tolist()
     return [pattern.indices[start:end] for start, end in pairwise(ends)]
-
-
-def equal_rows(pattern: sparse.csr_array) -> tuple[Array, Array]:
-    """Each row's group, numbered by first appearance, and the first row of each group."""
-    seen: dict[bytes, int] = {}
-    groups = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows_of(pattern)])
-    return groups, np.unique(groups, return_index=True)[1]

@@ -3,50 +3,46 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.model.converted import Converted, errors_apart
-from sparsyn.model.descriptor import descriptor_of, explicit
+from sparsyn.model.conversions.dead_time import Delayed, as_delays
+from sparsyn.model.conversions.neutral import without_neutral_modes
+from sparsyn.model.conversions.systems import around_system, partitioned_system
+from sparsyn.model.converted import Converted
 from sparsyn.model.enclosure import Enclosure
+from sparsyn.model.equations import MATRIX_NAMES, Equations, entering, feedthrough, state_matrix
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import (
-    Matrix,
-    as_matrix,
-    as_number,
-    identity,
-    is_zero,
-    require_shape,
-    stored_as,
-    zeros,
-)
-from sparsyn.model.names import Names, as_names, labels_of
-from sparsyn.model.sampling import zero_order_hold
-from sparsyn.model.transfer import is_state_space, state_space_of
+from sparsyn.model.matrices import Array, Matrix, as_matrix, as_number, identity, is_zero, stored_as
+from sparsyn.model.names import Names, as_names
 from sparsyn.model.weights import cost_factor
 
-MATRIX_NAMES = ("A", "B", "Bw", "Cz", "Dzu", "Dzw", "Cy", "Dyw")
+_FEEDTHROUGHS = {"Dzu", "Dzw", "Dyw", "Dyu"}
+_DELAYS = ("input_delay", "output_delay")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Plant(Converted):
     """A plant to be controlled by ``u = K y``::
 
-        x+ = A x + Bw w + B u        (x+ is dx/dt, or the next sample)
-        z  = Cz x + Dzw w + Dzu u
-        y  = Cy x + Dyw w
+        E x+ = A x + Bw w + B u        (x+ is dx/dt, or the next sample)
+           z = Cz x + Dzw w + Dzu u
+           y = Cy x + Dyw w + Dyu u
 
-    By default ``Bw = I``, ``z = [x; u]``, ``y = x`` and the other feedthroughs are zero. `dt` is
-    0 for continuous time, and the sampling period or True for discrete time. The matrices are
+    By default ``E = Bw = I``, ``z = [x; u]``, ``y = x`` and the other feedthroughs are zero. `dt`
+    is 0 for continuous time, and the sampling period or True for discrete time. The matrices are
     copied and read-only. If `A` is sparse, all of them are kept sparse. `names` holds what the
     signals were called in the system or file that the plant came from, or is None.
 
-    With an invertible `E`, the first equation is ``E x+ = A x + Bw w + B u``. It is solved for x+
-    at once: the plant holds ``E^-1 A``, ``E^-1 B`` and ``E^-1 Bw``, rounded to doubles, and
-    certificates are for those. It stays sparse unless a block of E joins most of the states.
+    The first equation is solved for x+ at once, so the plant holds ``E^-1 A`` and so on. A
+    certificate covers their rounding. E may be singular if the algebraic variables can be solved
+    for; the states, and the default w, z and y, are then the other variables. The plant stays
+    sparse unless a block of equations joins most of the variables.
+
+    `input_delay` is dead time before u enters these equations, and `output_delay` before y is
+    read: one number, or one for each. They are in the unit of time, or in whole samples.
     """
 
     A: Matrix
@@ -57,8 +53,18 @@ class Plant(Converted):
     Dzw: Matrix
     Cy: Matrix
     Dyw: Matrix
+    Dyu: Matrix
     dt: float
     names: Names | None
+    input_delay: Array
+    output_delay: Array
+
+    _defaults = frozenset[str]()
+    """Which of Bw, Cz and Cy the user left to us."""
+    _inside: Delayed | None = None
+    """Dead time within the plant, of which its matrices show nothing."""
+    _lags: Array | None = None
+    """For each state, the dead time that it stands for, or 0. See `delays.unfolded`."""
 
     def __init__(
         self,
@@ -71,36 +77,28 @@ class Plant(Converted):
         Dzw: Any = None,
         Cy: Any = None,
         Dyw: Any = None,
+        Dyu: Any = None,
         E: Any = None,
         dt: float = 0,
         names: Any = None,
+        input_delay: Any = 0,
+        output_delay: Any = 0,
     ) -> None:
-        given = dict(zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw), strict=True))
-        (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw), errors = errors_apart(given)
-        A = _state_matrix(A)
-        n, keep_sparse = A.shape[0], sparse.issparse(A)
-        B = _entering("B", B, n)
-        Bw = identity(n, keep_sparse) if Bw is None else _entering("Bw", Bw, n)
-        A, B, Bw = explicit(E, A, B, Bw)
-        keep_sparse = sparse.issparse(A)
-        Cy = identity(n, keep_sparse) if Cy is None else _leaving("Cy", Cy, n)
-        m = B.shape[1]
-        if Cz is None:
-            eye = partial(sparse.eye_array, format="csr") if keep_sparse else np.eye
-            Cz = eye(n + m, n)
-            Dzu = eye(n + m, m, k=-n) if Dzu is None else Dzu
-        else:
-            Cz = _leaving("Cz", Cz, n)
-        Dzu = _feedthrough("Dzu", Dzu, ("Cz", Cz), ("B", B), keep_sparse)
-        Dzw = _feedthrough("Dzw", Dzw, ("Cz", Cz), ("Bw", Bw), keep_sparse)
-        Dyw = _feedthrough("Dyw", Dyw, ("Cy", Cy), ("Bw", Bw), keep_sparse)
-        matrices = zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw), strict=True)
-        self._hold({name: stored_as(matrix, keep_sparse) for name, matrix in matrices}, errors)
+        given = dict(zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw, Dyu), strict=True))
+        equations = Equations.of(given, E)
+        self._hold(equations.matrices, equations.errors)
         if isinstance(dt, bool | np.bool_):
-            object.__setattr__(self, "dt", True if dt else 0.0)
+            dt = True if dt else 0.0
         else:
-            object.__setattr__(self, "dt", as_number("dt", dt, zero_allowed=True))
-        object.__setattr__(self, "names", as_names(names, self._sizes()))
+            dt = as_number("dt", dt, zero_allowed=True)
+        m, p = self.n_inputs, self.n_measurements
+        vars(self).update(
+            dt=dt,
+            names=as_names(names, self._sizes(), equations.variables),
+            input_delay=as_delays("input_delay", input_delay, (m,), bool(dt), "one for each input"),
+            output_delay=as_delays("output_delay", output_delay, (p,), bool(dt), "one for each y"),
+            _defaults=frozenset(name for name in ("Bw", "Cz", "Cy") if given[name] is None),
+        )
 
     @classmethod
     def from_weights(
@@ -120,83 +118,39 @@ class Plant(Converted):
 
         The weights may be singular, or indefinite by no more than their printed rounding.
         """
-        A = _state_matrix(A)
-        n, m = (B := _entering("B", B, A.shape[0])).shape
+        A = state_matrix(A)
+        n, m = (B := entering("B", B, A.shape[0])).shape
         if N is not None:
-            N = _feedthrough("N", N, ("A", A), ("B", B), as_sparse=True)
+            N = feedthrough("N", N, ("A", A), ("B", B), as_sparse=True)
         factor = cost_factor(Q, R, N, n, m)
         return cls(A, B, Bw=Bw, Cz=factor[:, :n], Dzu=factor[:, n:], Cy=Cy, E=E, dt=dt)
 
     @classmethod
-    def from_system(cls, system: Any) -> "Plant":
+    def from_system(cls, system: Any, delay: Any = 0) -> "Plant":
         """The plant around a state-space system or transfer function G from u to y.
 
         ``w = [d; n]`` disturbs each input and each measurement, and z weighs both ends of G::
 
             y = G (u + d) + n,    z = [G (u + d); u]
 
-        A feedthrough from u to y is refused.
+        `delay` is dead time in G: one number, or a matrix with one for each entry.
         """
-        A, B, C, D, dt, caveats = state_space_of("system", system)
-        n, (p, m) = A.shape[0], D.shape
-        _require_dynamics(n, D)
-        plant = cls(
-            A,
-            B,
-            Bw=B.rearranged(lambda M: np.pad(M, ((0, 0), (0, p)))),
-            Cz=C.rearranged(lambda M: np.pad(M, ((0, m), (0, 0)))),
-            Dzu=np.eye(p + m, m, k=-p),
-            Cy=C,
-            Dyw=np.eye(p, m + p, k=m),
-            dt=dt or 0,
-            names=Names(
-                states=labels_of(system, "state", n),
-                inputs=labels_of(system, "input", m),
-                measurements=labels_of(system, "output", p),
-            ),
-        )
-        plant._note(*caveats)
-        return plant
+        arguments, caveats, inside = around_system(system, delay)
+        return cls(**arguments)._with(_caveats=caveats, _inside=inside)
 
     @classmethod
     def from_statespace(cls, system: Any, nmeas: int, ncon: int) -> "Plant":
         """Partition a state-space system or a transfer function as ``control.hinfsyn`` does.
 
-        Its last `nmeas` outputs are y and its last `ncon` inputs are u. A feedthrough from u to y
-        is refused.
+        Its last `nmeas` outputs are y and its last `ncon` inputs are u.
         """
-        if is_state_space(system):  # Its matrices may be sparse.
-            given = (as_matrix(f"system.{name}", getattr(system, name)) for name in "ABCD")
-            A, B, C, D = map(Enclosure.exact, given)
-            E, dt = descriptor_of(system), getattr(system, "dt", 0)
-            caveats: tuple[str, ...] = ()
-        else:
-            (A, B, C, D, dt, caveats), E = state_space_of("system", system), None
-        outputs, inputs = C.shape[0], B.shape[1]
-        nz = _leading_count("nmeas", nmeas, outputs, "outputs")
-        nw = _leading_count("ncon", ncon, inputs, "inputs")
-        _require_dynamics(A.shape[0], D[nz:, nw:])
-        plant = cls(
-            A,
-            B[:, nw:],
-            Bw=B[:, :nw],
-            Cz=C[:nz],
-            Dzu=D[:nz, nw:],
-            Dzw=D[:nz, :nw],
-            Cy=C[nz:],
-            Dyw=D[nz:, :nw],
-            E=E,
-            dt=dt or 0,
-            names=Names(
-                states=labels_of(system, "state", A.shape[0]),
-                inputs=labels_of(system, "input", inputs, slice(nw, None)),
-                measurements=labels_of(system, "output", outputs, slice(nz, None)),
-                disturbances=labels_of(system, "input", inputs, slice(nw)),
-                outputs=labels_of(system, "output", outputs, slice(nz)),
-            ),
-        )
-        plant._note(*caveats)
-        return plant
+        arguments, caveats = partitioned_system(system, nmeas, ncon)
+        return cls(**arguments)._with(_caveats=caveats)
+
+    def _with(self, **hidden: Any) -> "Plant":
+        """This is for a plant that was just made, and that nobody else has yet."""
+        vars(self).update(hidden)
+        return self
 
     @property
     def n_states(self) -> int:
@@ -226,8 +180,18 @@ class Plant(Converted):
             self.n_measurements == n
             and is_zero(self.Cy - identity(n, self.sparse))
             and is_zero(self.Dyw)
-            and not {"Cy", "Dyw"} & self._errors.keys()
+            and not (self._feeds_through or self._is_delayed or {"Cy", "Dyw"} & self._errors.keys())
         )
+
+    @cached_property
+    def _feeds_through(self) -> bool:
+        """Whether u may reach y at once, so that ``u = K y`` is an equation to solve."""
+        return not is_zero(self.Dyu) or "Dyu" in self._errors
+
+    @cached_property
+    def _is_delayed(self) -> bool:
+        inside = self._inside is not None or self._lags is not None
+        return inside or bool(self.input_delay.any() or self.output_delay.any())
 
     def replace(self, **changes: Any) -> "Plant":
         """A copy with other arguments of the constructor. A zero feedthrough takes the new size.
@@ -236,16 +200,28 @@ class Plant(Converted):
         """
         arguments = self._arguments()
         del arguments["names"]
-        for name in {"Dzu", "Dzw", "Dyw"} - self._errors.keys():
+        for name in _FEEDTHROUGHS - self._errors.keys():
             arguments[name] = 0 if is_zero(arguments[name]) else arguments[name]
+        for name in _DELAYS:
+            arguments[name] = arguments[name] if arguments[name].any() else 0
         for name in changes.keys() & self._errors.keys():
             changes[name] = self._with_error_if_same(name, changes[name])
         plant = Plant(**(arguments | changes))
-        plant._note(*self._caveats)
+        if self._inside is not None and not self._has_equations_of(plant):
+            raise InputError(
+                "the plant has dead time within its G, which its matrices do not show, so they "
+                "cannot be changed; expected a changed G for from_system, or input_delay and "
+                "output_delay on a plant of matrices."
+            )
         if self.names is not None and "names" not in changes:
             sizes = plant._sizes()
-            object.__setattr__(plant, "names", as_names(self.names.fitted(sizes), sizes))
-        return plant
+            plant._with(names=as_names(self.names.fitted(sizes), sizes))
+        defaults = plant._defaults | (self._defaults - changes.keys())
+        return plant._with(**self._hidden() | {"_defaults": defaults})
+
+    def _has_equations_of(self, other: "Plant") -> bool:
+        names = (*MATRIX_NAMES, *_DELAYS, "dt")
+        return all(np.array_equal(getattr(self, each), getattr(other, each)) for each in names)
 
     def _with_error_if_same(self, name: str, value: Any) -> Any:
         """A matrix that is only stored in another way still stands for the same true one."""
@@ -262,6 +238,9 @@ class Plant(Converted):
         z and y are read at the samples, so norms do not see what happens between them. For a short
         period the H-infinity norm is near the continuous one, and the H2 norm near ``sqrt(dt)``
         times it: w then has unit variance in each sample, not unit intensity.
+
+        Dead time is sampled exactly. Whole samples stay in `input_delay` and `output_delay`. A
+        fraction on an input, and any delay from `from_system`, become further states.
         """
         if self.discrete:
             raise InputError(
@@ -269,8 +248,47 @@ class Plant(Converted):
                 "expected one in continuous time."
             )
         dt = as_number("dt", dt)
-        A, B, Bw = zero_order_hold(self.A, [self.B, self.Bw], dt)
-        return self.replace(A=A, B=B, Bw=Bw, dt=dt)
+        delayed, (nz, nw) = self._as_delayed().sampled(dt), self.Dzw.shape
+        if self._inside is None:
+            changes = Equations.split(delayed.core, nz, nw, delayed.A.shape[0])
+            changes |= {"input_delay": delayed.before[nw:], "output_delay": delayed.after[nz:]}
+        else:
+            whole, lags = delayed.unfolded(discrete=True)
+            changes = Equations.split(whole, nz, nw, len(lags))
+        plant = self._outside().replace(**changes, dt=dt)
+        return plant._with(_defaults=self._defaults) if plant.n_states == self.n_states else plant
+
+    def without_neutral_modes(self) -> "Plant":
+        """The plant less its modes at rest that no measurement sees or no input reaches.
+
+        Those are a grid's common angle, a platoon's common position or a conserved total. No
+        controller can move them. The states that remain keep their names, and are relative to the
+        ones that went. A design's claim is about the rest, and its reason says so.
+        """
+        plant = self
+        while (found := without_neutral_modes(plant)) is not None:
+            plant = plant.replace(**found[0])._with(_defaults=self._defaults - {"Cy"})
+            plant._note(found[1])
+        return plant
+
+    def _outside(self) -> "Plant":
+        """The plant that its matrices describe, with no dead time."""
+        arguments = self._arguments() | dict.fromkeys(_DELAYS, 0)
+        return Plant(**arguments)._with(_caveats=self._caveats)
+
+    def _as_delayed(self) -> Delayed:
+        """The system from w and u to z and y."""
+        if self._inside is not None:
+            return self._inside
+        (nz, nw), own = self.Dzw.shape, self._enclosed
+        return Delayed.at_ports(
+            own("A"),
+            Enclosure.from_blocks([[own("Bw"), own("B")]]),
+            Enclosure.from_blocks([[own("Cz")], [own("Cy")]]),
+            Enclosure.from_blocks([[own("Dzw"), own("Dzu")], [own("Dyw"), own("Dyu")]]),
+            np.pad(self.input_delay, (nw, 0)),
+            np.pad(self.output_delay, (nz, 0)),
+        )
 
     def _sizes(self) -> dict[str, int]:
         return {
@@ -283,11 +301,14 @@ class Plant(Converted):
 
     def _arguments(self) -> dict[str, Any]:
         matrices = {name: self._argument(name) for name in MATRIX_NAMES}
-        return matrices | {"dt": self.dt, "names": self.names}
+        return matrices | {name: getattr(self, name) for name in ("dt", "names", *_DELAYS)}
+
+    def _hidden(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("_caveats", "_defaults", "_inside", "_lags")}
 
     def __reduce__(self) -> tuple[Callable[[], "Plant"], tuple[()], dict[str, Any]]:
         # Through the constructor, so that the copy is read-only too.
-        return partial(Plant, **self._arguments()), (), {"_caveats": self._caveats}
+        return partial(Plant, **self._arguments()), (), self._hidden()
 
     def __repr__(self) -> str:
         time = f"discrete time, dt={self.dt}" if self.discrete else "continuous time"
@@ -297,57 +318,4 @@ class Plant(Converted):
             "measurement": self.n_measurements,
         }
         sizes = ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in counts.items())
-        return f"Plant({sizes}, {time})"
-
-
-def _state_matrix(value: object) -> Matrix:
-    A = as_matrix("A", value)
-    if A.shape[0] != A.shape[1] or A.shape[0] == 0:
-        raise InputError(
-            f"A is {A.shape[0]} by {A.shape[1]}; expected a square matrix with at least one state."
-        )
-    return A
-
-
-def _entering(name: str, value: object, n: int) -> Matrix:
-    matrix = as_matrix(name, value, vector_is_row=n == 1)
-    hint = "; is it transposed?" if matrix.shape[1] == n else ""
-    require_shape(name, matrix, (n, max(matrix.shape[1], 1)), f"a row for each state of A{hint}")
-    return matrix
-
-
-def _leaving(name: str, value: object, n: int) -> Matrix:
-    matrix = as_matrix(name, value, vector_is_row=n > 1)
-    require_shape(name, matrix, (max(matrix.shape[0], 1), n), "a column for each state of A")
-    return matrix
-
-
-def _feedthrough(
-    name: str, value: object, rows: tuple[str, Matrix], columns: tuple[str, Matrix], as_sparse: bool
-) -> Matrix:
-    shape = (rows[1].shape[0], columns[1].shape[1])
-    # A scalar zero stands for a zero matrix, as in MATLAB and python-control.
-    if value is None or (isinstance(value, int | float) and value == 0):
-        return zeros(shape, as_sparse)
-    matrix = as_matrix(name, value, vector_is_row=shape[0] == 1)
-    require_shape(name, matrix, shape, f"the rows of {rows[0]} by the columns of {columns[0]}")
-    return matrix
-
-
-def _require_dynamics(states: int, Dyu: Enclosure) -> None:
-    if not states:
-        raise InputError("system is static: it has no poles; expected at least one state.")
-    if not Dyu.is_zero:
-        raise InputError(
-            "system has a feedthrough from the controls u to the measurements y (D22); "
-            "expected zero there. Subtract D22 u from y."
-        )
-
-
-def _leading_count(name: str, count: object, total: int, what: str) -> int:
-    if not isinstance(count, Integral) or not 0 < int(count) < total:
-        raise InputError(
-            f"{name} is {count!r}; expected a whole number from 1 to one less than "
-            f"the system's {total} {what}."
-        )
-    return total - int(count)
+        return f"Plant({sizes}, {time}{', with dead time' * self._is_delayed})"

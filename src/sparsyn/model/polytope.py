@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import (
     as_matrix,
@@ -18,7 +19,7 @@ from sparsyn.model.matrices import (
     stored_as,
 )
 from sparsyn.model.memory import require_memory
-from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.plant import Plant
 
 MOST_PARAMETERS = 12
 
@@ -44,6 +45,12 @@ class Polytope:
             for name in MATRIX_NAMES:
                 shape = getattr(first, name).shape
                 require_shape(f"plants[{index}].{name}", getattr(plant, name), shape, "plants[0]")
+            if not _has_delays_and_feedthrough_of(first, plant):
+                raise InputError(
+                    f"plants[{index}] has another Dyu or dead time than plants[0]; expected the "
+                    "same, since the loop is not linear in those. For separate operating points, "
+                    "give the list of plants itself."
+                )
         alike = (
             plant if plant.sparse == first.sparse else _stored_like(plant, first)
             for plant in vertices
@@ -115,15 +122,29 @@ class Polytope:
             f"A polytope whose actuators and sensors pair into {count} corners",
             "Use fewer uncertain parameters.",
         )
-        return tuple(a.replace(Cy=b.Cy, Dyw=b.Dyw) for a, b in product(acting, sensing))
+        return tuple(
+            a.replace(Cy=b._argument("Cy"), Dyw=b._argument("Dyw"))
+            for a, b in product(acting, sensing)
+        )
 
     def __repr__(self) -> str:
         return f"Polytope({len(self.vertices)} vertices of {self.vertices[0]!r})"
 
 
+def _has_delays_and_feedthrough_of(first: Plant, plant: Plant) -> bool:
+    def delays(each: Plant) -> list[list[float]]:
+        inside = () if each._inside is None else (each._inside.before, each._inside.after)
+        return [own.tolist() for own in (each.input_delay, each.output_delay, *inside)]
+
+    return delays(first) == delays(plant) and is_zero(
+        stored_as(plant.Dyu, first.sparse) - first.Dyu
+    )
+
+
 def _distinct(plants: Iterable[Plant], names: tuple[str, ...]) -> list[Plant]:
     def key(plant: Plant) -> tuple[bytes, ...]:
-        listed = (sparse.coo_array(getattr(plant, name)) for name in names)
+        enclosures = map(plant._enclosed, names)
+        listed = (sparse.coo_array(M) for each in enclosures for M in (each.value, each.error))
         return tuple(part.tobytes() for each in listed for part in (*each.coords, each.data))
 
     return list({key(plant): plant for plant in plants}.values())

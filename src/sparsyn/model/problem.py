@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, Matrix, as_number, dense, identity, is_zero
 from sparsyn.model.measures import MEASURES, Measure, Objective
 from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.network import Network, network_of
-from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.structure import Structure
 
@@ -49,6 +50,10 @@ class Problem:
     starts: tuple[Matrix, ...] = ()
     clock: float = 1.0
     units: Array | None = None
+    doubt: float = 1.0
+    """Once it is scaled, how many roundings the conversions may have left in the plant's entries."""
+    band: tuple[float, float] | None = None
+    """The moduli of the poles whose damping counts, if not all do."""
     as_dense: bool = False
     """Set once the sparse methods have turned a large network down."""
 

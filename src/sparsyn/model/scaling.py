@@ -25,6 +25,7 @@ from sparsyn.model.matrices import (
 )
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
+from sparsyn.model.structure import Structure
 
 # A pull toward the user's units. Along a chain whose couplings lean one way, pure balancing would
 # compound the factors node by node, and the certificate would span hundreds of decades. Weights
@@ -45,10 +46,13 @@ class Scaling:
     output: float
     rate: float
 
-    def problem(self, problem: Problem) -> Problem:
-        structure = problem.structure
+    def per_entry(self, structure: Structure) -> Array:
+        """The scaled gain's entries over the user's."""
         rows, columns = structure.entries
-        per_entry = self.measurements[columns] / self.inputs[rows]
+        return self.measurements[columns] / self.inputs[rows]
+
+    def problem(self, problem: Problem) -> Problem:
+        structure, per_entry = problem.structure, self.per_entry(problem.structure)
         if structure.basis is not None:
             basis = structure.basis * per_entry[:, None]
             structure = replace(structure, basis=frozen(basis / np.abs(basis).max(axis=0)))
@@ -59,6 +63,8 @@ class Scaling:
             gamma=None if problem.gamma is None else problem.gamma / self.norm_unit(problem),
             decay=problem.decay / self.rate,
             clock=self.rate,
+            doubt=max(problem.doubt, *(plant._roundings for plant in problem.vertices)),
+            band=problem.band and (problem.band[0] / self.rate, problem.band[1] / self.rate),
             units=self.states,
             gain_limits=None if problem.gain_limits is None else problem.gain_limits * per_entry,
             starts=tuple(rescaled(K, 1 / self.inputs, self.measurements) for K in problem.starts),
@@ -78,6 +84,7 @@ class Scaling:
             Dzw=rescaled(plant.Dzw, z, self.disturbance),
             Cy=plant.Cy if self.measurements is self.states else rescaled(plant.Cy, y, self.states),
             Dyw=rescaled(plant.Dyw, y, self.disturbance),
+            Dyu=rescaled(plant.Dyu, y, self.inputs),
             dt=plant.dt,
         )
 
@@ -127,7 +134,7 @@ def _balance(problem: Problem, pull_on_states: float, deadline: float) -> Scalin
 
     # A sampled plant moves by A - I in each step.
     still = identity(n, first.sparse) * first.discrete
-    blocks = [("A", x, x), ("B", x, u)] + ([] if reads_states else [("Cy", y, x)])
+    blocks = [("A", x, x), ("B", x, u)] + ([] if reads_states else [("Cy", y, x), ("Dyu", y, u)])
     if problem.measure.is_norm:
         blocks += [("Bw", x, w), ("Cz", z, x), ("Dzu", z, u), ("Dzw", z, w), ("Dyw", y, w)]
     targets, sources, timed, sizes = [], [], [], []

@@ -1,18 +1,24 @@
 """What the user asked for, and the cases that it comes to."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from sparsyn.model.cases import Case, Tuning
+from sparsyn.model.controllers import Realization
+from sparsyn.model.delays import FIRST_ORDER, approximated, lags_of, unfolded
 from sparsyn.model.forms.form import Form, Static
 from sparsyn.model.forms.template import Template, closed_in_part, enlarged
 from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.measures import MEASURES
 from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem, full_structure, require_finite_h2
 from sparsyn.model.variations.variation import Variation
 
@@ -22,7 +28,8 @@ class Specification:
     """A `form` of controller, and the goals that it must serve in every variant of the plant.
 
     `problem` holds the user's plant and structure, `gamma`, `decay` and the gain's limits, and the
-    measure of the first of the `objectives`, whose worst is minimised.
+    measure of the first of the `objectives`, whose worst is made as good as can be. `orders` holds
+    the order of the approximant for each dead time. `start` is a controller to improve on.
     """
 
     problem: Problem
@@ -30,6 +37,8 @@ class Specification:
     requirements: tuple[Goal, ...] = ()
     form: Form = field(default_factory=Static)
     variations: tuple[Variation, ...] = ()
+    orders: Mapping[float, int] = field(default_factory=dict)
+    start: Realization | None = None
 
     @property
     def goals(self) -> tuple[Goal, ...]:
@@ -42,7 +51,8 @@ class Specification:
 
     def limit_of(self, goal: int) -> float | None:
         limits = self.goals[goal].limit, self.problem.gamma if goal < len(self.objectives) else None
-        return min((each for each in limits if each is not None), default=None)
+        strictest = max if MEASURES[self.goals[goal].measure].more_is_better else min
+        return strictest((each for each in limits if each is not None), default=None)
 
     @property
     def variant_count(self) -> int:
@@ -53,55 +63,99 @@ class Specification:
         """Each has a variant of every variation. The nominal one comes first."""
         return list(product(*(each.variants for each in self.variations)))
 
-    def cases(self, states: int = 0) -> list[Case]:
-        """All that ``[D C; B A]`` must meet, for a controller with this many states."""
-        cases = self._open_cases
+    def cases(self, owners: Sequence[int] | Array = (), delayed: bool = False) -> list[Case]:
+        """All that ``[D C; B A]`` must meet, for a controller whose states these agents own.
+
+        Dead time gives way to approximants, unless the cases are to be `delayed` as they truly are.
+        """
+        cases, states = self._open_cases if delayed else self._rational_cases, len(owners)
         if states:
-            cases = [case.changed(partial(_rebuilt, enlarged, states)) for case in cases]
+            running = (~np.isin(owners, self._idle(case.variant)) for case in cases)
+            pairs = zip(cases, running, strict=True)
+            cases = [case.changed(partial(_rebuilt, enlarged, own)) for case, own in pairs]
         shape, dt = self._open_cases[0].problem.structure.shape, self.problem.first.dt
         if (own := self.form._own_loop(shape, states, dt)) is None:
             return cases
         alone = Problem(own, full_structure(own))
         return [*cases, Case(alone, variant=self.variants[0], controller_alone=True)]
 
+    def _idle(self, variant: tuple[Any, ...]) -> list[int]:
+        return [agent for each, own in self._paired(variant) for agent in each.idle(own)]
+
+    def _paired(self, variant: tuple[Any, ...]) -> Iterator[tuple[Variation, Any]]:
+        return zip(self.variations, variant, strict=True)
+
+    def order_of(self, lag: float) -> int:
+        return self.orders.get(lag, FIRST_ORDER)
+
+    @cached_property
+    def lags(self) -> list[float]:
+        """Each length of dead time that there is."""
+        return sorted({float(x) for case in self._open_cases for x in lags_of(case.problem.first)})
+
+    @cached_property
+    def _rational_cases(self) -> list[Case]:
+        approximate = partial(_rebuilt, approximated, self.order_of)
+        return [
+            case.changed(approximate) if case.searched and case.problem.first._is_delayed else case
+            for case in self._open_cases
+        ]
+
     @cached_property
     def _open_cases(self) -> list[Case]:
-        """Those of a static gain: each goal's, variant by variant."""
-        cases, nominal = [], list(self._goal_cases())
+        """Those of a static gain, variant by variant: each goal's, and then those for dead time."""
+        cases, posed = [], dict[int, tuple[Problem, list[Case]]]()
         for variant in self.variants:
-            for case in nominal:
-                for variation, own in zip(self.variations, variant, strict=True):
+            problem = self.problem
+            for variation, own in self._paired(variant):
+                problem = variation.chosen(problem, own)
+            if id(problem.plant) not in posed:
+                posed[id(problem.plant)] = problem, list(self._goal_cases(problem))
+            for case in posed[id(problem.plant)][1]:
+                for variation, own in self._paired(variant):
                     case = case.changed(partial(_rebuilt, variation.applied, own))
-                cases.append(replace(case, variant=variant))
+                if case.goal is not None:
+                    case = case.changed(self.goals[case.goal]._settled)
+                if case.searched or case.problem.first._is_delayed:
+                    cases.append(replace(case, variant=variant))
         return cases
 
-    def _goal_cases(self) -> Iterator[Case]:
-        problem, objectives = self.problem, self.objectives
+    def _goal_cases(self, given: Problem) -> Iterator[Case]:
+        problem, objectives = _unfolded(given), self.objectives
         # A weight's slow poles are no concern of `decay`. So that has a case of its own, unless
         # the one objective is about the plant as it is.
         joint = len(objectives) == 1 and objectives[0]._is_whole
         if not objectives:
             yield Case(problem)
+        others = {}
         for index, goal in enumerate(self.goals):
-            posed = replace(problem, plant=problem.plant if goal.plant is None else goal.plant)
+            posed = problem
+            if goal.plant is not None:
+                posed = others[id(goal.plant)] = _unfolded(
+                    replace(given, plant=goal.plant, decay=0.0)
+                )
             if not goal._is_whole:
                 posed = _rebuilt(lambda plant, goal: goal._posed_on(plant), goal, posed)
             decay = problem.decay if joint and index == 0 else 0.0
             asked = goal.measure, self.limit_of(index), decay
-            if goal._is_whole and asked == (problem.objective, problem.gamma, problem.decay):
-                posed = problem  # It remembers what has been worked out about it.
-            else:
+            # A problem that is unchanged remembers what has been worked out about it.
+            if asked != (posed.objective, posed.gamma, posed.decay):
                 posed = replace(posed, objective=asked[0], gamma=asked[1], decay=decay)
             require_finite_h2(posed)
             yield Case(posed, index < len(objectives) and self.minimises, index)
         elsewhere = all(goal.plant is not None for goal in objectives)
         if objectives and not joint and (problem.decay or elsewhere):
             yield Case(problem.stabilization())
+        for each in (problem, *others.values()):
+            if not each.first.discrete and (
+                each.first._is_delayed or np.any(self.argument("link_delay"))
+            ):
+                yield Case(replace(each, objective="dead_time", gamma=None))
 
     def counts(self, case: Case) -> bool:
         """Whether the design's own figures are about it. With no objective, those of stability."""
         if case.goal is None:
-            return not (self.objectives or case.controller_alone)
+            return case.searched and not (self.objectives or case.controller_alone)
         return case.goal < len(self.objectives)
 
     @cached_property
@@ -126,7 +180,8 @@ class Specification:
 
     def tuning(self, template: Template, starts: Sequence[Matrix] = ()) -> Tuning:
         """The cases in a template's free entries, as the searches take them."""
-        cases, limits = self.cases(len(template.owners)), template.limits(self.problem.max_gain)
+        cases = [case for case in self.cases(template.owners) if case.searched]
+        limits = template.limits(self.problem.max_gain)
 
         def searched(problem: Problem) -> Problem:
             if problem.structure is template.free:
@@ -138,11 +193,18 @@ class Specification:
             free = template.free if own else replace(template.free, agents=None)
             return replace(problem, structure=free, gain_limits=limits)
 
-        tuning = Tuning(tuple(cases)).changed(searched)
+        tuning = Tuning(tuple(cases), template.chart).changed(searched)
         if tuning.alone is not None and tuning.minimises and tuning.limited:
             # The least value meets the objective's own limit if any does.
-            tuning = Tuning.of(replace(tuning.alone, gamma=None))
+            tuning = tuning.unlimited()
         return tuning.starting_from(starts) if starts or tuning.first.starts else tuning
+
+    def free_gain(self, template: Template, controller: Realization) -> Array:
+        """The inverse of `whole_gain`, for a controller that has the form."""
+        gain = self.form._in_template(self.problem, controller)
+        for variation in self.variations:
+            gain = variation.spread(gain, template.owners)
+        return gain if template.fixed is None else gain - template.fixed
 
     def whole_gain(self, template: Template, free: Matrix) -> Matrix:
         """``[D C; B A]`` on the user's measurements, from a gain of the `tuning`."""
@@ -151,10 +213,23 @@ class Specification:
             gain = variation.gathered(gain)
         return gain
 
-    @cached_property
+    @property
     def one_gain(self) -> bool:
         """Whether it comes to a static gain and one case, which is what the LMI methods take."""
-        return len(self._open_cases) == 1 and not len(self.template().owners)
+        return not self.beyond_one_gain
+
+    @cached_property
+    def beyond_one_gain(self) -> str:
+        """What keeps it from that, in words."""
+        (case, *others), template = self._open_cases, self.template()
+        obstacles = {
+            "a controller with states or with parameters": len(template.owners) or template.chart,
+            "a feedthrough Dyu": case.problem.first._feeds_through,
+            "dead time": self.lags,
+            "several goals, require, operating points or losses": others,
+            "a damping ratio": case.problem.objective == "damping",
+        }
+        return next((words for words, present in obstacles.items() if present), "")
 
     @property
     def objective_name(self) -> str | None:
@@ -167,7 +242,7 @@ class Specification:
     def elementary(self) -> bool:
         """Whether `problem` says it all, so that the plant, K and P are the whole of a design."""
         more = self.form._has_states or self.requirements or self.variations
-        return self.objective_name is not None and not more
+        return self.objective_name is not None and not (more or self.problem.first._is_delayed)
 
     @property
     def mixable(self) -> bool:
@@ -180,21 +255,33 @@ class Specification:
 
     @property
     def caveats(self) -> list[str]:
-        """What the conversions of the user's plants left out."""
+        """What the conversions of the user's plants left out, and what may have been misread."""
         plants = (plant for case in self._open_cases for plant in case.problem.vertices)
-        return list(dict.fromkeys(words for plant in plants for words in plant._caveats))
+        said = [words for plant in plants for words in plant._caveats]
+        said += [words for goal in self.goals for words in goal._warnings(self.problem.first)]
+        return list(dict.fromkeys(said))
 
     def described(self, variant: tuple[Any, ...]) -> list[str]:
-        pairs = zip(self.variations, variant, strict=True)
-        return list(filter(None, (variation.described(own) for variation, own in pairs)))
+        return list(filter(None, (each.described(own) for each, own in self._paired(variant))))
 
-    def lost_links(self, case: Case) -> tuple[tuple[Hashable, Hashable], ...]:
-        pairs = zip(self.variations, case.variant, strict=True)
-        return tuple(link for variation, own in pairs for link in variation.lost_links(own))
+    def labels(self, variant: tuple[Any, ...]) -> dict[str, Any]:
+        return {k: v for each, own in self._paired(variant) for k, v in each.labels(own).items()}
 
     def argument(self, name: str) -> Any:
         """The value of an argument that asks for a variation, such as "link_delay"; or 0."""
-        return next(filter(None, (each.record().get(name) for each in self.variations)), 0)
+        records = (each.record() for each in self.variations)
+        return next((record[name] for record in records if name in record), 0)
+
+    @property
+    def plants(self) -> list[Plant | Polytope]:
+        """The operating points."""
+        return [self.problem.plant, *(self.argument("also") or ())]
+
+
+def _unfolded(problem: Problem) -> Problem:
+    if not problem.first._is_delayed:
+        return problem
+    return _rebuilt(lambda plant, _: unfolded(plant), None, problem)
 
 
 def _rebuilt(change: Any, argument: Any, problem: Problem) -> Problem:

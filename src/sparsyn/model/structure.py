@@ -16,6 +16,7 @@ from sparsyn.model.matrices import (
     Matrix,
     as_matrix,
     as_pattern,
+    equal_rows,
     first_outside,
     frozen,
     require_shape,
@@ -34,6 +35,7 @@ class Structure:
     pattern: sparse.csr_array
     agents: Agents | None = None
     basis: Array | None = None
+    _groups: Array | None = None
 
     @classmethod
     def from_graph(
@@ -101,6 +103,15 @@ class Structure:
         """Whether every gain is allowed."""
         free = self.pattern.nnz if self.basis is None else self.basis.shape[1]
         return free == self.shape[0] * self.shape[1]
+
+    @cached_property
+    def owners(self) -> Array:
+        """The agent of each input: a graph's node, or a mask's group of equal rows."""
+        if self.agents is not None:
+            return self.agents.input_nodes
+        if self.basis is not None:
+            return np.arange(self.shape[0])
+        return equal_rows(self.pattern)[0] if self._groups is None else self._groups
 
     @cached_property
     def entries(self) -> tuple[Array, Array]:

@@ -18,10 +18,12 @@ from sparsyn.io.designs.saved import checked_fields, design_fields
 from sparsyn.io.designs.specifications import specification_of, specification_variables
 from sparsyn.io.formats.detect import read_value
 from sparsyn.model.errors import InputError
+from sparsyn.model.plant import Plant
+from sparsyn.model.polytope import Polytope
 from sparsyn.model.specification import Specification
 from sparsyn.model.specify import specify
 from sparsyn.results.design import Design
-from sparsyn.synthesis.entry import method_of, run_of, synthesize
+from sparsyn.synthesis.entry import method_of, run_of, starting, synthesize
 
 _SIGNATURE = inspect.signature(synthesize)
 _POSED = tuple(inspect.signature(specify).parameters)
@@ -45,10 +47,12 @@ class Job:
     def stem(self) -> str:
         return re.sub(r"[^\w.+-]+", "_", self.name, flags=re.ASCII).strip("._")[:80]
 
-    def file_in(self, folder: Path, problem_checksum: str | None = None) -> Path:
+    def fingerprint(self, problem_checksum: str | None = None) -> str:
         posed = problem_checksum or self.problem_checksum
-        fingerprint = checksum({"name": self.name, "problem": posed, "settings": self.settings})
-        return folder / f"{self.stem}-{fingerprint[:12]}.npz"
+        return checksum({"name": self.name, "problem": posed, "settings": self.settings})[:12]
+
+    def file_in(self, folder: Path, problem_checksum: str | None = None) -> Path:
+        return folder / f"{self.stem}-{self.fingerprint(problem_checksum)}.npz"
 
     def finished_in(self, folder: Path, namesakes: Iterable[Path]) -> tuple[Design, Path] | None:
         """The design of an earlier run, if it is there, is for this problem and checks out.
@@ -80,7 +84,11 @@ def job_of(name: str, problem: object, options: Mapping[str, Any]) -> Job:
     own: Mapping[str, Any]
     if isinstance(problem, Mapping):
         own = problem
-    elif isinstance(problem, tuple | list) and len(problem) == 2:
+    elif (
+        isinstance(problem, tuple | list)
+        and len(problem) == 2
+        and not isinstance(problem[1], Plant | Polytope)
+    ):
         own = {"plant": problem[0], "structure": problem[1]}
     else:
         own = {"plant": problem}
@@ -95,10 +103,14 @@ def job_of(name: str, problem: object, options: Mapping[str, Any]) -> Job:
     settings: list[object] = [method, limit and float(limit), run.seed, run.solver]
     # Any other option counts only where it is set, so that a new one leaves fingerprints alone.
     for key, value in arguments.items():
-        if key not in (*_POSED, *_ALWAYS_SPELLED):
+        if key not in (*_POSED, *_ALWAYS_SPELLED, "start"):
             value = float(value) if isinstance(value, Real) else value
             if not np.array_equal(value, _SIGNATURE.parameters[key].default):
                 settings.append((key, value))
+    if (start := starting(asked, arguments["start"]).start) is not None:
+        settings.append(("start", start._gain))
+    if (identity := asked.form._identity(asked.problem)) is not None:
+        settings.append(identity)
     return Job(name, arguments, posed, _spelled(settings))
 
 

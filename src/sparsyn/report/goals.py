@@ -54,9 +54,12 @@ def _layers(design: Design, index: int) -> list[tuple[str, list[Loop]]]:
         design.results[index],
     )
     assert controller is not None
-    K = gain_of(specification, controller)
-    assert not isinstance(K, Rejected)
-    cases = [case for case in specification.cases(controller.n_states) if case.goal == index]
+    found = gain_of(specification, controller)
+    assert not isinstance(found, Rejected)
+    K, cases = (
+        found[0].value,
+        [case for case in specification.cases(found[1]) if case.goal == index],
+    )
     chosen = {"no link lost" if len(cases) > 1 else "closed loop": cases[0]}
     if (worst := worst_case(row)).lost:
         chosen["the worst loss"] = cases[row.cases.index(worst)]

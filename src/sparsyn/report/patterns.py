@@ -8,7 +8,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsyn.model.errors import InputError
-from sparsyn.model.forms.template import input_owners
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.names import Labels
 from sparsyn.report.canvas import axes_for, name_ticks
@@ -32,7 +31,7 @@ def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
     names = given_names(design._problem.first)
     if design.solved and (controller := design.realization).n_states:
         owners = owners_of(design.structure, controller)
-        inputs = input_owners(design.structure)
+        inputs = design.structure.owners
         rows = np.concatenate([inputs, owners])[:, None]
         allowed = np.hstack([(rows == inputs) @ design.structure.mask, rows == owners])
         ax = _draw(axes_for(ax), controller._gain, allowed, "|[D C; B A]|")

@@ -76,8 +76,9 @@ def goals(design: Design) -> Iterator[str]:
 
 
 def terms(design: Design) -> Iterator[str]:
-    if not (parameters := design._parameters):
+    if not design._has_parameters:
         return
+    parameters = design.parameters
     matrices = {name: value for name, value in parameters.items() if np.ndim(value)}
     numbers = (
         f"{name} = {value:.6g}" for name, value in parameters.items() if name not in matrices

@@ -1,6 +1,6 @@
 """The result of `synthesize` and `analyze`."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
@@ -21,10 +21,11 @@ from sparsyn.model.specification import Specification
 from sparsyn.model.structure import Structure
 from sparsyn.results.dynamic_laws import dynamic_laws_of
 from sparsyn.results.goal_results import CaseResult, Results, results_of
-from sparsyn.results.labels import given_names
+from sparsyn.results.labels import given_names, labels
 from sparsyn.results.laws import Law, laws_of
 from sparsyn.results.loops import as_static, owners_of
 from sparsyn.results.nominal import plant_to_close
+from sparsyn.results.parameters import Parameters
 from sparsyn.results.statespace import closed_loop_system, controller_system
 from sparsyn.results.tables import proved_text
 
@@ -105,8 +106,32 @@ class Design:
         return self._controller
 
     @property
-    def _parameters(self) -> Mapping[str, Any]:
-        return self._specification.form._parameters(self.realization, float(self._problem.first.dt))
+    def nearest(self) -> Realization | None:
+        """If it is not solved, the controller that came nearest, if any. It failed the check."""
+        return None if self.solved else self._controller
+
+    @property
+    def _has_parameters(self) -> bool:
+        """Whether its form has terms of its own."""
+        return bool(self._specification.form._formula(0.0) or self.realization._values is not None)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        """The tuned values by name, which print as a table. `synthesize` takes them as `start`.
+
+        For blocks each has K's shape. A static gain has K, and `Dynamic` has A, B, C and D.
+        """
+        form, controller, plant = self._specification.form, self.realization, self._problem.first
+        if self._has_parameters:
+            values = form._parameters(self._problem, controller)
+        elif controller.n_states or form._has_states:
+            values = {name: getattr(controller, name) for name in "ABCD"}
+        else:
+            values = {"K": self.K}
+        names = labels(plant, "inputs"), labels(plant, "measurements")
+        return Parameters(
+            values, form._on_bounds(self._problem, controller), self.structure.entries, names
+        )
 
     @property
     def terms(self) -> Terms:
@@ -134,9 +159,14 @@ class Design:
     @cached_property
     def lower_bound(self) -> float | None:
         """A checked norm that no controller beats, even with no structure; or None."""
-        # With no structure there are no links to be lost or late.
-        unlinked = replace(self._specification, variations=())
-        problems = [case.problem for case in unlinked.cases() if unlinked.counts(case)]
+        # With no structure there are no links to be lost or late, and no agents.
+        points = [each for each in self._specification.variations if "also" in each.record()]
+        whole = replace(self._specification, variations=tuple(points))
+        if (
+            whole.lags or not self._problem.measure.is_norm
+        ):  # A bound for approximants would not do.
+            return None
+        problems = [case.problem for case in whole.cases() if whole.counts(case)]
         if self._problem.large:
             gain = self.K if self.solved else None
             return best_lower_bound(self.plant, self.objective, self.structure, gain)
@@ -145,6 +175,7 @@ class Design:
 
     @property
     def plant(self) -> Plant | Polytope:
+        """The first, if there are several operating points."""
         return self._problem.plant
 
     @property
@@ -175,7 +206,8 @@ class Design:
         """The loop from w to z, as a python-control `StateSpace`, with no link lost.
 
         It is closed on `plant` if one is given. A polytope's default is the mean of its vertices.
-        Its states are the plant's, the late readings of `link_delay`, then the controller's.
+        Its states are the plant's, those of any delays, then the controller's. Python-control has
+        no dead time, so in continuous time those are the design's approximants.
         """
         controller, plant = self.realization, plant_to_close(self.plant, plant)
         loop = close_loop(*as_static(self._specification, controller, plant))
@@ -224,7 +256,15 @@ def measure_name(design: Design) -> str:
 
 def certificate_text(design: Design, certificate: Certificate) -> str:
     problem, bound = design._problem, certificate.bound
-    kind = "sparse" if certificate.sparse else "beyond the graph" if problem.large else "dense"
+    kind = (
+        "discs"
+        if certificate.poles is not None
+        else "sparse"
+        if certificate.sparse
+        else "beyond the graph"
+        if problem.large
+        else "dense"
+    )
     return f"{kind}, proves {'stability' if bound is None else proved_text(bound, problem.measure)}"
 
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from sparsyn.model.controllers import Realization
+from sparsyn.model.conversions.sampling import zero_order_hold
 from sparsyn.model.errors import InputError
-from sparsyn.model.forms.template import input_owners
 from sparsyn.model.matrices import Array, as_matrix, as_number, dense, frozen, require_shape
 from sparsyn.model.names import Names
-from sparsyn.model.sampling import zero_order_hold
 from sparsyn.model.structure import Structure
 from sparsyn.results.laws import Law, laws_of, matrix_text
 
@@ -83,7 +82,7 @@ def dynamic_laws_of(
 ) -> dict[Hashable, Law]:
     """`owners` gives the agent of each state."""
     laws: dict[Hashable, Law] = {}
-    D, inputs = dense(controller.D), input_owners(structure)
+    D, inputs = dense(controller.D), structure.owners
     for name, rows, first in _agents(structure, D, names):
         read = first.measurements
         own, driven = np.flatnonzero(owners == inputs[rows[0]]), list(rows)
@@ -107,7 +106,7 @@ def _agents(
     structure: Structure, D: Array, names: Names
 ) -> Iterator[tuple[Hashable, tuple[int, ...], Law]]:
     """Each one's name, inputs and first static law. In a mask, equal rows make one agent."""
-    owners, groups = input_owners(structure), dict[int, list[Law]]()
+    owners, groups = structure.owners, dict[int, list[Law]]()
     for law in laws_of(structure, D, names).values():
         groups.setdefault(owners[law.inputs[0]], []).append(law)
     for first, *others in groups.values():

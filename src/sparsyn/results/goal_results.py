@@ -12,12 +12,19 @@ from sparsyn.results.tables import proved_text, text_table
 
 @dataclass(frozen=True, eq=False)
 class CaseResult:
-    """One goal without the links in `lost`. Its certificate has passed the check at its bound."""
+    """One goal at the operating `point`, without the links in `lost` and the agents in `failed`.
+
+    Its certificate has passed the check at its bound. With dead time, that bound and `achieved` are
+    for approximants, and `on_true_delay` is the figure as a sweep measures it on the delay itself.
+    """
 
     lost: tuple[tuple[Hashable, Hashable], ...]
     achieved: float | None
     certificate: Certificate | None
     met: bool
+    point: int = 0
+    failed: tuple[Hashable, ...] = ()
+    on_true_delay: float | None = None
 
     @property
     def bound(self) -> float | None:
@@ -26,7 +33,7 @@ class CaseResult:
 
 @dataclass(frozen=True, eq=False)
 class GoalResult:
-    """The figures are those of the worst of `cases`, which has one for each loss of links.
+    """The figures are those of the worst of `cases`, which has one for each operating point and loss.
 
     `bound` is what `certificate` proves: a ceiling on a norm, or a floor on a damping ratio. The
     goal is `met` if that is within its limit in every case.
@@ -77,6 +84,6 @@ def worst_case(row: GoalResult) -> CaseResult:
 def severity(case: CaseResult, measure: Measure) -> tuple[bool, float, int]:
     """Orders a goal's cases by their printed bounds. A loss that changes nothing is not blamed."""
     if case.bound is None:
-        return True, 0.0, -len(case.lost)
+        return True, 0.0, -len(case.lost + case.failed)
     printed = float(proved_text(case.bound, measure))
-    return False, -printed if measure.more_is_better else printed, -len(case.lost)
+    return False, -printed if measure.more_is_better else printed, -len(case.lost + case.failed)

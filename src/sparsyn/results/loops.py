@@ -1,9 +1,10 @@
 """A design's controller: whose states are whose, and the loop that it closes."""
 
-from sparsyn.check.controller import state_owners
-from sparsyn.check.verdict import Rejected
+import numpy as np
+
 from sparsyn.model.controllers import Realization
-from sparsyn.model.forms.template import enlarged
+from sparsyn.model.delays import approximated, unfolded
+from sparsyn.model.forms.template import enlarged, state_owners
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.specification import Specification
@@ -13,24 +14,27 @@ from sparsyn.model.structure import Structure
 def owners_of(structure: Structure, controller: Realization) -> Array:
     """The agent of each state, as the check sees it, for a controller that has the structure."""
     owners = state_owners(structure, controller)
-    assert not isinstance(owners, Rejected)
+    assert not isinstance(owners, str)
     return owners
 
 
 def as_static(
-    specification: Specification, controller: Realization, plant: Plant
+    specification: Specification, controller: Realization, plant: Plant, delayed: bool = False
 ) -> tuple[Plant, Matrix]:
-    """The states are the plant's, the late readings, then the controller's. No link is lost.
+    """The states are the plant's, those of any delays, then the controller's. Nothing is lost.
 
-    The inputs begin with the plant's.
+    The inputs begin with the plant's. Dead time gives way to the design's approximants, unless the
+    plant is to stay `delayed`.
     """
-    late = specification.argument("link_delay")
-    if not (controller.n_states or late):
+    late = np.any(specification.argument("link_delay"))
+    if not (controller.n_states or late or plant._is_delayed):
         return plant, controller.D
     gain, owners = controller._gain, owners_of(specification.problem.structure, controller)
+    plant = unfolded(plant.replace(A=dense(plant.A)))
     for variation in specification.variations if late else ():
         gain, plant = (
             variation.spread(gain, owners),
             variation.applied(plant, variation.variants[0]),
         )
-    return enlarged(plant.replace(A=dense(plant.A)), controller.n_states), gain
+    plant = plant if delayed else approximated(plant, specification.order_of)
+    return enlarged(plant, controller.n_states), gain

@@ -1,7 +1,9 @@
 """The one plant on which a design's loop is closed, simulated or drawn."""
 
+from sparsyn.model.delays import unfolded
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
-from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 
 
@@ -12,6 +14,8 @@ def plant_to_close(designed: Plant | Polytope, given: object = None) -> Plant:
     if given is None:
         if len(vertices) == 1:
             return first
+        vertices = tuple(map(unfolded, vertices)) if first._inside else vertices
+        first = vertices[0]
         sums = {name: sum(getattr(vertex, name) for vertex in vertices) for name in MATRIX_NAMES}
         return first.replace(**{name: total / len(vertices) for name, total in sums.items()})
     wanted = (first.n_inputs, first.n_measurements, first.dt)

@@ -15,6 +15,7 @@ from sparsyn.engine.proposal import Candidate, Method, Proposal, Run
 from sparsyn.model.controllers import Realization
 from sparsyn.model.matrices import stored
 from sparsyn.model.specification import Specification
+from sparsyn.synthesis.approximants import refined
 from sparsyn.synthesis.review import Review
 
 CUT_SHORT = "The time limit cut the search short."
@@ -59,7 +60,8 @@ def attempt(search: Search, method: Method, specification: Specification, run: R
         latest = tried(aim := tighter)
         best = min(best, latest, key=lambda each: each.rank)
     if _may_be_ill_conditioned(best, method, specification, run):
-        if coordinates := better_coordinates(specification.problem, specification.mixable):
+        mixable = specification.mixable and specification.start is None
+        if coordinates := better_coordinates(specification.problem, mixable):
             run.report("searching again in better coordinates")
             again = tried(replace(specification, problem=coordinates.problem), coordinates)
             return again if again.passed and again.rank < best.rank else best
@@ -77,7 +79,8 @@ def _tried(
     """The search works on `aim`, and the check on what the user asked."""
     # A polytope's certificate may need an LMI of its own afterwards.
     searching = run.part(0.75) if specification.problem.uncertain else run
-    proposal, nearest, fault = search(method, aim, searching), None, ""
+    proposal = refined(partial(search, method), partial(realized, aim), aim, searching)
+    nearest, fault = None, ""
     for candidate in proposal.candidates:
         if not np.isfinite(stored(candidate.K)).all():
             fault = "The gain failed the check: it is not finite. "
@@ -93,13 +96,22 @@ def _tried(
     return Attempt(method.name, nearest, note, proposal.proved_infeasible, proposal.local)
 
 
+def realized(specification: Specification, candidate: Candidate) -> Realization:
+    if candidate.values is not None:
+        return specification.form._realized(specification.problem, candidate.values)
+    return Realization._of_gain(candidate.K, specification.problem.structure.shape)
+
+
 def _review(
     specification: Specification, candidate: Candidate, coordinates: Coordinates | None, run: Run
 ) -> Review:
     """With the method's own certificate where it has one, and otherwise any that can be found."""
-    shape, own = specification.problem.structure.shape, candidate.certificate
-    K = candidate.K if coordinates is None else coordinates.restore_gain(candidate.K)
-    review = Review(specification, Realization._of_gain(K, shape), run)
+    if coordinates is not None:
+        candidate = replace(candidate, K=coordinates.restore_gain(candidate.K))
+    review, own = (
+        Review(specification, realized(specification, candidate), run),
+        candidate.certificate,
+    )
     if own is None or (coordinates is not None and not specification.elementary):
         return review
     if own.P is None:

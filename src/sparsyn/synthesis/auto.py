@@ -60,7 +60,8 @@ def _proposals(method: Method, specification: Specification, run: Run) -> Propos
 
 
 def _settled(result: Attempt, specification: Specification, run: Run) -> Attempt:
-    hopeless = not (result.passed or run.expired) and fixed_mode(specification.problem) is not None
+    hopeless = specification.one_gain and not (result.passed or run.expired)
+    hopeless = hopeless and fixed_mode(specification.problem) is not None
     return replace(result, final=result.passed or hopeless)
 
 
@@ -72,7 +73,7 @@ def _floor_suits(specification: Specification, _: Attempt | None) -> bool:
 
 def _floor(specification: Specification, _: Attempt | None, run: Run) -> Attempt | None:
     """A gamma below the centralized optimum needs no search."""
-    problem = specification.cases(0)[0].problem
+    problem = specification.cases()[0].problem
     if not (least := centralized_optimum(problem, problem.gamma or 0.0, lambda: run.expired)):
         return None
     reason = f"No gain meets gamma: even with no structure the norm is at least {floor(least)}."
@@ -102,9 +103,8 @@ class _Robust(Method):
 
 
 def _robust_suits(specification: Specification, _: Attempt | None) -> bool:
-    problem = specification.cases(0)[0].problem
-    one_norm = specification.one_gain and problem.objective != "damping"
-    return one_norm and problem.uncertain and not problem.large
+    problem = specification.cases()[0].problem
+    return specification.one_gain and problem.uncertain and not problem.large
 
 
 def _robust(specification: Specification, _: Attempt | None, run: Run) -> Attempt:
@@ -122,11 +122,11 @@ def _descent(specification: Specification, _: Attempt | None, run: Run) -> Attem
 
 
 def _second_try_suits(specification: Specification, _: Attempt | None) -> bool:
-    problem = specification.cases(0)[0].problem
+    problem = specification.cases()[0].problem
     if not specification.one_gain or problem.uncertain or problem.large:
         return False
-    entries = specification.problem.network.lyapunov_pattern.nnz
-    return problem.objective != "damping" and entries <= _MOST_ENTRIES_FOR_SECOND_TRY
+    entries = problem.network.lyapunov_pattern.nnz
+    return entries <= _MOST_ENTRIES_FOR_SECOND_TRY
 
 
 def _second_try(specification: Specification, failed: Attempt | None, run: Run) -> Attempt | None:

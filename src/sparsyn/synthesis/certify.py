@@ -1,18 +1,22 @@
 """Find certificates for a gain that came without one."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from heapq import merge
+from itertools import islice
 
 import numpy as np
 
-from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.dead_time import error_scalings
+from sparsyn.analysis.loop import close_loop, solved_gain
 from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.analysis.measurement.damping import damping_certificate
 from sparsyn.analysis.precision.coordinates import better_coordinates
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.damping import turned
+from sparsyn.check.dead_time import around_errors
 from sparsyn.check.verdict import Passed, check
 from sparsyn.engine.proposal import WORTHWHILE, Run
 from sparsyn.large.links import Links
@@ -22,12 +26,13 @@ from sparsyn.lmi.vertex_analysis import VertexAnalysis
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
-from sparsyn.model.problem import Problem, pose
+from sparsyn.model.problem import Problem, full_structure, pose
 from sparsyn.model.scaling import Scaling, balance
 from sparsyn.synthesis.gramians import NetworkSearch
 
 _MOST_WORK_FOR_FULL = 4e6
 _MOST_UNKNOWNS_FOR_VARYING = 3000
+_MOST_APPROXIMANTS = 6
 
 
 def certificates(
@@ -35,7 +40,9 @@ def certificates(
 ) -> Iterator[Certificate]:
     """Proposals for the check, the most useful first. `bound` is one that a method has proved."""
     problem = measured.problem
-    if problem.large:
+    if problem.objective == "dead_time":
+        yield from _for_dead_time(measured, run)
+    elif problem.large:
         yield from _from_gramians(measured, run) if NetworkSearch.suits(problem) else ()
         yield from sparse_certificates(measured, run)
     elif problem.uncertain and problem.objective == "damping":
@@ -49,6 +56,14 @@ def certificates(
         if bound is not None and bound > (tightest.bound or 0.0):
             yield replace(tightest, bound=bound)
         yield tightest
+
+
+def _for_dead_time(measured: Measurement, run: Run) -> Iterator[Certificate]:
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        for pade in islice(error_scalings(measured.problem, dense(measured.K)), _MOST_APPROXIMANTS):
+            around = Measurement(around_errors(measured.problem, pade), measured.K)
+            if not around.fault and (around.achieved or 0.0) < 1:
+                yield from (replace(each, pade=pade) for each in certificates(around, run))
 
 
 def _from_gramians(measured: Measurement, run: Run) -> list[Certificate]:
@@ -117,9 +132,12 @@ def _common_to_side(
 def _from_lmi(
     measured: Measurement, formulate: Callable[[Problem, Matrix], Parametrisation], run: Run
 ) -> Iterator[Certificate]:
-    problem = measured.problem
+    problem, K = measured.problem, solved_gain(measured.problem.first, measured.K)
+    if problem.first._feeds_through:  # Every vertex has the same Dyu, and so sees the same gain.
+        plain = problem.on_each_plant(lambda plant: plant.replace(Dyu=None))
+        problem = replace(plain, structure=full_structure(plain.first), gain_limits=None)
     scaling = balance(problem)
-    scaled = scaling.problem(replace(problem, starts=(measured.K,)))
+    scaled = scaling.problem(replace(problem, starts=(K,)))
     analysis = formulate(scaled, scaled.starts[0])
     for candidate in analysis.candidates(analysis.solve(run).points):
         assert candidate.certificate is not None

@@ -72,8 +72,8 @@ def compare(
     _require_no_others(others)
     asked = specify(plant, structure, objective, gamma, decay, max_gain)
     if not asked.one_gain:
-        raise _refusal("several goals")
-    problem = asked.cases(0)[0].problem
+        raise _refusal(asked.beyond_one_gain)
+    problem = asked.cases()[0].problem
     if methods is None:
         h2 = problem.objective == "h2"
         methods = [name for name in (*METHODS, "auto") if name != "yuan" or h2]
@@ -98,7 +98,14 @@ def compare(
 
 def _require_no_others(others: dict[str, object]) -> None:
     for name in others:
-        if name not in ("controller", "require", "link_failures", "link_delay"):
+        if name not in (
+            "controller",
+            "require",
+            "link_failures",
+            "link_delay",
+            "agent_failures",
+            "start",
+        ):
             raise TypeError(f"compare() got an unexpected keyword argument {name!r}")
     if others:
         raise _refusal(next(iter(others)))

@@ -8,17 +8,19 @@ from typing import Any
 
 from sparsyn import methods
 from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.check.controller import gain_of
+from sparsyn.check.verdict import Rejected
+from sparsyn.check.well_posed import ILL_POSED, is_well_posed
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.model.controllers import Realization, as_realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.forms.form import Form
-from sparsyn.model.forms.template import input_owners
 from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import as_number, require_shape, stored_as
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.specification import Specification
-from sparsyn.model.specify import require_dense, specify
+from sparsyn.model.specify import made_dense, specify
 from sparsyn.model.structure import Structure
 from sparsyn.results.design import Design
 from sparsyn.sdp.solve import SOLVERS
@@ -33,14 +35,16 @@ METHODS: dict[str, type[Method]] = {
 
 
 def synthesize(
-    plant: Plant | Polytope,
+    plant: Plant | Polytope | Sequence[Plant | Polytope],
     structure: Structure | None = None,
     *,
     objective: str | Goal | Sequence[Goal] = "stabilize",
     controller: Form | None = None,
     require: Goal | Sequence[Goal] = (),
     link_failures: int = 0,
-    link_delay: int = 0,
+    link_delay: Any = 0,
+    agent_failures: int = 0,
+    start: Any = None,
     method: str | Method = "auto",
     gamma: float | None = None,
     decay: float = 0,
@@ -53,12 +57,18 @@ def synthesize(
 ) -> Design:
     """Design ``u = K y``, with K in `structure`, that stabilizes or minimises the norm from w to z.
 
+    plant: a plant or a polytope; or a list of operating points, on each of which all must hold.
     objective: "stabilize", "h2" or "hinf"; or from `sparsyn.goals` a goal, or a list of goals whose
-        worst is minimised.
-    controller: `Dynamic(order)`, `PI()` or `PID()`, in place of a static gain.
+        worst is made as good as can be.
+    controller: `Dynamic(order)`, `PI()`, `PID()`, a chain of `sparsyn.blocks` or a `Tunable`, in
+        place of a static gain.
     require: goals that must hold.
     link_failures: every goal holds with any this many links of the graph lost.
-    link_delay: in discrete time, a neighbour's readings are this many samples old.
+    link_delay: how old a neighbour's readings are, in samples or in continuous time in seconds.
+        An array of K's shape gives each entry its own.
+    agent_failures: every goal holds with any this many agents switched off.
+    start: a design, a gain, a controller or a mapping of parameters. If it meets the requirements,
+        the result is no worse.
     method: "auto", a method's name, or an object from `sparsyn.methods`.
     gamma: meet this level of the norm instead of minimising it.
     decay: the least decay rate: poles left of ``-decay``, or within ``exp(-decay * dt)``.
@@ -70,13 +80,32 @@ def synthesize(
     progress: called now and then with a line of text.
     """
     started = time.monotonic()
-    links = link_failures, link_delay
+    losses = link_failures, link_delay, agent_failures
     asked = specify(
-        plant, structure, objective, gamma, decay, max_gain, controller, require, *links
+        plant, structure, objective, gamma, decay, max_gain, controller, require, *losses
     )
+    asked = starting(asked, start)
     chosen, run = method_of(method), run_of(time_limit, seed, solver, progress)
     run = replace(run, effort=as_number("effort", effort))
     return solve(asked, chosen, run, started)
+
+
+def starting(specification: Specification, start: Any) -> Specification:
+    """With the user's `start`, as a controller of the form that was asked for."""
+    if start is None:
+        return specification
+    if isinstance(start, Design) and (start := start._controller) is None:
+        raise InputError("start is a design with no controller; expected one that has a gain.")
+    controller, shape = (
+        specification.form._start(specification.problem, start),
+        specification.problem.structure.shape,
+    )
+    require_shape("start", controller.D, shape, "the plant's inputs by its measurements")
+    if isinstance(found := gain_of(specification, controller), Rejected):
+        raise InputError(
+            f"start is of another form: {found.reason}; expected one of the form asked for."
+        )
+    return replace(specification, start=controller)
 
 
 def method_of(method: object) -> Method | None:
@@ -105,14 +134,15 @@ def run_of(
 
 
 def analyze(
-    plant: Plant | Polytope,
+    plant: Plant | Polytope | Sequence[Plant | Polytope],
     K: Any,
     structure: Structure | None = None,
     *,
     objective: str | Goal | Sequence[Goal] = "stabilize",
     require: Goal | Sequence[Goal] = (),
     link_failures: int = 0,
-    link_delay: int = 0,
+    link_delay: Any = 0,
+    agent_failures: int = 0,
     gamma: float | None = None,
     decay: float = 0,
     max_gain: float | None = None,
@@ -123,15 +153,22 @@ def analyze(
     and a gain's certificate has the graph's sparsity if one of that kind exists. The other
     arguments are those of `synthesize`. A controller that fails gives a design that is not solved.
     """
-    started, links = time.monotonic(), (link_failures, link_delay)
-    asked = specify(plant, structure, objective, gamma, decay, max_gain, None, require, *links)
+    started, losses = time.monotonic(), (link_failures, link_delay, agent_failures)
+    asked = specify(plant, structure, objective, gamma, decay, max_gain, None, require, *losses)
     problem = asked.problem
-    owners = input_owners(problem.structure) if hasattr(K, "den") else None
+    owners = problem.structure.owners if hasattr(K, "den") else None
     controller = as_realization(K, problem.first, owners)
     shape = problem.structure.shape
     require_shape("K", controller.D, shape, "the plant's inputs by its measurements")
     if controller.n_states:
-        require_dense(problem)
+        asked = replace(asked, problem=(problem := made_dense(problem)))
+    plants = (each for plant in asked.plants for each in replace(problem, plant=plant).vertices)
+    if not all(
+        is_well_posed(each, controller.D)
+        for each in plants
+        if each._feeds_through and not each._is_delayed
+    ):
+        raise InputError(f"{ILL_POSED}; expected a controller with less direct gain.")
     with blas_threads(problem):
         review = Review(asked, controller, Run())
         if structure is not None and _may_be_sparse(asked, controller):
@@ -154,6 +191,11 @@ def _sign_hint(review: Review) -> str:
         return ""
     measured = review.measured[0]
     problem = measured.problem
-    if not measured.fault or problem.large or Measurement(problem, -measured.K).shortfall:
+    if (
+        not measured.fault
+        or problem.large
+        or problem.objective == "dead_time"
+        or Measurement(problem, -measured.K).shortfall
+    ):
         return ""
     return "With its sign reversed it stabilizes: the law is u = K y, unlike lqr's."

@@ -17,7 +17,18 @@ from sparsyn.synthesis.certify import restored
 def controllers(method: Method, specification: Specification, run: Run) -> Proposal:
     """Each candidate is ``[D C; B A]``, in the user's own signals and units."""
     template = specification.template()
-    proposal = gains(method, specification, template, specification.problem.starts, run)
+    starts, start = specification.problem.starts, specification.start
+    if start is not None:
+        own = (
+            specification.free_gain(template, start)
+            if start.n_states or specification.variations
+            else start.D
+        )
+        starts = (
+            *starts,
+            stored_as(own, specification.problem.first.sparse and not start.n_states),
+        )
+    proposal = gains(method, specification, template, starts, run)
     whole = (
         replace(each, K=specification.whole_gain(template, each.K)) for each in proposal.candidates
     )
@@ -33,6 +44,13 @@ def gains(
 ) -> Proposal:
     """The candidates, like the `starts`, are a template's free part, in the user's units."""
     tuning = specification.tuning(template, starts)
+    if (start := specification.start) is not None and start._values is not None:
+        tuning = replace(tuning, values=(start._values,))
+    if not run.local:
+        with np.errstate(all="ignore"):
+            tuning = replace(
+                tuning, guesses=tuple(x for x in template.guesses() if np.isfinite(x).all())
+            )
     scaled, scaling = tuning.scaled(run.part(0.3).deadline)
     if template.any_states:
         scaled = scaled.starting_from(evened(K, template.owners) for K in scaled.first.starts)

@@ -1,9 +1,14 @@
 """A design's `reason`: what was proved, what fell short, and what to try."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.loop import close_loop, direct_gain
 from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.analysis.modes.limiting import limiting_mode
+from sparsyn.analysis.response import gains_at_ends
 from sparsyn.check.controller import CaseVerdict
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.model.errors import either
@@ -22,33 +27,93 @@ def finding(review: Review) -> str:
             "gain" if specification.elementary and not review.controller.n_states else "controller"
         )
         failure = f"The {subject} failed the check: {shortfall(review)}."
-        return " ".join([failure, *qualifications(review)])
+        return " ".join([failure, *_limiting_mode(review), *qualifications(review)])
     unmeasured = dict.fromkeys(measured.caveat for measured in _loops(review))
-    return " ".join(filter(None, [_proved(review), *unmeasured, *qualifications(review)]))
+    said = [_proved(review), *unmeasured, *_limiting_mode(review), *qualifications(review)]
+    return " ".join(filter(None, said))
+
+
+def _limiting_mode(review: Review) -> list[str]:
+    """Where damping is the objective or falls short, or where a loop with goals is unstable."""
+    specification, named = review.specification, []
+    for case, result, measured in zip(review.cases, review.results, review.measured, strict=True):
+        if case.problem.objective == "damping" and (case.minimised or not result.met):
+            named.append((result.met, result.achieved or -1.0, case, measured))
+    if not named:
+        return []
+    _, _, case, measured = min(named, key=lambda each: each[:2])
+    assert case.goal is not None
+    plant = (
+        specification.goals[case.goal].plant
+        or specification.plants[specification.labels(case.variant).get("point", 0)]
+    )
+    first = replace(specification.problem, plant=plant).first
+    try:
+        mode = limiting_mode(case.problem, dense(measured.K), first.n_states, first.names)
+    except (np.linalg.LinAlgError, ValueError):
+        return []
+    return [
+        ", ".join([f"The damping is limited by {mode}", *specification.described(case.variant)])
+        + "."
+    ]
 
 
 def qualifications(review: Review) -> tuple[str, ...]:
     """Where the loop that was proved is not quite the one that the user gave."""
     rounding = map(_feedthrough_caveat, _loops(review) if review.passed else ())
-    said = [*rounding, *review.specification.caveats, *review.controller._caveats]
+    said = [
+        *rounding,
+        _dead_time_caveat(review),
+        _direct_gain_caveat(review),
+        *review.specification.caveats,
+        *review.controller._caveats,
+    ]
     return tuple(filter(None, dict.fromkeys(said)))
+
+
+def _dead_time_caveat(review: Review) -> str:
+    if not (orders := sorted(set(review.specification.orders.values()))):
+        return ""
+    named = f"Pade approximants of order {orders[0]}" + f" to {orders[-1]}" * (len(orders) > 1)
+    if review.passed is None:
+        return f"Its figures are for {named}."
+    pairs = ((each.achieved, each.on_true_delay) for each in review.results)
+    gap = max((abs(true / own - 1) for own, true in pairs if own and true is not None), default=0.0)
+    kind = "proved" if review.specification.goals else "measured"
+    return (
+        f"Stability is proved for the true dead time. The figures are {kind} for {named}; measured "
+        f"on the true delay, they differ by at most {math.ceil(1e4 * gap + 1e-9) / 100:g}%."
+    )
+
+
+def _direct_gain_caveat(review: Review) -> str:
+    loops = _loops(review) if review.passed else []
+    if (radius := max((direct_gain(x.problem.first, x.K) for x in loops), default=0.0)) < 1:
+        return ""
+    return (
+        f"The direct gain around the loop, Dyu D, has a spectral radius of {radius:.3g}. From 1 up, "
+        "any small delay makes the loop unstable, so do not install it as it is."
+    )
 
 
 def _loops(review: Review) -> list[Measurement]:
     pairs = zip(review.cases, review.measured, strict=True)
-    return [measured for case, measured in pairs if not case.controller_alone]
+    return [measured for case, measured in pairs if case.searched and not case.controller_alone]
 
 
 def _proved(review: Review) -> str:
     assert review.passed is not None
     specification, certificate = review.specification, review.passed.certificate
     problem, subject = specification.problem, "Lyapunov matrices prove"
-    if len(review.cases) == 1:
+    if any(each.certificate and each.certificate.poles is not None for each in review.results):
+        subject = "Its certificates prove"
+    elif len(review.cases) == 1:
         sparse = certificate.sparse and not problem.structure.unrestricted
         subject = "A Lyapunov matrix" + " with the graph's sparsity" * sparse + " proves"
     claim = "internal stability" if review.controller.n_states else "stability"
     if certificate.bound is not None and specification.objectives:
-        claim = f"a norm below {proved_text(certificate.bound, problem.measure)}"
+        claim = "a norm below" if problem.measure.is_norm else "a damping ratio above"
+        claim += f" {proved_text(certificate.bound, problem.measure)}"
     if count := len(specification.requirements):
         claim += " and the requirement" if count == 1 else f" and the {count} requirements"
     if any(goal.plant is not None for goal in specification.goals):
@@ -80,10 +145,13 @@ def shortfall(review: Review) -> str:
     failed = [
         each
         for each in zip(review.judgement.cases, review.results, review.measured, strict=True)
-        if not each[0].met
+        if not each[1].met
     ]
     failed.sort(key=lambda each: severity(each[1], each[0].case.problem.measure))
-    worst = {(each[0].case.goal, each[0].case.controller_alone): each for each in failed}
+    # A loop that is unstable under the approximants needs no word on the true delay.
+    unstable = any(each[2].fault for each in failed)
+    failed = [each for each in failed if each[0].case.searched or not unstable]
+    worst = {(x[0].case.goal, x[0].case.controller_alone, x[0].case.searched): x for x in failed}
     return "; ".join(_of_case(review.specification, *each) for each in worst.values())
 
 
@@ -97,17 +165,36 @@ def _of_case(
     if specification.elementary:
         return measured.shortfall or verdict.fault or unproved
     name = "the controller itself" if case.controller_alone else "the loop"
+    if not case.searched:
+        name, unproved = "stability under the true dead time", "it could not be proved"
     if case.goal is not None:
         name = repr(specification.goals[case.goal])
     name = ", ".join([*specification.described(case.variant), name])
     if result.bound is None or problem.gamma is None:
         return f"{name} fails: {measured.shortfall or verdict.fault or unproved}"
     value, verb, limit = result.achieved, "is", problem.gamma
-    if value is None or problem.measure.within(value, limit):
+    if verdict.met and result.on_true_delay is not None:
+        value, verb = result.on_true_delay, "is, on the true delay,"
+    elif value is None or problem.measure.within(value, limit):
         value, verb = result.bound, "is proved only to"
+    if _reaches_limit_at_rest(measured):
+        return (
+            f"{name} reaches its limit at rest, where its gain is {limit:g}, and a proof needs a "
+            f"hair more: this one is proved to {proved_text(result.bound, problem.measure)}"
+        )
     percent = 100 * abs(value / limit - 1)
     share = f"{percent:.3g}%" if percent < 100 else f"{percent:,.0f}%"
     return f"{name} {verb} {value:.6g}, {share} {problem.measure.beyond} {limit:g}"
+
+
+def _reaches_limit_at_rest(measured: Measurement) -> bool:
+    problem, limit = measured.problem, measured.problem.gamma or 0.0
+    if problem.objective != "hinf" or not math.isclose(
+        measured.achieved or 0.0, limit, rel_tol=1e-4
+    ):
+        return False
+    at_rest = gains_at_ends(close_loop(problem.first, measured.K).densified())[0]
+    return math.isclose(at_rest, limit, rel_tol=1e-8)
 
 
 def advice(specification: Specification, nearest: Review | None, free: bool) -> str:
@@ -119,7 +206,7 @@ def advice(specification: Specification, nearest: Review | None, free: bool) -> 
     short = not stabilized or limited or problem.gamma is not None
     sensed = (np.linalg.matrix_rank(dense(plant.Cy)) for plant in problem.vertices)
     eased = {
-        "a larger gamma": stabilized and problem.gamma is not None,
+        "a larger gamma": stabilized and problem.measure.is_norm and problem.gamma is not None,
         "looser limits": stabilized and limited,
         **{words: short and applies for words, applies in form._remedies(problem).items()},
         "a lower decay": bool(problem.decay),

@@ -4,7 +4,11 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from sparsyn.analysis.dead_time import TrueLoop
 from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.controller import Judgement, check_controller
@@ -13,8 +17,10 @@ from sparsyn.engine.proposal import Run
 from sparsyn.model.cases import Case
 from sparsyn.model.controllers import Realization
 from sparsyn.model.matrices import Matrix
+from sparsyn.model.problem import Problem
 from sparsyn.model.specification import Specification
 from sparsyn.results.goal_results import CaseResult
+from sparsyn.synthesis.approximants import fitted, loops_on_true_delay
 from sparsyn.synthesis.certify import certificates
 
 
@@ -22,10 +28,11 @@ from sparsyn.synthesis.certify import certificates
 class Review:
     """`offered` holds certificates to try first, and `bounds` levels already proved, case by case.
 
-    Unless it `searches`, it tries no others. With `exact`, the check uses no floating point.
+    Unless it `searches`, it tries no others, and keeps the approximants that were `asked` for. With
+    `exact`, the check uses no floating point.
     """
 
-    specification: Specification
+    asked: Specification
     controller: Realization
     run: Run
     offered: Sequence[Iterable[Certificate]] = ()
@@ -36,12 +43,27 @@ class Review:
     """One for each case, once it is judged; none if the controller lacks the structure or form."""
 
     @cached_property
+    def _true_loops(self) -> list[list[TrueLoop]]:
+        return loops_on_true_delay(self.asked, self.controller)
+
+    @cached_property
+    def specification(self) -> Specification:
+        """With approximants that suit this controller."""
+        return (
+            fitted(self.asked, self._true_loops, {})
+            if self._true_loops and self.searches
+            else self.asked
+        )
+
+    @cached_property
     def judgement(self) -> Judgement:
         return check_controller(self.specification, self.controller, self._certificates, self.exact)
 
     @property
     def passed(self) -> Passed | None:
-        return self.judgement.passed
+        """The check's verdict, unless a limit is missed on the true dead time."""
+        missed = self._true_loops and not all(result.met for result in self.results)
+        return None if missed else self.judgement.passed
 
     @property
     def cases(self) -> list[Case]:
@@ -61,10 +83,33 @@ class Review:
 
     @cached_property
     def results(self) -> tuple[CaseResult, ...]:
-        lost = self.specification.lost_links
-        return tuple(
-            CaseResult(lost(each.case), measured.achieved, each.certificate, each.met)
-            for each, measured in zip(self.judgement.cases, self.measured, strict=True)
+        results = []
+        for index, verdict in enumerate(self.judgement.cases):
+            problem, achieved, met = (
+                verdict.case.problem,
+                self.measured[index].achieved,
+                verdict.met,
+            )
+            true = self._on_true_delay(index, problem) if verdict.certificate else None
+            if true is not None and problem.gamma is not None:
+                met &= problem.measure.within(true, problem.gamma)
+            labels: dict[str, Any] = {"lost": (), "on_true_delay": true}
+            labels |= self.specification.labels(verdict.case.variant)
+            results.append(
+                CaseResult(achieved=achieved, certificate=verdict.certificate, met=met, **labels)
+            )
+        return tuple(results)
+
+    @np.errstate(all="ignore")
+    def _on_true_delay(self, index: int, problem: Problem) -> float | None:
+        if not (self._true_loops and (loops := self._true_loops[index])):
+            return None
+        true = problem.measure.worst([loop.figure for loop in loops])
+        if problem.objective != "h2" or not (achieved := self.measured[index].achieved):
+            return true
+        # A sweep's integral is rough, but it errs alike for the approximants, whose norm is known.
+        return (
+            achieved * (true or 0.0) / max(loop.under(self.specification.orders) for loop in loops)
         )
 
     @property
@@ -82,9 +127,10 @@ class Review:
     def miss(self) -> float:
         """The largest factor by which a limit is missed, or 1. Infinite if a case is unproved."""
         factors = [1.0 if self.judgement.cases else math.inf]
-        for each in self.judgement.cases:
-            if not each.met:
-                problem, bound = each.case.problem, each.certificate and each.certificate.bound
+        for each, result in zip(self.judgement.cases, self.results, strict=True):
+            if not result.met:
+                problem = each.case.problem
+                bound = result.on_true_delay if each.met else result.bound
                 proved = bound and problem.gamma and problem.measure.share(bound, problem.gamma)
                 factors.append(proved or math.inf)
         return max(factors)

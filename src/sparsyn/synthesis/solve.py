@@ -6,6 +6,7 @@ from dataclasses import replace
 from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.modes.obstacles import explained
 from sparsyn.check.impossibility import Impossible, impossibility
+from sparsyn.descent.propose import INFINITE_H2
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
@@ -29,9 +30,8 @@ def solve(
     started, problem = time.monotonic() if started is None else started, specification.problem
     if method is not None and not (method.takes_any_specification or specification.one_gain):
         raise UnsuitableMethodError(
-            f"method '{method.name}' designs a static gain for one norm. It cannot take a "
-            "controller with states, several goals, require or link_failures; "
-            "expected 'auto' or 'descent'."
+            f"method '{method.name}' designs a static gain for one norm. It cannot take "
+            f"{specification.beyond_one_gain}; expected 'auto' or 'descent'."
         )
     try:
         design = _solved(specification, method, run)
@@ -51,10 +51,7 @@ def _solved(specification: Specification, method: Method | None, run: Run) -> De
         # Only the search for one gain gives up sooner than a fixed mode is found.
         if not specification.one_gain and (proof := impossibility(specification, fixed_mode)):
             return impossible_design(specification, proof, "descent")
-        if method is None:
-            result = choose(specification, run)
-        else:
-            result = attempt_with(method, specification, run)
+        result = _searched(specification, method, run)
         if result.passed and result.review is not None:
             return design_of(
                 result.review, result.method, result.note, specification.template().note
@@ -67,16 +64,49 @@ def _solved(specification: Specification, method: Method | None, run: Run) -> De
         return _unsolved(specification, result, diagnosable)
 
 
+def _searched(specification: Specification, method: Method | None, run: Run) -> Attempt:
+    """The user's start is a result too, and stands unless the search does better."""
+    given = None
+    if specification.start is not None:
+        review = Review(specification, specification.start, run)
+        given = Attempt(getattr(method, "name", "descent"), review, "This is the start itself.")
+        if given.passed and not specification.minimises:
+            return given
+    result = (
+        choose(specification, run) if method is None else attempt_with(method, specification, run)
+    )
+    if given is None or not given.passed or not _is_better(given, result):
+        return result
+    return replace(given, note="The search found nothing better than the start.")
+
+
+def _is_better(given: Attempt, result: Attempt) -> bool:
+    if not result.passed or given.rank < result.rank:
+        return True
+    assert given.review is not None and result.review is not None
+    mine, theirs = given.review.achieved, result.review.achieved
+    problem = given.review.specification.problem
+    return not (
+        problem.uncertain or mine is None or theirs is None or problem.measure.within(theirs, mine)
+    )
+
+
 def _unsolved(specification: Specification, result: Attempt, diagnosable: bool) -> Design:
     nearest, note, template = result.review, result.note, specification.template()
     if result.local:
         space = gain_space(specification.tuning(template))
-        note += " " + advice(specification, nearest, space is not None and space.dimension > 0)
+        note = (
+            INFINITE_H2
+            if space is None
+            else f"{note} {advice(specification, nearest, space.dimension > 0)}"
+        )
     proved_stable = nearest is not None and nearest.miss < float("inf")
     if diagnosable and not result.infeasible and not proved_stable:
         # Only a static gain is pinned to zero by the feedthrough that H2 forbids.
         problem = specification.problem
-        note = explained(problem if specification.elementary else problem.stabilization(), note)
+        note = explained(
+            problem.stabilization() if specification.form._has_states else problem, note
+        )
     verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
     if nearest is None:
         reason = " ".join(filter(None, [note.strip(), template.note, *specification.caveats]))
@@ -93,7 +123,10 @@ def design_of(review: Review, method: str, *notes: str) -> Design:
     verdict = review.passed or Unsolved(Status.NOT_FOUND)
     reason = " ".join(filter(None, [finding(review), *notes]))
     evidence = review.achieved, review.controller, review.results, qualifications(review)
-    return Design(review.specification, verdict, method, reason, 0.0, *evidence)
+    design = Design(review.specification, verdict, method, reason, 0.0, *evidence)
+    if design.solved and review.controller._values is not None:
+        return replace(design, reason=f"{reason} {design.parameters._resting()}".strip())
+    return design
 
 
 def impossible_design(specification: Specification, proof: Impossible, method: str) -> Design:

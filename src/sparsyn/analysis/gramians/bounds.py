@@ -42,7 +42,11 @@ _MOST_ENTRIES_IN_A_ROW = 40
 def suits(problem: Problem) -> bool:
     """Whether the loop's Lyapunov equation is sparse, and there is only one."""
     plant, pattern = problem.first, problem.structure.pattern
-    if problem.uncertain or (problem.objective != "stabilize" and not is_zero(plant.Dyw)):
+    if (
+        problem.uncertain
+        or plant._feeds_through
+        or (problem.objective != "stabilize" and not is_zero(plant.Dyw))
+    ):
         return False
     matrices = [pattern, as_pattern(plant.Cy), as_pattern(plant.B).T, as_pattern(plant.A)]
     if problem.objective != "stabilize":

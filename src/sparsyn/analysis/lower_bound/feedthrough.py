@@ -24,7 +24,7 @@ def feedthrough_bound(plant: Plant, measure: str) -> float:
     """A checked bound on the "h2" or "hinf" norm under any controller, or 0."""
     if is_zero(plant.Dzw) or (measure == "h2" and not plant.discrete):
         return 0.0
-    Dzw, Dzu, Dyw = map(Enclosure.exact, (plant.Dzw, plant.Dzu, plant.Dyw))
+    Dzw, Dzu, Dyw = map(plant._enclosed, ("Dzw", "Dzu", "Dyw"))
     with np.errstate(all="ignore"):
         U, Y = _basis(Dzu), _basis(Dyw.T)
         if measure == "h2":

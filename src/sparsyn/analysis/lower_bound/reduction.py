@@ -39,18 +39,24 @@ class Reduction:
 
     def system(self, plant: AnyPlant) -> Loop:
         """The exact reduced plant, with w before the new inputs."""
-        F = self.rows @ Dyadic.from_blocks([[plant.A, plant.B]]) @ self.basis
-        H, n = Dyadic.from_blocks([[plant.Cz, plant.Dzu]]) @ self.basis, len(self.rows)
-        B = Dyadic.from_blocks([[self.rows @ plant.Bw, F[:, n:]]])
-        D = Dyadic.from_blocks([[plant.Dzw, H[:, n:]]])
+        F, H = _equations(plant)
+        F, H, n = self.rows @ F @ self.basis, H @ self.basis, len(self.rows)
+        B = Dyadic.from_blocks([[self.rows @ plant.Bw, F[:, n:]]]).midpoint
+        D = Dyadic.from_blocks([[plant.Dzw, H[:, n:]]]).midpoint
         return Loop(F[:, :n], B, H[:, :n], D, plant.discrete)
+
+
+def _equations(plant: AnyPlant) -> tuple[Dyadic, Dyadic]:
+    """The search needs no bound on the errors. The check takes those from the plant itself."""
+    rows = [plant.A, plant.B], [plant.Cz, plant.Dzu]
+    return Dyadic.from_blocks([rows[0]]).midpoint, Dyadic.from_blocks([rows[1]]).midpoint
 
 
 def reduced(plant: AnyPlant, units: Array, bits: int) -> Reduction:
     """`units` has a power of two for each state and input. `bits` is the accuracy of the basis."""
     n, m = plant.B.shape
-    F = Dyadic.from_blocks([[plant.A, plant.B]]) * units * (1 / units[:n, None])
-    H = Dyadic.from_blocks([[plant.Cz, plant.Dzu]]) * units
+    F, H = _equations(plant)
+    F, H = F * units * (1 / units[:n, None]), H * units
     reached = Dyadic.exact(np.zeros((n, 0)))
     if not plant.discrete or not _is_left_invertible(F, H):
         reached = _strongly_reachable(F, H)

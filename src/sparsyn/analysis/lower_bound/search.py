@@ -132,7 +132,7 @@ def _at_steady_zeros(plant: AnyPlant) -> Iterator[float]:
     n, m = plant.B.shape
     for alternating in (False, True)[: 1 + plant.discrete]:
         with suppress(TooLargeError, *FAILURES), np.errstate(all="ignore"):
-            equations = steady_equations(plant, alternating)
+            equations = steady_equations(plant, alternating).midpoint
             if has_full_rank(equations[:, : n + m]):
                 continue
             null = null_space(equations[:, : n + m].T)[1]

@@ -42,6 +42,8 @@ class Measurement:
         problem = self.problem
         if (fault := gain_fault(problem, self.K)) or problem.large:
             return fault
+        if problem.objective == "dead_time":
+            return None
         with np.errstate(all="ignore"):
             if self._overflows:
                 return "the closed loop overflows"
@@ -52,7 +54,7 @@ class Measurement:
     @property
     def shortfall(self) -> str | None:
         """Why the gain fails whatever the certificate, if that is known. It may take long."""
-        if self.fault or self.problem.large:
+        if self.fault or self.problem.large or self.problem.objective == "dead_time":
             return self.fault
         norm, gamma = self.achieved, self.problem.gamma
         if self.problem.measure.is_norm and gamma and norm is not None and norm >= gamma:
@@ -66,17 +68,25 @@ class Measurement:
             with np.errstate(all="ignore"):
                 pinnable = self.problem.objective == "h2" and not self.fault
                 return pinned_h2(self.problem, self.K, self.stop) if pinnable else None
-        if gain_fault(self.problem, self.K) or self._overflows:
+        if (
+            self.problem.objective == "dead_time"
+            or gain_fault(self.problem, self.K)
+            or self._overflows
+        ):
             return None
         if self.problem.objective == "damping":
             with np.errstate(all="ignore"):
-                return least_damping(self.problem, self._gain)
+                return least_damping(self.problem, self._gain, self._proved_damping)
         if self.problem.objective == "stabilize":
             return self._outermost.value if _is_sharp(self._outermost) else None
         if self.fault:
             return None
         known = [norm.value for norm in self._norms if norm.value is not None]
         return max(known) if len(known) == len(self._norms) else None
+
+    def _proved_damping(self) -> float | None:
+        found = None if self.fault or self.problem.uncertain else self.certificate
+        return None if found is None else found.bound
 
     @property
     def ill_conditioned(self) -> bool:

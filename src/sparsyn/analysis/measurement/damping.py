@@ -12,46 +12,113 @@ from sparsyn.analysis.balancing import balancing_units, in_units
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.measurement.poles import poles_and_errors
 from sparsyn.analysis.measurement.storage import Doubles, precise_solvers
+from sparsyn.analysis.modes.basis import diagonalising
 from sparsyn.analysis.precision.algebra import expansions, symmetrised
 from sparsyn.analysis.response import damping_ratios
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.damping import is_left_of, turned
+from sparsyn.check.discs import Discs, are_damped, discs_of, room_of
 from sparsyn.check.dyadic import Dyadic
+from sparsyn.check.inequalities import Corner
 from sparsyn.model.matrices import Array
-from sparsyn.model.problem import Problem
+from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 
 # How far below the least ratio a bound is sought. A polygon needs more sides the nearer it is.
 _SLACK = {False: 2e-5, True: 1e-3}
 _HIGHEST_BOUND = 0.99
 _MOST_SIDES = 200
+# A side's Lyapunov matrix has twice the loop's order. Past this, discs are far cheaper.
+_MOST_STATES_FOR_SIDES = 100
 
 Proposals: TypeAlias = Callable[[Array, Array], Iterable[Sequence[Array]]]
 """Lyapunov matrices to try for the line between two points, each as a sum of doubles."""
 
 
-def least_damping(problem: Problem, K: Array) -> float | None:
-    """At the worst vertex. None unless the poles' errors leave it right to 1e-4."""
+def counted_ratios(problem: Problem, poles: Array) -> Array:
+    """Each pole's damping ratio, or 1 for a stable pole outside the band."""
+    dt, (low, high) = float(problem.first.dt), problem.band or (0.0, math.inf)
+    ratios = damping_ratios(poles, bool(dt))
+    speeds = abs(np.log(poles + 1e-300j) / dt if dt else poles)
+    return np.where(((low <= speeds) & (speeds <= high)) | (ratios <= 0), ratios, 1.0)
+
+
+def least_damping(problem: Problem, K: Array, proved: Callable[[], float | None]) -> float | None:
+    """At the worst vertex. None unless it is right to 1e-4.
+
+    Where repeated poles have wide errors, the floor that is `proved` can fence them off.
+    """
     found = [poles_and_errors(plant, K) for plant in problem.vertices]
     poles, errors = map(np.concatenate, zip(*found, strict=True))
-    discrete = problem.first.discrete
     around = poles[:, None] + errors[:, None] * np.exp(2j * np.pi * np.arange(8) / 8)
-    ratios, value = damping_ratios(around, discrete), float(damping_ratios(poles, discrete).min())
-    sure = (errors < np.abs(poles - discrete) / 2) | (errors == 0)
-    spread = ratios.max(axis=1).min() - ratios.min()
-    return value if sure.all() and spread <= 5e-5 * abs(value) else None
+    ratios, value = counted_ratios(problem, around), float(counted_ratios(problem, poles).min())
+    sure = (errors < np.abs(poles - problem.first.discrete) / 2) | (errors == 0)
+    high = ratios[sure].max(axis=1).min(initial=1.0)
+    if sure.all() and high - ratios.min() <= 5e-5 * abs(value):
+        return value
+    return value if high - (proved() or -math.inf) <= 1e-4 * abs(value) else None
 
 
 def damping_certificate(
     problem: Problem, K: Array, proposals: Proposals | None = None
 ) -> Certificate | None:
-    """The best that was found. By default each side's matrix solves the first plant's equation."""
-    discrete, limit = problem.first.discrete, problem.gamma or 0.0
+    """The best that was found. `proposals` are Lyapunov matrices that may serve a whole polytope."""
+    in_discs = proposals is None and (
+        problem.band or problem.first.n_states > _MOST_STATES_FOR_SIDES
+    )
+    if in_discs and (found := _with_discs(problem, K)):
+        return found
+    if problem.first.n_states > MOST_DENSE_STATES:
+        return None
+    discrete = problem.first.discrete
     poles = np.concatenate([np.linalg.eigvals(close_loop(each, K).A) for each in problem.vertices])
-    least = float(damping_ratios(poles, discrete).min())
-    near = min(least * (1 - _SLACK[discrete]), _HIGHEST_BOUND)
-    # The limit is tried even above the estimate, which an ill-conditioned loop can spoil.
-    levels = [near, limit, 0.9 * near] if near > limit else [limit, near, 0.9 * near]
-    for level in filter(lambda each: each > 0, levels):
+    levels = _levels(problem, float(damping_ratios(poles, discrete).min()), _SLACK[discrete])
+    found = _with_sides(problem, K, poles, levels, proposals)
+    return found or (None if in_discs or proposals else _with_discs(problem, K))
+
+
+def _levels(problem: Problem, least: float, slack: float) -> list[float]:
+    """The limit is tried even above the estimate, which an ill-conditioned loop can spoil."""
+    near, limit = min(least * (1 - slack), _HIGHEST_BOUND), problem.gamma or 0.0
+    looser = sorted([limit, 0.998 * near, 0.9 * near], reverse=True)
+    return [each for each in dict.fromkeys([max(near, limit), near, *looser]) if each > 0]
+
+
+def _with_discs(problem: Problem, K: Array) -> Certificate | None:
+    A = Corner(problem.first, K).motion()
+
+    def room(poles: Array) -> Array:
+        """Half of that under a slightly lower ratio. Sampled, it is in z."""
+        least = min(float(counted_ratios(problem, poles).min()), _HIGHEST_BOUND)
+        own = room_of(
+            Discs(poles, np.zeros(len(poles))), problem, max(least * (1 - _SLACK[False]), 0)
+        )
+        depth = np.maximum(own.damped, np.minimum(own.stable, own.outside_band)) / 2
+        return (
+            np.maximum(abs(poles), 0.02) * np.minimum(depth, 0.5)
+            if problem.first.discrete
+            else depth
+        )
+
+    best = None
+    for basis, poles in diagonalising(A.value, room):
+        levels = _levels(problem, float(counted_ratios(problem, poles).min()), _SLACK[False])
+        if not levels or (discs := discs_of(A, basis, poles)) is None:
+            continue
+        level = next((each for each in levels if are_damped(room_of(discs, problem, each))), 0.0)
+        if level > (best.bound if best else 0.0):  # type: ignore[operator]
+            parts = np.vstack([basis.real, basis.imag])
+            best = Certificate(parts, level, poles=np.array([poles.real, poles.imag]))
+        if level in levels[:2]:
+            break
+    return best
+
+
+def _with_sides(
+    problem: Problem, K: Array, poles: Array, levels: list[float], proposals: Proposals | None
+) -> Certificate | None:
+    """By default each side's matrix solves the first plant's equation."""
+    discrete = problem.first.discrete
+    for level in levels:
         if (region := _region(poles, level, discrete)) is None:
             continue
         sides = []

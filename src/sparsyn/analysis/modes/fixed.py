@@ -1,6 +1,6 @@
 """The search for a pole that no allowed controller can move, and that is not within the limit.
 
-Whatever it reports is proved for the user's own doubles by `check.fixed_modes`. Where a proof would
+Whatever it reports is proved for the user's own plant by `check.fixed_modes`. Where a proof would
 take more than seconds it reports nothing.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from sparsyn.analysis.modes.basis import diagonalising
 from sparsyn.analysis.modes.modular import (
     SMALL_PRIME,
     common_factor,
@@ -22,17 +23,28 @@ from sparsyn.analysis.modes.modular import (
     unreached_part,
 )
 from sparsyn.analysis.modes.unstable_poles import MOST_DEGREE, Limit, affords_polynomial
+from sparsyn.analysis.response import oscillation
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.fixed_modes import divides_every_loop, safe_limit, split_by_loops
+from sparsyn.check.fixed_modes import (
+    divides_every_loop,
+    failing_poles,
+    quotient,
+    rests_by_pattern,
+    safe_limit,
+    split_by_loops,
+)
 from sparsyn.check.polynomials import characteristic
+from sparsyn.model.conversions.neutral import neutral_states
+from sparsyn.model.enclosure import EPSILON, Enclosure
+from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Array, as_pattern, dense
+from sparsyn.model.names import Names, listed_states
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 from sparsyn.model.structure import Structure
 
 _MOST_SUSPECTS = 12
 _MOST_FREE_ENTRIES = 60
-_MOST_STATES_NAMED = 6
 # Products of integers, in all the characteristic polynomials of one proof.
 _MOST_PRODUCTS = 5_000_000
 
@@ -69,7 +81,7 @@ def _search(problem: Problem) -> FixedMode | None:
     limit = Limit(safe_limit(problem), problem.first.discrete)
     for index, plant in enumerate(problem.vertices):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, OverflowError):
-            for pole, kind in _candidates(plant, problem.structure, limit):
+            for pole, kind in _candidates(problem, plant, limit):
                 if pole is not None:
                     return _described(problem, index, pole, kind)
     return None
@@ -84,61 +96,103 @@ def mode_name(problem: Problem, vertex: int | None, pole: complex) -> str:
     return f"mode at {name}{where}"
 
 
-def home_of(A: Array, near_pole: complex, numbers: Array) -> str:
+def home_of(A: Array, near_pole: complex, numbers: Array, names: Names | None) -> str:
     """The states that a mode lives in, by participation factors, which no units change."""
     shares = abs(np.linalg.inv(near_pole * np.eye(len(A)) - A).diagonal())
-    states = numbers[shares >= 0.1 * shares.max()]
-    names = [str(state) for state in states[:_MOST_STATES_NAMED]]
-    if len(states) > len(names):
-        names.append(f"{len(states) - len(names)} more")
-    return f"states {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"state {names[0]}"
+    return listed_states(names or Names(), numbers[shares >= 0.1 * shares.max()])
 
 
 def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> FixedMode:
-    name, A = mode_name(problem, vertex, pole), problem.vertices[vertex].A
-    stable = abs(pole) < 1 - 1e-15 if problem.first.discrete else pole.real < 0
+    name, plant = mode_name(problem, vertex, pole), problem.vertices[vertex]
+    stable = abs(pole) < 1 - 1e-15 if plant.discrete else pole.real < 0
     reason = f"The {name} {kind}."
-    if stable and problem.decay:
+    if problem.objective == "damping":
+        reason = (
+            f"The {name}, {oscillation(pole, float(plant.dt))}, {kind}, or ask for less damping."
+        )
+    elif stable and problem.decay:
         reason = f"The {name}, slower than decay asks, {kind}, or lower decay."
-    if 1 < A.shape[0] <= MOST_DENSE_STATES:
+    if plant.n_states <= MOST_DENSE_STATES:
         with suppress(np.linalg.LinAlgError, IndexError):
-            near = pole + 1e-9 * (abs(pole) + abs(A).max() or 1.0)
-            reason += f" The mode lives in {home_of(dense(A), near, np.arange(A.shape[0]))}."
-    return FixedMode(pole, reason)
+            near = pole + 1e-9 * (abs(pole) + abs(plant.A).max() or 1.0)
+            home = home_of(dense(plant.A), near, np.arange(plant.n_states), plant.names)
+            reason += f" The mode lives in {home}." * (plant.n_states > 1)
+    return FixedMode(pole, " ".join(filter(None, [reason, *advice_at_rest(plant, pole)])))
+
+
+def advice_at_rest(plant: Plant, pole: complex) -> list[str]:
+    """For a mode that may be an integrator in a weight, or a common angle or a conserved total."""
+    if abs(pole - plant.discrete) > 1e-7 * abs(plant.A).max() or plant.n_states > MOST_DENSE_STATES:
+        return []
+    try:
+        plant.without_neutral_modes()
+    except InputError as refusal:
+        leak = "If it is a weight's integrator, give that a leak: 1 / (s + 0.001) for 1 / s."
+        return [leak] * ("but z does" in str(refusal))
+    if neutral_states(plant) is None:
+        return []
+    return [
+        "If it is a common angle or position, or a conserved total, design on "
+        "plant.without_neutral_modes(); on the command line, add --drop-neutral."
+    ]
 
 
 def _candidates(
-    plant: Plant, structure: Structure, limit: Limit
+    problem: Problem, plant: Plant, limit: Limit
 ) -> Iterator[tuple[complex | None, str]]:
+    """Where the plant's numbers are not exact, or delays part its paths, only its zeros count."""
+    structure, ringing = problem.structure, problem.objective == "damping"
+
+    def failing(A: Enclosure) -> complex | None:
+        for basis, poles in diagonalising(A.value, lambda poles: 1e-3 * abs(poles)):
+            if len(found := failing_poles(problem, A, basis, poles)):
+                return limit.outermost(found)
+        return None
+
+    def beyond(F: Dyadic, d: int = 1) -> complex | None:
+        if not ringing and F.error is None:
+            return limit.pole_beyond(F, d)
+        value = quotient(F, d)
+        return failing(Enclosure(value, EPSILON * abs(value) + F.enclosed().error / d))
+
     looped, groups = split_by_loops(plant, structure)
-    for states, block in _suspect_blocks(plant, groups, limit):
-        if (pole := limit.pole_beyond(Dyadic.exact(block))) is not None:
+    for states, block in _suspect_blocks(plant, groups, limit, ringing):
+        if (pole := beyond(Dyadic.exact(block))) is not None:
             yield pole, _kind_by_paths(plant, int(states[0]))
     if not len(looped) or max(plant.n_states, *structure.shape) > MOST_DENSE_STATES:
         return
-    if limit.suspicion(dense(plant.A)[np.ix_(looped, looped)]) < 0:
+    if not ringing and limit.suspicion(dense(plant.A)[np.ix_(looped, looped)]) < 0:
         return
-    A, B, C = map(Dyadic.exact, (plant.A, plant.B, plant.Cy))
-    sides = [(A, B, _UNSTABILIZABLE), (A.T, C.T, _UNDETECTABLE)]
-    if not structure.unrestricted:
+    A, B, C = (Dyadic.exact(plant._argument(name)) for name in ("A", "B", "Cy"))
+    sides = [(A, B, _UNSTABILIZABLE), (A.T, C.T, _UNDETECTABLE)] * (plant._inside is None)
+    restricted = not (structure.unrestricted or plant._is_delayed or plant._feeds_through)
+    if restricted:
         inputs, measurements = _directions(structure)
         sides += [] if inputs is None else [(A, B @ inputs, _FIXED)]
         sides += [] if measurements is None else [(A.T, C.T @ measurements, _FIXED)]
     for flow, entering, kind in sides:
         if part := unreached_part(flow, entering):
-            yield limit.pole_beyond(*part), kind
-    if not structure.unrestricted and len(looped) <= MOST_DEGREE:
+            yield beyond(*part), kind
+    exact = not {"A", "B", "Cy"} & plant._errors.keys()
+    if restricted and exact and not ringing and len(looped) <= MOST_DEGREE:
         yield _shared_pole(A[looped][:, looped], B[looped], C[:, looped], structure, limit), _FIXED
+    if not ringing and rests_by_pattern(plant, structure):
+        yield 0j, _FIXED
 
 
-def _suspect_blocks(plant: Plant, groups: list[Array], limit: Limit) -> list[tuple[Array, Array]]:
-    diagonal = plant.A.diagonal()
+def _suspect_blocks(
+    plant: Plant, groups: list[Array], limit: Limit, ringing: bool
+) -> list[tuple[Array, Enclosure]]:
+    A = plant._enclosed("A")
+    diagonal = A.rearranged(lambda M: M.diagonal()[:, None])
     blocks = [
-        (states, dense(plant.A[states][:, states]) if len(states) > 1 else diagonal[states, None])
+        (states, A[states][:, states].densified() if len(states) > 1 else diagonal[states])
         for states in groups
         if len(states) <= MOST_DENSE_STATES
     ]
-    suspicions = np.array([limit.suspicion(block) for _, block in blocks])
+    if ringing:
+        return [each for each in blocks if len(each[0]) > 1 or plant.discrete]
+    suspicions = np.array([limit.suspicion(block.value) for _, block in blocks])
     return [blocks[k] for k in np.argsort(-suspicions)[:_MOST_SUSPECTS] if suspicions[k] >= 0]
 
 

@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsyn.analysis.modes.fixed import fixed_mode, home_of, mode_name
+from sparsyn.analysis.modes.fixed import advice_at_rest, fixed_mode, home_of, mode_name
 from sparsyn.analysis.modes.unstable_poles import Limit
 from sparsyn.check.fixed_modes import split_by_loops
 from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array, dense, is_zero
-from sparsyn.model.problem import Problem
+from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 from sparsyn.model.scaling import balance
 from sparsyn.model.structure import Structure
 
-_MOST_STATES = 300
 # A mode is nearly fixed if it moves by less than this share of the size of a typical pole.
 _NEARLY = 1e-4
 # The loop gains with which a mode is tried.
@@ -44,7 +43,8 @@ def obstacle(problem: Problem) -> str | None:
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         if found := _feedthrough(problem):
             return found
-        if max(problem.first.n_states, *problem.structure.shape) <= _MOST_STATES:
+        small = max(problem.first.n_states, *problem.structure.shape) <= MOST_DENSE_STATES
+        if small and problem.first._inside is None:
             stuck = (_stuck_mode(problem, vertex) for vertex in range(len(problem.vertices)))
             return next(filter(None, stuck), None)
     return None
@@ -160,12 +160,13 @@ def _stuck_mode(problem: Problem, vertex: int) -> str | None:
 
     def named(pole: complex) -> str:
         parts = (part if abs(part) > 1e-12 * size else 0.0 for part in (pole.real, pole.imag))
-        where = home_of(loop.A, pole + _NEARLY * size, states)
+        where = home_of(loop.A, pole + _NEARLY * size, states, problem.vertices[vertex].names)
         return f"{mode_name(problem, vertex, complex(*parts) * scaling.rate)}, in {where}"
 
     if len(stuck := loop.unmoved(poles, size, unstable=True)):
         pole = limit.outermost(stuck)
-        return f"The likely obstacle is the {named(pole)}, which {_kind(loop, pole, size)}."
+        said = f"The likely obstacle is the {named(pole)}, which {_kind(loop, pole, size)}."
+        return " ".join([said, *advice_at_rest(problem.vertices[vertex], pole * scaling.rate)])
     pole = limit.outermost(poles)
     if single.gain_limits is not None and loop.holds(pole, single.gain_limits):
         return (

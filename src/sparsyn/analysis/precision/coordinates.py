@@ -16,8 +16,7 @@ from sparsyn.analysis.precision.algebra import PRECISIONS, cholesky, expansions,
 from sparsyn.analysis.riccati import Riccati
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.model.matrices import Array, Matrix, dense, is_zero
-from sparsyn.model.network import equal_rows
+from sparsyn.model.matrices import Array, Matrix, dense, equal_rows, is_zero
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import balance
@@ -53,7 +52,7 @@ def better_coordinates(problem: Problem, mixable: bool = True) -> Coordinates | 
 
     The measurements stay as they are unless they are `mixable`.
     """
-    if problem.first.n_states > _MOST_STATES:
+    if problem.first.n_states > _MOST_STATES or problem.first._is_delayed:
         return None
     problem, bits = problem.densified(), PRECISIONS[0]
     plant, scaling = problem.first, balance(problem.stabilization())
@@ -93,6 +92,7 @@ def _changed(problem: Problem, R: Dyadic, T: Dyadic, mixable: bool) -> Coordinat
             Cz=(plant.Cz @ T).rounded(),
             Cy=plant.Cy if reads_states else (M @ plant.Cy @ T).rounded(),
             Dyw=(M @ plant.Dyw).rounded(),
+            Dyu=(M @ plant.Dyu).rounded(),
         )
 
     inverse = solved(M, np.eye(len(M)), 2 * PRECISIONS[0])

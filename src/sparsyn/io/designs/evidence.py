@@ -17,7 +17,7 @@ from sparsyn.model.controllers import Realization, static_realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, require_shape
 from sparsyn.model.specification import Specification
-from sparsyn.model.specify import require_dense
+from sparsyn.model.specify import made_dense
 from sparsyn.results.design import Design, Status, Unsolved, measure_name
 from sparsyn.results.goal_results import CaseResult
 from sparsyn.synthesis.reasons import shortfall
@@ -67,7 +67,8 @@ def evidence_variables(design: Design) -> dict[str, Value]:
     if controller is None:
         return {}
     variables: dict[str, Value] = {}
-    if design.solved and not controller.n_states:
+    plain = not (controller.n_states or controller._errors or controller._caveats)
+    if design.solved and plain and controller._values is None:
         variables["K"] = design.K
     else:
         name = "realization" if design.solved else "nearest_miss"
@@ -123,10 +124,10 @@ def _review_of(
     """With the variables of each case."""
     fields, offered = saved.fields, []
     if (controller := _controller_of(fields, specification)).n_states:
-        require_dense(specification.problem)
+        specification = replace(specification, problem=made_dense(specification.problem))
     if exact:
-        loops = (case.problem.first.n_states for case in specification.cases(controller.n_states))
-        require_small(max(loops), "largest closed loop")
+        largest = max(case.problem.first.n_states for case in specification.cases())
+        require_small(largest + controller.n_states, "largest closed loop")
     cases = fields.structs("cases") if "cases" in fields else [fields] * ("K" in fields)
     for number, case in enumerate(cases, 1):
         with nullcontext() if case is fields else located(f"cases.{number}"):

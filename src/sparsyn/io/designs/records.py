@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -14,14 +14,20 @@ from sparsyn.io.formats.faults import decoding, located
 from sparsyn.io.formats.limits import require_shallow
 from sparsyn.io.formats.values import Value, is_sparse_record, numbers_in, resolved, sparse_record
 from sparsyn.io.plants.build import require_storable
+from sparsyn.model.controllers import Realization
+from sparsyn.model.conversions.dead_time import Delayed, as_delays
+from sparsyn.model.converted import Converted
+from sparsyn.model.enclosure import Enclosure
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Matrix, as_matrix, as_pattern, frozen, require_shape
+from sparsyn.model.matrices import Matrix, as_matrix, as_pattern, dense, frozen, require_shape
 from sparsyn.model.names import Names
-from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.problem import Problem
 from sparsyn.model.structure import Structure
 
+_DELAYS = ("input_delay", "output_delay")
 _SIZES = ("states", "inputs", "outputs")
 
 
@@ -95,11 +101,42 @@ def plant_variables(plant: Plant | Polytope, named: bool) -> dict[str, Value]:
     """As in MATLAB, -1 stands for a sampling period that is not specified."""
     if isinstance(plant, Polytope):
         return {"vertices": [plant_variables(vertex, named) for vertex in plant.vertices]}
-    variables = {name: getattr(plant, name) for name in MATRIX_NAMES}
+    present = (name for name in MATRIX_NAMES if name != "Dyu" or plant._feeds_through)
+    variables = matrix_variables(plant, present, named)
     variables["dt"] = -1.0 if plant.dt is True else plant.dt
+    variables |= {name: getattr(plant, name) for name in _DELAYS if getattr(plant, name).any()}
+    if (inside := plant._inside) is not None:
+        parts = {
+            name: each for name, each in vars(inside).items() if not isinstance(each, Enclosure)
+        }
+        core = Realization(inside.A, inside.B, inside.C, inside.D)
+        variables["dead_time"] = parts | matrix_variables(core, "ABCD", named)
     if named and plant.names is not None:
         variables["signal_names"] = json.dumps(vars(plant.names))
     return variables
+
+
+def matrix_variables(system: Converted, names: Iterable[str], whole: bool) -> dict[str, Value]:
+    """If `whole`, with their errors and caveats, which a problem's fingerprint leaves out."""
+    variables: dict[str, Value] = {name: getattr(system, name) for name in names}
+    if whole:
+        variables |= {f"{name}_error": error for name, error in system._errors.items()}
+        variables |= {"caveats": json.dumps(system._caveats)} if system._caveats else {}
+    return variables
+
+
+def matrix_of(fields: Fields, name: str) -> Matrix | Enclosure:
+    value = fields.matrix(name)
+    if f"{name}_error" not in fields:
+        return value
+    error = fields.matrix(f"{name}_error")
+    require_shape(f"{name}_error", error, value.shape, f"as {name}")
+    return Enclosure(value, abs(error))
+
+
+def caveats_of(fields: Fields) -> list[str]:
+    with decoding("a JSON list of sentences"):
+        return list(map(str, json.loads(fields.text("caveats")))) if "caveats" in fields else []
 
 
 def plant_of(fields: Fields) -> Plant | Polytope:
@@ -111,13 +148,41 @@ def plant_of(fields: Fields) -> Plant | Polytope:
 
 
 def _vertex_of(fields: Fields) -> Plant:
-    matrices, dt = {name: fields.matrix(name) for name in MATRIX_NAMES}, fields.number("dt")
-    require_storable(matrices["A"], matrices.values())
+    present = [name for name in MATRIX_NAMES if name != "Dyu" or name in fields]
+    matrices, dt = {name: matrix_of(fields, name) for name in present}, fields.number("dt")
+    require_storable(fields.matrix("A"), matrices.values())
+    matrices |= {name: fields.matrix(name) for name in _DELAYS if name in fields}
     names = None
     if "signal_names" in fields:
         with decoding("a JSON object of the signals' names"):
             names = Names(**json.loads(fields.text("signal_names")))
-    return Plant(**matrices, dt=True if dt == -1 else dt, names=names)
+    plant = Plant(**matrices, dt=True if dt == -1 else dt, names=names)
+    plant._note(*caveats_of(fields))
+    if "dead_time" not in fields:
+        return plant
+    with located("dead_time"):
+        return plant._with(_inside=_inside_of(fields.struct("dead_time"), plant))
+
+
+def _inside_of(fields: Fields, plant: Plant) -> Delayed:
+    core = Realization(*(matrix_of(fields, name) for name in "ABCD"))
+    (taps, fed), (nz, nw) = core.D.shape, plant.Dzw.shape
+    inputs, outputs = nw + plant.n_inputs, nz + plant.n_measurements
+    lags = (
+        as_delays(name, fields.matrix(name), (size,), False, "one for each")
+        for name, size in (("before", fed), ("after", taps))
+    )
+    wiring = {name: dense(fields.matrix(name)) for name in ("spread", "gather", "direct")}
+    for (name, matrix), shape in zip(
+        wiring.items(), [(fed, inputs), (outputs, taps), (outputs, inputs)], strict=True
+    ):
+        require_shape(name, matrix, shape, "to join the plant")
+    arguments: list[Any] = [*map(core._enclosed, "ABCD"), *lags, *wiring.values()]
+    inside = Delayed(*arguments)
+    shown = inside.undelayed().unfolded(False)[0].value
+    if plant.discrete or not np.array_equal(shown, plant._outside()._as_delayed().core.value):
+        raise InputError("it is not the plant that the matrices beside it describe.")
+    return inside
 
 
 def _structure_variables(structure: Structure) -> dict[str, Value]:

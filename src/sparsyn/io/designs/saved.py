@@ -22,7 +22,7 @@ from sparsyn.io.designs.evidence import (
 )
 from sparsyn.io.designs.migrations import VERSION, Migrated, migrated
 from sparsyn.io.designs.records import Fields, checksum
-from sparsyn.io.designs.specifications import specification_of, specification_variables
+from sparsyn.io.designs.specifications import orders_of, specification_of, specification_variables
 from sparsyn.io.formats.detect import read_value
 from sparsyn.io.formats.faults import located, quoted
 from sparsyn.io.formats.json_files import json_bytes
@@ -107,6 +107,7 @@ def checked_fields(
         if asked is not None and fields.number("version") < VERSION:
             # Its certificates may leave no room for the rounding of the caller's plant.
             saved = replace(saved, doubt_certificates=True, doubt_figures=True)
+        asked = asked and replace(asked, orders=orders_of(fields))
         specification, status = asked or specification_of(saved.fields), fields.text("status")
         if status not in set(Status):
             raise InputError(f"status is {quoted(status)}; expected one of {', '.join(Status)}.")

@@ -1,6 +1,7 @@
 """A specification and a realization as named variables, and back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -8,6 +9,9 @@ import numpy as np
 
 from sparsyn.io.designs.records import (
     Fields,
+    caveats_of,
+    matrix_of,
+    matrix_variables,
     plant_of,
     plant_variables,
     problem_variables,
@@ -15,9 +19,11 @@ from sparsyn.io.designs.records import (
 )
 from sparsyn.io.formats.faults import located, quoted
 from sparsyn.io.formats.values import Value
-from sparsyn.model.controllers import Realization, static_realization
+from sparsyn.model.controllers import Realization
 from sparsyn.model.counts import whole_numbers
+from sparsyn.model.delays import ORDERS
 from sparsyn.model.errors import InputError
+from sparsyn.model.filters import Filter
 from sparsyn.model.forms.form import Form, Static
 from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import dense
@@ -27,32 +33,40 @@ from sparsyn.model.recorded import Recorded
 from sparsyn.model.specification import Specification
 from sparsyn.model.specify import specify
 
-_COUNTS = ("link_failures", "link_delay")
+_COUNTS = ("link_failures", "agent_failures")
 RATIO = ("numerator", "denominator")
 
 Kind = TypeVar("Kind", bound=Recorded)
 
 
 def specification_variables(specification: Specification, named: bool = True) -> dict[str, Value]:
-    """A static gain for one norm has only its problem's. `named` keeps the signals' names."""
+    """A static gain for one norm has only its problem's.
+
+    Unless `named`, it is only what was asked: no names, errors, caveats or approximants.
+    """
     variables = problem_variables(specification.problem, named)
     objectives = specification.objectives if specification.objective_name is None else ()
     for name, goals in (("objectives", objectives), ("requirements", specification.requirements)):
         if goals:
-            variables[name] = [_recorded("goal", goal, named) for goal in goals]
+            variables[name] = [
+                _recorded("goal", goal, named, specification.problem.first.discrete)
+                for goal in goals
+            ]
     for variation in specification.variations:
         variables |= _encoded(variation.record(), named)
     if specification.form != Static():
         form = _recorded("controller", specification.form, named)
         assert not form.keys() & variables.keys(), "a form's option has the name of a variable"
         variables |= form
+    if named and specification.orders:
+        variables["approximants"] = np.array(list(specification.orders.items())).T
     return variables
 
 
 def specification_of(fields: Fields) -> Specification:
     objective = fields.text("objective")
     specification = specify(
-        plant_of(fields),
+        [plant_of(fields), *map(plant_of, fields.structs("also") if "also" in fields else ())],
         structure_of(fields),
         _goals_of(fields, "objectives") if "objectives" in fields else objective,
         fields.optional("gamma"),
@@ -60,28 +74,56 @@ def specification_of(fields: Fields) -> Specification:
         fields.optional("max_gain"),
         _restored("controller", Form, fields) if "controller" in fields else None,
         _goals_of(fields, "requirements") if "requirements" in fields else (),
+        link_delay=_link_delay(fields) if "link_delay" in fields else 0,
         **{name: whole_numbers(name, _decoded(fields, name)) for name in _COUNTS if name in fields},
     )
     if specification.problem.objective != objective:
         raise InputError(f"objective is {quoted(objective)}; expected that of its first goal.")
-    return specification
+    return (
+        replace(specification, orders=orders_of(fields))
+        if "approximants" in fields
+        else specification
+    )
 
 
-def realization_variables(controller: Realization) -> dict[str, Value]:
+def orders_of(fields: Fields) -> dict[float, int]:
+    """Those of the approximants, by the length of the dead time."""
+    table = dense(fields.matrix("approximants")) if "approximants" in fields else np.zeros((2, 0))
+    if len(table) != 2 or not set(table[1]) <= set(ORDERS):
+        raise InputError("approximants is damaged; expected a row of delays and a row of orders.")
+    return dict(zip(table[0].tolist(), map(int, table[1]), strict=True))
+
+
+def _link_delay(fields: Fields) -> Any:
+    delay = dense(fields.matrix("link_delay"))
+    return _plain(delay.item()) if delay.size == 1 and "graph" in fields else delay
+
+
+def realization_variables(controller: Realization, whole: bool = True) -> dict[str, Value]:
     """Empty matrices are left out, since JSON would lose their shapes."""
-    return {name: getattr(controller, name) for name in ("ABCD" if controller.n_states else "D")}
+    variables = matrix_variables(controller, "ABCD" if controller.n_states else "D", whole)
+    values = controller._values
+    return variables if values is None else variables | {"values": np.append(values, len(values))}
 
 
 def realization_of(fields: Fields) -> Realization:
-    if any(name in fields for name in "ABC"):
-        return Realization(*map(fields.matrix, "ABCD"))
-    return static_realization(fields.matrix("D"))
+    """The parameters' `values` end with their number, so that they are never empty."""
+    names = "ABCD" if any(name in fields for name in "ABC") else "D"
+    controller = Realization(*[[]] * (4 - len(names)), *(matrix_of(fields, name) for name in names))
+    controller._note(*caveats_of(fields))
+    return (
+        controller._valued(np.array(fields.vector("values")[:-1]))
+        if "values" in fields
+        else controller
+    )
 
 
-def _recorded(label: str, recorded: Recorded, named: bool) -> dict[str, Value]:
+def _recorded(
+    label: str, recorded: Recorded, named: bool, discrete: bool = False
+) -> dict[str, Value]:
     if recorded._kind is None:
         raise InputError(f"{recorded!r} cannot be saved; expected one of sparsyn's own classes.")
-    return {label: recorded._kind} | _encoded(recorded._record(), named)
+    return {label: recorded._kind} | _encoded(recorded._record(), named, discrete)
 
 
 def _restored(label: str, family: type[Kind], fields: Fields) -> Kind:
@@ -103,16 +145,23 @@ def _goals_of(fields: Fields, group: str) -> list[Goal]:
     return goals
 
 
-def _encoded(record: Mapping[str, Any], named: bool) -> dict[str, Value]:
+def _encoded(record: Mapping[str, Any], named: bool, discrete: bool = False) -> dict[str, Value]:
     def encoded(value: Any) -> Value:
         if isinstance(value, Plant | Polytope):
             return plant_variables(value, named)
         if isinstance(value, Realization):
-            return realization_variables(value)
+            return realization_variables(value, named)
+        if isinstance(value, Filter):  # Only one in s is sampled, and so needs to say that it is.
+            is_sampled = value.dt == 0 and discrete and value.realization.n_states
+            return realization_variables(value.realization, named) | (
+                {"dt": 0.0} if is_sampled else {}
+            )
+        if isinstance(value, list):
+            return list(map(encoded, value))
         if isinstance(value, tuple):
             return {name: np.array(each, float) for name, each in zip(RATIO, value, strict=True)}
         if isinstance(value, np.ndarray):
-            return value.astype(float) if value.dtype == bool else value
+            return value.astype(float) if value.dtype == bool or value.ndim == 2 else value
         return float(value) if isinstance(value, Real) else value
 
     return {name: encoded(value) for name, value in record.items()}
@@ -129,7 +178,9 @@ def _decoded(fields: Fields, name: str) -> Any:
     with located(name):
         if RATIO[0] in own:
             return tuple([_plain(number) for number in own.vector(each)] for each in RATIO)
-        return realization_of(own) if "D" in own else plant_of(own)
+        if "D" not in own:
+            return plant_of(own)
+        return Filter(realization_of(own), 0.0) if "dt" in own else realization_of(own)
 
 
 def _plain(number: float) -> float:

@@ -16,9 +16,10 @@ from sparsyn.io.plants.choices import chosen_names, ignored_names
 from sparsyn.io.plants.naming import ROLES, Chosen, Named, by_role, name_of
 from sparsyn.io.plants.signals import names_in
 from sparsyn.io.plants.timing import looks_sampled, period_of, require_no_delay
+from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, as_number, is_zero, require_shape
-from sparsyn.model.plant import MATRIX_NAMES, Plant
+from sparsyn.model.plant import Plant
 
 # Past this size, an A that is nearly all zeros was surely dense only for want of a sparse format.
 _MOST_STATES_LEFT_DENSE = 2000

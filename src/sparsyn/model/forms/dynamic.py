@@ -10,7 +10,7 @@ from sparsyn.model.controllers import Realization
 from sparsyn.model.counts import as_count, whole_numbers
 from sparsyn.model.errors import InputError
 from sparsyn.model.forms.form import Form
-from sparsyn.model.forms.template import Template, agent_count, input_owners, own_poles
+from sparsyn.model.forms.template import Template, agent_count, own_poles, state_owners
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
@@ -54,14 +54,14 @@ class Dynamic(Form, kind="dynamic"):
             whom = "nodes of the graph" if structure.agents else "agents (the groups of equal rows)"
             each = f", or one for each of the {count} {whom}" if count > 1 else " for the one agent"
             raise InputError(f"order lists {len(self.order)} numbers; expected one number{each}.")
-        reading = np.bincount(input_owners(structure), np.diff(structure.pattern.indptr), count)
+        reading = np.bincount(structure.owners, np.diff(structure.pattern.indptr), count)
         return np.where(reading > 0, self.order, 0)
 
     def _template(self, problem: Problem, orders: Array | None = None) -> Template:
         """The states come agent by agent, and every entry that concerns them is free."""
         structure = problem.structure
         orders = self._most_states(problem) if orders is None else orders
-        (m, p), inputs = structure.shape, input_owners(structure)
+        (m, p), inputs = structure.shape, structure.owners
         if not len(owners := np.repeat(np.arange(len(orders)), orders)):
             return Template((m, p), structure)
         rows = np.concatenate([inputs, owners])
@@ -73,6 +73,11 @@ class Dynamic(Form, kind="dynamic"):
         most = self._most_states(problem)
         too_many = (np.bincount(owners, minlength=len(most)) > most).any()
         return "an agent has more states than its order allows" if too_many else None
+
+    def _in_template(self, problem: Problem, controller: Realization) -> Array:
+        (m, p), owners = problem.structure.shape, state_owners(problem.structure, controller)
+        order = np.argsort(owners, kind="stable")
+        return controller._gain[np.append(range(m), m + order)][:, np.append(range(p), p + order)]
 
     def _own_loop(self, shape: tuple[int, int], states: int, dt: float) -> Plant | None:
         return own_poles(shape, states, states, dt) if self.stable and states else None

@@ -6,7 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sparsyn.model.controllers import Realization
+from sparsyn.model.controllers import Realization, as_realization
+from sparsyn.model.errors import InputError
 from sparsyn.model.forms.template import Template, agent_count
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
@@ -57,13 +58,44 @@ class Form(Recorded):
         """Changes of the form that might let a failed search succeed, and whether each applies."""
         return {}
 
+    def _realized(self, problem: Problem, values: Array) -> Realization:
+        """The controller for these values of the parameters, if its template has a chart."""
+        raise NotImplementedError
+
+    def _start(self, problem: Problem, given: Any) -> Realization:
+        """A user's `start` as a controller. `_fault` then judges whether it has the form."""
+        if isinstance(given, Mapping):
+            require_names(given, list("ABCD") if self._has_states else ["K"])
+            given = Realization(*map(given.get, "ABCD")) if self._has_states else given["K"]
+        return as_realization(given, problem.first, problem.structure.owners)
+
+    def _in_template(self, problem: Problem, controller: Realization) -> Array:
+        """``[D C; B A]`` of a controller that has the form, with its states as the template has them."""
+        return controller._gain
+
     def _formula(self, dt: float) -> str:
         """The law, in the names of its `_parameters`."""
         return ""
 
-    def _parameters(self, controller: Realization, dt: float) -> Mapping[str, Any]:
+    def _parameters(self, problem: Problem, controller: Realization) -> Mapping[str, Any]:
         """The controller in the form's own terms: matrices or numbers, by name."""
         return {}
+
+    def _on_bounds(self, problem: Problem, controller: Realization) -> Mapping[str, Any]:
+        """For parameters that have bounds: -1 where one rests on its lower, and 1 on its upper."""
+        return {}
+
+    def _identity(self, problem: Problem) -> Any:
+        """Arrays that tell it from another form with the same record, if there can be one."""
+        return None
+
+
+def require_names(given: Mapping[str, Any], names: list[str], optional: str = "") -> None:
+    if not set(names) - {optional} <= set(given) <= set(names):
+        raise InputError(
+            f"start is of another form: it has {', '.join(map(str, given)) or 'nothing'}; "
+            f"expected {', '.join(names)}."
+        )
 
 
 @dataclass(frozen=True)
@@ -78,3 +110,11 @@ class Static(Form):
 
     def _fault(self, problem: Problem, controller: Realization, owners: Array) -> str | None:
         return None
+
+    def _start(self, problem: Problem, given: Any) -> Realization:
+        if (controller := super()._start(problem, given)).n_states:
+            raise InputError(
+                "start is of another form: it has states, and a static gain was asked for; "
+                "expected a gain, or its form as controller."
+            )
+        return controller

@@ -54,7 +54,9 @@ def _at_rest(plant: Plant, mask: Array, random: np.random.Generator) -> tuple[Ar
         A = A + B @ K @ Cy
     inverse = np.linalg.inv(A)
     moved = inverse @ B
-    return Cy @ moved, np.abs(Cy @ inverse) @ np.abs(A) @ np.abs(moved)
+    return Cy @ moved - dense(plant.Dyu), np.abs(dense(plant.Dyu)) + np.abs(Cy @ inverse) @ np.abs(
+        A
+    ) @ np.abs(moved)
 
 
 def _independent(loop: Array, size: Array) -> Array:

@@ -4,16 +4,20 @@ With k states, ``[D C; B A]`` is a static gain of the plant enlarged by k integr
 discrete time k delays. Each form is an affine set of such gains, and privacy is a mask on it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from sparsyn.model.controllers import Realization
-from sparsyn.model.interconnection import Source, assembled, equation, respond, sources, stacked
+from sparsyn.model.errors import InputError
+from sparsyn.model.forms.chart import Chart
+from sparsyn.model.interconnection import assembled, equation, respond, sources
 from sparsyn.model.matrices import Array, as_pattern, frozen
-from sparsyn.model.network import equal_rows
 from sparsyn.model.plant import Plant
+from sparsyn.model.problem import Problem
+from sparsyn.model.signals import Source, stacked
 from sparsyn.model.structure import Structure
 
 
@@ -23,7 +27,8 @@ class Template:
 
     `owners` gives the agent of each state. `scales` holds the multiple of `max_gain` that limits
     each entry, where that is not one. With `any_states`, an agent's states may be changed for any
-    others. `note` is a sentence for the design's reason.
+    others. `note` is a sentence for the design's reason. With a `chart`, the free entries are those
+    that it gives. `guesses` yields free entries that may be good starts.
     """
 
     shape: tuple[int, int]
@@ -33,6 +38,8 @@ class Template:
     scales: Array | None = None
     any_states: bool = False
     note: str = ""
+    chart: Chart | None = None
+    guesses: Callable[[], Iterable[Array]] = tuple
 
     def limits(self, max_gain: float) -> Array | None:
         """For each of the free entries."""
@@ -64,34 +71,71 @@ class Template:
         return replace(self, shape=shape, free=free, fixed=fixed, scales=scales)
 
 
-def enlarged(plant: Plant, k: int) -> Plant:
-    """The plant with the states ``[x; c]``, the inputs ``[u; c+]`` and the outputs ``[y; c]``."""
-    if not k:
+def charted(problem: Problem, mask: Array, owners: Array, chart: Chart) -> Template:
+    """The template of a form with parameters. A typical controller's states give it its units."""
+    if problem.gain_limits is not None:
+        raise InputError(
+            "max_gain cannot limit tuned parameters; expected their own bounds instead."
+        )
+    (m, p), free = problem.structure.shape, Structure(frozen(as_pattern(mask)))
+    fixed = free.gain(chart.entries_of(chart.typical))
+    fixed[:m, :p] = 0
+    return Template((m, p), free, owners, fixed, chart=replace(chart, offset=free.values(fixed)))
+
+
+def state_owners(structure: Structure, controller: Realization) -> Array | str:
+    """Each state's agent, or why it has none. The check relies on this.
+
+    States that A couples share one agent, who must be allowed to read all that drives them.
+    """
+    inputs, mask = structure.owners, structure.mask
+    count, groups = connected_components(controller.A != 0, directed=False)
+    owners = np.zeros(controller.n_states, int)
+    for group in range(count):
+        states = groups == group
+        driven, read = controller.C[:, states].any(axis=1), controller.B[states].any(axis=0)
+        state = int(states.argmax())
+        if len(set(inputs[driven])) > 1:
+            return f"the controller's state {state} is shared by the inputs of two agents"
+        allowed = mask[:, read].all(axis=1) & (driven if driven.any() else True)
+        if not allowed.any():
+            return f"the controller's state {state} reads a measurement outside the structure"
+        owners[states] = inputs[allowed.argmax()]
+    return owners
+
+
+def enlarged(plant: Plant, running: Array | int) -> Plant:
+    """The plant with the states ``[x; c]``, the inputs ``[u; c+]`` and the outputs ``[y; c]``.
+
+    `running` counts the controller's states, or marks those that are switched on. The others keep
+    their inputs and outputs, which then do nothing.
+    """
+    running = np.ones(running, bool) if isinstance(running, int) else running
+    if not len(running):
         return plant
-    (x, w, u), c, next_c = sources(plant), Source("c", k), Source("c+", k)
+    (x, w, u), c, next_c = (
+        sources(plant),
+        Source("c", int(running.sum())),
+        Source("c+", len(running)),
+    )
     motion, z, y = respond(plant, x, w, u)
-    return assembled(plant, {x: motion, c: next_c}, w=w, u=(u, next_c), z=z, y=stacked(y, c))
+    y = stacked(y, c.through(np.eye(len(running))[:, running]))
+    return assembled(plant, {x: motion, c: next_c[running]}, w=w, u=(u, next_c), z=z, y=y)
 
 
 def closed_in_part(plant: Plant, K: Array) -> Plant:
-    """The plant that is left for the rest of a gain, once K is applied."""
+    """The plant that is left for the rest of a gain, once K is applied. K's own D is zero."""
     x, w, rest = sources(plant)
-    motion, z, y = respond(plant, x, w, equation(plant, "y", x=x, w=w).through(K) + rest)
+    # What K sends to the plant's own inputs comes from the controller's states, so it ends there.
+    first = equation(plant, "y", x=x, w=w, u=rest).through(K) + rest
+    u = equation(plant, "y", x=x, w=w, u=first).through(K) + rest if plant._feeds_through else first
+    motion, z, y = respond(plant, x, w, u)
     return assembled(plant, {x: motion}, w=w, u=rest, z=z, y=y)
-
-
-def input_owners(structure: Structure) -> Array:
-    """The agent of each input: a graph's node, or a mask's group of equal rows."""
-    if structure.agents is not None:
-        return structure.agents.input_nodes
-    if structure.basis is not None:
-        return np.arange(structure.shape[0])
-    return equal_rows(structure.pattern)[0]
 
 
 def agent_count(structure: Structure) -> int:
     agents = structure.agents
-    return int(input_owners(structure).max()) + 1 if agents is None else len(agents.names)
+    return int(structure.owners.max()) + 1 if agents is None else len(agents.names)
 
 
 def own_poles(shape: tuple[int, int], states: int, last: int, dt: float) -> Plant:

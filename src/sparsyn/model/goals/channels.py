@@ -11,9 +11,11 @@ import numpy as np
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.goals.goal import Norm
-from sparsyn.model.interconnection import Source, assembled, respond, sources
+from sparsyn.model.interconnection import assembled, respond, sources
 from sparsyn.model.matrices import Array
+from sparsyn.model.measures import MEASURES
 from sparsyn.model.plant import Plant
+from sparsyn.model.signals import Source
 
 Channels: TypeAlias = int | slice | Sequence[int] | None
 
@@ -35,12 +37,19 @@ class _Between(Norm):
 
     def _record(self) -> dict[str, Any]:
         record = super()._record()
-        return record | {name: _as_text(record[name]) for name in "wz" if name in record}
+        return record | {name: channels_text(record[name]) for name in "wz" if name in record}
 
     @classmethod
     def _from_record(cls, record: dict[str, Any]) -> Self:
-        read = {name: _from_text(name, record[name]) for name in "wz" if name in record}
+        read = {name: channels_from_text(name, record[name]) for name in "wz" if name in record}
         return cls(**record | read)
+
+    def _subject(self) -> str:
+        w, z = (
+            name if own is None else f"{name}[{channels_text(own).strip('[]')}]"
+            for name, own in (("w", self.w), ("z", self.z))
+        )
+        return f"the {MEASURES[self.measure].title} from {w} to {z}"
 
     def _channel(self, plant: Plant) -> Plant:
         if self.w is None and self.z is None:
@@ -78,7 +87,7 @@ def indices(name: str, chosen: Any, count: int) -> Array:
     return np.array(listed) % count
 
 
-def _as_text(channels: Any) -> str:
+def channels_text(channels: Any) -> str:
     """As Python writes an index, a list of them, or a slice."""
     if isinstance(channels, slice):
         ends = (channels.start, channels.stop, channels.step)
@@ -86,7 +95,7 @@ def _as_text(channels: Any) -> str:
     return json.dumps(np.asarray(channels).tolist())
 
 
-def _from_text(name: str, text: Any) -> Any:
+def channels_from_text(name: str, text: Any) -> Any:
     try:
         if ":" in text:
             return slice(*(int(end) if end else None for end in text.split(":")))

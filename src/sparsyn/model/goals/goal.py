@@ -12,7 +12,11 @@ from sparsyn.model.matrices import as_number
 from sparsyn.model.measures import Objective
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
+from sparsyn.model.problem import Problem
 from sparsyn.model.recorded import Recorded
+
+# The options that are shown after a goal's own.
+_LAST = {"domain": 1, "plant": 2}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +42,26 @@ class Goal(Recorded):
         """The dense plant whose response from w to z is this goal's."""
         return plant
 
+    def _settled(self, problem: Problem) -> Problem:
+        """The goal's case, once it is posed in one variant, with any options of its own."""
+        return problem
+
+    def _words(self) -> str:
+        """What it measures, as a phrase."""
+        return repr(self)
+
+    def _warnings(self, plant: Plant) -> list[str]:
+        """Sentences for the reason, where the goal may not mean what the user meant."""
+        return []
+
+    def _set_points(self, plant: Plant) -> list[int]:
+        """The measurements that it says have set-points."""
+        return []
+
+    def _in_variable_of(self, plant: Plant) -> Self:
+        """The same goal, saying for itself whether a pair of polynomials is in s or z."""
+        return self
+
     @property
     def _is_whole(self) -> bool:
         """Whether it is a norm of the user's own plant, from all of w to all of z, unweighted."""
@@ -52,13 +76,19 @@ class Goal(Recorded):
         """What to aim at, if a polytope's vertices `reached` the limit but its bound did not."""
         raise NotImplementedError
 
+    @staticmethod
+    def _aimed(limit: float, reached: float, bound: float | None) -> float:
+        """For a norm: as far below what was `reached` as its bound was above the limit, and more."""
+        return reached * (limit / (bound or 1.2 * limit)) ** 1.1
+
     def __repr__(self) -> str:
         given = ((each, getattr(self, each.name)) for each in fields(self) if each.init)
         shown = [
             f"{each.name}={_shown(value)}"
-            for each, value in sorted(given, key=lambda pair: pair[0].name == "plant")
+            for each, value in sorted(given, key=lambda pair: _LAST.get(pair[0].name, 0))
             if value is not each.default and not (isinstance(value, str) and value == each.default)
         ]
+        shown += ["domain='z'"] * vars(self).get("_assumed", False)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -70,17 +100,22 @@ def _shown(value: object) -> str:
         return repr(value).removesuffix(".0")
     if isinstance(value, list | tuple):
         return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(map(_shown, value)))
-    text = repr(value)
+    text = repr(value.realization if isinstance(value, Filter) else value)
     is_brief = len(text) <= 40 and "\n" not in text and not hasattr(value, "poles")
     return text if is_brief or isinstance(value, Real) else f"<{type(value).__name__}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Norm(Goal):
-    """`below` is its limit. `weight` filters its output: a number, a pair or a stable system."""
+    """`below` is its limit. `weight` filters its output: a number, a pair or a stable system.
+
+    A pair of coefficient lists is in the plant's own variable, s or z, unless `domain` says which.
+    A weight in s is sampled for a sampled plant, by Tustin's rule.
+    """
 
     below: float | None = None
     weight: Any = None
+    domain: str | None = None
     measure: ClassVar[Objective] = "hinf"
     _filter: Filter | None = field(init=False, default=None)
 
@@ -88,15 +123,21 @@ class Norm(Goal):
         super().__post_init__()
         if self.below is not None:
             object.__setattr__(self, "below", as_number("below", self.below))
+        if self.domain not in (None, "s", "z"):
+            raise InputError(f"domain is {self.domain!r:.40}; expected 's' or 'z'.")
         if self.weight is not None:
-            object.__setattr__(self, "_filter", Filter.of(self.weight))
+            object.__setattr__(self, "_filter", Filter.of(self.weight, self.domain))
             object.__setattr__(self, "weight", own_copy(self.weight))
+
+    def _filters(self) -> dict[str, Filter | None]:
+        """The options that are systems, by name."""
+        return {"weight": self._filter}
 
     def __getstate__(self) -> dict[str, Any]:
         # Python-control's systems hold lambdas, which do not pickle.
-        if self._filter and hasattr(self.weight, "ninputs"):
-            return vars(self) | {"weight": self._filter.realization}
-        return vars(self)
+        given = {name: own for name, own in self._filters().items() if own is not None}
+        foreign = (name for name in given if hasattr(getattr(self, name), "ninputs"))
+        return vars(self) | {name: given[name] for name in foreign}
 
     @property
     def limit(self) -> float | None:
@@ -109,13 +150,41 @@ class Norm(Goal):
         plant = self._channel(plant)
         return plant if self._filter is None else self._filter.after(plant)
 
+    def _subject(self) -> str:
+        """`_words`, less the weight."""
+        return type(self).__name__
+
+    def _words(self) -> str:
+        return self._subject() + (
+            "" if self._filter is None else f", weighted by {self._filter.text}"
+        )
+
+    def _in_variable_of(self, plant: Plant) -> Self:
+        pairs = any(isinstance(getattr(self, name), tuple) for name in self._filters())
+        if not (pairs and plant.discrete and self.domain is None):
+            return self
+        goal = replace(self)
+        vars(goal)["_assumed"] = True
+        for own in filter(None, goal._filters().values()):
+            vars(own)["variable"] = "z"
+        return goal
+
+    def _warnings(self, plant: Plant) -> list[str]:
+        found = ((name, own) for name, own in self._filters().items() if own is not None)
+        return [
+            f"The {name} of {self!r} is read in z, since the plant is sampled, but it looks meant "
+            "for s. If it is, give the goal domain='s'."
+            for name, own in found
+            if plant.discrete and own.looks_continuous
+        ]
+
     def _stricter(self, limit: float, reached: float, bound: float | None) -> Self:
-        below = reached * (limit / (bound or 1.2 * limit)) ** 1.1
-        return replace(self, below=min(self.below or limit, below))
+        return replace(self, below=min(self.below or limit, self._aimed(limit, reached, bound)))
 
     def _record(self) -> dict[str, Any]:
-        """A number or a pair is kept as it was given, and any other weight as its realization."""
+        """A number or a pair is kept as it was given, and any other system as a `Filter`."""
         record = super()._record()
-        if self._filter is not None and not isinstance(self.weight, Real | tuple):
-            record["weight"] = self._filter.realization
+        for name, own in self._filters().items():
+            if own is not None and not isinstance(record[name], Real | tuple):
+                record[name] = own
         return record

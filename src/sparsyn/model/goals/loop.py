@@ -5,8 +5,9 @@ from typing import Literal
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.goals.goal import Norm
-from sparsyn.model.interconnection import Source, assembled, respond, silence, sources
+from sparsyn.model.interconnection import assembled, respond, sources
 from sparsyn.model.plant import Plant
+from sparsyn.model.signals import Source, silence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +41,9 @@ class Sensitivity(_LoopNorm, kind="sensitivity"):
     def _channel(self, plant: Plant) -> Plant:
         return self._broken(plant, self.at, "sum")
 
+    def _subject(self) -> str:
+        return f"the peak of the sensitivity S at the {self.at}"
+
 
 class Complementary(_LoopNorm, kind="complementary"):
     """The H-infinity norm of ``S - I``."""
@@ -47,9 +51,15 @@ class Complementary(_LoopNorm, kind="complementary"):
     def _channel(self, plant: Plant) -> Plant:
         return self._broken(plant, self.at, "returning")
 
+    def _subject(self) -> str:
+        return f"the peak of the complementary sensitivity T at the {self.at}"
+
 
 class Effort(_LoopNorm, kind="effort"):
     """The H-infinity norm of ``K S``, which is the same wherever the loop is broken."""
 
     def _channel(self, plant: Plant) -> Plant:
         return self._broken(plant, "outputs", "u")
+
+    def _subject(self) -> str:
+        return "the peak of the control effort K S"

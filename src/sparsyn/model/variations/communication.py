@@ -1,123 +1,136 @@
 """Links that are lost or late, as changes to the plant.
 
 Each agent is given a copy of its own of what it reads. A lost link then zeroes some copies, and a
-late one takes them from a line of delays, while the gain stays the same.
+late one delays them, while the gain stays the same.
 """
 
-import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from sparsyn.model.interconnection import Source, assembled, respond, silence, sources, stacked
+from sparsyn.model.interconnection import assembled, respond, sources
 from sparsyn.model.matrices import Array, is_zero
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
+from sparsyn.model.signals import Delay, silence, stacked
 from sparsyn.model.structure import Structure
-from sparsyn.model.variations.variation import Variation
+from sparsyn.model.variations.losses import Losses
 
 Link: TypeAlias = tuple[int, int]
 """The numbers of its source and its reader."""
 
 
 @dataclass(frozen=True, eq=False)
-class Communication(Variation):
-    """A graph whose links are `delay` samples late, and of which any `failures` may be lost."""
+class Communication(Losses):
+    """Any `failures` of a graph's links may be lost.
+
+    `delay` is one number for every link between two nodes, or an array with one for each entry of
+    K, in which an agent's rows agree. It counts samples if the plant is `discrete`.
+    """
 
     structure: Structure
     failures: int
-    delay: int
+    delay: Any
+    discrete: bool
+    noun = "link"
 
     @cached_property
-    def _graph(self) -> tuple[Array, Array, bool]:
-        """The node of each input and of each measurement, and whether links are two-way."""
-        agents = self.structure.agents
-        assert agents is not None
-        return agents.input_nodes, agents.output_nodes, is_zero(agents.reads != agents.reads.T)
-
-    @cached_property
-    def _copies(self) -> tuple[Array, Array, Array]:
-        """Each copy's reader, measurement and source."""
+    def _copies(self) -> tuple[Array, Array]:
+        """Each copy's reader and measurement."""
         rows, columns = self.structure.entries
-        readers, columns = np.unique([self._graph[0][rows], columns], axis=1)
-        return readers, columns, self._graph[1][columns]
+        readers, columns = np.unique([self.structure.owners[rows], columns], axis=1)
+        return readers, columns
 
     @cached_property
-    def links(self) -> list[Link]:
-        """Those that carry a reading to an input."""
-        readers, _, senders = self._copies
-        pairs = zip(senders.tolist(), readers.tolist(), strict=True)
-        return sorted({(min(p), max(p)) if self._graph[2] else p for p in pairs if p[0] != p[1]})
+    def _ends(self) -> tuple[list[Link], bool]:
+        """Each copy's link, on a graph; and whether links are two-way."""
+        (readers, columns), agents = self._copies, self.structure.agents
+        assert agents is not None
+        pairs = zip(agents.output_nodes[columns].tolist(), readers.tolist(), strict=True)
+        two_way = is_zero(agents.reads != agents.reads.T)
+        return [(min(pair), max(pair)) if two_way else pair for pair in pairs], two_way
 
-    @property
-    def count(self) -> int:
-        return sum(
-            math.comb(len(self.links), k) for k in range(min(self.failures, len(self.links)) + 1)
+    @cached_property
+    def members(self) -> list[Link]:
+        """The links that carry a reading to an input."""
+        return (
+            sorted({link for link in self._ends[0] if link[0] != link[1]}) if self.failures else []
         )
 
     @cached_property
-    def variants(self) -> list[tuple[Link, ...]]:
-        """Every set of links that may be lost together, the empty one first."""
-        most = min(self.failures, len(self.links))
-        return [lost for k in range(most + 1) for lost in combinations(self.links, k)]
+    def ages(self) -> Array:
+        """How late each entry of K reads its measurement."""
+        if np.ndim(self.delay):
+            return self.delay * self.structure.mask
+        agents = self.structure.agents
+        assert agents is not None
+        return (
+            self.delay * (agents.input_nodes[:, None] != agents.output_nodes) * self.structure.mask
+        )
 
     @property
     def conditions(self) -> list[str]:
-        lost = f"with any {'one link' if self.failures == 1 else f'{self.failures} links'} lost"
-        late = f"with links {self.delay} sample{'s' * (self.delay > 1)} late"
-        return [lost] * bool(self.failures) + [late] * bool(self.delay)
+        most = float(np.max(self.delay))
+        amount = f"{most:g} sample{'s' * (most > 1)}" if self.discrete else f"{most:g} s"
+        late = f"with links {amount} late"
+        if np.ndim(self.delay):
+            late = f"with readings as late as link_delay says, up to {amount}"
+        return super().conditions + [late] * bool(most)
 
     def record(self) -> dict[str, Any]:
         given = {"link_failures": self.failures, "link_delay": self.delay}
-        return {name: count for name, count in given.items() if count}
+        return {name: value for name, value in given.items() if np.any(value)}
 
-    def lost_links(self, lost: tuple[Link, ...]) -> tuple[tuple[Hashable, Hashable], ...]:
+    def _names(self, lost: tuple[Link, ...]) -> tuple[tuple[Hashable, Hashable], ...]:
         names = self.structure.nodes or ()
         return tuple((names[source], names[reader]) for source, reader in lost)
 
-    def described(self, lost: tuple[Link, ...]) -> str:
-        words = "between {!r} and {!r}" if self._graph[2] else "from {!r} to {!r}"
-        links = " and ".join("the link " + words.format(*pair) for pair in self.lost_links(lost))
-        return links and f"without {links}"
+    def labels(self, lost: tuple[Link, ...]) -> dict[str, Any]:
+        return {"lost": self._names(lost)}
 
-    def _arriving(self, lost: tuple[Link, ...]) -> Array:
-        readers, _, senders = self._copies
-        cut = {*lost, *(pair[::-1] for pair in lost if self._graph[2])}
-        return np.array(
-            [pair not in cut for pair in zip(senders.tolist(), readers.tolist(), strict=True)], bool
-        )
+    def described(self, lost: tuple[Link, ...]) -> str:
+        if not lost:
+            return ""
+        words = "between {!r} and {!r}" if self._ends[1] else "from {!r} to {!r}"
+        return "without " + " and ".join("the link " + words.format(*p) for p in self._names(lost))
+
+    def _cut(self, lost: tuple[Link, ...]) -> Array:
+        """The numbers of the copies that do not arrive."""
+        return np.flatnonzero([link in lost for link in self._ends[0]] if lost else [])
 
     def weakened(self, problem: Problem, lost: tuple[Link, ...]) -> Problem:
-        """Its structure is without these links. A delay frees no fixed mode."""
-        (readers, columns, _), mask = self._copies, self.structure.mask
-        for copy in np.flatnonzero(~self._arriving(lost)):
-            mask[self._graph[0] == readers[copy], columns[copy]] = False
+        """Its structure is without these links and any ties. A delay then frees no fixed mode."""
+        if not lost and problem.structure.basis is None:
+            return problem
+        (readers, columns), mask = self._copies, problem.structure.mask
+        for copy in self._cut(lost):
+            mask[self.structure.owners == readers[copy], columns[copy]] = False
         return replace(problem, structure=Structure.from_mask(mask), gain_limits=None)
 
     def applied(self, plant: Plant, lost: tuple[Link, ...]) -> Plant:
         """The plant that measures the copies. Its states end with the delayed readings."""
-        readers, columns, senders = self._copies
-        late = (readers != senders) & bool(self.delay)
-        sent, place = np.unique(columns[late], return_inverse=True)
-        (x, w, u), line = sources(plant), Source("line", self.delay * len(sent))
+        readers, columns = self._copies
+        first_rows = (self.structure.owners == readers[:, None]).argmax(axis=1)
+        # Copies of one measurement that are equally late share their delay.
+        (sent, ages), place = np.unique(
+            [columns, self.ages[first_rows, columns]], axis=1, return_inverse=True
+        )
+        (x, w, u), delay = sources(plant), Delay("line", ages, plant.discrete)
         motion, z, y = respond(plant, x, w, u)
-        # Each sample, the line takes in what is sent, and its oldest readings arrive.
-        kept = line.size - len(sent)
-        motions = {x: motion, line: stacked(y[sent], line[:kept])}
-        # A copy is a fresh reading, one that leaves the line, or zero.
-        offered, chosen = stacked(y, line[kept:], silence(1)), columns.copy()
-        chosen[late] = y.size + place
-        chosen[~self._arriving(lost)] = -1
-        return assembled(plant, motions, w=w, u=u, z=z, y=offered[chosen])
+        y, chosen = y[sent.astype(int)], place.ravel().copy()
+        chosen[self._cut(lost)] = -1
+        arriving = stacked(delay.output(y), silence(1))[chosen]
+        return assembled(
+            plant, {x: motion, delay.state: delay.motion(y)}, w=w, u=u, z=z, y=arriving
+        )
 
     def spread(self, gain: Array, owners: Array) -> Array:
         """Each row reads the copies of its own agent."""
-        (readers, columns, _), p = self._copies, self.structure.shape[1]
-        own = np.append(self._graph[0], owners)[:, None] == readers
+        (readers, columns), p = self._copies, self.structure.shape[1]
+        own = np.append(self.structure.owners, owners)[:, None] == readers
         return np.hstack([np.where(own, gain[:, columns], gain.dtype.type(0)), gain[:, p:]])
 
     def gathered(self, gain: Array) -> Array:

@@ -1,6 +1,6 @@
 """What the specification asks of a variation. Each default leaves things as they are."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sparsyn.model.matrices import Array
@@ -30,20 +30,29 @@ class Variation:
         """As in "without the link from 1 to 2". It is empty for a variant that needs no words."""
         raise NotImplementedError
 
+    def labels(self, variant: Any) -> dict[str, Any]:
+        """The fields by which a `CaseResult` tells this variant."""
+        return {}
+
     def record(self) -> dict[str, Any]:
         """The arguments of `specify` that ask for it."""
         raise NotImplementedError
+
+    def chosen(self, problem: Problem, variant: Any) -> Problem:
+        """The user's problem in this variant, before the goals are posed on it."""
+        return problem
 
     def applied(self, plant: Plant, variant: Any) -> Plant:
         """A goal's plant in this variant."""
         return plant
 
+    def idle(self, variant: Any) -> tuple[int, ...]:
+        """The agents whose controllers are switched off, states and all."""
+        return ()
+
     def weakened(self, problem: Problem, variant: Any) -> Problem:
         """The user's problem in this variant. A mode that is fixed there is fixed in its cases."""
-        return problem
-
-    def lost_links(self, variant: Any) -> tuple[tuple[Hashable, Hashable], ...]:
-        return ()
+        return self.chosen(problem, variant)
 
     def spread(self, gain: Array, owners: Array) -> Array:
         """``[D C; B A]`` as a gain on the measurements of the plants that `applied` gives."""

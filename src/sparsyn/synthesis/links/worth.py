@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.loop import close_loop, ports_of
 from sparsyn.analysis.norms import h2_norm, hinf_norm
 from sparsyn.analysis.riccati import Riccati
 from sparsyn.analysis.schur import Schur
@@ -110,7 +110,9 @@ def _terms(plant: Plant, K: Array, level: float | None) -> tuple[Array, Array, A
             A=plant.A + plant.Bw @ F, Cz=plant.Cz + plant.Dzw @ F, Cy=plant.Cy + plant.Dyw @ F
         )
         loop = close_loop(plant, K)
-    h2 = H2Norm(plant, loop, Schur(loop.A, loop.discrete), None if worst is None else worst.P)
+    h2 = H2Norm(
+        ports_of(plant, K), loop, Schur(loop.A, loop.discrete), None if worst is None else worst.P
+    )
     R, Y = h2.curvature()
     return h2.gradient(), _definite(R), _definite(Y)
 

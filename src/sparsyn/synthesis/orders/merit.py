@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.measurement.damping import counted_ratios
 from sparsyn.analysis.norms import h2_norm, hinf_norm
-from sparsyn.analysis.response import damping_ratios
 from sparsyn.analysis.schur import Schur, outermost
+from sparsyn.check.well_posed import is_well_posed
 from sparsyn.model.cases import Case
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
@@ -79,12 +80,15 @@ def _values(cases: Sequence[Case], gain: Array) -> Iterator[tuple[Case, Plant, f
     for case in cases:
         problem = case.problem.densified()
         for plant in problem.vertices:
+            if not is_well_posed(plant, gain):
+                yield case, plant, math.inf
+                continue
             loop = close_loop(plant, gain)
             poles, value = Schur(loop.A, loop.discrete).poles, 0.0
             if not outermost(poles, loop.discrete) < problem.stability_limit:
                 value = math.inf
             elif problem.objective == "damping":
-                value = float(damping_ratios(poles, loop.discrete).min())
+                value = float(counted_ratios(problem, poles).min())
             elif problem.measure.is_norm:
                 value = h2_norm(loop) if problem.objective == "h2" else hinf_norm(loop)
             yield case, plant, value

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from sparsyn.descent.race import Round, raced
 from sparsyn.engine.proposal import WORTHWHILE, Method, Run
+from sparsyn.model.cases import Case
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.specification import Specification
 from sparsyn.synthesis.orders.merit import HOPELESS, NEGLIGIBLE, Merit, estimated
@@ -16,8 +17,8 @@ from sparsyn.synthesis.orders.riccati import FullOrder
 from sparsyn.synthesis.propose import gains
 
 # The share of a whole descent that a start gets in each round.
-_TRIAL, _AFRESH, _SEMIFINAL, _FINAL = 0.06, 0.2, 0.15, 0.6
-_SEMIFINALISTS = 3
+_TRIAL, _AFRESH = 0.06, 0.2
+_ROUNDS = (Round(3, 0.15), Round(1, 0.6))
 
 
 class Descended(NamedTuple):
@@ -26,17 +27,21 @@ class Descended(NamedTuple):
     merit: Merit
     controller: Controller
     candidates: list[tuple[Controller, str]]
+    forecast: Merit | None = None
 
 
 class Race:
     def __init__(self, method: Method, specification: Specification, full: FullOrder) -> None:
         self._method, self._specification, self._full = method, specification, full
-        self.cases = cache(specification.cases)
+        self._cases = cache(specification.cases)
+
+    def cases(self, controller: Controller) -> list[Case]:
+        return [case for case in self._cases(tuple(controller.owners)) if case.searched]
 
     def estimated(self, controller: Controller) -> Merit:
         if np.abs(controller.loop.D).max() > self._specification.problem.max_gain:
             return HOPELESS
-        return estimated(self.cases(len(controller.owners)), controller.gain)
+        return estimated(self.cases(controller), controller.gain)
 
     def winner(
         self, orders: Array, starts: list[Controller], afresh: bool, run: Run
@@ -63,20 +68,18 @@ class Race:
             and result.merit.beats(self.estimated(start), NEGLIGIBLE)
         ]
         moving += filter(None, [advanced(None, _AFRESH)] if afresh else [])
-        moving.sort(key=lambda each: each.merit)
-        # Those that tie have found the same minimum.
-        others = (b for a, b in pairwise(moving) if a.merit.beats(b.merit, NEGLIGIBLE))
-        forecasts = [
-            (_forecast(runner.merit, result.merit), result)
-            for runner in [*moving[:1], *others][:_SEMIFINALISTS]
-            if (result := advanced(runner.controller, _SEMIFINAL))
-        ]
-        if forecasts:
-            favourite = min(forecasts, key=lambda each: each[0])[1]
-            advanced(favourite.controller, _FINAL)
+
+        def further(runner: Descended, effort: float) -> Descended | None:
+            result = advanced(runner.controller, effort)
+            return result and result._replace(forecast=_forecast(runner.merit, result.merit))
+
+        def tied(a: Descended, b: Descended) -> bool:
+            return not a.merit.beats(b.merit, NEGLIGIBLE)
+
+        if finalists := raced(moving, _ROUNDS, further, lambda x: x.forecast or x.merit, tied):
             leader = min(ended, key=lambda each: each.merit)
-            if leader.merit.beats(ended[-1].merit, WORTHWHILE):
-                advanced(leader.controller, _SEMIFINAL)
+            if leader.merit.beats(finalists[0].merit, WORTHWHILE):
+                advanced(leader.controller, _ROUNDS[0].share)
         return min(reversed(ended), key=lambda each: each.merit, default=None)
 
     def descended(self, orders: Array, starts: list[Controller], run: Run) -> Descended | None:

@@ -18,7 +18,7 @@ from sparsyn.analysis.full_order.reduction import (
 )
 from sparsyn.analysis.loop import Loop
 from sparsyn.engine.proposal import WORTHWHILE, Run
-from sparsyn.model.forms.template import evened, input_owners
+from sparsyn.model.forms.template import evened
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.scaling import Scaling, balance
@@ -52,8 +52,8 @@ class FullOrder:
         centre: dict[str, Any] = {
             name: sum(getattr(v, name) for v in vertices) / len(vertices) for name in _MATRICES
         }
-        self._plant = Plant(**centre, dt=vertices[0].dt)
-        owners, mask = input_owners(specification.problem.structure), static.structure.mask
+        self._plant, self._Dyu = Plant(**centre, dt=vertices[0].dt), vertices[0].Dyu
+        owners, mask = specification.problem.structure.owners, static.structure.mask
         own = [np.flatnonzero(owners == agent) for agent in range(self._count)]
         self.reads = [(rows, np.flatnonzero(mask[rows].any(axis=0))) for rows in own]
         """Each agent's inputs and measurements."""
@@ -80,7 +80,7 @@ class FullOrder:
             found = self._decaying
         else:
             found = self._solved(self._plant, self._problem.gamma, _AS_RESULT)
-        return [self._restored(self._shared(each)) for each in found]
+        return [self._restored(self._shared(_subtracting(each, self._Dyu))) for each in found]
 
     @cached_property
     def norm(self) -> float:
@@ -125,9 +125,11 @@ class FullOrder:
                 continue
             if self.centralized:
                 best = reduced_controllers(self._plant, full, orders.max(), objective)[0]
-                yield [self._restored(Controller.of(best, orders))]
+                yield [self._restored(Controller.of(_subtracting(best, self._Dyu), orders))]
             else:
-                yield list(map(self._restored, self._truncated(full, orders)))
+                yield list(
+                    map(self._restored, self._truncated(_subtracting(full, self._Dyu), orders))
+                )
 
     def _shared(self, full: Loop) -> Controller:
         """Each agent runs a copy, on the measurements that it may read."""
@@ -190,3 +192,13 @@ class FullOrder:
         return replace(
             controller, gain=evened(controller.gain * self._factors(controller), controller.owners)
         )
+
+
+def _subtracting(K: Loop, Dyu: Array) -> Loop:
+    """The controller that takes ``Dyu u`` off y, and then does what K does with no feedthrough."""
+    if not Dyu.any():
+        return K
+    C, D = np.hsplit(
+        np.linalg.pinv(np.eye(len(K.D)) + K.D @ Dyu) @ np.hstack([K.C, K.D]), [len(K.A)]
+    )
+    return Loop(K.A - K.B @ Dyu @ C, K.B - K.B @ Dyu @ D, C, D, K.discrete)

@@ -32,7 +32,7 @@ def with_least_bound(
 ) -> Iterator[tuple[Controller, str]]:
     """Unchecked controllers, the best first. The LMIs pose one norm, and no other case."""
     template = specification.template(start.orders)
-    if len(specification.cases(len(template.owners))) > 1:
+    if len(specification.cases(template.owners)) > 1 or specification.problem.first._feeds_through:
         return
     run.report("lowering the bound on the whole polytope")
     with suppress(TooLargeError):

@@ -19,6 +19,7 @@ from sparsyn.model.controllers import Realization
 from sparsyn.model.forms.form import Static
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.specification import Specification
+from sparsyn.results.loops import owners_of
 from sparsyn.synthesis.attempt import Attempt
 from sparsyn.synthesis.orders.growth import Growth
 from sparsyn.synthesis.orders.merit import HOPELESS, NEGLIGIBLE, Merit, binding, reviewed
@@ -67,8 +68,9 @@ class OrderSearch:
     def proposal(self) -> Proposal:
         """Each controller that was the best so far, the latest first."""
         with np.errstate(all="ignore"):
-            if not self._solved_by_riccati():
+            if not ((self._run.local and self._specification.start) or self._solved_by_riccati()):
                 self._climb()
+            self._from_start()
         found = [each.candidate for each in self._found]
         if (self._cut_short or self._full.cut_short) and not self.satisfied:
             return Proposal([replace(each, note=OUT_OF_TIME) for each in found], TIME_FAILURE)
@@ -87,6 +89,18 @@ class OrderSearch:
         """Where nothing else stabilizes, one full order is worth any price."""
         copies, n = self._full.copies, self._full.n_states
         return copies * n <= _MOST_STATES_TO_REDUCE or (copies == 1 and 0 not in self._ends)
+
+    def _from_start(self) -> None:
+        specification, start = self._specification, self._specification.start
+        if start is None or self.satisfied:
+            return
+        orders = np.bincount(owners_of(self._problem.structure, start), minlength=len(self._most))
+        gain = specification.free_gain(specification.template(orders), start)
+        run = replace(self._run, local=True)
+        if found := self._race.descended(
+            orders, [Controller(gain, orders, self._problem.first.discrete)], run
+        ):
+            self._take(found, run)
 
     def _solved_by_riccati(self) -> bool:
         problem, full, run = self._problem, self._full, self._run
@@ -136,7 +150,7 @@ class OrderSearch:
 
     def _static(self, run: Run) -> None:
         """The gain of `auto`. Failing that, one that misses a limit is still a start."""
-        result = self._design_static(replace(self._specification, form=Static()), run)
+        result = self._design_static(replace(self._specification, form=Static(), start=None), run)
         found = []
         if result.review is not None and result.review.judgement.cases:
             gain, discrete = dense(result.review.measured[0].K), self._problem.first.discrete
@@ -167,7 +181,7 @@ class OrderSearch:
     def _grown(self, order: int, added: int, count: int) -> list[Controller]:
         if (base := self._ends.get(order - added)) is None or self._run.expired:
             return []
-        cases = [case for case in self._race.cases(len(base.owners)) if not case.controller_alone]
+        cases = [case for case in self._race.cases(base) if not case.controller_alone]
         template, limit = self._specification.template(base.orders), self._problem.stability_limit
         with suppress(np.linalg.LinAlgError):
             growth = Growth(*binding(cases, base.gain), base, template, limit)

@@ -7,9 +7,17 @@ import numpy as np
 from numpy.polynomial import polynomial as ascending
 from scipy import linalg
 
+from sparsyn.model.conversions.rational import (
+    ONE,
+    Polynomial,
+    common_factor,
+    divided,
+    monic,
+    polynomial,
+    times,
+)
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.matrices import Array
-from sparsyn.model.rational import common_factor, divided, polynomial
 
 Ratio: TypeAlias = tuple[Array, Array]
 """A numerator and a monic denominator of no lower degree, highest power first."""
@@ -18,25 +26,6 @@ Dynamics: TypeAlias = tuple[Array, Array, Array]
 
 # What computing a polynomial leaves in its coefficients, relative to their size.
 _ROUNDING = 1e-13
-
-
-def with_exact_integrators(ratio: Ratio) -> Ratio:
-    """Zero the last coefficients where they are rounding, as conversion from state space leaves."""
-    top, bottom = ratio
-    sizes = np.sort(np.abs(np.roots(bottom)))
-    for count in range(len(sizes) - 1, 0, -1):
-        if sizes[count] and _ends_in_rounding(bottom, count, sizes[count]):
-            bottom = np.r_[bottom[:-count], np.zeros(count)]
-            for zeros in range(min(count, len(top) - 1), 0, -1):
-                if _ends_in_rounding(top, zeros, sizes[count]):
-                    return np.r_[top[:-zeros], np.zeros(zeros)], bottom
-            break
-    return top, bottom
-
-
-def _ends_in_rounding(polynomial: Array, count: int, frequency: float) -> bool:
-    terms = np.abs(polynomial[-count - 1 :]) / frequency ** np.arange(count + 1)
-    return bool(terms[1:].max() <= _ROUNDING * terms[0])
 
 
 def vanishes_between(polynomial: Array, root: Array | complex, others: Array | complex) -> Array:
@@ -66,22 +55,32 @@ def companion(ratio: Ratio) -> Dynamics:
     return A, B * level, C / level
 
 
-def exact_companion(ratio: Ratio) -> tuple[Enclosure, ...]:
-    """A, B, C and D of the `companion` form in lowest terms. The denominator need not be monic."""
+def lowest_terms(ratio: Ratio) -> tuple[Polynomial, Polynomial, Polynomial]:
+    """The numerator and a monic denominator, exactly, and the factor that they shared."""
     top, bottom = map(polynomial, ratio)
     shared = common_factor(top, bottom)
     top, bottom = (divided(each, shared)[0] for each in (top, bottom))
-    n = len(bottom) - 1
-    tops = np.array([Fraction(0)] * (n + 1 - len(top)) + list(top)) / bottom[0]
-    bottoms = np.array(bottom) / bottom[0]
-    near = companion((tops.astype(float), bottoms.astype(float)))
+    return tuple(each / bottom[0] for each in top), monic(bottom), shared
+
+
+def exact_companion(ratios: list[tuple[Polynomial, Polynomial]]) -> tuple[Enclosure, ...]:
+    """A, B, C and D of the `companion` form for ratios in lowest terms, with one input for all."""
+    bottom = ONE
+    for _, own in ratios:
+        bottom = times(bottom, divided(own, common_factor(own, bottom))[0])
+    n, bottoms = len(bottom) - 1, np.array(bottom)
+    raised = (times(top, divided(bottom, own)[0]) for top, own in ratios)
+    tops = np.array([[Fraction(0)] * (n + 1 - len(top)) + list(top) for top in raised])
+    near = companion(
+        (max(tops, key=lambda top: max(abs(top))).astype(float), bottoms.astype(float))
+    )
     # The scales are powers of two, so they can be read off the entries that were ones.
     units = np.cumprod([Fraction(each) for each in (*near[1][:1, 0], *np.diag(near[0], -1))])
     A, B = np.eye(n, k=-1, dtype=object), np.eye(n, 1, dtype=object)
     A[:1] = -bottoms[1:]
-    C = (tops - tops[0] * bottoms)[None, 1:]
-    exact = A * units[:, None] / units, B * units[:, None], C / units
-    return *map(Enclosure.of_fractions, exact, near), Enclosure.of_fractions(tops[None, :1])
+    C = (tops - tops[:, :1] * bottoms)[:, 1:]
+    exact = A * units[:, None] / units, B * units[:, None], C / units, tops[:, :1]
+    return tuple(map(Enclosure.of_fractions, exact))
 
 
 def principal_part(top: Array, inside: Array, outside: Array, unit: float) -> Dynamics:

@@ -22,6 +22,14 @@ def monic(f: Polynomial) -> Polynomial:
     return tuple(each / f[0] for each in f)
 
 
+def times(f: Polynomial, g: Polynomial) -> Polynomial:
+    product = [Fraction(0)] * (len(f) + len(g) - 1)
+    for i, a in enumerate(f):
+        for j, b in enumerate(g if a else ()):
+            product[i + j] += a * b
+    return polynomial(product)
+
+
 def divided(f: Polynomial, g: Polynomial) -> tuple[Polynomial, Polynomial]:
     """The quotient and the remainder."""
     rest, count = list(f), max(len(f) - len(g) + 1, 0)

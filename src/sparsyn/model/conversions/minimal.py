@@ -12,9 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
-from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Array
-from sparsyn.model.ratios import (
+from sparsyn.model.conversions.ratios import (
     Dynamics,
     Ratio,
     companion,
@@ -22,11 +20,12 @@ from sparsyn.model.ratios import (
     principal_part,
     remainder,
     vanishes_between,
-    with_exact_integrators,
 )
+from sparsyn.model.errors import InputError
+from sparsyn.model.matrices import Array
 
 # A state is dropped if it adds less than this share to the response around its own pole.
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9
 # The share by which the whole frequency response may then differ from the given one.
 _FAITHFUL = 1e-6
 # No larger share is put down to rounding, however crowded the poles.
@@ -64,31 +63,37 @@ class _Group:
 
 def minimal_realization(
     name: str, ratios: list[list[Ratio]], discrete: bool
-) -> tuple[Array, Array, Array, Array]:
-    """Copies of stable poles are left where the response would suffer from their removal."""
+) -> tuple[tuple[Array, ...], list[complex]]:
+    """A, B, C and D; and the unstable poles that lost a state.
+
+    Copies of stable poles are left where the response would suffer from their removal.
+    """
     D = np.array([[feedthrough(ratio) for ratio in row] for row in ratios])
     entries = []
     for row, column in np.ndindex(D.shape):
-        ratio = ratios[row][column] if discrete else with_exact_integrators(ratios[row][column])
-        if len(ratio[1]) > 1:
+        if len((ratio := ratios[row][column])[1]) > 1:
             entries.append(_Entry(row, column, ratio, np.roots(ratio[1]).astype(complex)))
-    reduced = (_reduced(poles, entries, D.shape, discrete) for poles in _coinciding(entries))
+    reduced = (
+        _reduced(poles, entries, D.shape, discrete) for poles in _coinciding(entries, discrete)
+    )
     groups = [group for group in reduced if group is not None]
     for chosen in (groups, [group for group in groups if not group.stable]):
         dynamics = _assembled(entries, chosen, D.shape)
         if not chosen or _is_faithful(dynamics, D, entries, discrete):
-            return *dynamics, D
+            return (*dynamics, D), [group.poles[0] for group in chosen if not group.stable]
     raise InputError(
         f"{name} repeats or cancels an unstable pole, and its coefficients are too ill-conditioned "
         "to tell how many states that pole has; expected a state-space system instead."
     )
 
 
-def _coinciding(entries: list[_Entry]) -> list[Array]:
+def _coinciding(entries: list[_Entry], discrete: bool) -> list[Array]:
     if not entries:
         return []
     poles = np.unique(np.concatenate([entry.poles for entry in entries]))
-    linked = np.abs(poles[:, None] - poles) <= _NEGLIGIBLE * np.abs(poles)
+    linked = np.abs(poles[:, None] - poles) <= NEGLIGIBLE * np.abs(poles)
+    stable = _margin(poles, discrete) > 0
+    linked &= stable[:, None] == stable
     for entry in {entry.ratio[1].tobytes(): entry for entry in entries}.values():
         near = vanishes_between(entry.ratio[1], entry.poles[:, None], poles)
         linked[np.searchsorted(poles, entry.poles)] |= near
@@ -114,7 +119,7 @@ def _reduced(
     margin = float(_margin(np.array(centre), discrete))
     foot = (centre / abs(centre) if centre else 1.0) if discrete else centre - centre.real
     marginal = any(vanishes_between(entry.ratio[1], centre, foot) for entry, _ in members)
-    on_boundary = marginal or abs(margin) <= 2 * spread + _NEGLIGIBLE * abs(centre)
+    on_boundary = marginal or abs(margin) <= 2 * spread + NEGLIGIBLE * abs(centre)
     radius = max(_radius(centre, members, np.inf if on_boundary else abs(margin)), 1.5 * spread)
 
     circle = centre + radius * np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)
@@ -140,7 +145,7 @@ def _reduced(
     if not is_real:  # With the conjugate group, the output is twice the real part.
         A = np.block([[A.real, -A.imag], [A.imag, A.real]])
         B, C = np.sqrt(2) * np.vstack([B.real, B.imag]), np.sqrt(2) * np.hstack([C.real, -C.imag])
-    stable = not marginal and _margin(poles, discrete).min() > _NEGLIGIBLE * abs(centre)
+    stable = not marginal and _margin(poles, discrete).min() > NEGLIGIBLE * abs(centre)
     return _Group(np.r_[poles, poles.conj()], (A, B, C), stable)
 
 
@@ -177,7 +182,7 @@ def _truncated(dynamics: Dynamics, order: int, is_real: bool, noise: float) -> D
         B = A @ B
     hankel, shifted = (np.block([moments[k + i :][:depth] for i in range(depth)]) for k in (0, 1))
     U, values, Vh = np.linalg.svd(hankel, full_matrices=False)
-    counts = (values > _NEGLIGIBLE) & ((np.arange(len(values)) < order) | (values > noise))
+    counts = (values > NEGLIGIBLE) & ((np.arange(len(values)) < order) | (values > noise))
     roots = np.sqrt(values[counts][: len(A)])
     U, Vh = U[:, : len(roots)], Vh[: len(roots)]
     F = U.conj().T @ shifted @ Vh.conj().T / np.outer(roots, roots)
@@ -229,7 +234,7 @@ def _is_faithful(dynamics: Dynamics, D: Array, entries: list[_Entry], discrete: 
     for entry in entries:
         response = given[:, entry.row, entry.column] = entry.at(points)
         noise[:, entry.row, entry.column] = 100 * entry.rounding(points) * abs(response)
-    floor = _NEGLIGIBLE * np.multiply(*_units(np.abs(given).max(axis=0, initial=0.0)))
+    floor = NEGLIGIBLE * np.multiply(*_units(np.abs(given).max(axis=0, initial=0.0)))
     for point, response, unknown in zip(points, given, noise, strict=True):
         error = np.abs(C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D - response)
         if not (error <= _FAITHFUL * np.abs(response) + unknown + floor).all():
