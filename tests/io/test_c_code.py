@@ -87,7 +87,7 @@ DESIGNS = {
 @pytest.mark.parametrize("kind", DESIGNS)
 def test_the_whole_and_its_agents_give_the_inputs_of_the_certified_loop(kind, tmp_path):
     design = DESIGNS[kind]()
-    code, delay = Compiled(design, tmp_path), design._specification.link_delay
+    code, delay = Compiled(design, tmp_path), design._specification.argument("link_delay")
     response = simulate(design, 2, x0=1, w=np.random.default_rng(0).standard_normal((21, 3)))
     state, *own = (np.zeros(size) for size in code.sizes[:, 0])
     old = np.vstack([np.zeros((delay, 3)), response.y])

@@ -12,14 +12,18 @@ from scipy.io import loadmat
 
 import sparsyn
 from sparsyn import InputError, Plant, Polytope, Structure, synthesize
-from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed, check
+from sparsyn.engine.proposal import Run
 from sparsyn.io import export, read_matrix, read_plant
 from sparsyn.io.designs.records import checksum
 from sparsyn.io.formats.json_files import json_value
+from sparsyn.model.controllers import static_realization
 from sparsyn.model.matrices import dense
 from sparsyn.model.problem import pose
+from sparsyn.model.specify import specify
+from sparsyn.synthesis.review import Review
+from sparsyn.synthesis.solve import design_of as design_of_review
 from tests.hard import hard_plant
 from tests.io.builders import SAMPLES, A, B, assert_same_plant
 
@@ -29,11 +33,10 @@ GRAPH = Structure.from_graph(nx.path_graph(NAMES, nx.DiGraph), inputs=[1, 0, 1])
 
 
 def checked(problem, K, certificate):
-    verdict = check(problem, K, certificate)
-    assert isinstance(verdict, Passed), verdict
-    return sparsyn.Design(
-        problem, verdict, "analyze", "Planted.", 0.25, Measurement(problem, K).achieved
-    )
+    asked = specify(problem.plant, problem.structure, problem.objective, decay=problem.decay)
+    review = Review(asked, static_realization(K), Run(), [[certificate]], searches=False)
+    assert review.passed, review.judgement
+    return replace(design_of_review(review, "analyze", "Planted."), seconds=0.25)
 
 
 def with_slack():
@@ -198,10 +201,11 @@ def rewritten(tmp_path, changes, signed):
         ({"max_gain": 1e-3}, "above max_gain"),
         ({"decay": 50}, "slower than decay"),
         ({"sparse_certificate": lambda flag: 1 - flag}, "sparse_certificate"),
-        ({"status": "impossible", "mode": [1, 0], "version": 2}, "no mode that proves it"),
-        ({"K": None}, "K is missing"),
+        ({"status": "impossible", "mode": [1, 0], "version": 2}, "its status is not"),
+        ({"status": "impossible", "mode": [1, 0], "K": None, "version": 3}, "no mode that proves"),
+        ({"K": None}, "0 controllers"),
         ({"P": None, "version": 2}, "P is missing"),
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
     ],
 )
 def test_a_false_claim_fails_even_with_a_fresh_checksum(tmp_path, changes, message):
@@ -254,7 +258,9 @@ def test_names_in_the_laws_stay_text(tmp_path):
     names = ["=1+1", "007", 'Zürich, "Ost"']
     structure = Structure.from_graph(nx.complete_graph(names), inputs=[1, 0, 1])
     design = design_of("graph")
-    export(replace(design, _problem=pose(PLANT, structure)), tmp_path / "laws.csv", laws=True)
+    export(
+        replace(design, _specification=specify(PLANT, structure)), tmp_path / "laws.csv", laws=True
+    )
     with open(tmp_path / "laws.csv", encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert [row["reads"] for row in rows[:3]] == ["'=1+1", "'007", names[2]]

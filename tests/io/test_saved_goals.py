@@ -9,9 +9,9 @@ import pytest
 
 import sparsyn
 from sparsyn import InputError
+from sparsyn.check import controller
 from sparsyn.check.certificate import MATRIX_FIELDS
 from sparsyn.io import export, read_plant
-from sparsyn.io.designs import evidence
 from sparsyn.io.designs.records import checksum
 from sparsyn.io.formats.json_files import json_value
 from tests.io.builders import SAMPLES, assert_same_plant
@@ -64,7 +64,7 @@ def change(*path, to):
         ("pid", change("realization", "A", 0, 0, to=-1e-9), "does not have the form"),
         ("pid", change("requirements", 0, "below", to=1), "Effort.*above 1"),
         ("pid", change("requirements", 1, "ratio", to=0.99), "Damping.*below 0.99"),
-        ("pid", change("objectives", 0, "weight", "C", to=[[9]]), "Sensitivity.* fails"),
+        ("pid", change("objectives", 0, "weight", "numerator", to=[9]), "Sensitivity.* fails"),
         ("pid", change("cases", 1, "achieved", to=1), "cases.2: it says achieved = 1;"),
         ("pid", change("cases", 2, to=None), "2 cases; its goals make 3"),
         ("pid", change("cases", 0, "bound", to=0.1), "fails the check"),
@@ -91,11 +91,11 @@ def test_a_false_claim_is_refused_even_under_a_new_checksum(tmp_path, kind, tamp
         sparsyn.load(path)
 
 
-@pytest.mark.parametrize(("kind", "name"), [("dynamic", "check_controller"), ("miss", "check")])
-def test_exact_reaches_the_check(tmp_path, monkeypatch, kind, name):
-    asked, real = [], getattr(evidence, name)
-    monkeypatch.setattr(evidence, name, lambda *a, exact: asked.append(exact) or real(*a, exact))
+@pytest.mark.parametrize("kind", ["dynamic", "miss"])
+def test_exact_reaches_the_check(tmp_path, monkeypatch, kind):
     sparsyn.save(design_of(kind), tmp_path / "design.npz")
+    asked, real = [], controller.check
+    monkeypatch.setattr(controller, "check", lambda *a: asked.append(a[-1]) or real(*a))
     assert sparsyn.load(tmp_path / "design.npz", exact=True).status == design_of(kind).status
     assert asked and all(asked)
 

@@ -17,7 +17,7 @@ from sparsyn.model.variations.communication import Communication
 
 exact = np.vectorize(Fraction, otypes=[object])
 RANDOM = np.random.default_rng(0)
-SHAPES = [(3, 3), (3, 2), (3, 4), (2, 3), (2, 2), (2, 4), (2, 3), (2, 4)]
+SHAPES = [(3, 3), (3, 2), (3, 4), (2, 3), (2, 2), (2, 4), (2, 3), (2, 4), (2, 2)]
 MIDDLE = dict(zip(MATRIX_NAMES, map(RANDOM.standard_normal, SHAPES), strict=True))
 RADIUS = 1e-9
 UNCERTAIN = Plant(**{k: Enclosure(M, RADIUS + 0 * M) for k, M in MIDDLE.items()}, dt=1)

@@ -15,9 +15,9 @@ def named(*inputs):
 
 
 def test_a_static_problem_keeps_the_fingerprint_that_release_0_1_gave_it():
-    assert job_of("a", Plant(1, 1), {"effort": 1.0}).fingerprint == "0cb9529a4039"
+    assert job_of("a", Plant(1, 1), {"effort": 1.0}).fingerprint() == "0cb9529a4039"
     options = {"objective": "hinf", "gamma": 2, "seed": 1}
-    assert job_of("b", named("d", "f"), options).fingerprint == "28c5f9c0c351"
+    assert job_of("b", named("d", "f"), options).fingerprint() == "28c5f9c0c351"
 
 
 def test_every_argument_changes_the_fingerprint():
@@ -34,7 +34,9 @@ def test_every_argument_changes_the_fingerprint():
         *({"require": Damping(ratio)} for ratio in (0.1, 0.2)),
         *({key: 2} for key in ("link_failures", "link_delay", "effort")),
     ]
-    assert len({job_of("a", (SAMPLED, PATH), each).fingerprint for each in options}) == len(options)
+    assert len({job_of("a", (SAMPLED, PATH), each).fingerprint() for each in options}) == len(
+        options
+    )
 
 
 def test_a_rerun_reuses_designs_with_states_under_the_callers_names(tmp_path):
@@ -48,7 +50,7 @@ def test_a_rerun_reuses_designs_with_states_under_the_callers_names(tmp_path):
     assert again[0].design.controller().output_labels == ["valve"]
 
 
-@pytest.mark.parametrize("asked", [{"objective": Hinf()}, {"controller": PI()}])
+@pytest.mark.parametrize("asked", [{"objective": [Hinf(), Hinf(z=0)]}, {"controller": PI()}])
 def test_compare_says_that_it_is_for_static_gains(asked):
     with pytest.raises(InputError, match="static gain for one norm"):
         compare(SAMPLED, **asked)

@@ -41,7 +41,7 @@ def test_a_singular_problem_ends_at_its_minimum():
     least = least_on_a_line(lambda k: hinf_oracle(closed(plant, [[k]])), -0.7, 300)
     assert design.achieved == pytest.approx(hinf_oracle(closed(plant, design.K)), rel=1e-7)
     assert design.achieved < least * 1.001
-    assert design.lower_bound is None  # An input that read w could cancel it.
+    assert 0 < design.lower_bound <= design.achieved
 
 
 @pytest.mark.parametrize("dt", [0, 1])

@@ -158,7 +158,7 @@ def raised(orders: Mapping[float, int]) -> dict[float, int]:
 
 
 def error_scalings(problem: Problem, K: Array) -> Iterator[Array]:
-    """Values of a certificate's `pade` to try, for a case of dead time. Each passes a rough sweep."""
+    """Values of a certificate's `pade` to try, each of which passes a rough sweep."""
     plant, lags = problem.first, lags_of(problem.first)
     assert plant._lags is not None
     late, loop = plant._lags > 0, TrueLoop(problem, plant, K)

@@ -56,7 +56,7 @@ def _returning(Dyu: Matrix, K: Array) -> Array:
 
 
 class Ports(NamedTuple):
-    """Where a change dK enters a closed loop: its ``[A B; C D]`` moves by ``[B; Dzu] dK [Cy Dyw]``."""
+    """Under a change dK, a closed loop's ``[A B; C D]`` moves by ``[B; Dzu] dK [Cy Dyw]``."""
 
     B: Array
     Dzu: Array

@@ -1,6 +1,6 @@
 """Stability under the true dead time, by small gain around the error of Pade's approximants.
 
-With Q the monic denominator of order n, and j the spherical Bessel function of that order, at s = iw
+With Q the monic denominator of order n, and j the spherical Bessel function of order n, at s = iw
 
     |exp(-s) - Q(-s) / Q(s)| = |w j(w / 2)| |s^n / Q(s)|.
 

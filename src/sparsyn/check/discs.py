@@ -25,7 +25,7 @@ class Discs(NamedTuple):
 def discs_of(A: Enclosure, basis: Array, centres: Array) -> Discs | None:
     """For a complex `basis` T. None unless that is proved invertible.
 
-    With Y near its inverse and D the diagonal of `centres`, ``T^-1 A T - D = (Y T)^-1 Y (A T - T D)``.
+    With Y near its inverse and the `centres` in D, ``T^-1 A T - D = (Y T)^-1 Y (A T - T D)``.
     """
     n = len(basis)
     try:

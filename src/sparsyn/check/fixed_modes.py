@@ -111,7 +111,7 @@ def _rank(M: Array) -> int:
 
 
 def failing_poles(problem: Problem, A: Enclosure, basis: Array, poles: Array) -> Array:
-    """Of these poles of A, those that are proved beyond the limit, or to have too little damping."""
+    """Of these poles of A, those that are proved beyond the limit, or too little damped."""
     if (discs := discs_of(A, basis, poles)) is None:
         return poles[:0]
     if problem.objective == "damping" and problem.gamma is not None:

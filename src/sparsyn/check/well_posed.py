@@ -13,7 +13,7 @@ ILL_POSED = (
 
 
 def effective_gain(plant: Plant, K: Enclosure) -> Enclosure:
-    """``K (I - Dyu K)^-1``, the gain on y less ``Dyu u``. LinAlgError unless that is proved to exist."""
+    """``K (I - Dyu K)^-1``, the gain on y less ``Dyu u``. LinAlgError if it may not exist."""
     if not plant._feeds_through:
         return K
     Dyu = plant._enclosed("Dyu")

@@ -257,5 +257,5 @@ class Cost:
 
 
 def by_poles_alone(plant: Plant, space: GainSpace) -> bool:
-    """Whether poles are best moved with no Gramian: those are dear, and bounds keep a gain modest."""
+    """Whether poles are best moved with no Gramian: those are dear, or bounds limit the gain."""
     return plant.n_states > SETTINGS.most_states_for_gramians or isinstance(space, ChartSpace)

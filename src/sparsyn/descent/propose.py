@@ -22,7 +22,10 @@ from sparsyn.model.matrices import Array
 
 LOCAL_FAILURE = "Descent found no controller that meets the problem, and its search is only local."
 TIME_FAILURE = "Descent ran out of time. Try a longer time_limit."
-INFINITE_H2 = f"Under every allowed controller {FEEDTHROUGH}. Filter the disturbance, or use objective 'hinf'."
+INFINITE_H2 = (
+    f"Under every allowed controller {FEEDTHROUGH}. "
+    "Filter the disturbance, or use objective 'hinf'."
+)
 
 
 def propose_by_descent(tuning: Tuning, run: Run) -> Proposal:

@@ -55,8 +55,8 @@ class Run:
 class Candidate:
     """An unchecked gain. `note` is a sentence for the design's reason, should this one pass.
 
-    A certificate with no P offers the bound alone, and the check's side finds a P for it. For a form
-    with parameters, their `values` say which controller it is.
+    A certificate with no P offers the bound alone, and the check's side finds a P for it. For a
+    form with parameters, their `values` say which controller it is.
     """
 
     K: Matrix

@@ -93,7 +93,7 @@ def _approximants(orders: Sequence[int], lags: Array) -> list[Enclosure]:
 
 @cache
 def _approximant(n: int, lag: float) -> tuple[Enclosure, ...]:
-    """A, B, C and D of ``Q(-s) / Q(s)``, then C and D of ``s^n / Q(s)``, with s in units of 1 / lag.
+    """A, B, C and D of ``Q(-s) / Q(s)``, then C and D of ``s^n / Q(s)``, for s times the lag.
 
     It is the continued fraction of tanh(s / 2) as a ladder, whose rungs ``v = lag dx/dt`` obey
     ``M v = 2 q e1 - diag(2, 6, 10, ...) x`` for the input q. The output is q less the first rung,

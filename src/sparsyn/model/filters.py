@@ -22,7 +22,7 @@ from sparsyn.model.signals import Source
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """`dt` is None for one that is read in the plant's own `variable`. `pair` is as it was given."""
+    """`dt` is None for one that is in the plant's own `variable`. `pair` is as it was given."""
 
     realization: Realization
     dt: float | None = None

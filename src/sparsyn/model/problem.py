@@ -51,7 +51,7 @@ class Problem:
     clock: float = 1.0
     units: Array | None = None
     doubt: float = 1.0
-    """Once it is scaled, how many roundings the conversions may have left in the plant's entries."""
+    """Once it is scaled, how many roundings the conversions may have left in an entry."""
     band: tuple[float, float] | None = None
     """The moduli of the poles whose damping counts, if not all do."""
     as_dense: bool = False

@@ -33,7 +33,7 @@ class CaseResult:
 
 @dataclass(frozen=True, eq=False)
 class GoalResult:
-    """The figures are those of the worst of `cases`, which has one for each operating point and loss.
+    """The figures are those of the worst of `cases`, one for each operating point and loss.
 
     `bound` is what `certificate` proves: a ceiling on a norm, or a floor on a damping ratio. The
     goal is `met` if that is within its limit in every case.

@@ -91,8 +91,8 @@ def _direct_gain_caveat(review: Review) -> str:
     if (radius := max((direct_gain(x.problem.first, x.K) for x in loops), default=0.0)) < 1:
         return ""
     return (
-        f"The direct gain around the loop, Dyu D, has a spectral radius of {radius:.3g}. From 1 up, "
-        "any small delay makes the loop unstable, so do not install it as it is."
+        f"The direct gain around the loop, Dyu D, has a spectral radius of {radius:.3g}. "
+        "From 1 up, any small delay makes the loop unstable, so do not install it as it is."
     )
 
 

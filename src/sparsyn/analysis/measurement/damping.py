@@ -61,7 +61,7 @@ def least_damping(problem: Problem, K: Array, proved: Callable[[], float | None]
 def damping_certificate(
     problem: Problem, K: Array, proposals: Proposals | None = None
 ) -> Certificate | None:
-    """The best that was found. `proposals` are Lyapunov matrices that may serve a whole polytope."""
+    """The best that was found. `proposals` are Lyapunov matrices for a whole polytope."""
     in_discs = proposals is None and (
         problem.band or problem.first.n_states > _MOST_STATES_FOR_SIDES
     )

@@ -1,4 +1,4 @@
-"""A basis in which a matrix is diagonal, but for small entries between poles that nearly coincide."""
+"""A basis in which a matrix is diagonal, but for small entries between close poles."""
 
 from collections.abc import Callable, Iterator
 

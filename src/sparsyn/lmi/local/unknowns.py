@@ -70,7 +70,7 @@ class Unknowns:
 
     def _in_basis(self, rows: Array) -> Array:
         of_P, of_K, of_t = np.split(rows, [self._count, -1], axis=-1)
-        return np.concatenate([of_P, self.space.pulled_back(of_K), of_t], axis=-1)
+        return np.concatenate([of_P, of_K @ self.space.basis, of_t], axis=-1)
 
     def whole(self, step: Array, held: bool) -> Array:
         """A step from `gathered` derivatives, as one in all the coordinates."""

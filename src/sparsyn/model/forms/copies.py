@@ -126,7 +126,7 @@ class Copied(Form):
 class Copies:
     """Under a basis, a matrix's copy runs at each input that the matrix drives, on a blend of y.
 
-    A table has a row for each argument and a column for each copy. The values are its `free` entries.
+    A table has a row for each argument and a column for each copy. Its `free` entries are tuned.
     """
 
     chain: Copied

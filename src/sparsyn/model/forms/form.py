@@ -70,7 +70,7 @@ class Form(Recorded):
         return as_realization(given, problem.first, problem.structure.owners)
 
     def _in_template(self, problem: Problem, controller: Realization) -> Array:
-        """``[D C; B A]`` of a controller that has the form, with its states as the template has them."""
+        """``[D C; B A]`` of a controller that has the form, with the template's states."""
         return controller._gain
 
     def _formula(self, dt: float) -> str:

@@ -232,7 +232,7 @@ class _Family:
 
 
 def _changes_order(first: int, second: int) -> str:
-    return f"build changes its order: it gives {first} states and {second}; expected one number of them."
+    return f"build changes its order: it gives {first} states and {second}; expected one number."
 
 
 def _aligned(gain: Array, model: Array, k: int) -> Array:

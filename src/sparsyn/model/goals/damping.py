@@ -13,7 +13,7 @@ from sparsyn.model.problem import Problem
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Damping(Goal, kind="damping"):
-    """Every pole s of the closed loop has ``-Re(s) / |s|`` above `ratio`. Sampled, s is log(z) / dt.
+    """Every pole s of the closed loop has ``-Re(s) / |s|`` above `ratio`. Sampled, z = exp(s dt).
 
     As an objective, the least ratio is maximised. With ``band=(low, high)``, in rad/s, only the
     poles whose modulus lies there count. The others need only be stable.

@@ -78,7 +78,7 @@ class Goal(Recorded):
 
     @staticmethod
     def _aimed(limit: float, reached: float, bound: float | None) -> float:
-        """For a norm: as far below what was `reached` as its bound was above the limit, and more."""
+        """For a norm: as far below what was `reached` as its bound was above the limit."""
         return reached * (limit / (bound or 1.2 * limit)) ** 1.1
 
     def __repr__(self) -> str:

@@ -17,9 +17,9 @@ from sparsyn.model.signals import Source, silence
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Margins(Goal, kind="margins"):
-    """The loop stays stable while every input changes by up to the factor `gain`, or `phase` degrees.
+    """The loop stays stable while all inputs change by up to the factor `gain`, or by `phase`.
 
-    Its figure is the H-infinity norm of ``S - I/2`` at the inputs. That must be at most ``1 / a``,
+    That is in degrees. The H-infinity norm of ``S - I/2`` at the inputs must be at most ``1 / a``,
     where ``a = max(2 (gain - 1) / (gain + 1), 2 tan(phase / 2))``.
     """
 
@@ -36,8 +36,8 @@ class Margins(Goal, kind="margins"):
         )
         if gain < 1 or phase >= 180 or (gain, phase) == (1, 0):
             raise InputError(
-                f"Margins has gain={gain:g} and phase={phase:g}; expected a factor of 1 or more and "
-                "degrees below 180, which ask for some margin."
+                f"Margins has gain={gain:g} and phase={phase:g}; expected a factor of 1 or more "
+                "and degrees below 180, which ask for some margin."
             )
         vars(self).update(gain=gain, phase=phase)
 
