@@ -59,7 +59,14 @@ _PAGE = """<!doctype html>
 """
 
 
-def write_report(design: Design, path: PathLike) -> None:
+def write_report(
+    design: Design,
+    path: PathLike,
+    *,
+    title: str | None = None,
+    command: str | None = None,
+    time_unit: str = "s",
+) -> None:
     """Write the verdict, the plant, plots, modes, margins, the agents' laws, and how to check it.
 
     The page needs no other file, no script and no network. An unsolved design gets one too.
@@ -67,7 +74,7 @@ def write_report(design: Design, path: PathLike) -> None:
     as_design(design)
     if require_writable(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"path is {str(path)!r}; expected a name ending in .html.")
-    sections = [_summary(design)]
+    sections = [*map(paragraph, filter(None, (title, command))), _summary(design)]
     # The user's own style might be dark, or need LaTeX.
     with style.context("default"):
         if _has_goal_table(design):
