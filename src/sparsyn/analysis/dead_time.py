@@ -17,10 +17,9 @@ from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
-# A figure with a limit must agree to within what the search leaves below the limit.
-_AGREEMENT, _WITH_LIMIT = 3e-4, 5e-5
 _TO_THE_DECADE, _TO_THE_TURN, _MOST_EVEN = 40, 12, 900
-_PEAKS, _ZOOMS = 5, 3
+_PEAKS, _ZOOMS = 5, 2
+_MOST_STEPS = 8
 
 
 class TrueLoop:
@@ -29,7 +28,6 @@ class TrueLoop:
     def __init__(self, problem: Problem, plant: Plant, K: Array) -> None:
         self._problem, self._plant, self._K = problem, plant, K
         self._lags = lags_of(plant)
-        self.tolerance = _AGREEMENT if problem.gamma is None else _WITH_LIMIT
 
     def under(self, orders: Mapping[float, int]) -> float:
         """The figure if these delays are approximants."""
@@ -37,10 +35,15 @@ class TrueLoop:
             return self._norm(self._approximate(orders))
         return self._of_poles(lambda lag: orders.get(lag, self._ample[lag]))
 
-    def gap(self, orders: Mapping[float, int]) -> float:
-        """How far that is off, relatively."""
-        gap = abs(self.under(orders) - self.figure) / max(abs(self.figure), 1e-300)
-        return math.inf if math.isnan(gap) else gap
+    def misfit(self, orders: Mapping[float, int], tolerance: float, faithful: bool) -> float:
+        """Above one if that is off by more than `tolerance`, or if `faithful` and near a limit."""
+        found, limit, measure = self.under(orders), self._problem.gamma, self._problem.measure
+        gap = abs(found - self.figure) / max(abs(self.figure), 1e-300)
+        if faithful and limit is not None and found * self.figure > 0:
+            room, taken = (1 - measure.share(each, limit) for each in (self.figure, found))
+            if room > 0 and taken < room / 2:
+                return max(gap / tolerance, 1 + (room / 2 - taken) / tolerance)
+        return math.inf if math.isnan(gap) else gap / tolerance
 
     @cached_property
     def figure(self) -> float:
@@ -72,7 +75,7 @@ class TrueLoop:
 
     def _norm(self, G: Array) -> float:
         if self._problem.objective == "hinf":
-            return float(largest_singular_values(G).max())
+            return _highest(self._sweep[0], largest_singular_values(G))
         power = np.square(abs(G)).sum(axis=(1, 2))
         return math.sqrt(np.trapezoid(power, self._sweep[0]) / math.pi)
 
@@ -121,12 +124,35 @@ class TrueLoop:
         return np.unique(abs(np.concatenate([spread, near.ravel(), even])))
 
 
-def pade(s: Array, order: int) -> Array:
-    """The approximant of ``exp(-s)``, by the continued fraction of tanh(s / 2)."""
-    half = 0 * s
+def _highest(w: Array, gains: Array) -> float:
+    """With a parabola through each peak and its neighbours."""
+    k = 1 + np.flatnonzero((gains[1:-1] > gains[:-2]) & (gains[1:-1] > gains[2:]))
+    rising, falling = ((gains[k + step] - gains[k]) / (w[k + step] - w[k]) for step in (-1, 1))
+    bend = (rising - falling) / (w[k + 1] - w[k - 1])
+    slope = rising - bend * (w[k] - w[k - 1])
+    # On even steps it adds no more than this. On uneven ones it could overshoot.
+    most = (gains[k] - np.minimum(gains[k - 1], gains[k + 1])) / 8
+    return float(
+        max(gains.max(), (gains[k] + np.minimum(slope**2 / (4 * bend), most)).max(initial=0))
+    )
+
+
+def _ladder(s: Array, order: int) -> tuple[Array, Array, Array]:
+    """The odd and even parts of Q, and ``s^n``, over one factor that keeps them in range.
+
+    The ratio of the first two is the continued fraction of tanh(s / 2).
+    """
+    odd, even, power = 0 * s, 1 + 0 * s, 1 + 0 * s
     for k in range(order, 0, -1):
-        half = s / (4 * k - 2 + s * half)
-    return (1 - half) / (1 + half)
+        size = 4 * k + abs(s)
+        odd, even, power = s * even / size, ((4 * k - 2) * even + s * odd) / size, s * power / size
+    return odd, even, power
+
+
+def pade(s: Array, order: int) -> Array:
+    """The approximant of ``exp(-s)``."""
+    odd, even, _ = _ladder(s, order)
+    return (even - odd) / (even + odd)
 
 
 def true_loops(problem: Problem, K: Array) -> list[TrueLoop]:
@@ -137,24 +163,34 @@ def true_loops(problem: Problem, K: Array) -> list[TrueLoop]:
 
 
 def agreeing_orders(
-    loops: Sequence[TrueLoop], lags: Sequence[float], least: Mapping[float, int]
+    loops: Sequence[TrueLoop], least: Mapping[float, int], tolerance: float, faithful: bool = False
 ) -> dict[float, int]:
-    """Low orders, but no lower than `least`, under which every figure is the true one."""
+    """Low orders, from `least` up, under which every figure is the true one within `tolerance`.
 
-    def agree(orders: Mapping[float, int], share: float) -> bool:
-        return all(loop.gap(orders) <= share * loop.tolerance for loop in loops)
+    If `faithful`, a figure within its limit also keeps half of its room.
+    """
 
-    orders = {}
-    for lag in lags:
-        ladder = (order for order in ORDERS if order >= least.get(lag, 1))
-        orders[lag] = next((k for k in ladder if agree({lag: k}, len(lags) ** -0.5)), ORDERS[-1])
-    while len(lags) > 1 and not agree(orders, 1.0) and orders != (higher := raised(orders)):
-        orders = higher
+    def misfit(orders: Mapping[float, int], share: float = 1.0) -> float:
+        worst = 0.0
+        for loop in loops:
+            if (worst := max(worst, loop.misfit(orders, tolerance, faithful and share == 1))) > 100:
+                break
+        return worst / share
+
+    # First each delay alone, roughly. Then whichever step up helps most.
+    orders = dict(least)
+    for lag, own in least.items() if len(least) > 1 else ():
+        ladder = (order for order in ORDERS if order >= own)
+        orders[lag] = next((k for k in ladder if misfit({lag: k}, 4.0) <= 1), ORDERS[-1])
+    current = misfit(orders)
+    while current > 1:
+        higher = {lag: next((k for k in ORDERS if k > own), own) for lag, own in orders.items()}
+        if higher == orders:
+            break
+        steps = [orders | {lag: k} for lag, k in higher.items() if k != orders[lag]]
+        best = min(((misfit(each), each) for each in steps[:_MOST_STEPS]), key=lambda each: each[0])
+        current, orders = best if best[0] < current or len(steps) == 1 else (misfit(higher), higher)
     return orders
-
-
-def raised(orders: Mapping[float, int]) -> dict[float, int]:
-    return {lag: next((k for k in ORDERS if k > own), own) for lag, own in orders.items()}
 
 
 def error_scalings(problem: Problem, K: Array) -> Iterator[Array]:
@@ -180,12 +216,9 @@ def error_scalings(problem: Problem, K: Array) -> Iterator[Array]:
 
 
 def _error_shape(w: Array, order: int) -> Array:
-    """The size of ``s^n / Q(s)``, as the product of the continued fraction's steps."""
-    half, size = 0j * w, np.ones(len(w))
-    for k in range(order, 0, -1):
-        half = 1j * w / (4 * k - 2 + 1j * w * half)
-        size = size * abs(half)
-    return size / abs(1 + half)
+    """The size of ``s^n / Q(s)``."""
+    odd, even, power = _ladder(1j * w, order)
+    return abs(power / (even + odd))
 
 
 def _balancing(peaks: Array) -> Array:

@@ -36,7 +36,7 @@ class Budget:
         work = SETTINGS.hinf_starts_work if hinf else SETTINGS.h2_starts_work
         most = SETTINGS.hinf_starts_share * self.for_searching if hinf else math.inf
         self.for_multistart = min(run.effort * work / self._price, most)
-        self.for_guesses = max(2.0, run.effort * SETTINGS.guesses_work / self._gramians)
+        self.for_guesses = max(6.0, run.effort * SETTINGS.guesses_work / self._gramians)
         self.for_centring = min(10, SETTINGS.centring_work // self._gramians)
         cheap, coarsest = SETTINGS.coarse_hinf if hinf else SETTINGS.coarse_h2
         dearness = self._price / cheap / run.effort - 1

@@ -95,9 +95,8 @@ class LocalSearch:
         if not way.slope < -least:
             return None
         start, best = self.point, None
-        # A step that more than doubles the gain tends to land on a high-gain plateau.
-        doubling = math.sqrt((len(start.x) + start.x @ start.x) / (way.step @ way.step))
-        longest = min(doubling, self.cost.space.longest_step(start.x, way.step))
+        space = self.cost.space
+        longest = min(space.reach(start.x, way.step), space.longest_step(start.x, way.step))
         least_margin = min(SETTINGS.least_margin, self.history[0].margin / 10)
         short, long, length = 0.0, math.inf, min(1.0, SETTINGS.regrowth * self._length, longest)
         for _ in range(SETTINGS.line_search_trials):

@@ -41,10 +41,13 @@ class Multistart:
     @cached_property
     def guesses(self) -> list[Array]:
         """The form's own starts: as many as can be afforded, the nearest to stable first."""
-        if self.budget.run.local or not self.budget.for_multistart:
+        if self.budget.run.local or self.budget.expired:
             return []
         listed = self.space.guesses(self.tuning)
-        listed = listed[:: math.ceil(len(listed) / self.budget.for_guesses) or 1]
+        most = int(self.budget.for_guesses)
+        listed = (
+            listed[:most] if self.tuning.chart else listed[:: math.ceil(len(listed) / most) or 1]
+        )
         ranked = sorted(
             (
                 (self.stabilizer.excess(x), k)

@@ -1,5 +1,6 @@
 """Coordinates for the gains that a problem allows."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from sparsyn.model.forms.chart import Chart
 from sparsyn.model.matrices import Array, dense
 
 _NEGLIGIBLE = 1e-12
+_WIDEST_STEP = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,10 @@ class GainSpace:
     def size(self, x: Array) -> float:
         """That of the gain, if it is free to run away."""
         return float(np.sqrt(1 + x @ x))
+
+    def reach(self, x: Array, step: Array) -> float:
+        """The longest multiple to try. More than doubling a gain tends to land on a plateau."""
+        return math.sqrt((len(x) + x @ x) / (step @ step))
 
     def drawn(self, random: np.random.Generator) -> Array:
         """A gain of any size from modest to high, since good ones lie at either end."""
@@ -113,6 +119,10 @@ class ChartSpace(GainSpace):
 
     def size(self, x: Array) -> float:
         return 1.0
+
+    def reach(self, x: Array, step: Array) -> float:
+        """A gain that leaps to zero leaves the rest of its chain with no gradient to follow."""
+        return _WIDEST_STEP / abs(step).max()
 
     def nearest(self, K: Array) -> Array:
         """No parameters can be read off a gain, so this is the middle of their box."""

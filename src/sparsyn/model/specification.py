@@ -39,6 +39,8 @@ class Specification:
     variations: tuple[Variation, ...] = ()
     orders: Mapping[float, int] = field(default_factory=dict)
     start: Realization | None = None
+    aims: Mapping[int, float] = field(default_factory=dict)
+    """Limits to search under, in place of those of the goals with these numbers."""
 
     @property
     def goals(self) -> tuple[Goal, ...]:
@@ -50,6 +52,8 @@ class Specification:
         return bool(self.objectives) and self.problem.gamma is None
 
     def limit_of(self, goal: int) -> float | None:
+        if goal in self.aims:
+            return self.aims[goal]
         limits = self.goals[goal].limit, self.problem.gamma if goal < len(self.objectives) else None
         strictest = max if MEASURES[self.goals[goal].measure].more_is_better else min
         return strictest((each for each in limits if each is not None), default=None)

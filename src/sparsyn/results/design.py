@@ -240,7 +240,11 @@ class Design:
                 title,
                 *(
                     f"  {line}"
-                    for line in (*(f"{name:<18}{text}" for name, text in rows), *table, self.reason)
+                    for line in (
+                        *(f"{name:<17} {text}" for name, text in rows),
+                        *table,
+                        self.reason,
+                    )
                 ),
             ]
         )

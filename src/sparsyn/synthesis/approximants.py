@@ -14,11 +14,16 @@ from sparsyn.check.controller import gain_of
 from sparsyn.check.verdict import Rejected
 from sparsyn.engine.proposal import Candidate, Proposal, Run
 from sparsyn.model.controllers import Realization
+from sparsyn.model.measures import MEASURES
 from sparsyn.model.specification import Specification
 
 _MOST_ROUNDS = 6
-# A controller whose figures are further off than this has exploited the approximants.
-_EXPLOITED = 0.15
+# A design's figures are right to 0.1% on the true delay. The search needs less, since it corrects
+# its limits by what is left. A controller whose figures are further off has exploited the
+# approximants, and is no start for a local search.
+_OF_DESIGN, _OF_SEARCH, _EXPLOITED = 7e-4, 1e-2, 0.15
+# A limit is corrected unless the share of it that is truly unused lies between these.
+_LEAST_ROOM, _MOST_ROOM = 1e-4, 2e-3
 
 
 def loops_on_true_delay(
@@ -33,12 +38,13 @@ def loops_on_true_delay(
     ]
 
 
-def fitted(
-    specification: Specification, loops: list[list[TrueLoop]], least: Mapping[float, int]
-) -> Specification:
+def fitted(specification: Specification, loops: list[list[TrueLoop]]) -> Specification:
+    """With the approximants for a design's certificates."""
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        orders = agreeing_orders(list(chain(*loops)), specification.lags, least)
-        return replace(specification, orders=orders)
+        least = dict.fromkeys(specification.lags, 1)
+        return replace(
+            specification, orders=agreeing_orders([*chain(*loops)], least, _OF_DESIGN, True)
+        )
     return specification
 
 
@@ -48,27 +54,54 @@ def refined(
     aim: Specification,
     run: Run,
 ) -> Proposal:
-    """Search again from the best controller, for as long as that needs higher orders."""
-    proposal = search(aim, run)
+    """Search again from the best controller, until it is as good on the true delay as it seems."""
+    proposal, asked = search(aim, run), aim
     for _ in range(_MOST_ROUNDS * bool(aim.lags)):
         if run.expired or (best := next(rest := iter(proposal.candidates), None)) is None:
             break
         proposal = replace(proposal, candidates=chain([best], rest))
         if not (np.isfinite(best.K).all() and _is_stable(aim, controller := realized(best))):
             break
-        loops, used = (
-            loops_on_true_delay(aim, controller),
-            {lag: aim.order_of(lag) for lag in aim.lags},
-        )
-        aim = replace(fitted(aim, loops, used), start=controller)
-        if not aim.orders or aim.orders == used:
-            break
-        run.report(f"raising the delays' approximants to order {max(aim.orders.values())}")
         with np.errstate(all="ignore"):
-            near = all(loop.gap(used) < _EXPLOITED for loop in chain(*loops))
+            loops = loops_on_true_delay(aim, controller)
+            used = {lag: aim.order_of(lag) for lag in aim.lags}
+            near = all(loop.misfit(used, _EXPLOITED, False) <= 1 for loop in chain(*loops))
+            orders = agreeing_orders([*chain(*loops)], used, _OF_SEARCH)
+            aims, settled = _corrected_limits(asked, aim, loops, orders)
+        if orders == used and settled:
+            break
+        run.report(f"searching again, with approximants of order up to {max(orders.values())}")
+        aim = replace(aim, orders=orders, aims=aims, start=controller)
         again = search(aim, replace(run, local=near and _is_stable(aim, controller)))
         proposal = replace(again, candidates=chain(again.candidates, [best]))
     return proposal
+
+
+def _corrected_limits(
+    asked: Specification,
+    aim: Specification,
+    loops: list[list[TrueLoop]],
+    orders: Mapping[float, int],
+) -> tuple[dict[int, float], bool]:
+    """Limits for the approximants that put the true figures at theirs, and whether they are now."""
+    aims, settled = dict(asked.aims), True
+    for index, goal in enumerate(asked.goals):
+        pairs = zip(aim.cases(), loops, strict=False)
+        own = [loop for case, of_case in pairs if case.goal == index for loop in of_case]
+        if (limit := asked.limit_of(index)) is None or not own:
+            continue
+        measure, aimed = MEASURES[goal.measure], aim.limit_of(index) or limit
+        true, seeming = map(
+            measure.worst, ([x.figure for x in own], [x.under(orders) for x in own])
+        )
+        if true and seeming and true * seeming > 0:
+            aims[index] = limit * seeming / true
+            room, seeming_room = 1 - measure.share(true, limit), 1 - measure.share(seeming, aimed)
+            wasted = seeming_room < _MOST_ROOM / 2 and room > _MOST_ROOM
+            settled &= seeming_room < -_MOST_ROOM or not (
+                room < _LEAST_ROOM < seeming_room or wasted
+            )
+    return aims, settled
 
 
 def _is_stable(specification: Specification, controller: Realization) -> bool:

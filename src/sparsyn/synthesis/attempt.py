@@ -144,12 +144,16 @@ def _tightened(aim: Specification, review: Review | None) -> Specification | Non
     """
     if review is None or not aim.requirements:
         return None
-    goals, count = list(aim.requirements), len(aim.objectives)
+    aims = dict(aim.aims)
     for case, result in zip(review.cases, review.results, strict=False):
-        if result.met or case.goal is None or case.goal < count:
+        if result.met or case.goal is None or case.goal < len(aim.objectives):
             continue
-        reached, limit = result.achieved, case.problem.gamma
-        if reached is None or limit is None or not case.problem.measure.within(reached, limit):
+        reached, limit, measure = result.achieved, case.problem.gamma, case.problem.measure
+        if reached is None or limit is None or not measure.within(reached, limit):
             return None
-        goals[case.goal - count] = goals[case.goal - count]._stricter(limit, reached, result.bound)
-    return None if goals == list(aim.requirements) else replace(aim, requirements=tuple(goals))
+        # A norm aims as far below what was reached as its bound was above the limit, and further.
+        stricter = reached * (limit / (result.bound or 1.2 * limit)) ** 1.1
+        stricter = stricter if measure.is_norm else reached + (1 - reached) / 4 - 1e-3
+        if measure.within(stricter, aims.get(case.goal, limit)):
+            aims[case.goal] = stricter
+    return None if aims == aim.aims else replace(aim, aims=aims)

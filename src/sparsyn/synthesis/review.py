@@ -50,7 +50,7 @@ class Review:
     def specification(self) -> Specification:
         """With approximants that suit this controller."""
         return (
-            fitted(self.asked, self._true_loops, {})
+            fitted(self.asked, self._true_loops)
             if self._true_loops and self.searches
             else self.asked
         )

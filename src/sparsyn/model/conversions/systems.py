@@ -38,7 +38,9 @@ def around_system(
     _require_dynamics(G.A.shape[0] + bool(dt and delays.any()))
     noise, inputs = np.eye(p, 2 * m + p, m), np.eye(m, 2 * m + p, m + p)
     wiring = np.eye(m, 2 * m + p) + inputs, np.vstack([taps, np.zeros((m, taps.shape[1])), taps])
-    inside = Delayed(G.A, G.B, G.C, G.D, ports[0], ports[1], *wiring, np.vstack([0 * noise, inputs, noise]))
+    inside = Delayed(
+        G.A, G.B, G.C, G.D, ports[0], ports[1], *wiring, np.vstack([0 * noise, inputs, noise])
+    )
     shown = inside if dt else inside.undelayed()
     whole, lags = shown.unfolded(bool(dt))
     names = Names(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from sparsyn.model.matrices import Array
 
 # The search stays just inside a bound. A parameter this near one, in its coordinate, is put on it.
 _ON_BOUND = 3e-7
+_MOST_GUESSES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +20,15 @@ class Chart:
 
     `entries_of` gives a template's free entries for the parameters' values, and `slopes_of` their
     derivatives, with a column for each parameter. The search sees ``units * (entries - offset)``.
-    A parameter that keeps its sign has a logarithmic coordinate.
+    A parameter that keeps its sign has a logarithmic coordinate. Those with the same number in
+    `kinds` play the same part for different entries of K.
     """
 
     low: Array
     high: Array
     entries_of: Callable[[Array], Array]
     slopes_of: Callable[[Array], Array]
+    kinds: Array | None = None
     offset: Array | float = 0.0
     units: Array | float = 1.0
 
@@ -68,13 +72,17 @@ class Chart:
         return self.values(0.3 + 0.2 * np.sin(np.arange(len(self.low)) + 1.0))
 
     def guesses(self) -> Iterator[Array]:
-        """The centre; and gains that may vanish at ever smaller sizes, of either sign."""
-        centre, gains = self.values(np.zeros(len(self.low))), ~self._logarithmic
-        yield centre
-        for share in 0.3 ** np.arange(1, 12) if gains.any() else ():
-            for end in (self.high, self.low):
-                if end[gains].any():
-                    yield np.where(gains, share * np.where(end, end, self.low + self.high), centre)
+        """Parameters of one kind move together: first a coarse grid, and then points between."""
+        kinds = np.unique(
+            self.kinds if self.kinds is not None else np.arange(len(self.low)), return_inverse=True
+        )[1]
+        gains, reach = ~self._logarithmic, np.where(self.high, self.high, self.low)
+        for share, x in product((0.5, 0.1), (0.6, 0.0, -0.6)):
+            yield np.where(gains, share * reach, self.values(np.full(len(kinds), x)))
+        random = np.random.default_rng(0)
+        for _ in range(_MOST_GUESSES):
+            values = self.values(random.uniform(-1, 1, kinds.max(initial=0) + 1)[kinds])
+            yield values * np.where(gains, min(1.0, 10 ** random.uniform(-4, 1)), 1.0)
 
     def drawn(self, random: np.random.Generator) -> Array:
         """Gains that may vanish are often small, since bounds tend to be generous."""

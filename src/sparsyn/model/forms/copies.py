@@ -60,7 +60,9 @@ class Copied(Form):
 
     def _template(self, problem: Problem, orders: Array | None = None) -> Template:
         copies = Copies(self, problem)
-        chart = Chart(copies.low, copies.high, copies.entries, copies.slopes)
+        chart = Chart(
+            copies.low, copies.high, copies.entries, copies.slopes, copies.free.nonzero()[0]
+        )
         return charted(problem, copies.mask, copies.owners, chart)
 
     def _realized(self, problem: Problem, values: Array) -> Realization:

@@ -48,9 +48,6 @@ class Damping(Goal, kind="damping"):
         within = "" if self.band is None else " between {:g} and {:g} rad/s".format(*self.band)
         return f"the least damping ratio of the poles{within}"
 
-    def _stricter(self, limit: float, reached: float, bound: float | None) -> Self:
-        return replace(self, ratio=max(self.ratio or limit, reached + (1 - reached) / 4 - 1e-3))
-
     def _record(self) -> dict[str, Any]:
         """No container holds infinity, so an open band is its lower end alone."""
         band = {} if self.band is None else {"band": np.array([x for x in self.band if x < np.inf])}

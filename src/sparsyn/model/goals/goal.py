@@ -72,15 +72,6 @@ class Goal(Recorded):
         """Whether the string "h2" or "hinf" stands for it."""
         return self._is_whole and self.limit is None
 
-    def _stricter(self, limit: float, reached: float, bound: float | None) -> Self:
-        """What to aim at, if a polytope's vertices `reached` the limit but its bound did not."""
-        raise NotImplementedError
-
-    @staticmethod
-    def _aimed(limit: float, reached: float, bound: float | None) -> float:
-        """For a norm: as far below what was `reached` as its bound was above the limit."""
-        return reached * (limit / (bound or 1.2 * limit)) ** 1.1
-
     def __repr__(self) -> str:
         given = ((each, getattr(self, each.name)) for each in fields(self) if each.init)
         shown = [
@@ -177,9 +168,6 @@ class Norm(Goal):
             for name, own in found
             if plant.discrete and own.looks_continuous
         ]
-
-    def _stricter(self, limit: float, reached: float, bound: float | None) -> Self:
-        return replace(self, below=min(self.below or limit, self._aimed(limit, reached, bound)))
 
     def _record(self) -> dict[str, Any]:
         """A number or a pair is kept as it was given, and any other system as a `Filter`."""

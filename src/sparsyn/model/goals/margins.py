@@ -1,8 +1,7 @@
 """Gain and phase margins at all the inputs at once, as a disk margin."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +25,6 @@ class Margins(Goal, kind="margins"):
     gain: float = 2
     phase: float = 45
     measure = "hinf"
-    _aim: float = field(default=math.inf, init=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -46,7 +44,7 @@ class Margins(Goal, kind="margins"):
         disk = max(
             2 * (self.gain - 1) / (self.gain + 1), 2 * math.tan(math.radians(self.phase) / 2)
         )
-        return min((1 - 64 * EPSILON) / disk, self._aim)
+        return (1 - 64 * EPSILON) / disk
 
     def _posed_on(self, plant: Plant) -> Plant:
         (x, unused, u), w = sources(plant), Source("w", plant.n_inputs)
@@ -58,8 +56,3 @@ class Margins(Goal, kind="margins"):
             f"the peak of S - I/2 at the inputs, for a gain margin of {self.gain:g} and a phase "
             f"margin of {self.phase:g} degrees in all loops at once"
         )
-
-    def _stricter(self, limit: float, reached: float, bound: float | None) -> Self:
-        stricter = replace(self)
-        vars(stricter)["_aim"] = min(self.limit, self._aimed(limit, reached, bound))
-        return stricter
