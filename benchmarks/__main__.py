@@ -12,6 +12,7 @@ NAMES = (
     "chains",
     "links",
     "goals",
+    "processes",
     "speed",
     "scale",
     "batch",

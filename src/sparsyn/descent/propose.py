@@ -5,16 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsyn.analysis.loop import close_loop
 from sparsyn.check.verdict import FEEDTHROUGH
 from sparsyn.descent.binding import on_binding_cases
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.finish import FALLBACK, Reached, finished
+from sparsyn.descent.modest import left_alone, most_modest
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.pinned import with_reachable_limits
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace, gain_space
 from sparsyn.descent.stabilize import shifted
 from sparsyn.descent.unsampled import unsampled
+from sparsyn.engine import runaway
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.model.cases import Tuning
@@ -52,7 +55,9 @@ class _Driver:
 
     @np.errstate(all="ignore")
     def exact(self) -> list[Candidate]:
-        """With one case and nothing to restrict the gain, the optimum needs no search."""
+        """No search is needed for a stable plant, or where nothing restricts the gain."""
+        if idle := left_alone(Multistart(self._tuning, self._space, self._run, self._starts)):
+            return self._space.candidates(*idle[0])
         problem, free = self._tuning.alone, self._tuning.chart is None and not self._starts
         if problem is None or problem.objective == "damping" or not free:
             return []
@@ -80,7 +85,7 @@ class _Driver:
         search = Multistart(tuning, self._space, run, starts)
         if resumed:
             search.budget.for_multistart = 0
-        found = _from_stable_gain(search) or _near_the_limit(search)
+        found = _held_back(search, _from_stable_gain(search)) or _near_the_limit(search)
         self.out_of_time = search.budget.expired
         if (
             tuning.guesses or tuning.chart or tuning.alone is None
@@ -95,10 +100,10 @@ def _from_stable_gain(search: Multistart) -> list[Reached]:
         return []
     tuning, stabilizer, budget = search.tuning, search.stabilizer, search.budget
     if not (tuning.minimises or tuning.limited):
-        found = [stabilizer.centred(stable, 25)]
+        found = [stable if tuning.chart else stabilizer.centred(stable, 25)]
         if search.warm:
             found = sorted([*found, *search.warm], key=stabilizer.excess)
-        return list(map(Reached, [*found, stable]))
+        return list(map(Reached, [*most_modest(search, found), *found, stable]))
     as_it_is = budget.run.local or search.guesses or tuning.chart
     centred = stable if as_it_is else stabilizer.centred(stable, budget.for_centring)
     starts = [stable] if budget.run.local else [*search.warm, *[centred] * (not as_it_is), stable]
@@ -110,6 +115,26 @@ def _from_stable_gain(search: Multistart) -> list[Reached]:
     if best is not None and search.breaks_limits(best):
         return _from_within_limits(search, best.x) or reached
     return reached
+
+
+def _held_back(search: Multistart, found: list[Reached]) -> list[Reached]:
+    """Where the goals reward any gain, keep a PI or PID within the speeds that the model covers."""
+    tuning, space, run = search.tuning, search.space, search.budget.run
+    if (
+        not (found and tuning.guesses and runaway.gain_ran_away(found[0].note))
+        or tuning.first.first.discrete
+    ):
+        return found
+    rates = (abs(np.linalg.eigvals(case.problem.first.A)).max() for case in tuning.cases)
+    fastest = SETTINGS.fastest_loop * max(*rates, tuning.decay)
+    reached = abs(np.linalg.eigvals(close_loop(tuning.first.first, space.gain(found[0].x)).A)).max()
+    if not 0 < fastest < reached:
+        return found
+    search = Multistart(
+        replace(tuning, fastest=fastest), space, replace(run, effort=0.25 * run.effort), []
+    )
+    note = runaway.HELD_BACK.format(SETTINGS.fastest_loop)
+    return [*(Reached(x, note) for x, _ in _from_stable_gain(search)[:1]), *found]
 
 
 def _from_within_limits(search: Multistart, x: Array) -> list[Reached]:

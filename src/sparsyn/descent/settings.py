@@ -20,6 +20,7 @@ class Settings:
     unready: float = 0.02  # A stage whose bursts still gain this much may take twice its share.
     most_direct_gain: float = 0.9  # Of Dyu K. From 1 up, any small delay makes the loop unstable,
     direct_gain_price: float = 5  # so a gain past it must be this much better, in log(norm).
+    fastest_loop: float = 100  # Times the plant's fastest pole. No model is true much further.
     relaxation: float = 30  # The last steps divide the weight by this, to see what it cost.
 
     # Quasi-Newton steps

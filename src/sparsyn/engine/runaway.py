@@ -7,11 +7,15 @@ from sparsyn.model.problem import Problem
 
 UNBOUNDED_GAIN = (
     "The optimum seems to need an unbounded gain, so the search stopped where a tenfold larger "
-    "one buys less than 0.1%."
+    "one buys less than 0.1%. To choose its size, require an Effort or set max_gain."
+)
+HELD_BACK = (
+    "The goals reward unlimited gain, so the search stopped where the loop is {:g} times as fast "
+    "as the plant's fastest pole. To choose the gain, require an Effort, or give it bounds."
 )
 EXHAUSTED_GAIN = (
     "The optimum seems to need an unbounded gain, so the search stopped before rounding took "
-    "over. Weight the inputs or set max_gain for a smaller one."
+    "over. For a smaller one, weight the inputs, require an Effort or set max_gain."
 )
 SLOW_POLE = (
     "The optimum seems to need a pole on the stability boundary, so the search stopped where a "
@@ -21,6 +25,10 @@ EXHAUSTED_POLE = (
     "The optimum seems to need a pole on the stability boundary, so the search stopped before "
     "rounding took over. Weight every state or set decay for a faster one."
 )
+
+
+def gain_ran_away(note: str) -> bool:
+    return UNBOUNDED_GAIN in note or EXHAUSTED_GAIN in note
 
 
 def runaway(problem: Problem, best: Matrix, near: Matrix) -> str:

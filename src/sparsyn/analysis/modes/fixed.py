@@ -105,7 +105,7 @@ def home_of(A: Array, near_pole: complex, numbers: Array, names: Names | None) -
 def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> FixedMode:
     name, plant = mode_name(problem, vertex, pole), problem.vertices[vertex]
     stable = abs(pole) < 1 - 1e-15 if plant.discrete else pole.real < 0
-    reason = f"The {name} {kind}."
+    reason = f"The {name} {with_advice_at_rest(kind, plant, pole)}."
     if problem.objective == "damping":
         reason = (
             f"The {name}, {oscillation(pole, float(plant.dt))}, {kind}, or ask for less damping."
@@ -117,24 +117,25 @@ def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> Fixed
             near = pole + 1e-9 * (abs(pole) + abs(plant.A).max() or 1.0)
             home = home_of(dense(plant.A), near, np.arange(plant.n_states), plant.names)
             reason += f" The mode lives in {home}." * (plant.n_states > 1)
-    return FixedMode(pole, " ".join(filter(None, [reason, *advice_at_rest(plant, pole)])))
+    return FixedMode(pole, reason)
 
 
-def advice_at_rest(plant: Plant, pole: complex) -> list[str]:
-    """For a mode that may be an integrator in a weight, or a common angle or a conserved total."""
-    if abs(pole - plant.discrete) > 1e-7 * abs(plant.A).max() or plant.n_states > MOST_DENSE_STATES:
-        return []
+def with_advice_at_rest(kind: str, plant: Plant, pole: complex) -> str:
+    """Hardware is no cure for a weight's integrator, a common angle or a conserved total."""
+    at_rest = abs(pole - plant.discrete) <= 1e-7 * abs(plant.A).max()
+    if not at_rest or plant.n_states > MOST_DENSE_STATES or neutral_states(plant) is None:
+        return kind
+    fact, _, remedy = kind.partition(". ")
+    otherwise = "measure it" if "sensor" in remedy else "let an input act on it"
     try:
         plant.without_neutral_modes()
     except InputError as refusal:
-        leak = "If it is a weight's integrator, give that a leak: 1 / (s + 0.001) for 1 / s."
-        return [leak] * ("but z does" in str(refusal))
-    if neutral_states(plant) is None:
-        return []
-    return [
-        "If it is a common angle or position, or a conserved total, design on "
-        "plant.without_neutral_modes(); on the command line, add --drop-neutral."
-    ]
+        leak = "If it is a weight's integrator, give that a leak, as in 1 / (s + 0.001)"
+        return f"{fact}. {leak}; if not, {otherwise}" if "but z does" in str(refusal) else kind
+    return (
+        f"{fact}. If it is a common angle or position, or a conserved total, design on "
+        f"plant.without_neutral_modes(), which is --drop-neutral; if not, {otherwise}"
+    )
 
 
 def _candidates(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsyn.analysis.modes.fixed import advice_at_rest, fixed_mode, home_of, mode_name
+from sparsyn.analysis.modes.fixed import fixed_mode, home_of, mode_name, with_advice_at_rest
 from sparsyn.analysis.modes.unstable_poles import Limit
 from sparsyn.check.fixed_modes import split_by_loops
 from sparsyn.model.enclosure import EPSILON
@@ -165,8 +165,10 @@ def _stuck_mode(problem: Problem, vertex: int) -> str | None:
 
     if len(stuck := loop.unmoved(poles, size, unstable=True)):
         pole = limit.outermost(stuck)
-        said = f"The likely obstacle is the {named(pole)}, which {_kind(loop, pole, size)}."
-        return " ".join([said, *advice_at_rest(problem.vertices[vertex], pole * scaling.rate)])
+        kind = with_advice_at_rest(
+            _kind(loop, pole, size), problem.vertices[vertex], pole * scaling.rate
+        )
+        return f"The likely obstacle is the {named(pole)}, which {kind}."
     pole = limit.outermost(poles)
     if single.gain_limits is not None and loop.holds(pole, single.gain_limits):
         return (

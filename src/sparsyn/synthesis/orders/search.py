@@ -39,6 +39,8 @@ _MOST_STALLS = 3
 _MOST_STATES_TO_REDUCE = 150
 # A polytope's bound is lowered directly where it is this far above the worst vertex.
 _LOOSE_BOUND = 0.02
+# Up to this order, testing the Riccati controller by descent takes a fraction of a second.
+_MOST_STATES_TO_DOUBT = 12
 
 
 class Found(NamedTuple):
@@ -69,7 +71,10 @@ class OrderSearch:
         """Each controller that was the best so far, the latest first."""
         with np.errstate(all="ignore"):
             if not ((self._run.local and self._specification.start) or self._solved_by_riccati()):
+                # The climb must not know of these, so as to repeat that of a lower order.
+                spoilt, self._found, self._tried_static = self._found, [], False
                 self._climb()
+                self._found = sorted([*self._found, *spoilt], key=lambda each: each.merit)
             self._from_start()
         found = [each.candidate for each in self._found]
         if (self._cut_short or self._full.cut_short) and not self.satisfied:
@@ -114,7 +119,16 @@ class OrderSearch:
         self._offer((each, "") for each in found)
         if not (self.satisfied or run.expired):
             self._static(run)
-        return self.satisfied or run.expired or self._reached(self._race.estimated(found[0]).norm)
+        if self.satisfied or run.expired:
+            return True
+        merit = self._race.estimated(found[0])
+        # Rounding can spoil the equations, and a short descent then shows it.
+        if full.n_states <= _MOST_STATES_TO_DOUBT:
+            trial = replace(run, effort=0.2 * run.effort, local=True)
+            lower = self._race.descended(found[0].orders, found[:1], trial)
+            if lower is not None and lower.merit.beats(merit, 5 * WORTHWHILE):
+                self._take(lower, run)
+        return self._reached(merit.norm)
 
     def _reached(self, optimum: float) -> bool:
         """A norm well below the Riccati controller's shows that rounding spoilt that one."""

@@ -1,0 +1,71 @@
+"""Where only stability is asked, choose a controller that an engineer would install."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.response import damping_ratios
+from sparsyn.descent.finish import Reached
+from sparsyn.descent.multistart import Multistart
+from sparsyn.descent.settings import SETTINGS
+from sparsyn.model.matrices import Array
+
+STABLE_ALREADY = "The plant is stable already, so the gain is zero. To improve on it, give an objective or decay."
+# A loop is well damped from this ratio up, and quick enough if its slowest pole has this share of
+# the speed of the plant's slowest. Of those within a tenth of the best, the smallest is taken.
+_WELL_DAMPED, _QUICK, _AS_GOOD = 0.5, 0.1, 0.9
+_SHRINKINGS = 10.0 ** (-np.arange(1, 17) / 2)
+
+
+class _Judged(NamedTuple):
+    merit: float
+    x: Array
+
+
+def left_alone(search: Multistart) -> list[Reached]:
+    """No feedback at all, if the form allows that and the plant needs none."""
+    tuning, zero = search.tuning, np.zeros(search.space.dimension)
+    if tuning.minimises or tuning.limited or tuning.chart or tuning.guesses or search.warm:
+        return []
+    stable = not search.space.gain(zero).any() and search.stabilizer.excess(zero) < -1e-12
+    return [Reached(zero, STABLE_ALREADY)] * stable
+
+
+def most_modest(search: Multistart, found: Sequence[Array]) -> list[Array]:
+    """A smaller gain, or one of the form's guesses, if that does clearly better than what was found."""
+    plant = search.tuning.first.first
+    if plant.n_states > SETTINGS.most_states_for_gramians or search.budget.expired:
+        return []
+    rates = abs(np.linalg.eigvals(plant.A) - plant.discrete)
+    moving = rates[rates > 1e-10 * rates.max()]
+    wanted = _QUICK * float(moving.min()) if len(moving) else 0.0
+    if not search.guesses and _judged(search, found[0], 0.0).merit >= _AS_GOOD / 2:
+        return []
+    first = _judged(search, found[0], wanted)
+    smaller = [] if search.tuning.chart else [share * found[0] for share in _SHRINKINGS]
+    others = [first, *(_judged(search, x, wanted) for x in [*search.guesses, *smaller])]
+    best = max(each.merit for each in others)
+    good = [each for each in others if each.merit >= _AS_GOOD * best]
+    if not best > 0 or (not search.guesses and first.merit >= best / 2):
+        return []
+    return [
+        min(
+            good, key=lambda each: (search.space.size(each.x), np.linalg.norm(each.x), -each.merit)
+        ).x
+    ]
+
+
+def _judged(search: Multistart, x: Array, wanted: float) -> _Judged:
+    """One for a loop that is well damped and quick enough, and zero beyond the limit."""
+    if not (excess := search.stabilizer.excess(x)) < 0:
+        return _Judged(0.0, x)
+    K = search.space.gain(x)
+    loops = [
+        close_loop(plant, K) for case in search.tuning.cases for plant in case.problem.vertices
+    ]
+    ratio = min(damping_ratios(np.linalg.eigvals(each.A), each.discrete).min() for each in loops)
+    return _Judged(
+        min(ratio / _WELL_DAMPED, 1.0) * (min(-excess / wanted, 1.0) if wanted else 1.0), x
+    )
