@@ -7,7 +7,7 @@ from scipy import linalg, signal
 import sparsyn
 from sparsyn import Plant, Realization, Structure
 from sparsyn.check.ties import tie_fault
-from sparsyn.model.forms.template import pid_template
+from sparsyn.model.problem import pose
 
 SHARED = Structure.from_basis([np.eye(2)])
 
@@ -149,8 +149,10 @@ def test_every_pid_of_a_tied_form_passes(seed):
     basis = rng.normal(size=shape) * 10.0 ** rng.integers(-3, 4, shape) * (rng.random(shape) < 0.6)
     basis[0, 0, 0], basis[:, -1] = 1.0, basis[:, -1] * (seed % 3)
     structure = Structure.from_basis(basis)
-    template = pid_template(structure, dt, sparsyn.PID(10.0 ** rng.uniform(-4, 2)))
+    m, p = structure.shape
+    problem = pose(Plant(-np.eye(m), np.eye(m), Cy=np.eye(p, m), dt=dt), structure)
+    template = sparsyn.PID(10.0 ** rng.uniform(-4, 2))._template(problem)
     span = template.free.basis
     weights = rng.normal(size=span.shape[1]) * 10.0 ** rng.integers(-3, 4, span.shape[1])
-    controller = template.realization(template.free.gain(span @ weights))
+    controller = Realization._of_gain(template.fixed + template.free.gain(span @ weights), (m, p))
     assert tie_fault(structure, controller, bool(dt)) is None

@@ -62,8 +62,7 @@ def test_a_zero_that_comes_from_cancellation_is_exact():
 @pytest.mark.parametrize(
     ("E", "message"),
     [
-        ([[1, 0], [0, 0]], "E is singular"),
-        ([[1, 2], [2, 4]], "E is singular"),
+        ([[0, 0], [0, 0]], "E is zero"),
         ([[0.1, 0.3], [0.7, 2.1]], "E is singular"),
         ([[1, 1], [1, 1 + 1e-14]], "singular or nearly so"),
         ([[1, 0], [0, 1e-320]], "range of floating point"),

@@ -22,12 +22,12 @@ MIDDLE = dict(zip(MATRIX_NAMES, map(RANDOM.standard_normal, SHAPES), strict=True
 RADIUS = 1e-9
 UNCERTAIN = Plant(**{k: Enclosure(M, RADIUS + 0 * M) for k, M in MIDDLE.items()}, dt=1)
 K = RANDOM.standard_normal((2, 2))
-LINKS = Communication(Structure.from_graph(np.ones((2, 2)), states=[2, 1], outputs=1), 1, 2)
+LINKS = Communication(Structure.from_graph(np.ones((2, 2)), states=[2, 1], outputs=1), 1, 2, True)
 WEIGHT = ([0.7, 0.1], [3, 1])
 JOINS = {
     "enlarged": lambda plant: enlarged(plant, 2),
     "closed": lambda plant: closed_in_part(plant, K),
-    "wired": LINKS.wired,
+    "wired": lambda plant: LINKS.applied(plant, ()),
     "channels": H2(w=[3, 0], z=1, weight=WEIGHT)._posed_on,
     "sensitivity": Sensitivity(at="inputs", weight=WEIGHT)._posed_on,
     "complementary": Complementary(weight=0.3)._posed_on,
@@ -52,8 +52,8 @@ def test_a_join_carries_every_error(join):
 def test_rounding_is_bounded_and_copies_are_exact():
     plant = Plant(**MIDDLE, dt=1)
     A, B, Cy = (exact(MIDDLE[name]) for name in ("A", "B", "Cy"))
-    assert encloses(closed_in_part(plant, K)._enclosed("A"), A + B @ exact(K) @ Cy)
-    for join in (JOINS["enlarged"], LINKS.wired, Sensitivity(weight=([1], [1, 0.5]))._posed_on):
+    assert encloses(closed_in_part(plant.replace(Dyu=0), K)._enclosed("A"), A + B @ exact(K) @ Cy)
+    for join in (JOINS["enlarged"], JOINS["wired"], Sensitivity(weight=([1], [1, 0.5]))._posed_on):
         assert not join(plant)._errors
 
 

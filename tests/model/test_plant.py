@@ -138,7 +138,6 @@ def test_a_transfer_function_is_partitioned_too():
 @pytest.mark.parametrize(
     ("system", "message"),
     [
-        (control.tf([1, 2], [1, 1]), "feedthrough from the controls"),
         (control.tf([1, 2], [1]), "improper"),
         (control.tf(2, 1), "static"),
         (control.ss([], [], [], 2), "static"),

@@ -74,7 +74,7 @@ class Room(NamedTuple):
 def room_of(discs: Discs, problem: Problem, ratio: float) -> Room:
     """Sampled, a disc's logarithm lies in another disc, or far to the left if it nears zero."""
     (s, radii), dt = discs, float(problem.first.dt)
-    (low, high), cosine = problem.band or (0.0, math.inf), math.sqrt(1 - ratio**2)
+    (low, high), cosine = problem.band or (0.0, math.inf), math.sqrt((1 - ratio) * (1 + ratio))
     with np.errstate(all="ignore"):
         if dt:
             share, left = radii / abs(s), -np.log(SUMS * (abs(s) + radii) + 1e-300)

@@ -73,6 +73,8 @@ def gain_fault(problem: Problem, K: Matrix) -> str | None:
     """What no certificate could make up for."""
     if fault := structure_fault(problem, K):
         return fault
+    if problem.first._is_delayed and problem.objective != "dead_time":
+        return "this kind of certificate does not cover the plant's dead time"
     if not all(is_well_posed(plant, K) for plant in problem.vertices):
         return ILL_POSED
     if problem.objective == "h2" and not problem.first.discrete:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from sparsyn.model.conversions.dead_time import Delayed, as_delays
 from sparsyn.model.conversions.neutral import without_neutral_modes
+from sparsyn.model.conversions.sampling import require_room_to_sample
 from sparsyn.model.conversions.systems import around_system, partitioned_system
 from sparsyn.model.converted import Converted
 from sparsyn.model.enclosure import Enclosure
@@ -248,6 +249,7 @@ class Plant(Converted):
                 "expected one in continuous time."
             )
         dt = as_number("dt", dt)
+        require_room_to_sample(self.A)
         delayed, (nz, nw) = self._as_delayed().sampled(dt), self.Dzw.shape
         if self._inside is None:
             changes = Equations.split(delayed.core, nz, nw, delayed.A.shape[0])

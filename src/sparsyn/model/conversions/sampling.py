@@ -17,8 +17,7 @@ _MOST_SPARSE_STATES = 2000
 _SERIES_NORM, _LAST_TERM = 0.25, 1e-22
 
 
-def zero_order_hold(A: Matrix, inputs: list[Matrix], dt: float) -> list[Array]:
-    """``exp(A dt)``, then the integral of ``exp(A t) B`` over a period for each B. All dense."""
+def require_room_to_sample(A: Matrix) -> None:
     n = A.shape[0]
     advice = "For a short period, Euler's I + dt A, dt B and dt Bw stay sparse."
     if sparse.issparse(A) and n > _MOST_SPARSE_STATES:
@@ -27,6 +26,12 @@ def zero_order_hold(A: Matrix, inputs: list[Matrix], dt: float) -> list[Array]:
             f"the limit is {_MOST_SPARSE_STATES:,}. {advice}"
         )
     require_memory(320.0 * n * n, f"Sampling {n:,} states", advice)
+
+
+def zero_order_hold(A: Matrix, inputs: list[Matrix], dt: float) -> list[Array]:
+    """``exp(A dt)``, then the integral of ``exp(A t) B`` over a period for each B. All dense."""
+    require_room_to_sample(A)
+    n = A.shape[0]
     A = dense(A)
     with np.errstate(all="ignore"):
         balanced, (units, _) = linalg.matrix_balance(A, permute=False, separate=True)

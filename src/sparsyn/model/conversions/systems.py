@@ -10,13 +10,14 @@ from sparsyn.model.conversions.descriptor import descriptor_of
 from sparsyn.model.conversions.transfer import (
     StateSpace,
     is_state_space,
+    may_be_unstable,
     side_by_side,
     state_space_of,
 )
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.equations import Equations
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Array, as_matrix
+from sparsyn.model.matrices import Array, Matrix, as_matrix
 from sparsyn.model.names import Names, labels_of
 
 
@@ -30,10 +31,7 @@ def around_system(
     taps = np.eye(p)
     if (ports := split_delays(delays, _coupled(G))) is None:
         # Each input then drives states of its own, and each entry is delayed as it leaves them.
-        columns = (state_space_of("system", system, column=k) for k in range(m))
-        G = side_by_side(
-            [(p * k + np.arange(p), [k], G) for k, G in enumerate(columns)], (p * m, m)
-        )
+        G = _inputs_apart(system, G)
         ports, taps = (np.zeros(m), delays.T.ravel() * _coupled(G).any(axis=1)), np.tile(taps, m)
     _require_dynamics(G.A.shape[0] + bool(dt and delays.any()))
     noise, inputs = np.eye(p, 2 * m + p, m), np.eye(m, 2 * m + p, m + p)
@@ -52,12 +50,43 @@ def around_system(
     return arguments, G.caveats, None if dt or not any(map(np.any, ports)) else inside
 
 
-def _coupled(G: StateSpace) -> Array:
-    """The entries that its zeros leave a path for."""
-    A, B, C, D = (each.pattern for each in G[:4])
+def _inputs_apart(system: Any, G: StateSpace) -> StateSpace:
+    """With an output for each entry. A state that no input reaches is kept once."""
+    (p, m), reached = G.D.shape, _reached(G).toarray()
+    reached[:, 0] |= ~reached.any(axis=1)
+    if is_state_space(system):
+        columns = [
+            StateSpace(G.A[own][:, own], G.B[own][:, [k]], G.C[:, own], G.D[:, [k]])
+            for k, own in enumerate(reached.T)
+        ]
+    else:
+        columns = [state_space_of("system", system, column=k) for k in range(m)]
+    parts = [(p * k + np.arange(p), [k], column) for k, column in enumerate(columns)]
+    apart = side_by_side(parts, (p * m, m))
+    if _unstable_count(apart, bool(G.dt)) == _unstable_count(G, bool(G.dt)):
+        return apart
+    said = (
+        "The delays are not sums of one for each input and one for each output, so the claim is "
+        "about a plant in which each input has its own copy of an integrator or an unstable pole."
+    )
+    return apart._replace(caveats=(*apart.caveats, said))
+
+
+def _unstable_count(G: StateSpace, discrete: bool) -> int:
+    return sum(may_be_unstable(pole, discrete) for pole in np.linalg.eigvals(G.A.value))
+
+
+def _reached(G: StateSpace) -> Matrix:
+    """The states that its zeros leave a path to, from each input."""
+    A, B = G.A.pattern, G.B.pattern
     while (further := B + A @ B).nnz > B.nnz:
         B = further
-    return (C @ B + D).toarray()
+    return B
+
+
+def _coupled(G: StateSpace) -> Array:
+    """The entries that its zeros leave a path for."""
+    return (G.C.pattern @ _reached(G) + G.D.pattern).toarray()
 
 
 def partitioned_system(

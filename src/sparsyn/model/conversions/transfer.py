@@ -102,7 +102,7 @@ def _realized(name: str, entries: Entries, discrete: bool, exactly: bool) -> Sta
         exact, cancelled = _from_ratios(entries)
     if exactly:
         return exact._replace(caveats=())
-    if unstable := _named([p for p in cancelled if _may_be_unstable(p, discrete)]):
+    if unstable := _named([p for p in cancelled if may_be_unstable(p, discrete)]):
         said = f"In {name}, a zero cancels the unstable {unstable}. The claim is about the rest."
         exact = exact._replace(caveats=(*exact.caveats, said))
     if isinstance(entries[0][0], Roots):
@@ -129,7 +129,7 @@ def _realized(name: str, entries: Entries, discrete: bool, exactly: bool) -> Sta
     return StateSpace(A, B, C, exact.D, None, (*exact.caveats, f"{said}."))
 
 
-def _may_be_unstable(pole: complex, discrete: bool) -> bool:
+def may_be_unstable(pole: complex, discrete: bool) -> bool:
     return abs(pole) > 1 - 1e-6 if discrete else pole.real >= -1e-6 * abs(pole)
 
 
