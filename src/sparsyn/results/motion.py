@@ -224,8 +224,8 @@ class _Integration:
         longest = self.lags.min(initial=np.median(np.diff(times)) if self.varies else np.inf)
         states, options = np.empty((len(times), len(x))), {"rtol": 1e-7, "atol": 1e-9 * size}
         slopes = self._slopes if self.motion.clipping else self._slopes(0.0, x)
-        for self.stretch in pairwise(self._breaks):
-            first, last = self.stretch
+        for first, last in pairwise(self._breaks):
+            self.stretch = first, last
             solver = Radau(self._change, first, x, last, longest, jac=slopes, **options)
             while solver.status == "running":
                 try:

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 # Two of these and a macro's own words stay within the 63 characters that C99 tells apart.
 _LONGEST_NAME = 22
 _WIDTH = 92
+# C99 promises that a linker tells names apart by this many characters.
+_LINKED = 31
 
 
 def _word(name: object) -> str:
@@ -36,6 +38,21 @@ def suffixes_of(names: Iterable[object]) -> list[str]:
             taken.add(word)
         suffixes.append(word)
     return suffixes
+
+
+def stand_ins(names: Iterable[str], prefix: str) -> dict[str, str]:
+    """A short name for each function that a linker might take for an earlier one."""
+    seen, short = set(), {}
+    for index, name in enumerate(names):
+        if name[:_LINKED] in seen:
+            short[name] = f"{prefix}_f{index}"
+        seen.add(name[:_LINKED])
+    return short
+
+
+def table(declaration: str, entries: Iterable[object]) -> str:
+    rows = textwrap.wrap(", ".join(map(str, entries)), 92, break_on_hyphens=False)
+    return "\n".join([f"static const {declaration}[] = {{", *(f"    {row}" for row in rows), "};"])
 
 
 def harmless(text: object) -> str:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from typing import Any
 
 from scipy import sparse
 from scipy.io import mmwrite
@@ -20,7 +21,14 @@ from sparsyn.results.labels import given_names, labels
 _NAME_TITLES = ("input", "measurement")
 
 
-def export(design: Design, path: PathLike, *, laws: bool = False) -> None:
+def export(
+    design: Design,
+    path: PathLike,
+    *,
+    laws: bool = False,
+    limits: Any = None,
+    precision: str = "double",
+) -> None:
     """Write the design in the format of the path's extension, with every digit.
 
     .csv, .mtx: the gain K of ``u = K y`` alone, as a table of numbers or in Matrix Market's form.
@@ -31,15 +39,25 @@ def export(design: Design, path: PathLike, *, laws: bool = False) -> None:
 
     laws: write a CSV file with a row for each free entry of K, under the agents' names. For a
         controller with states, it has those of A, B, C and D.
+    limits: ``(low, high)`` for u, each None, a number or one for each input. The C gains a step
+        that takes set-points, clips u and does not wind up; a reset; and a bumpless start.
+    precision: "double" or "float", for the C. Rounded coefficients are checked again, and refused
+        if they fail.
     """
     states = as_design(design).solved and design.realization.n_states > 0
     suffix = export_suffix(
         path, design.structure.shape, laws, states, design._problem.first.discrete
     )
+    if not isinstance(precision, str) or precision not in ("double", "float"):
+        raise InputError(f"precision is {precision!r:.40}; expected 'double' or 'float'.")
+    if suffix != ".c" and (limits is not None or precision != "double"):
+        raise InputError(
+            f"{path} ends in {suffix!r}; expected .c, since limits and precision are for code."
+        )
     if suffix in CONTAINERS:
         save(design, path)
     elif suffix == ".c":
-        write_together(c_files(design, as_path(path)))
+        write_together(c_files(design, as_path(path), limits, precision))
     elif suffix == ".mtx":
         buffer = io.BytesIO()
         mmwrite(buffer, sparse.coo_array(design.K), precision=17, symmetry="general")
@@ -75,8 +93,8 @@ def export_suffix(
     if suffix == ".c" and states and not discrete:
         raise InputError(
             f"{path} would step a sampled copy of a controller with states in continuous time, "
-            "which the certificate does not cover. Design on plant.sampled(dt) instead. The "
-            "command line needs that plant in a file, since --dt samples nothing."
+            "which the certificate does not cover. Design on plant.sampled(dt) instead, or with "
+            "--sample DT on the command line."
         )
     if states and not laws and suffix in (".csv", ".mtx"):
         raise InputError(
