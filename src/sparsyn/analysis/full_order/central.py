@@ -50,7 +50,7 @@ def h2_controller(plant: Plant, regularisation: float = 0.0) -> Loop | None:
         return None
     # D comes first, or it would pass the added noise straight to the added cost.
     loop = close_loop(plant, D)
-    shifted = replace(plant, A=loop.A, Bw=loop.B, Cz=loop.C, Dzw=loop.D)
+    shifted = plant.replace(A=loop.A, Bw=loop.B, Cz=loop.C, Dzw=loop.D)
     plant = regularised(shifted, regularisation)
     loop = close_loop(plant, np.zeros_like(D))
     control = Riccati(replace(loop, B=plant.B, D=plant.Dzu)).solve()
