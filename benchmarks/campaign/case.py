@@ -19,7 +19,8 @@ class Case:
     """`planted` is "diagonal" if a gain with a diagonal P meets the problem, "any" if some does.
 
     `gain` is that gain. With nothing planted it may still be set, to one in the structure that
-    falls short. The method "analyze" stands for `analyze` of it.
+    falls short. The method "analyze" stands for `analyze` of it. Any solution of the `harder`
+    problem solves this one.
     """
 
     seed: int
@@ -32,6 +33,7 @@ class Case:
     planted: str | None
     labels: dict
     gain: np.ndarray | None = None
+    harder: "Case | None" = None
     _loops: dict = field(default_factory=dict, init=False, repr=False)
 
     def plant(self):
