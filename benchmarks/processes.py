@@ -52,8 +52,9 @@ def main(arguments=None):
                 print(f"  {kind} {name}: {ratio:.4f} times the reference, {seconds:.1f} s")
         _, ratios, times = zip(*rows, strict=True)
         print(
-            f"{kind}: {sum(ratio <= 1.02 for ratio in ratios)} of {len(rows)} within 2%; ratios from "
-            f"{min(ratios):.4f} to {max(ratios):.4f}; median {statistics.median(times):.2f} s of CPU",
+            f"{kind}: {sum(ratio <= 1.02 for ratio in ratios)} of {len(rows)} within 2%; "
+            f"ratios from {min(ratios):.4f} to {max(ratios):.4f}; "
+            f"median {statistics.median(times):.2f} s of CPU",
             flush=True,
         )
 

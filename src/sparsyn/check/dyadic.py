@@ -143,7 +143,7 @@ class Dyadic:
         if self.error is None:
             return self
         with np.errstate(all="ignore"):
-            units = np.sqrt(np.clip(self.enclosed().value.diagonal(), 1e-200, 1e200))
+            units = _room_in_each_row(self.enclosed().value)
             error = size_of(np.maximum(self.error, self.error.T))
             shift = SUMS * units * (error @ (1 / units))
         return self.midpoint - np.diag(shift) if np.isfinite(shift).all() else 0 * self.midpoint
@@ -159,6 +159,16 @@ class Dyadic:
         except OverflowError:
             value = np.full(self.shape, np.nan)
         return Enclosure(value, EPSILON * abs(value) + UNDERFLOW + SUMS * self._doubt)
+
+
+def _room_in_each_row(M: Array) -> Array:
+    """The roots of what each diagonal entry has to spare. Any positive units are valid."""
+    units = np.sqrt(np.clip(np.nan_to_num(M.diagonal()), 1e-200, 1e200))
+    try:
+        inverse = np.linalg.inv(M / np.outer(units, units) + 1e-14 * np.eye(len(M)))
+    except np.linalg.LinAlgError:
+        return units
+    return units / np.sqrt(np.clip(np.nan_to_num(abs(inverse.diagonal())), 1.0, 1e14))
 
 
 def bit_length(integers: Array) -> int:

@@ -12,7 +12,10 @@ from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.model.matrices import Array
 
-STABLE_ALREADY = "The plant is stable already, so the gain is zero. To improve on it, give an objective or decay."
+STABLE_ALREADY = (
+    "The plant is stable already, so the gain is zero. "
+    "To improve on it, give an objective or decay."
+)
 # A loop is well damped from this ratio up, and quick enough if its slowest pole has this share of
 # the speed of the plant's slowest. Of those within a tenth of the best, the smallest is taken.
 _WELL_DAMPED, _QUICK, _AS_GOOD = 0.5, 0.1, 0.9
@@ -34,7 +37,7 @@ def left_alone(search: Multistart) -> list[Reached]:
 
 
 def most_modest(search: Multistart, found: Sequence[Array]) -> list[Array]:
-    """A smaller gain, or one of the form's guesses, if that does clearly better than what was found."""
+    """A smaller gain or one of the form's guesses, if that is clearly better than `found`."""
     plant = search.tuning.first.first
     if plant.n_states > SETTINGS.most_states_for_gramians or search.budget.expired:
         return []

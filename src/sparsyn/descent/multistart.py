@@ -21,8 +21,6 @@ from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 
-_ROUNDS = (Round(4, 0.02), Round(2, 0.04))
-
 
 class Multistart:
     """`warm` holds the coordinates of the starts that were given."""
@@ -103,8 +101,9 @@ class Multistart:
             return None
         end = budget.spent + budget.for_searching
         best = min(descents, key=lambda descent: descent.point.value)
+        unanimous = False
         if len(self.guesses) > 1 and budget.for_multistart > SETTINGS.rival_burst:
-            best = self._race(descents)
+            best, unanimous = self._race(descents)
         if budget.run.local:
             self._first_descent(best, budget.for_searching)
             return best
@@ -123,20 +122,29 @@ class Multistart:
         self._first_descent(best, share * budget.for_searching)
         # Other starts can wait for as long as this one gains more than they are likely to.
         self.while_gaining(best, end - budget.spent, SETTINGS.fast)
-        if self.done(best) or (not best.cost.smooth and self._at_lower_bound(best)):
+        if unanimous or self.done(best) or (not best.cost.smooth and self._at_lower_bound(best)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
 
-    def _race(self, descents: list[LocalSearch]) -> LocalSearch:
+    def _race(self, descents: list[LocalSearch]) -> tuple[LocalSearch, bool]:
+        """The winner, and whether its few unknowns and its rivals leave no doubt of its minimum."""
+        run: list[LocalSearch] = []
+
         def advanced(descent: LocalSearch, share: float) -> LocalSearch:
+            run.append(descent)
             if not any(map(self.done, descents)):
                 self.descend(descent, share * self.budget.for_searching, SETTINGS.rival_tolerance)
             return descent
 
         def tied(a: LocalSearch, b: LocalSearch) -> bool:
-            return b.point.value - a.point.value < SETTINGS.same_minimum
+            return abs(b.point.value - a.point.value) < SETTINGS.rival_tolerance
 
-        return raced(descents, _ROUNDS, advanced, lambda each: each.point.value, tied)[0]
+        few = self.space.dimension <= SETTINGS.few_unknowns
+        rounds = (Round(2 if few else 4, 0.02), Round(2, 0.04))
+        winner = raced(descents, rounds, advanced, lambda each: each.point.value, tied)[0]
+        return winner, few and self.budget.run.effort <= 1 and all(
+            tied(winner, each) for each in run
+        )
 
     def _cheap_control(self, best: LocalSearch) -> LocalSearch:
         """H2 designs with ever cheaper inputs, for as long as they lower the cost.

@@ -66,6 +66,7 @@ class Settings:
     fast: float = 5e-3  # A burst that gains this much is a better bet than another start.
     rival_burst: int = 10  # Other starts are judged more often,
     rival_tolerance: float = 3e-3  # and only until they can be ranked.
+    few_unknowns: int = 3  # A form's guesses cover so few, if the best two end at one minimum.
     patience: int = 6  # One is dropped unless this many bursts like its last would win,
     same_gain: float = 0.2  # or once it is this near to the best gain, relatively.
     same_minimum: float = 1e-3  # Closer values are one minimum, found twice.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sparsyn.model.forms.chart import Chart
-from sparsyn.model.matrices import Array, Matrix
+from sparsyn.model.matrices import Array, Matrix, stored
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
 
@@ -101,10 +101,14 @@ class Tuning:
         """The cases share the units of the gain and of time. Each goal has its own for the rest."""
         shared, cases = balance(self.first, deadline), []
         own: dict[tuple[object, ...], Scaling] = {}
+        by_loop: dict[bytes, Array] = {}
         for case in self.cases:
             key = case.goal, case.controller_alone, case.problem.first.n_states
             if key not in own:
-                own[key] = balance(case.problem).with_gain_units_of(shared) if own else shared
+                scaling = balance(case.problem).with_gain_units_of(shared) if own else shared
+                # Goals on one loop share its states' units, and so can share its factorisation.
+                states = by_loop.setdefault(stored(case.problem.first.A).tobytes(), scaling.states)
+                own[key] = scaling if states is scaling.states else replace(scaling, states=states)
             unit = own[key].norm_unit(case.problem) / shared.norm_unit(self.first)
             cases.append(replace(case.changed(own[key].problem), unit=unit))
         units = shared.per_entry(self.first.structure)

@@ -72,7 +72,17 @@ class Specification:
 
         Dead time gives way to approximants, unless the cases are to be `delayed` as they truly are.
         """
-        cases, states = self._open_cases if delayed else self._rational_cases, len(owners)
+        key = tuple(np.asarray(owners).tolist()), delayed
+        if key not in (known := vars(self).setdefault("_known", {})):
+            if len(known) > 3:
+                known.clear()
+            known[key] = self._enlarged(
+                owners, self._open_cases if delayed else self._rational_cases
+            )
+        return list(known[key])
+
+    def _enlarged(self, owners: Sequence[int] | Array, cases: list[Case]) -> list[Case]:
+        states = len(owners)
         if states:
             running = (~np.isin(owners, self._idle(case.variant)) for case in cases)
             pairs = zip(cases, running, strict=True)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from sparsyn.analysis.balancing import balancing_units, in_units
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.gains import has_no_response, true_gain
 from sparsyn.analysis.measurement.storage import Doubles, precise_solvers, solvers
-from sparsyn.analysis.norms import highest_peak
+from sparsyn.analysis.norms import highest_peak, hinf_norm
 from sparsyn.analysis.precision.algebra import MOST_TERMS, expansions, rounded, symmetrised
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.dyadic import Dyadic
@@ -84,9 +85,9 @@ def certified_norm(problem: Problem, K: Array) -> CertifiedNorm:
                 return CertifiedNorm(search.norm, certificate, type(solver) is not Doubles)
         if len(tried) == 1 and has_no_response(plant, K, plant.discrete or kind is _HinfProver):
             return _zero_norm((kind(problem, K, each) for each in solvers(plant, K)), gamma)
-    for search in reversed(tried):
+    for slack, search in product(_LOOSE, reversed(tried)):
         with suppress(*_DEFEATS):
-            if (certificate := search.first(search.norm, _LOOSE, gamma)) is not None:
+            if (certificate := search.first(search.norm, [slack], gamma)) is not None:
                 return CertifiedNorm(None, certificate)
     return CertifiedNorm()
 
@@ -156,8 +157,8 @@ class _NormProver:
     @property
     def slacks(self) -> tuple[float, ...]:
         """More digits cure what a wider margin would."""
-        if type(self.solver) is not Doubles:
-            return _TIGHT[:1]
+        if type(self.solver) is not Doubles:  # But not the errors of a conversion.
+            return _TIGHT if self.problem.first._errors else _TIGHT[:1]
         return _TIGHT[1:] if self.problem.first.n_states > _MOST_STATES_FOR_TIGHTEST else _TIGHT
 
 
@@ -204,6 +205,11 @@ class _HinfProver(_NormProver):
     def price(self, shape: int) -> float:
         """The most that a margin adds to the square of the gain, by its Gramian's dissipation."""
         loop, root = self.solver.loop, np.sqrt(self.solver.margins[shape])[:, None]
+        # On a stiff loop that bound can be a million times too high, so a small one is measured.
+        if type(self.solver) is Doubles and len(root) <= _MOST_STATES_FOR_TIGHTEST:
+            states = replace(loop, C=np.diag(root[:, 0]), D=np.zeros(loop.B.shape))
+            if price := 1.5 * hinf_norm(states) ** 2:
+                return price
         EB = self.extra(shape) @ loop.B
         cross = np.linalg.norm(rounded(loop.A.T @ EB if loop.discrete else EB) / root, 2)
         direct = np.linalg.norm(rounded(loop.B.T @ EB), 2) if loop.discrete else 0.0
