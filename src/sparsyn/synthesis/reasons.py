@@ -11,12 +11,17 @@ from sparsyn.analysis.modes.limiting import limiting_mode
 from sparsyn.analysis.response import gains_at_ends
 from sparsyn.check.controller import CaseVerdict
 from sparsyn.check.dyadic import Dyadic
+from sparsyn.model.conversions.neutral import neutral_states
 from sparsyn.model.errors import either
 from sparsyn.model.matrices import dense, is_zero, largest_entry
+from sparsyn.model.names import Names, listed_states
 from sparsyn.model.specification import Specification
 from sparsyn.results.goal_results import CaseResult, severity
 from sparsyn.results.tables import proved_text
 from sparsyn.synthesis.review import Review
+
+# Beyond it, looking for a neutral mode would take longer than many a design.
+_MOST_STATES_FOR_DRIFT = 300
 
 
 def finding(review: Review) -> str:
@@ -65,6 +70,7 @@ def qualifications(review: Review) -> tuple[str, ...]:
         *rounding,
         _dead_time_caveat(review),
         _direct_gain_caveat(review),
+        *_drift_caveats(review),
         *review.specification.caveats,
         *review.controller._caveats,
     ]
@@ -94,6 +100,19 @@ def _direct_gain_caveat(review: Review) -> str:
         f"The direct gain around the loop, Dyu D, has a spectral radius of {radius:.3g}. "
         "From 1 up, any small delay makes the loop unstable, so do not install it as it is."
     )
+
+
+def _drift_caveats(review: Review) -> list[str]:
+    """In doubles 1.1 - 0.7 - 0.4 is not zero, so a common angle may be stable by rounding alone."""
+    points = review.specification.plants if review.passed else []
+    return [
+        f"A mode in {listed_states(plant.names or Names(), states)} is at rest but for the "
+        "rounding of the plant's numbers, and only that makes it stable. If it is a common angle "
+        "or position, or a conserved total, design on plant.without_neutral_modes()."
+        for plant in (getattr(point, "vertices", [point])[0] for point in points)
+        if plant.n_states <= _MOST_STATES_FOR_DRIFT
+        and (states := neutral_states(plant)) is not None
+    ]
 
 
 def _loops(review: Review) -> list[Measurement]:
