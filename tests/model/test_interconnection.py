@@ -14,8 +14,8 @@ from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.forms.template import closed_in_part, enlarged
 from sparsyn.model.variations.communication import Communication
+from tests.exact import fractions
 
-exact = np.vectorize(Fraction, otypes=[object])
 RANDOM = np.random.default_rng(0)
 SHAPES = [(3, 3), (3, 2), (3, 4), (2, 3), (2, 2), (2, 4), (2, 3), (2, 4), (2, 2)]
 MIDDLE = dict(zip(MATRIX_NAMES, map(RANDOM.standard_normal, SHAPES), strict=True))
@@ -36,7 +36,7 @@ JOINS = {
 
 
 def encloses(enclosure, true):
-    return (abs(exact(enclosure.value) - true) <= exact(enclosure.error)).all()
+    return (abs(fractions(enclosure.value) - true) <= fractions(enclosure.error)).all()
 
 
 @pytest.mark.parametrize("join", JOINS.values(), ids=JOINS)
@@ -45,14 +45,16 @@ def test_a_join_carries_every_error(join):
     moved = {k: M + 0.999 * RADIUS * signs.choice([-1, 1], M.shape) for k, M in MIDDLE.items()}
     ours, true = join(UNCERTAIN), join(Plant(**moved, dt=1))
     for name in MATRIX_NAMES:
-        assert encloses(ours._enclosed(name), exact(getattr(true, name))), name
+        assert encloses(ours._enclosed(name), fractions(getattr(true, name))), name
         assert ours._enclosed(name).error.max() < 100 * RADIUS
 
 
 def test_rounding_is_bounded_and_copies_are_exact():
     plant = Plant(**MIDDLE, dt=1)
-    A, B, Cy = (exact(MIDDLE[name]) for name in ("A", "B", "Cy"))
-    assert encloses(closed_in_part(plant.replace(Dyu=0), K)._enclosed("A"), A + B @ exact(K) @ Cy)
+    A, B, Cy = (fractions(MIDDLE[name]) for name in ("A", "B", "Cy"))
+    assert encloses(
+        closed_in_part(plant.replace(Dyu=0), K)._enclosed("A"), A + B @ fractions(K) @ Cy
+    )
     for join in (JOINS["enlarged"], JOINS["wired"], Sensitivity(weight=([1], [1, 0.5]))._posed_on):
         assert not join(plant)._errors
 
@@ -63,11 +65,11 @@ def test_sums_and_products_enclose_the_exact_ones(seed):
     sizes = [0, 0, 0, 0, 1, -2, 0.3, 1e-200, 2.0**-1000, 7e100]
     X, Y, R = (random.choice(sizes, (4, 4)) * random.choice([1, 1, 0.7], (4, 4)) for _ in range(3))
     left, right = Enclosure(X, abs(R) * (seed % 2)), Enclosure.exact(Y)
-    true = exact(X) + exact(R) * (seed % 2)
+    true = fractions(X) + fractions(R) * (seed % 2)
     for found in (left.times(right), left @ right):
-        assert encloses(found, true @ exact(Y))
+        assert encloses(found, true @ fractions(Y))
     for found in (left.plus(right), left + right):
-        assert encloses(found, true + exact(Y))
+        assert encloses(found, true + fractions(Y))
 
 
 def test_copies_keep_errors_and_caveats():
@@ -87,7 +89,7 @@ def test_copies_keep_errors_and_caveats():
 def test_a_pair_is_realized_without_assuming_its_variable():
     top, bottom = (np.poly([np.exp(-0.01 * rate)] * 3) for rate in (1, 0.3))
     design = analyze(Plant(0.99, 0.01, dt=0.01), -1, objective=Sensitivity(weight=(top, bottom)))
-    at_rest = sum(exact(top)) / sum(exact(bottom)) / 2
+    at_rest = fractions(top).sum() / fractions(bottom).sum() / 2
     assert design.achieved == pytest.approx(float(at_rest), rel=1e-4)
     assert design.certificate.bound >= at_rest
 
