@@ -31,8 +31,19 @@ from scipy.io import mmwrite, savemat
 
 import sparsyn
 from sparsyn.io import read_graph, read_matrix, read_plants
+from sparsyn.io.blocks import read_blocks
+from sparsyn.io.controllers import start_in
 from sparsyn.io.goals import read_goals
-from tests.io.builders import SAMPLES, A, B, ss_object, write_mat73, write_workbook
+from tests.io.builders import (
+    AWKWARD,
+    SAMPLES,
+    A,
+    B,
+    ss_object,
+    transfer_object,
+    write_mat73,
+    write_workbook,
+)
 
 MOST_BYTES, MOST_SECONDS = 3 * 2**30, 30
 
@@ -82,11 +93,24 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
 
         system = ss_object(A, B, np.eye(3), E=2 * np.eye(3), states="pqr")
         save_to_mat(str(folder / "object.mat"), {"sys": system}, "v7", do_compression=False)
+        parts = [[[], [0.2]]], [[[0.5], [-1 + 1j, -1 - 1j]]], [[2, 3]]
+        roots = transfer_object("zpk", *parts, IO=[[1, 2]], inputs="uv")
+        ratio = transfer_object("tf", [[[0, 1]], [[1, 2]]], [[[3, 1]], [[4, 1]]], Input=[0.5])
+        save_to_mat(
+            str(folder / "transfer.mat"), {"G": roots, "H": ratio}, "v7", do_compression=False
+        )
     for name in ("octave.txt", "octave.mat", "octave-plants.txt", "design-1.json"):
         shutil.copy(SAMPLES / name, folder)
     readers = dict.fromkeys(sorted(file.name for file in folder.iterdir()), read_plants)
     if "object.mat" in readers:
         readers["object.mat"] = partial(read_plants, c_is="measurement")
+    readers |= _linearizations(folder)
+    shutil.copy(SAMPLES / "blocks.toml", folder)
+    (folder / "start.json").write_text(
+        '{"parameters": {"Kp": [[1, 0, 0], [0, 1, 0]], "filter": 1}}'
+    )
+    readers["blocks.toml"] = lambda file: read_blocks(file)._order
+    readers["start.json"] = partial(start_in, plant=sparsyn.Plant(A, B), form=sparsyn.PID())
     (folder / "own.json").write_text(json.dumps({"m": dense, "G": B.tolist(), "R": A.tolist()}))
     readers["own.json"] = partial(read_plants, var={"Bw": "G", "Cy": "m.E"}, ignore=["R"])
     (folder / "notes.csv").write_text("input,x1,x2,note\nx2,1,0,ok\nx1,0,1,\n")
@@ -97,7 +121,13 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
     for name in ("tied.json", "tied.npz"):
         sparsyn.save(tied, folder / name)
     readers |= dict.fromkeys(("design-1.json", "tied.json", "tied.npz"), sparsyn.load)
-    for name in ("design-2-pid.json", "design-2-links.npz", "design-2-dynamic.mat", "goals.toml"):
+    for name in (
+        "design-2-pid.json",
+        "design-2-links.npz",
+        "design-2-dynamic.mat",
+        "goals.toml",
+        "tracking.toml",
+    ):
         shutil.copy(SAMPLES / name, folder)
         readers[name] = _goals if name.endswith(".toml") else sparsyn.load
     mmwrite(folder / "sparse.mtx", sparse.coo_array(A + A.T))
@@ -115,6 +145,26 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
     for name, text in graphs.items():
         (folder / name).write_text(text)
     return readers | dict.fromkeys(("graph.graphml", *graphs), read_graph)
+
+
+def _linearizations(folder: Path) -> dict[str, Callable[[Path], object]]:
+    """Simulators' files, and plants with algebraic equations, feedthrough and dead time."""
+    measured = partial(read_plants, c_is="measurement")
+    shutil.copy(SAMPLES / "rotor.lin", folder)
+    shutil.copy(AWKWARD / "dslin.mat", folder)
+    matrices = {"A": A, "B": B, "C": B.T, "D": np.eye(2), "E": np.diag([2.0, 0, 1])}
+    whole = {name: each.tolist() for name, each in matrices.items()} | {"StateName": list("pqr")}
+    ports = {"InputDelay": [1, 2], "OutputDelay": [0, 3], "IODelay": 1}
+    for name, delays in (("ports.json", ports), ("entries.json", {"IODelay": [[0, 2], [1, 0]]})):
+        (folder / name).write_text(json.dumps(whole | delays | {"Ts": 0.1}))
+    shutil.copy(folder / "ports.json", folder / "split.json")
+    return {
+        "rotor.lin": partial(measured, pick_inputs=["torque"]),
+        "dslin.mat": measured,
+        "ports.json": partial(measured, pick_inputs=[2], pick_outputs=[2, 1]),
+        "entries.json": measured,
+        "split.json": partial(read_plants, nmeas=1, ncon=1),
+    }
 
 
 def _goals(file: Path) -> None:
@@ -190,11 +240,15 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=20_000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", nargs="+", metavar="SAMPLE", help="such as rotor.lin")
     options = parser.parse_args(arguments or [])
     folder = Path(tempfile.mkdtemp(prefix="sparsyn-fuzz-"))
     readers = samples(folder)
+    readers = {name: readers[name] for name in options.only or readers}
     # Each of these cases starts a process, which takes as long as a thousand of the others.
-    weights = [0.02 if name in ("hdf5.mat", "object.mat") else 1 for name in readers]
+    weights = [
+        0.02 if name in ("hdf5.mat", "object.mat", "transfer.mat") else 1 for name in readers
+    ]
     faulthandler.enable()
     signal.signal(signal.SIGALRM, _too_slow)
     resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, resource.getrlimit(resource.RLIMIT_AS)[1]))

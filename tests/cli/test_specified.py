@@ -38,7 +38,7 @@ def test_the_flags_reach_the_library_and_the_terms_are_shown(run, asked):
     result = run("design p.mat --graph path --controller pid --filter 0.25 --goals goals.toml")
     assert asked["controller"] == sparsyn.PID(0.25)
     assert (len(asked["objective"]), len(asked["require"])) == (1, 3)
-    for words in ("Ki = [-0.5 -0.15 0;", "filter = 0.25", "Damping(ratio=0.3)", "d/dt c(Zürich)"):
+    for words in ("Kp + Ki / s", "-0.15", "filter", "Damping(ratio=0.3)", "d/dt c(Zürich)"):
         assert words in result.out
     record = run(
         "design p.mat --graph path --order 1,0,2 --stable --link-failures 1 --effort 2 --json"

@@ -23,6 +23,11 @@ def assert_same_plant(found, expected):
         np.testing.assert_array_equal(dense(getattr(found, name)), dense(getattr(expected, name)))
 
 
+def response(plant, point):
+    """From u to y, by the plant's matrices alone."""
+    return plant.Cy @ np.linalg.solve(point * np.eye(plant.n_states) - plant.A, plant.B) + plant.Dyu
+
+
 def write_folder(folder, matrices, **options):
     folder.mkdir()
     for name, matrix in matrices.items():
@@ -88,27 +93,46 @@ def write_objects(path, variables, version="v7"):
     return path
 
 
-def ss_object(A, B, C, *, E=(), Ts=0.0, states=(), inputs=(), outputs=(), **delays):
+def ss_object(A, B, C, *, D=0.0, E=(), states=(), **others):
     """A state-space object, with the properties that MATLAB stores."""
+    shape = (len(C), B.shape[1])
+    data = {"a": A, "b": B, "c": C, "d": np.zeros(shape) + D, "StateName": _texts(states)}
+    data["e"] = E if len(E) else np.zeros((0, 0))
+    return _model("ss", data, shape, **{"Internal": []} | others)
+
+
+def transfer_object(kind, *parts, **others):
+    """A tf from rows of numerators and denominators, or a zpk from zeros, poles and gains."""
+
+    def cells(rows):
+        grid = np.empty((len(rows), len(rows[0])), dtype=object)
+        for row, column in np.ndindex(grid.shape):
+            grid[row, column] = np.array(rows[row][column], ndmin=2) * 1.0
+        return grid
+
+    data = dict(zip(("num", "den") if kind == "tf" else "zp", map(cells, parts[:2]), strict=True))
+    data |= {"k": np.array(parts[2], dtype=float)} if kind == "zpk" else {}
+    return _model(kind, data, (len(parts[0]), len(parts[0][0])), **others)
+
+
+def _model(kind, data, shape, Ts=0.0, inputs=(), outputs=(), **delays):
     from matio.utils.matclass import MatlabOpaque
 
-    def column(values):
-        return np.array(values, dtype=float).reshape(-1, 1)
+    delays = {"Input": [0] * shape[1], "Output": [0] * shape[0]} | delays
+    delay = np.empty((1, 1), dtype=[(name, "O") for name in delays])
+    delay[0, 0] = tuple(np.array(each, dtype=float, ndmin=2) for each in delays.values())
+    data = MatlabOpaque(
+        data | {"Delay": delay, "Ts": np.full((1, 1), float(Ts))}, f"ltipack.{kind}data"
+    )
+    properties = {"InputName_": _texts(inputs), "OutputName_": _texts(outputs)}
+    return MatlabOpaque(properties | {"Data_": data}, kind)
 
-    def texts(names):
-        cells = np.empty((len(names), 1), dtype=object)
-        for index, name in enumerate(names):
-            cells[index, 0] = np.array([name])
-        return cells if len(names) else np.zeros((0, 0))
 
-    shape = (len(C), B.shape[1])
-    delays = {"Input": [0] * shape[1], "Output": [0] * shape[0], "Internal": []} | delays
-    delay = np.empty((1, 1), dtype=[(kind, "O") for kind in delays])
-    delay[0, 0] = tuple(map(column, delays.values()))
-    data = {"a": A, "b": B, "c": C, "d": np.zeros(shape), "e": E if len(E) else np.zeros((0, 0))}
-    data |= {"StateName": texts(states), "Delay": delay, "Ts": column([Ts])}
-    properties = {"InputName_": texts(inputs), "OutputName_": texts(outputs)}
-    return MatlabOpaque(properties | {"Data_": MatlabOpaque(data, "ltipack.ssdata")}, "ss")
+def _texts(names):
+    cells = np.empty((len(names), 1), dtype=object)
+    for index, name in enumerate(names):
+        cells[index, 0] = np.array([name])
+    return cells if len(names) else np.zeros((0, 0))
 
 
 def mat_element(kind, data):

@@ -9,6 +9,7 @@ from tests.io.builders import SAMPLES
 from tests.specified import PLANT, A
 
 TEXT = (SAMPLES / "goals.toml").read_text()
+NEWER = (SAMPLES / "tracking.toml").read_text()
 HINF = '[[require]]\ngoal = "hinf"\nbelow = 2\n'
 
 
@@ -21,6 +22,17 @@ def test_goals_are_read_however_the_file_was_saved(tmp_path, encoding):
         "Complementary(below=12.5, at='inputs')",
         "H2(below=40, weight=2, w=0, z=[0, 1])",
         "Damping(ratio=0.05)",
+    ]
+
+
+def test_every_goal_takes_its_own_keys(tmp_path):
+    (path := tmp_path / "goals.toml").write_text(NEWER)
+    (found := read_goals(path)).require_posable(PLANT)
+    assert list(map(repr, found.objective + found.require)) == [
+        "Damping(band=(0.5, inf))",
+        "Margins(gain=2, phase=30)",
+        "Tracking(below=3, model=([1], [2, 1]), y=[0, 2], domain='s')",
+        "Tracking(below=4, time_constant=2)",
     ]
 
 
@@ -49,7 +61,12 @@ def test_a_goals_plant_is_found_beside_the_file(tmp_path):
         (HINF + "weight = {numerator = [1], denominator = [1, 0]}", "line 1: weight has a pole"),
         (HINF + "weight = {numerator = [1, 0], denominator = [1]}", "improper"),
         (HINF + "plant = 'none.mat'", "none.mat: there is no such file"),
-        ('[objective]\ngoal = "damping"\nratio = 0.1', "not minimised"),
+        ('[require]\ngoal = "damping"', "no limit; expected a key ratio"),
+        ('[objective]\ngoal = "damping"\nband = 3', r"band is 3; expected \[low, high\]"),
+        ('[objective]\ngoal = "tracking"\nmodel = 3', "model is 3; expected { numerator"),
+        (HINF + "domain = 'w'", "expected 's' or 'z'"),
+        pytest.param(HINF + "a." * 30_000 + "a = 1", "line 4 has 30,000 dots", id="dots"),
+        pytest.param(HINF * 20_000, "20,000 goals; the limit is 200", id="many"),
         ('objective = "h2"', r"expected a line \[\[objective\]\]"),
         ("# nothing", "no goal"),
     ],

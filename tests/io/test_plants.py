@@ -46,6 +46,12 @@ def read(tmp_path):
     [
         (AB | FULL, {}, Plant(A, B, **FULL)),
         (BLOCKS | {"B2": B, "C2": Cy, "D22": 0}, {}, Plant(A, B, **FULL)),
+        (BLOCKS | {"B2": B, "C2": Cy, "D22": np.eye(2)}, {}, Plant(A, B, **FULL, Dyu=np.eye(2))),
+        (
+            AB | {"C": Cy, "D": np.eye(2)},
+            {"c_is": "measurement"},
+            Plant(A, B, Cy=Cy, Dyu=np.eye(2)),
+        ),
         (BLOCKS | {"B2": B, "C2": Cy} | JOINED, {}, Plant(A, B, **FULL)),
         (BLOCKS | {"B": B, "C": Cy}, {}, Plant(A, B, **FULL)),
         ({"A": A} | JOINED, {"nmeas": 2, "ncon": 2}, Plant(A, B, **FULL)),
@@ -100,7 +106,6 @@ def test_the_cross_weight_is_not_dropped(read):
     ("variables", "options", "message"),
     [
         (AB | {"C": Cy, "D": 0}, {}, "--c-is measurement or --c-is performance"),
-        (AB | {"C": Cy, "D": np.eye(2)}, {"c_is": "measurement"}, "D is a feedthrough(?!.*lag)"),
         (BLOCKS | {"B": B, "C": Cy}, {"c_is": "performance"}, "C cannot be the performance"),
         (AB | {"Ts": 0.1, "dt": 0.2}, {}, "dt and Ts differ"),
         (AB | {"Bw": Bw, "B1": 2 * Bw}, {}, "Bw and B1 differ"),

@@ -83,11 +83,10 @@ def test_namesakes_of_e(read):
 @pytest.mark.parametrize(
     ("variables", "options", "message"),
     [
-        (AB | {"E": np.diag([1.0, 1, 0])}, {}, "E is singular"),
+        (AB | {"E": np.diag([0.0, 1, 1])}, {}, "index"),
         (AB | {"E": B}, {}, "E is 3 by 2.*--var Bw=E.*--ignore E"),
         (AB | {"E": E, "e": 2 * E}, {}, "E and e differ"),
         ({"model": AB, "e": E}, {}, "outside the plant's struct it holds e.*--var E=e"),
-        (AB | {"InputDelay": [0, 0.5]}, {}, "a delay, InputDelay"),
         (AB | {"R": np.eye(2)}, {}, "no Q.*--ignore R"),
         (AB | {"Q": np.eye(3), "R": np.eye(3)}, {}, "R is 3 by 3"),
         (AB, {"var": {"Bw": "G"}}, r"no variable G, which --var names; it holds A \(3 by 3\)"),

@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         if len(words) <= 2 and words[-1:] in ([], ["--help"], ["-h"]) and print_help(words[:-1]):
             return 0
-        return app(words, prog_name="sparsyn", standalone_mode=False) or 0
+        return app(words, prog_name="sparsyn", standalone_mode=False, obj=words) or 0
 
     return guarded(run, as_json="--json" in words)
 

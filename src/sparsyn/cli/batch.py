@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sparsyn.cli.forms import FormOptions
 from sparsyn.cli.guard import BAD_INPUT, NO_CONTROLLER, SOLVED
 from sparsyn.cli.options import AsJson, Effort, Goal, Methods, listed, option
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
-from sparsyn.cli.results import design_record, require_apart
+from sparsyn.cli.results import require_apart
 from sparsyn.cli.source import Source
-from sparsyn.cli.specification import Demands, FormOptions
+from sparsyn.cli.specification import Demands
+from sparsyn.cli.summary import design_record
 from sparsyn.io.atomic import write_atomically
-from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,20 +61,22 @@ def batch(
     from sparsyn.cli.cluster import dask_client
     from sparsyn.cli.gather import gathered
     from sparsyn.io.formats.spreadsheets import csv_bytes
+    from sparsyn.model.counts import as_count
     from sparsyn.parallel.batches import arrivals, results_folder
 
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs and --scheduler were both given; expected one of them.")
     jobs = None if jobs is None else as_count("--jobs", jobs)
     goals, asked = demands.read(source, goal.objective)
-    options = asdict(goal) | asked | {"controller": form.form(), "effort": effort}
+    options = asdict(goal) | asked | {"controller": form.form(source.encoding), "effort": effort}
     with progress_display("batch") as progress:
         problems = gathered(plants, source, listed(methods) or ["auto"], options, progress)
         progress(f"0 of {len(problems)} done")
         with nullcontext() if scheduler is None else dask_client(scheduler) as client:
             summary = results_folder(out) / "summary.csv"
             require_apart(
-                [str(summary)], [*source.inputs_with(*plants), demands.goals, *goals.plants]
+                [str(summary)],
+                [*source.inputs_with(*plants), form.file, demands.goals, *goals.plants],
             )
             records: dict[str, dict[str, Any]] = {}
             try:

@@ -1,23 +1,19 @@
 """``sparsyn design`` and ``sparsyn check``."""
 
-import os
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import asdict, astuple, replace
+from typing import Annotated, Any
 
 import typer
 
+from sparsyn.cli.forms import FormOptions, Tuning, controller_in
 from sparsyn.cli.guard import NO_CONTROLLER
-from sparsyn.cli.options import METHOD_NAMES, Effort, Goal, PlantFile, option, switch
+from sparsyn.cli.options import METHOD_NAMES, Also, Effort, Goal, PlantFile, option, switch
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
-from sparsyn.cli.results import Destinations
-from sparsyn.cli.source import Source, first_vertex, gain_shaped
-from sparsyn.cli.specification import Demands, FormOptions
-from sparsyn.cli.structure_options import beside
+from sparsyn.cli.results import Destinations, Origin
+from sparsyn.cli.source import Source, first_vertex
+from sparsyn.cli.specification import Demands
 from sparsyn.model.errors import InputError
-
-if TYPE_CHECKING:
-    from sparsyn import Plant
 
 
 def design(
@@ -27,9 +23,12 @@ def design(
     method: Annotated[str, option("NAME", f"One of {METHOD_NAMES}.")] = "auto",
     *,
     form: FormOptions,
+    tuning: Tuning,
+    also: Also = None,
     demands: Demands,
     effort: Effort = 1.0,
     destinations: Destinations,
+    context: typer.Context,
 ) -> None:
     """Design a controller u = K y for a plant.
 
@@ -39,25 +38,34 @@ def design(
       sparsyn design grid.mat --mask K_mask --disturbance inputs --objective h2
       sparsyn design folder/ --graph links.csv --states 2 --inputs 1,0,1,1
       sparsyn design plant.mat --mask K_mask --controller pid --goals goals.toml
+      sparsyn design grid.mat --also outage.mat --graph none --controller pss.toml --drop-neutral
 
     Sizes that are left out are inferred from B and Cy. Standard error says how everything was read.
     """
     from sparsyn.synthesis.entry import synthesize
 
-    controller, (goals, asked) = form.form(), demands.read(source, goal.objective)
-    inputs = [*source.inputs_with(plant), demands.goals, *goals.plants]
-    destinations.require_usable(inputs, states=form.has_states)
+    controller = tuning.without_terms(form.form(source.encoding))
+    goals, asked = demands.read(source, goal.objective)
+    plants, states = [plant, *(also or ())], form.has_states(controller)
+    inputs = [
+        *source.inputs_with(*plants),
+        demands.goals,
+        *goals.plants,
+        form.file,
+        *astuple(tuning),
+    ]
+    destinations.require_usable(inputs, states=states)
     with progress_display("design") as progress:
         model, structure = source.read(plant)
-        first = first_vertex(model)
+        points, first = source.points(model, also), first_vertex(model)
         shape = (first.n_inputs, first.n_measurements)
-        destinations.require_usable(inputs, shape, form.has_states, first.discrete)
+        destinations.require_usable(inputs, shape, states, first.discrete)
         goals.require_posable(model)
-        arguments: dict[str, Any] = asdict(goal) | asked | {"effort": effort}
-        result = synthesize(
-            model, structure, controller=controller, method=method, progress=progress, **arguments
-        )
-    destinations.deliver(result)
+        arguments: dict[str, Any] = asdict(goal) | asked | {"effort": effort, "method": method}
+        arguments["controller"] = tuning.masked(controller, plant, first, source.encoding)
+        arguments["start"] = tuning.first_guess(controller, plant, first, source.encoding)
+        result = synthesize(points, structure, progress=progress, **arguments)
+    destinations.deliver(result, Origin(plants, context.obj))
 
 
 def check(
@@ -69,7 +77,7 @@ def check(
         option(
             "FILE|VARIABLE",
             "Anyone's K for u = K y, to check on the plant; "
-            "or the A, B, C and D of a controller with states.",
+            "or a controller with states: its A, B, C and D, or a MATLAB object.",
         ),
     ] = None,
     negate: Annotated[bool, switch("--negate", "The gain is for u = -K y, as lqr's is.")] = False,
@@ -82,8 +90,10 @@ def check(
     ] = False,
     *,
     source: Source,
+    also: Also = None,
     demands: Demands,
     destinations: Destinations,
+    context: typer.Context,
 ) -> None:
     """Check a saved design again, or check a gain on a plant.
 
@@ -95,15 +105,17 @@ def check(
 
     Nothing that the file says is trusted. The exit status is 0 only if the check passes.
     """
-    inputs = [*source.inputs_with(file), gain, demands.goals]
+    origin = Origin([file, *(also or ())], context.obj)
+    inputs = [*source.inputs_with(*origin.files), gain, demands.goals]
     destinations.require_usable(inputs)
     if gain is None:
-        if negate or objective is not None or decay or (source, demands) != (Source(), Demands()):
+        asks = negate or objective is not None or decay or also
+        if asks or (source, demands) != (Source(), Demands()):
             raise InputError(
                 "a saved design holds its own plant, structure and objective; expected no options "
                 "for those. To check a gain under others, add --gain FILE."
             )
-        _check_saved(file, destinations, exact)
+        _check_saved(file, destinations, exact, origin)
         return
     if exact:
         raise InputError(
@@ -115,31 +127,19 @@ def check(
     goals, asked = demands.read(source, objective)
     with progress_display("check"):
         model, structure = source.read(file)
-        K = _controller(file, gain, first_vertex(model), -1 if negate else 1)
+        points = source.points(model, also)
+        K = controller_in(gain, file, first_vertex(model), source.encoding, -1 if negate else 1)
         destinations.require_usable(
             [*inputs, *goals.plants],
             states=bool(getattr(K, "n_states", 0)),
             discrete=first_vertex(model).discrete,
         )
         goals.require_posable(model)
-        result = analyze(model, K, structure, decay=decay, **asked)
-    destinations.deliver(result)
+        result = analyze(points, K, structure, decay=decay, **asked)
+    destinations.deliver(result, origin)
 
 
-def _controller(file: str, gain: str, plant: "Plant", sign: int) -> Any:
-    from sparsyn.io.controllers import realization_in
-    from sparsyn.io.files import split_selector
-    from sparsyn.model.controllers import Realization
-
-    path = beside(file, gain)
-    same = len({os.path.abspath(split_selector(each)[0]) for each in (path, file)}) == 1
-    if (found := realization_in(path, plant, beside_plant=same)) is None:
-        return sign * gain_shaped(path, "K", plant)
-    note(f"Read {path} as a controller with {found.n_states} state{'s' * (found.n_states != 1)}.")
-    return Realization(found.A, found.B, sign * found.C, sign * found.D)
-
-
-def _check_saved(file: str, destinations: Destinations, exact: bool) -> None:
+def _check_saved(file: str, destinations: Destinations, exact: bool, origin: Origin) -> None:
     from sparsyn.io.designs.evidence import FailedCheckError
     from sparsyn.io.designs.saved import checked
 
@@ -157,4 +157,4 @@ def _check_saved(file: str, destinations: Destinations, exact: bool) -> None:
         loaded = replace(loaded, reason=reason.strip())
     done = f"Checked {file} again from its matrices{', in rational arithmetic' * exact}."
     note(done if loaded.solved else f"{file} holds no gain that passes.")
-    destinations.deliver(loaded)
+    destinations.deliver(loaded, origin)

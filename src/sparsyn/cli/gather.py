@@ -14,8 +14,8 @@ from sparsyn.cli.output import note
 from sparsyn.cli.source import Source
 from sparsyn.io.files import split_selector
 from sparsyn.io.formats.detect import MATRIX_SUFFIXES, PLANT_SUFFIXES, visible_entries
-from sparsyn.io.plants.build import ReadOptions
 from sparsyn.io.plants.find import are_vertices, entries_in, joined
+from sparsyn.io.plants.options import ReadOptions
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import as_number
 from sparsyn.model.plant import Plant
@@ -35,7 +35,7 @@ def gathered(
     """Every plant with every structure and method. One that cannot be read stands as its error."""
     source.require_consistent()
     _require_valid(options, methods)
-    reading, sources, explain = ReadOptions(**source.reading), _variants(source), _new_remarks()
+    reading, sources, explain = source.reading, _variants(source), _new_remarks()
     problems: dict[str, Any] = {}
     for stem, path in _named_paths(arguments).items():
         progress(f"reading {path}")

@@ -6,8 +6,9 @@ from sparsyn.cli.guard import NO_CONTROLLER, SOLVED
 from sparsyn.cli.options import AsJson, PlantFile, Seed, option, switch
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
-from sparsyn.cli.results import design_record, require_apart
+from sparsyn.cli.results import require_apart
 from sparsyn.cli.source import Source, first_vertex
+from sparsyn.cli.summary import design_record
 from sparsyn.model.errors import NotSolvedError
 
 

@@ -57,7 +57,7 @@ def _paired(source: StructureOptions, plant_path: str, plant: Plant) -> Matrix |
     if (source.graph or "").lower() != "none" or plant.state_feedback or source.states:
         return None
     totals = {"inputs": plant.n_inputs, "outputs": plant.n_measurements}
-    given = {name: _parsed(name, getattr(source, name), plant_path) for name in totals}
+    given = {name: _parsed(name, source, plant_path) for name in totals}
     count = _stated_count(given, totals) or plant.n_inputs
     sizes = [_listed(name, given[name], count, totals[name]) for name in totals]
     owned = [np.repeat(np.arange(count), each or 1) for each in sizes]
@@ -71,7 +71,7 @@ def _by_nodes(
     source: StructureOptions, plant_path: str, plant: Plant, explain: Callable[[str], object]
 ) -> Structure:
     totals = {"states": plant.n_states, "inputs": plant.n_inputs, "outputs": plant.n_measurements}
-    given = {name: _parsed(name, getattr(source, name), plant_path) for name in totals}
+    given = {name: _parsed(name, source, plant_path) for name in totals}
     graph = _graph(source, plant_path, plant, _stated_count(given, totals), explain)
     count = len(graph)
     sizes = {name: _listed(name, given[name], count, totals[name]) for name in totals}
@@ -101,8 +101,8 @@ def _first_foreign_input(plant: Plant, states: list[int], inputs: list[int]) -> 
     return int(foreign[0]) if foreign.size else None
 
 
-def _parsed(name: str, text: str | None, plant_path: str) -> Sizes:
-    if text is None:
+def _parsed(name: str, source: StructureOptions, plant_path: str) -> Sizes:
+    if (text := getattr(source, name)) is None:
         return None
     words = re.split(r"[,;\s]+", text.strip("[](), "))
     if all(word.isascii() and word.isdigit() and len(word) < 10 for word in words):
@@ -111,7 +111,7 @@ def _parsed(name: str, text: str | None, plant_path: str) -> Sizes:
     if not text.isidentifier() and not (text and os.path.exists(split_selector(text)[0])):
         raise InputError(f"--{name} is {text!r}; {expected}.")
     try:
-        matrix = read_matrix(beside(plant_path, text))
+        matrix = read_matrix(beside(plant_path, text), encoding=source.encoding)
     except InputError as error:
         raise InputError(f"--{name} is {text!r}; {expected}. {error}") from None
     if min(matrix.shape) != 1 or ((values := dense(matrix).ravel()) != abs(values.round())).any():

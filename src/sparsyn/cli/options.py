@@ -31,9 +31,13 @@ PlantFile = Annotated[
     str,
     typer.Argument(
         metavar="PLANT",
-        help="A MAT, Octave, npz, JSON or xlsx file, or a folder of CSV or Matrix Market files. "
-        "FILE:NAME or FILE:3 picks one of several plants.",
+        help="A MAT, Octave, npz, JSON, xlsx or OpenFAST file, or a folder of CSV or Matrix Market "
+        "files. FILE:NAME or FILE:3 picks one of several plants.",
     ),
+]
+Also = Annotated[
+    list[str] | None,
+    option("PLANT", "Another operating point, at which every goal must hold. May be repeated."),
 ]
 AsJson = Annotated[bool, switch("--json", "Print one JSON object, and nothing else.")]
 Objective = Annotated[str, option("NAME", "stabilize, h2 or hinf.")]

@@ -9,7 +9,6 @@ import typer
 from sparsyn.cli.options import AsJson, Methods, listed, option
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
-from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError
 from sparsyn.results.tables import text_table
 
@@ -57,6 +56,7 @@ def reproduce(
       sparsyn reproduce figure --data authors-files --out gaps.pdf
     """
     from sparsyn.io.atomic import write_atomically
+    from sparsyn.model.counts import as_count
     from sparsyn.paper.experiments import experiment_named
     from sparsyn.paper.figures import figure_of
     from sparsyn.paper.summaries import summary
@@ -99,6 +99,7 @@ def _cases(
     experiment: "Experiment", data: str | None, plants: int | None, seed: int
 ) -> tuple[list["PaperCase"], str]:
     """The problems, and a sentence on where they come from."""
+    from sparsyn.model.counts import as_count
     from sparsyn.paper.plants import model_case, random_cases
 
     most = None if plants is None else as_count("--plants", plants)

@@ -1,27 +1,31 @@
 """Show a design, and write it where the user asked."""
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sparsyn.cli.guard import NO_CONTROLLER, SOLVED
 from sparsyn.cli.options import AsJson, option
 from sparsyn.cli.output import note, print_json, say
+from sparsyn.cli.summary import described, design_record, lower_bound
 from sparsyn.io.atomic import require_writable
-from sparsyn.model.errors import InputError, SparsynError
+from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
     from sparsyn import Design
-    from sparsyn.results.goal_results import GoalResult
 
-# The centralized optimum of a larger dense plant can take longer than its design did.
-_MOST_STATES_FOR_LOWER_BOUND = 160
-_MOST_ENTRIES_SHOWN = 120
+
+@dataclass(frozen=True)
+class Origin:
+    """The file of each operating point, or of the saved design, and the command's arguments."""
+
+    files: list[str]
+    words: list[str]
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,9 @@ class Destinations:
         str | None, option("FILE.csv", "Write each agent's gains, under the nodes' names.")
     ] = None
     report: Annotated[str | None, option("FILE.html", "Write a page that explains it.")] = None
+    time_unit: Annotated[
+        str | None, option("UNIT", "The plant's unit of time, for the report's labels: s, min, ...")
+    ] = None
     as_json: AsJson = False
 
     @property
@@ -61,25 +68,27 @@ class Destinations:
             paths.append(self.report)
             if Path(self.report).suffix.lower() not in (".html", ".htm"):
                 raise InputError(f"--report is {self.report!r}; expected a name ending in .html.")
+        elif self.time_unit is not None:
+            raise InputError("--time-unit labels the report; expected --report with it.")
         require_apart(paths, inputs)
         for path, laws in self.exports:
             export_suffix(path, shape, laws, states, discrete)
 
-    def deliver(self, design: "Design") -> None:
+    def deliver(self, design: "Design", origin: Origin) -> None:
         """Write, print, and end the command with the design's exit status."""
         try:
-            self._write(design)
+            self._write(design, origin)
         except InputError:
             # A full disk must not cost the result.
-            (note if self.as_json else say)(_described(design))
+            (note if self.as_json else say)(described(design, origin.files))
             raise
         if self.as_json:
-            print_json(design_record(design) | {"lower_bound": _lower_bound(design)})
+            print_json(design_record(design) | {"lower_bound": lower_bound(design)})
         else:
-            say(_described(design))
+            say(described(design, origin.files))
         raise typer.Exit(SOLVED if design.solved else NO_CONTROLLER)
 
-    def _write(self, design: "Design") -> None:
+    def _write(self, design: "Design", origin: Origin) -> None:
         from sparsyn.io.designs.exports import export, files_of
         from sparsyn.io.designs.saved import CONTAINERS
 
@@ -92,7 +101,9 @@ class Destinations:
         if self.report is not None:
             from sparsyn.report.page import write_report
 
-            write_report(design, self.report)
+            title, command = Path(origin.files[0]).name, shlex.join(["sparsyn", *origin.words])
+            unit = self.time_unit or "s"
+            write_report(design, self.report, title=title, command=command, time_unit=unit)
             note(f"Wrote {self.report}.")
 
 
@@ -112,81 +123,3 @@ def require_apart(outputs: Iterable[str], inputs: Iterable[str | None]) -> None:
         if path in written:
             raise InputError(f"{name} is named for two outputs; expected a name for each.")
         written.add(path)
-
-
-def design_record(design: "Design", with_gain: bool = True) -> dict[str, Any]:
-    """K is a list of rows; for a large sparse plant, its shape and its entries.
-
-    It is None for a controller with states, which has a `realization`.
-    """
-    from sparsyn.io.formats.json_files import plain
-    from sparsyn.model.matrices import dense
-
-    certificate, mode = design.certificate, design.mode
-    record: dict[str, Any] = {
-        "status": str(design.status),
-        "method": design.method,
-        "objective": design.objective,
-        "achieved": design.achieved,
-        "bound": certificate and certificate.bound,
-        "certificate": certificate and ("sparse" if certificate.sparse else "dense"),
-        "mode": None if mode is None else [mode.real, mode.imag],
-        "reason": design.reason,
-        "seconds": design.seconds,
-    }
-    if not design._specification.elementary:
-        record["goals"] = list(map(_goal_record, design.results))
-    if not with_gain:
-        return record
-    if not design.solved:
-        return record | {"K": None}
-    with suppress(SparsynError):  # Only a PI or a PID has terms.
-        record["terms"] = plain(design.terms._asdict())
-    if (controller := design.realization).n_states or design._specification.form._has_states:
-        record["realization"] = plain({name: dense(getattr(controller, name)) for name in "ABCD"})
-    if controller.n_states:
-        return record | {"K": None}
-    return record | {"K": plain(design.K if design._problem.large else dense(design.K))}
-
-
-def _goal_record(row: "GoalResult") -> dict[str, Any]:
-    from sparsyn.results.goal_results import worst_case
-
-    figures = {"limit": row.goal.limit, "achieved": row.achieved, "bound": row.bound}
-    lost = worst_case(row).lost if row.cases else ()
-    links = [list(map(str, link)) for link in lost]
-    return {"goal": repr(row.goal), **figures, "met": row.met, "worst_lost": links}
-
-
-def _lower_bound(design: "Design") -> float | None:
-    problem = design._problem
-    quick = problem.large or problem.first.n_states <= _MOST_STATES_FOR_LOWER_BOUND
-    return design.lower_bound if design.solved and quick else None
-
-
-def _described(design: "Design") -> str:
-    from sparsyn.results.tables import floor
-
-    lines = [repr(design)]
-    if (least := _lower_bound(design)) is not None:
-        lines.append(f"  With no structure, the norm is at least {floor(least)}.")
-    return "\n".join([*lines, *(_law_lines(design) if design.solved else [])])
-
-
-def _law_lines(design: "Design") -> Iterator[str]:
-    controller, delay = design.realization, design._specification.argument("link_delay")
-    entries = design.structure.pattern.nnz + sum(
-        int((matrix != 0).sum()) for matrix in (controller.A, controller.B, controller.C)
-    )
-    if entries > _MOST_ENTRIES_SHOWN * (3 if controller.n_states else 1):
-        name = "The controller" if controller.n_states else "K"
-        yield f"{name} is too large to show here: use --out FILE, --laws FILE.csv or --json."
-        return
-    if design._has_parameters:
-        formula = design._specification.form._formula(design._problem.first.dt)
-        yield f"The terms of {formula}:" if formula else "The parameters:"
-        yield from (f"  {line}" for line in repr(design.parameters).splitlines())
-    title = "Each agent's law, with its own states c" if controller.n_states else "The law u = K y"
-    late = f", where a neighbour's y is {delay} sample{'s' * (delay > 1)} old"
-    yield f"{title}{late * bool(delay)}:"
-    yield from (f"  {line}" for law in design.laws().values() for line in repr(law).split("\n"))

@@ -1,7 +1,7 @@
 """The options that turn files into a plant and a structure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 from sparsyn.cli.options import option, switch
@@ -11,8 +11,9 @@ from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
     from sparsyn import Plant, Polytope, Structure
+    from sparsyn.io.plants.options import ReadOptions
 
-_READING = ("c_is", "nmeas", "ncon", "dt", "disturbance", "state_feedback", "var", "ignore")
+_PICKS = ("pick_inputs", "pick_outputs")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,20 @@ class Source(StructureOptions):
     ncon: Annotated[int | None, option("N", "...and the last N inputs are u.")] = None
     dt: Annotated[
         float | None, option("SECONDS", "The sampling period, if the file has none; 0: continuous.")
+    ] = None
+    sample: Annotated[
+        float | None, option("SECONDS", "Sample a continuous plant with this period, holding u.")
+    ] = None
+    drop_neutral: Annotated[
+        bool,
+        switch("--drop-neutral", "Leave out modes at rest that y does not see or u cannot reach."),
+    ] = False
+    pick_inputs: Annotated[
+        list[str] | None,
+        option("NAMES", "Keep only these inputs: names, or numbers from 1, with commas between."),
+    ] = None
+    pick_outputs: Annotated[
+        list[str] | None, option("NAMES", "Keep only these outputs, in the same way.")
     ] = None
     disturbance: Annotated[
         str | None,
@@ -50,17 +65,35 @@ class Source(StructureOptions):
     ] = False
 
     @property
-    def reading(self) -> dict[str, Any]:
-        """The arguments that say how to read a plant's variables."""
-        return {name: getattr(self, name) for name in _READING}
+    def reading(self) -> "ReadOptions":
+        from sparsyn.io.plants.options import ReadOptions
+
+        given = {each.name: getattr(self, each.name) for each in fields(ReadOptions)}
+        for name in _PICKS:
+            given[name] = ",".join(given[name]) if given[name] else None
+        return ReadOptions(**given)
+
+    def plant(self, path: str, polytope: bool = False) -> "Plant | Polytope":
+        """How it was read goes to standard error."""
+        from sparsyn.io.plants.find import entries_in, joined
+
+        return joined(entries_in(path, self.reading), self.reading, polytope, note)
 
     def read(self, path: str) -> tuple["Plant | Polytope", "Structure | None"]:
-        """The plant and its structure. How they were read goes to standard error."""
-        from sparsyn.io.plants.find import read_plant
-
+        """The plant and its structure."""
         self.require_consistent()
-        plant = read_plant(path, polytope=self.polytope, explain=note, **self.reading)
+        plant = self.plant(path, self.polytope)
         return plant, self.structure(path, plant, note)
+
+    def points(self, first: "Plant | Polytope", also: list[str] | None) -> list["Plant | Polytope"]:
+        """The operating points. Each file of `also` is read as the first plant's was."""
+        from sparsyn.model.variations.operating_points import require_same_ports
+
+        points = [first]
+        for path in also or ():
+            points.append(self.plant(path, self.polytope))
+            require_same_ports(f"--also {path}", points[-1], first)
+        return points
 
     def inputs_with(self, *plants: str) -> list[str | None]:
         """All that may name a file which the command reads."""
@@ -85,7 +118,9 @@ class Source(StructureOptions):
         if self.mask is None:
             explain("No --graph or --mask: every input may read every measurement.")
             return None
-        return Structure.from_mask(gain_shaped(beside(path, self.mask), "mask", first))
+        return Structure.from_mask(
+            gain_shaped(beside(path, self.mask), "mask", first, self.encoding)
+        )
 
 
 def first_vertex(plant: "Plant | Polytope") -> "Plant":
@@ -94,7 +129,7 @@ def first_vertex(plant: "Plant | Polytope") -> "Plant":
     return plant.vertices[0] if isinstance(plant, Polytope) else plant
 
 
-def gain_shaped(path: str, name: str, plant: "Plant") -> Any:
+def gain_shaped(path: str, name: str, plant: "Plant", encoding: str | None) -> Any:
     """The matrix in `path`, in the shape of K. Among several, the one called `name`."""
     from sparsyn.io.files import matrix_in
     from sparsyn.io.formats.tables import without_numbering
@@ -103,7 +138,7 @@ def gain_shaped(path: str, name: str, plant: "Plant") -> Any:
     shape = (plant.n_inputs, plant.n_measurements)
     orders = (plant.names.inputs, plant.names.measurements) if plant.names else (None, None)
     matrix = without_numbering(
-        matrix_in(path, (name, f"K_{name}"), shape[0] == 1, orders), shape[0]
+        matrix_in(path, (name, f"K_{name}"), shape[0] == 1, orders, encoding), shape[0]
     )
     require_shape(f"{path}: {name}", matrix, shape, "the plant's inputs by its measurements")
     return matrix

@@ -31,7 +31,7 @@ class StructureOptions:
         bool, switch("--directed", "In an edge list, `j i` lets only i read j.")
     ] = False
     encoding: Annotated[
-        str | None, option("NAME", "The code page of the graph's file, such as cp1251.")
+        str | None, option("NAME", "The code page of any file not in Unicode, as in cp1251.")
     ] = None
 
 

@@ -1,34 +1,61 @@
-"""Read anyone's controller with states."""
+"""Read anyone's controller with states, and the start of a search."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
 
 from sparsyn.io.atomic import PathLike
 from sparsyn.io.designs.records import Fields
+from sparsyn.io.designs.saved import FORMAT, checked_fields, design_fields
 from sparsyn.io.files import selected, split_selector
 from sparsyn.io.formats.detect import read_value
 from sparsyn.io.formats.faults import located
-from sparsyn.io.formats.values import Value, lookup, numbers_in, resolved, spellings
-from sparsyn.io.plants.timing import agree, in_words, periods_in, require_no_delay
-from sparsyn.model.controllers import Realization, as_realization
+from sparsyn.io.formats.objects import TRANSFER
+from sparsyn.io.formats.text import Decoder
+from sparsyn.io.formats.values import (
+    Caveat,
+    Foreign,
+    Value,
+    lookup,
+    numbers_in,
+    resolved,
+    spellings,
+)
+from sparsyn.io.plants.timing import agree, delays_in, in_words, periods_in
+from sparsyn.io.plants.transfer import system_of, transfer_in
+from sparsyn.model.controllers import as_realization, require_time_base
 from sparsyn.model.errors import InputError
+from sparsyn.model.forms.form import Form
 from sparsyn.model.matrices import Matrix, dense, require_shape
 from sparsyn.model.plant import Plant
 
 _HOLDERS = ("K", "K_K", "realization")
 
 
-def realization_in(path: PathLike, plant: Plant, beside_plant: bool = False) -> Realization | None:
-    """The controller in ``FILE`` or ``FILE:NAME``, or None if that holds a gain K or no controller.
+def system_in(
+    path: PathLike,
+    plant: Plant,
+    sign: int = 1,
+    *,
+    beside_plant: bool = False,
+    encoding: str | None = None,
+    explain: Callable[[str], object] | None = None,
+) -> SimpleNamespace | None:
+    """The controller in ``FILE`` or ``FILE:NAME`` times `sign`, or None if that holds no system.
 
-    It is Ak, Bk, Ck and Dk, or A, B, C and D, which may be in a struct `K` or `realization`. With
-    `beside_plant` the file is the plant's, and so is a loose A. A gain too is refused if it comes
-    with a delay or another sampling period.
+    It is a MATLAB object, or Ak, Bk, Ck and Dk, or A, B, C and D, which may be in a struct `K` or
+    `realization`. With `beside_plant` the file is the plant's, and so is a loose A. A plain gain
+    too is refused if it comes with a delay or another sampling period.
+
+    The result holds the file's own numbers, for `analyze` to convert, and `n_states`.
     """
     file, selector = split_selector(path)
     with located(path):
-        root = read_value(file)
-        levels = _levels(selected(root, selector))
+        root = read_value(file, Decoder(encoding))
+        levels = _levels(selected(root, selector), may_be_plant=beside_plant and not selector)
         if not levels:
             return None
         own = levels[0]
@@ -38,30 +65,80 @@ def realization_in(path: PathLike, plant: Plant, beside_plant: bool = False) -> 
             suffix = None
         # What stands beside another system's A is that system's.
         mine = [each for each in levels if (each is own and suffix == "") or not lookup(each, "A")]
-        for level in mine:
-            require_no_delay(level)
-        if suffix is None:
+        for delay in (delay for level in mine for delay in delays_in(level)):
+            raise InputError(
+                f"it has a delay, {delay}; expected none in a controller, since a certificate "
+                "would not cover it. Give the plant that dead time instead."
+            )
+        if TRANSFER in own:
+            system = system_of(transfer_in(own), None, sign)
+        elif suffix is not None:
+            matrices = _matrices(own, suffix, mine)
+            system = SimpleNamespace(**matrices | {each: sign * matrices[each] for each in "CD"})
+        else:
             if not beside_plant:
                 _require_period(levels, plant, is_static=True)
             return None
         if isinstance(root, dict) and not beside_plant:
             levels.append(root)  # To name a struct says nothing of its time domain.
-        matrices = _matrices(own, suffix, mine)
-        controller = as_realization(SimpleNamespace(**matrices), plant)
+        system.dt = plant.dt  # Any other is refused below.
+        controller = as_realization(system, plant)
         _require_period(levels, plant, is_static=not controller.n_states)
         shape = (plant.n_inputs, plant.n_measurements)
         require_shape(
             "the controller", controller.D, shape, "the plant's inputs by its measurements"
         )
-        return controller
+    system.n_states = controller.n_states
+    if explain is not None:
+        caveats = (f"\nwarning: {each}" for each in own.values() if isinstance(each, Caveat))
+        explain(f"Read {path} as {_in_words(system, TRANSFER in own)}.{''.join(caveats)}")
+    return system
 
 
-def _levels(value: Value) -> list[dict[str, Value]]:
+def start_in(path: PathLike, plant: Plant, form: Form | None, encoding: str | None = None) -> Any:
+    """A saved design, or the values in a struct `parameters`; or None if the file has neither."""
+    file, selector = split_selector(path)
+    with located(path):
+        if not isinstance(own := selected(read_value(file, Decoder(encoding)), selector), dict):
+            return None
+        if "format" in own and str(resolved(own["format"])) == FORMAT:
+            design = checked_fields(design_fields(own)).design
+            if design._controller is None:
+                raise InputError(f"it is {design.status}; expected a design with a controller.")
+            is_alike = form is not None and form._kind == design._specification.form._kind
+            if is_alike and design.solved and design._has_parameters:
+                return design.parameters  # They serve under other bounds and periods too.
+            if design._controller.n_states:
+                require_time_base("its controller", design._problem.first.dt, plant)
+            return design
+        if "parameters" not in own:
+            return None
+        fields = Fields(own).struct("parameters")
+        values = {name: dense(fields.matrix(name)) for name in fields.variables}
+    return {name: each.item() if each.size == 1 else each for name, each in values.items()}
+
+
+def _in_words(system: SimpleNamespace, is_transfer: bool) -> str:
+    if not (count := system.n_states):
+        return "a static gain"
+    kind = f"a controller with {count} state{'s' * (count != 1)}"
+    return f"{'a transfer function' if is_transfer else kind}, {in_words(system.dt)}"
+
+
+def _levels(value: Value, may_be_plant: bool) -> list[dict[str, Value]]:
     """The variables that hold the controller, and then those around them."""
     if not isinstance(value, dict):
         return []
     key = next(filter(None, (lookup(value, name) for name in _HOLDERS)), None)
-    inner = None if key is None else resolved(value[key])
+    if key is None and len(value) == 1 and not may_be_plant:
+        (only,) = value
+        key = only if isinstance(resolved(value[only]), Foreign) else None
+    if key is None:
+        return [value]
+    inner = resolved(value[key])
+    if isinstance(inner, Foreign) and inner.is_system:
+        if isinstance(inner := inner.opened(key), list):
+            raise InputError(f"{key} is an array of models; expected one, as in FILE:{key}.1")
     return [inner, value] if isinstance(inner, dict) else [value]
 
 
@@ -69,6 +146,10 @@ def _matrices(
     own: dict[str, Value], suffix: str, levels: list[dict[str, Value]]
 ) -> dict[str, Matrix]:
     fields, matrices = Fields(own), {}
+    state, direct = (lookup(own, letter + suffix) for letter in "AD")
+    if state and direct and 0 in fields.numbers(state).shape:  # A static system.
+        D = dense(fields.matrix(direct))
+        return {"A": np.zeros((0, 0)), "B": D[:0], "C": D[:, :0], "D": D}
     for letter in "ABCD":
         if (key := lookup(own, letter + suffix)) is None:
             raise InputError(

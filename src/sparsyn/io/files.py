@@ -10,18 +10,21 @@ from sparsyn.io.formats.detect import read_value
 from sparsyn.io.formats.faults import located, some
 from sparsyn.io.formats.labels import Order
 from sparsyn.io.formats.tables import Table
+from sparsyn.io.formats.text import Decoder
 from sparsyn.io.formats.values import Foreign, Value, is_sparse_record, lookup, numbers_in, resolved
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix
 
 
-def read_matrix(path: PathLike) -> Matrix:
+def read_matrix(path: PathLike, *, encoding: str | None = None) -> Matrix:
     """The matrix that a file holds, as a 2-D array, or a sparse one if it is stored so.
 
     The file may be CSV or other delimited text, Matrix Market, npy, or any format of `read_plant`.
     If it holds several matrices, name one: ``read_matrix("design.mat:K")``.
+
+    encoding: the code page of text that is not Unicode; by default Windows-1252.
     """
-    return matrix_in(path)
+    return matrix_in(path, encoding=encoding)
 
 
 def matrix_in(
@@ -29,6 +32,7 @@ def matrix_in(
     names: Sequence[str] = (),
     vector_is_row: bool = False,
     orders: tuple[Order, Order] = (None, None),
+    encoding: str | None = None,
 ) -> Matrix:
     """`names` are those that the matrix is likely to have among other variables.
 
@@ -36,7 +40,7 @@ def matrix_in(
     """
     file, selector = split_selector(path)
     with located(path):
-        name, value = sole(selected(read_value(file), selector), names)
+        name, value = sole(selected(read_value(file, Decoder(encoding)), selector), names)
         with nullcontext() if name is None else located(name):
             value = resolved(value)
             numbers = value.block(*orders).values if isinstance(value, Table) else numbers_in(value)

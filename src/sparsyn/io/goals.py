@@ -1,28 +1,28 @@
 """Read a file of goals, which is in TOML."""
 
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from sparsyn.io.atomic import PathLike, as_path
-from sparsyn.io.formats.detect import contents
 from sparsyn.io.formats.faults import located, quoted
 from sparsyn.io.formats.limits import require_at_most
-from sparsyn.io.formats.text import decoded
+from sparsyn.io.formats.toml_files import is_number, read_toml, shown
 from sparsyn.io.plants.find import read_plant
 from sparsyn.model.errors import InputError
-from sparsyn.model.goals.damping import Damping
 from sparsyn.model.goals.goal import Goal
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.specify import specify
 
-_MOST_BYTES = 2**20
 _MOST_COEFFICIENTS = 100
+_MOST_GOALS = 200
+_MOST_CHANNELS = 10**4
 _TABLES = ("objective", "require")
+_LIMITS = ("below", "ratio")
 _RATIO = ("numerator", "denominator")
 
 
@@ -39,54 +39,40 @@ class GoalsFile:
         """Raise, with its place, for a goal that does not fit the plant."""
         for goal, place in self.places.items():
             with located(place):
-                if isinstance(goal, Damping):
+                if goal in self.require:
                     specify(plant, require=goal)
                 else:
                     specify(plant, objective=goal)
 
 
 def read_goals(
-    path: PathLike, plant_reader: Callable[[str], Plant | Polytope] = read_plant
+    path: PathLike,
+    plant_reader: Callable[[str], Plant | Polytope] = read_plant,
+    encoding: str | None = None,
 ) -> GoalsFile:
     """Tables ``[[objective]]`` and ``[[require]]``, each with a `goal` and that goal's arguments.
 
     A goal's plant is a file, named from the folder of this one.
     """
-    file, found = as_path(path), GoalsFile()
+    file, found, plant_in = as_path(path), GoalsFile(), cache(plant_reader)
     with located(file):
-        data = contents(file)
-        require_at_most(len(data), _MOST_BYTES, "bytes", "Is it the file of goals?")
-        for role, place, table in _tables(text := _text(data), _parsed(text)):
+        tables = list(_tables(*read_toml(file, encoding, "goals")))
+        require_at_most(len(tables), _MOST_GOALS, "goals")
+        for role, place, table in tables:
             with located(place):
-                kind, arguments = _arguments(role, table)
+                kind, arguments = _arguments(table)
                 if "plant" in arguments:
                     found.plants.append(str(file.parent / Path(arguments["plant"])))
-                    arguments["plant"] = plant_reader(found.plants[-1])
+                    arguments["plant"] = plant_in(found.plants[-1])
                 goal = kind(**arguments)
+                if role == "require" and goal.limit is None:
+                    keys = " or ".join(key for key in kind._options() if key in _LIMITS)
+                    raise InputError(f"the requirement has no limit; expected a key {keys}.")
             getattr(found, role).append(goal)
             found.places[goal] = f"{file}: {place}"
         if not found.places:
             raise InputError("it holds no goal; expected [[objective]] or [[require]] tables.")
     return found
-
-
-def _text(data: bytes) -> str:
-    try:
-        return decoded(data)
-    except InputError:
-        raise InputError("it is not text; expected a file of goals in TOML.") from None
-
-
-def _parsed(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        shown = text.split("\n")[int(line[1]) - 1 if line else -1].strip()
-        where = f" It reads {quoted(shown)}." if shown else ""
-        raise InputError(f"it is not valid TOML: {error}.{where}") from None
-    except (RecursionError, ValueError):
-        raise InputError("it holds a value that is too long, or nested too deep.") from None
 
 
 def _tables(text: str, document: Mapping[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
@@ -112,17 +98,12 @@ def _tables(text: str, document: Mapping[str, Any]) -> Iterator[tuple[str, str, 
             yield role, f"[[{role}]] {index + 1}{line}", table
 
 
-def _arguments(role: str, table: Mapping[str, Any]) -> tuple[type[Goal], dict[str, Any]]:
+def _arguments(table: Mapping[str, Any]) -> tuple[type[Goal], dict[str, Any]]:
     name = table.get("goal")
     if not isinstance(name, str) or (kind := Goal._kinds.get(name.lower())) is None:
         fault = "it has no key goal" if name is None else f"goal is {quoted(name)}"
         raise InputError(f"{fault}; expected one of {', '.join(Goal._kinds)}, in quotes.")
-    if kind is Damping and role == "objective":
-        raise InputError("a damping ratio is not minimised; expected it under [[require]].")
     _require_known(table, ["goal", *kind._options()])
-    limit = "ratio" if kind is Damping else "below"
-    if role == "require" and limit not in table:
-        raise InputError(f"the requirement has no limit; expected a key {limit}.")
     return kind, {key: _value(key, value) for key, value in table.items() if key != "goal"}
 
 
@@ -133,38 +114,34 @@ def _require_known(table: Mapping[str, Any], keys: Sequence[str]) -> None:
 
 
 def _value(key: str, value: Any) -> Any:
-    if key == "weight" and isinstance(value, dict):
+    """The goal judges the value. This judges its type, in the words of TOML."""
+    ratio = "{ numerator = [...], denominator = [...] }"
+    if key in ("weight", "model") and isinstance(value, dict):
         with located(key):
             _require_known(value, _RATIO)
             return tuple(_coefficients(name, value.get(name)) for name in _RATIO)
-    if key in ("w", "z"):
+    if key in ("w", "z", "y"):
         listed = value if isinstance(value, list) else [value]
-        sound = bool(listed) and all(type(each) is int for each in listed)
+        sound = 0 < len(listed) <= _MOST_CHANNELS and all(type(each) is int for each in listed)
         expected = "an index, counted from 0, or a list of them"
-    elif key in ("at", "plant"):
+    elif key in ("at", "plant", "domain"):
         sound = isinstance(value, str) and bool(value) and "\0" not in value
         expected = "text in quotes"
+    elif key == "band":
+        sound = isinstance(value, list) and len(value) == 2 and all(map(is_number, value))
+        expected = "[low, high], in rad/s"
+    elif key == "model":
+        sound, expected = False, ratio
     else:
-        sound, expected = _is_number(value), "a number"
-        expected += ", or { numerator = [...], denominator = [...] }" * (key == "weight")
+        sound, expected = is_number(value), "a number" + f", or {ratio}" * (key == "weight")
     if not sound:
-        raise InputError(f"{key} is {_shown(value)}; expected {expected}.")
+        raise InputError(f"{key} is {shown(value)}; expected {expected}.")
     return value
 
 
 def _coefficients(name: str, value: Any) -> list[float]:
-    if not (isinstance(value, list) and value and all(map(_is_number, value))):
-        found = "missing" if value is None else _shown(value)
+    if not (isinstance(value, list) and value and all(map(is_number, value))):
+        found = "missing" if value is None else shown(value)
         raise InputError(f"{name} is {found}; expected a list of numbers, highest power first.")
     require_at_most(len(value), _MOST_COEFFICIENTS, f"coefficients in its {name}")
     return value
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, str):
-        return f"the text {quoted(value)}"
-    return str(value).lower() if isinstance(value, bool) else quoted(value)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from sparsyn.io.formats.dymola import with_linearization
 from sparsyn.io.formats.faults import decoding, located
 from sparsyn.io.formats.hdf5 import read_hdf5
 from sparsyn.io.formats.json_files import json_value, parsed_json
@@ -17,13 +18,14 @@ from sparsyn.io.formats.mat import read_mat4, read_mat5
 from sparsyn.io.formats.npz import read_npy, read_npz
 from sparsyn.io.formats.objects import with_objects
 from sparsyn.io.formats.octave import VARIABLE, read_octave
-from sparsyn.io.formats.text import decoded, separator_of, table_in
+from sparsyn.io.formats.openfast import HEADING, read_openfast
+from sparsyn.io.formats.text import Decoder, separator_of, table_in
 from sparsyn.io.formats.values import Deferred, Value, unreadable
 from sparsyn.io.formats.workbooks import read_workbook
 from sparsyn.model.errors import InputError
 
 MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", ".mm", ".npy")
-PLANT_SUFFIXES = (".mat", ".npz", ".json", ".xlsx")
+PLANT_SUFFIXES = (".mat", ".npz", ".json", ".xlsx", ".lin")
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _REFUSED = {
@@ -35,13 +37,19 @@ _REFUSED = {
 }
 
 
-def read_value(path: Path) -> Value:
+def read_value(path: Path, decoder: Decoder | None = None) -> Value:
     """What a file, or a folder of matrices, holds."""
+    decoder = decoder or Decoder()
     if path.is_dir():
-        return _folder(path)
+        return _folder(path, decoder)
     if _is_hdf5(path):
-        return with_objects(read_hdf5(path), path)
-    return _file_value(path)
+        return _workspace(read_hdf5(path), path)
+    return _file_value(path, decoder)
+
+
+def _workspace(variables: Value, path: Path) -> Value:
+    """A MAT file of any version."""
+    return with_linearization(with_objects(variables, path))
 
 
 def is_text(path: Path) -> bool:
@@ -85,7 +93,7 @@ def _binary_reader(data: bytes, path: Path) -> Callable[[bytes], Value] | None:
         if data.startswith(marks):
             raise InputError(f"it is {kind}.")
     if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return lambda data: with_objects(read_mat5(data), path)
+        return lambda data: _workspace(read_mat5(data), path)
     if data.startswith(b"\x93NUMPY"):
         return lambda data: read_npy(io.BytesIO(data))
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -95,7 +103,9 @@ def _binary_reader(data: bytes, path: Path) -> Callable[[bytes], Value] | None:
     if data.startswith(b"MATLAB "):
         raise InputError("it is a MAT file that is damaged or cut short. Save or copy it again.")
     # Version 4 has no signature: it opens with a small type code in four bytes.
-    return read_mat4 if b"\0\0" in (data[:2], data[2:4]) else None
+    if b"\0\0" in (data[:2], data[2:4]):
+        return lambda data: _workspace(read_mat4(data), path)
+    return None
 
 
 def text_value(text: str, suffix: str, beside_semicolons: bool = False) -> Value:
@@ -104,6 +114,8 @@ def text_value(text: str, suffix: str, beside_semicolons: bool = False) -> Value
         return read_market(text)
     if VARIABLE.search(text, 0, 10_000):
         return read_octave(text)
+    if HEADING.search(text, 0, 10_000):
+        return read_openfast(text)
     if is_json(text, suffix):
         return json_value(parsed_json(text))
     if suffix == ".m":
@@ -120,11 +132,11 @@ def is_json(text: str, suffix: str) -> bool:
     return suffix == ".json" or bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', text))
 
 
-def _file_value(path: Path, beside_semicolons: bool = False) -> Value:
+def _file_value(path: Path, decoder: Decoder, beside_semicolons: bool = False) -> Value:
     data = contents(path)
     if read := _binary_reader(data, path):
         return read(data)
-    return text_value(decoded(data), path.suffix.lower(), beside_semicolons)
+    return text_value(decoder.text(data), path.suffix.lower(), beside_semicolons)
 
 
 def _archive(data: bytes) -> Value:
@@ -145,7 +157,7 @@ def visible_entries(folder: Path) -> list[Path]:
     return entries
 
 
-def _folder(folder: Path) -> dict[str, Value]:
+def _folder(folder: Path, decoder: Decoder) -> dict[str, Value]:
     """Each file is the variable of its name."""
     files: dict[str, list[Path]] = {}
     for file in visible_entries(folder):
@@ -158,8 +170,8 @@ def _folder(folder: Path) -> dict[str, Value]:
     def read(file: Path) -> Value:
         with located(file.name):
             if file.suffix.lower() not in PLANT_SUFFIXES:
-                return _file_value(file, semicolons.value)
-            value = read_value(file) if file.is_file() else {}
+                return _file_value(file, decoder, semicolons.value)
+            value = read_value(file, decoder) if file.is_file() else {}
         # A.mat stands for the one variable in it.
         return next(iter(value.values())) if isinstance(value, dict) and len(value) == 1 else value
 
@@ -174,7 +186,7 @@ def _folder(folder: Path) -> dict[str, Value]:
 def _has_semicolons(file: Path) -> bool:
     """A single column of decimal commas looks like two columns, unless A shows the convention."""
     try:
-        lines = decoded(contents(file)).split("\n")
+        lines = Decoder().text(contents(file)).split("\n")
     except (InputError, OSError):
         return False
     separator = separator_of(lines)

@@ -48,7 +48,7 @@ def quoted(text: object) -> str:
 
 def some(names: Iterable[object], most: int = 12) -> str:
     """The first few of a collection of names, for a message."""
-    listed = [str(name)[:40] for name in names]
+    listed = [text if len(text := str(name)) <= 60 else f"{text[:57]}..." for name in names]
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more or "nothing"
 

@@ -11,7 +11,7 @@ from sparsyn.io.formats.faults import decoding
 from sparsyn.io.formats.hdf5 import FAULT, FOREIGN, POSTPONED
 from sparsyn.io.formats.limits import MOST_DEPTH, MOST_ENTRIES, MOST_ITEMS, require_at_most
 from sparsyn.io.formats.npz import npz_bytes
-from sparsyn.io.formats.values import Value, columns_of, sparse_matrix
+from sparsyn.io.formats.values import Value, columns_of, lines_of, sparse_matrix
 from sparsyn.model.errors import InputError
 
 _KIND = "a MAT file of version 7.3"
@@ -66,7 +66,11 @@ class _Reader:
             return {POSTPONED: node.name}
         self.entries += node.size
         array = _array(node).T
-        return array.astype("<u2").tobytes().decode("utf-16-le") if kind == "char" else array
+        if kind != "char":
+            return array
+        rows = array if array.ndim == 2 and len(array) <= MOST_ITEMS else [array]
+        # As one array, since each item of a list would be sent as an array of its own.
+        return np.array(lines_of([row.astype("<u2").tobytes().decode("utf-16-le") for row in rows]))
 
     def _struct(self, group: h5py.Group, depth: int) -> Value:
         names = [name for name in group if not name.startswith("#")]

@@ -21,8 +21,8 @@ from scipy.io import loadmat
 
 from sparsyn.io.formats.faults import decoding
 from sparsyn.io.formats.limits import MOST_BYTES, MOST_ITEMS, require_at_most, require_dense_size
-from sparsyn.io.formats.values import Deferred, Foreign, Value, columns_of, sparse_matrix
-from sparsyn.model.matrices import Array
+from sparsyn.io.formats.values import Deferred, Foreign, Value, columns_of, lines_of, sparse_matrix
+from sparsyn.model.matrices import Array, Matrix
 
 Element: TypeAlias = tuple[int, memoryview]
 
@@ -40,12 +40,15 @@ def read_mat4(data: bytes) -> dict[str, Value]:
     """SciPy's reader of this version is plain Python, and reads no more than the bytes given."""
     with decoding(_KIND):
         variables = loadmat(io.BytesIO(data), spmatrix=False)
-        return {
-            name: sparse_matrix(value.shape, *sparse.find(value.tocoo()))
-            if sparse.issparse(value)
-            else value
-            for name, value in variables.items()
-        }
+        return {name: _value_of_version_4(value) for name, value in variables.items()}
+
+
+def _value_of_version_4(value: Matrix) -> Value:
+    if sparse.issparse(value):
+        return sparse_matrix(value.shape, *sparse.find(value.tocoo()))
+    if value.dtype.kind != "U":
+        return value
+    return lines_of([str(row) for row in value.flat])
 
 
 def read_mat5(data: bytes) -> dict[str, Value]:
@@ -133,8 +136,11 @@ class _Reader:
         if kind == _CHAR:
             code, data = next(parts, (_UTF8, body[:0]))
             if code == _UTF8:
-                return bytes(data).decode(errors="replace")
-            return "".join(map(chr, self.numbers((code, data)).tolist()))
+                text = bytes(data).decode(errors="replace")
+            else:
+                text = "".join(map(chr, self.numbers((code, data)).tolist()))
+            rows = shape[0] if shape and 1 < shape[0] <= min(len(text), MOST_ITEMS) else 1
+            return lines_of([text[row::rows] for row in range(rows)])
         return self._entries(flags, parts).reshape(shape, order="F")
 
     def _entries(self, flags: int, parts: Iterator[Element]) -> Array:

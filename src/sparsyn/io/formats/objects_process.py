@@ -1,4 +1,4 @@
-"""Run with the argument FILE, this writes the fields of a MAT file's `ss` objects as npz to stdout.
+"""Run with the arguments FILE GROUP, this writes a MAT file's objects as npz to stdout.
 
 Each is named "at " and its place, such as ``at models.0``.
 """
@@ -11,71 +11,41 @@ from typing import Any
 import h5py
 import matio
 import numpy as np
-from scipy import sparse
 
 from sparsyn.io.formats.faults import decoding
 from sparsyn.io.formats.hdf5 import FAULT
-from sparsyn.io.formats.limits import (
-    MOST_BYTES,
-    MOST_ITEMS,
-    require_at_most,
-    require_dense_size,
-    require_shallow,
-)
+from sparsyn.io.formats.limits import MOST_BYTES, MOST_ITEMS, require_at_most, require_shallow
 from sparsyn.io.formats.npz import npz_bytes
+from sparsyn.io.formats.object_layouts import models_of, texts_of
+from sparsyn.io.formats.objects import GROUPS
 from sparsyn.io.formats.values import Value
 from sparsyn.model.errors import InputError
 
 _KIND = "a MAT file"
-_HOLDERS = ("ss", "struct", "cell")
+_HOLDERS = ("struct", "cell")
 # The file's bytes, their unpacked form, the arrays and what is sent back.
 _MOST_MEMORY = 4 * MOST_BYTES
 
 
-def _objects_in(value: Any, place: tuple[str, ...]) -> Iterator[tuple[str, Value]]:
+def _objects_in(
+    value: Any, place: tuple[str, ...], kinds: tuple[str, ...]
+) -> Iterator[tuple[str, Value]]:
     require_shallow(len(place))
-    if getattr(value, "classname", None) == "ss" and hasattr(value, "properties"):
-        models = np.ravel(value.properties["Data_"], order="F")
-        require_at_most(len(models), MOST_ITEMS, "models")
-        fields = [_fields(value.properties, model.properties) for model in models]
-        yield f"at {'.'.join(place)}", fields[0] if len(fields) == 1 else fields
+    if (kind := getattr(value, "classname", None)) in kinds and hasattr(value, "properties"):
+        try:
+            with decoding(_KIND):
+                fields = texts_of(value) if kind == "string" else models_of(value)
+        except InputError as error:  # It spoils no other object in its struct or cell.
+            fields = {FAULT: str(error)}
+        yield f"at {'.'.join(place)}", fields
     elif isinstance(value, np.ndarray) and value.dtype.hasobject:
         require_at_most(value.size, MOST_ITEMS, "items")
         for index, item in enumerate(np.ravel(value, order="F")):
             if not value.dtype.names:
-                yield from _objects_in(item, (*place, str(index)))
+                yield from _objects_in(item, (*place, str(index)), kinds)
             for name in value.dtype.names or ():
                 position = (str(index),) if value.size > 1 else ()
-                yield from _objects_in(item[name], (*place, *position, name))
-
-
-def _fields(system: dict[str, Any], model: dict[str, Any]) -> dict[str, Value]:
-    """Under the names that the object's properties have in MATLAB. What is empty is left out."""
-    delays = model["Delay"].flat[0]
-    fields = {letter.upper(): _numbers(model[letter]) for letter in "abcde"}
-    fields["Ts"] = _numbers(model["Ts"])
-    for kind in ("Input", "Output", "Internal"):
-        # Even an internal delay of zero adds rows and columns to B, C and D.
-        if (delay := _numbers(delays[kind])).any() or kind == "Internal":
-            fields[f"{kind}Delay"] = delay
-    fields["StateName"] = _texts(model.get("StateName"))
-    for name in ("InputName", "OutputName"):
-        fields[name] = _texts(system.get(f"{name}_", system.get(name)))
-    return {name: each for name, each in fields.items() if name in "AB" or np.size(each)}
-
-
-def _numbers(value: Any) -> Any:
-    require_dense_size(value.shape)
-    array = value.toarray() if sparse.issparse(value) else np.asarray(value)
-    if array.dtype.kind not in "biufc":
-        raise ValueError("a matrix holds no numbers")
-    return array
-
-
-def _texts(cells: Any) -> list[str]:
-    if not isinstance(cells, np.ndarray) or cells.dtype.kind not in "OU":
-        return []
-    return ["".join(map(str, np.ravel(cell))) for cell in cells.flat]
+                yield from _objects_in(item[name], (*place, *position, name), kinds)
 
 
 def _require_self_contained(path: str) -> None:
@@ -98,11 +68,12 @@ def _limit_memory() -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, hard))
 
 
-def _objects(path: str) -> dict[str, Value]:
+def _objects(path: str, kinds: tuple[str, ...]) -> dict[str, Value]:
     with decoding(_KIND):
         if h5py.is_hdf5(path):
             _require_self_contained(path)
-        names = [name for name, (_, kind) in matio.whosmat(path).items() if kind in _HOLDERS]
+        listed = matio.whosmat(path).items()
+        names = [name for name, (_, kind) in listed if kind in (*kinds, *_HOLDERS)]
     objects: dict[str, Value] = {}
     for name in names:  # One by one, so that a faulty variable spoils no other.
         try:
@@ -111,17 +82,17 @@ def _objects(path: str) -> dict[str, Value]:
                     loaded = matio.load_from_mat(path, variable_names=[name], raw_data=True)
                 except MemoryError:
                     raise InputError(f"it unpacks to over {_MOST_MEMORY:,} bytes.") from None
-                objects |= _objects_in(loaded[name], (name,))
+                objects |= _objects_in(loaded[name], (name,), kinds)
         except InputError as error:
             objects[f"at {name}"] = {FAULT: str(error)}
     return objects
 
 
-def main(path: str) -> None:
+def main(path: str, group: str) -> None:
     _limit_memory()
     try:
         with redirect_stdout(sys.stderr):
-            value = _objects(path)
+            value = _objects(path, GROUPS[group])
     except InputError as error:
         value = {FAULT: str(error)}
     sys.stdout.buffer.write(npz_bytes({"value": value}, compressed=False))

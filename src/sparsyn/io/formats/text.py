@@ -4,6 +4,8 @@ import codecs
 import csv
 import io
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from sparsyn.io.formats.cells import ERROR
 from sparsyn.io.formats.faults import quoted
@@ -45,24 +47,51 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def decoded(data: bytes, encoding: str | None = None) -> str:
-    """The text with plain line ends. Numbers read the same in every code page; names may not."""
-    require_at_most(len(data), MOST_TEXT_BYTES, "bytes of text", "Save it as MAT or npz.")
-    chosen = encoding or encoding_of(data)
-    try:
-        text = data.decode(chosen, "strict" if encoding or chosen[:3] == "utf" else "replace")
-    except UnicodeError as error:
-        raise InputError(f"it is not valid text in {chosen} ({error}).") from None
-    except (LookupError, TypeError):
-        raise InputError(f"encoding is {encoding!r}; expected a name such as cp1252.") from None
-    if _BINARY.search(text):
-        raise InputError(
-            "it is neither text nor a known format; expected a MAT, Octave, npz, JSON, xlsx, "
-            "CSV, Matrix Market or GraphML file."
-        )
-    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    require_at_most(text.count("\n"), MOST_CELLS, "lines", "Save it as MAT or npz.")
-    return text
+@dataclass
+class Decoder:
+    """`code_page` is for text that is not Unicode, so one serves a mix of old and new files.
+
+    `guessed`: such text was met with no code page given. Numbers read the same in all of them.
+    """
+
+    code_page: str | None = None
+    guessed: bool = False
+
+    def __post_init__(self) -> None:
+        try:
+            "0".encode(self.code_page or FALLBACK_ENCODING)
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"encoding is {self.code_page!r}; expected a name such as cp1252."
+            ) from None
+
+    def text(self, data: bytes) -> str:
+        """With plain line ends."""
+        require_at_most(len(data), MOST_TEXT_BYTES, "bytes of text", "Save it as MAT or npz.")
+        encoding, errors = encoding_of(data), "strict"
+        # The code pages of ISO 2022 pass for ASCII, but for their escapes.
+        if self.code_page and (encoding == FALLBACK_ENCODING or b"\x1b$" in data):
+            encoding = self.code_page
+        elif encoding == FALLBACK_ENCODING:
+            self.guessed, errors = True, "replace"
+        try:
+            text = data.decode(encoding, errors)
+        except UnicodeError as error:
+            raise InputError(f"it is not valid text in {encoding} ({error}).") from None
+        if _BINARY.search(text):
+            raise InputError(
+                "it is neither text nor a known format; expected a MAT, Octave, npz, JSON, xlsx, "
+                "CSV, Matrix Market or GraphML file."
+            )
+        text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        require_at_most(text.count("\n"), MOST_CELLS, "lines", "Save it as MAT or npz.")
+        return text
+
+    def doubt_about(self, names: Iterable[object]) -> str:
+        """Words to add to an explanation, if the names may be garbled."""
+        if self.guessed and not all(str(name).isascii() for name in names):
+            return " (names taken as Windows-1252; --encoding gives another code page)"
+        return ""
 
 
 def table_in(text: str, beside_semicolons: bool = False) -> Table:

@@ -21,7 +21,7 @@ from sparsyn.model.matrices import Matrix
 
 Value: TypeAlias = Any
 
-_SYSTEM_CLASSES = ("ss", "tf", "zpk", "uss", "genss", "idss", "sparss", "lti")
+_SYSTEM_CLASSES = ("ss", "tf", "zpk", "uss", "genss", "idss", "idtf", "idproc", "sparss", "lti")
 _SPARSE_FIELDS = {"shape", "row", "col", "data"}
 
 
@@ -32,6 +32,10 @@ class Deferred:
     @cached_property
     def value(self) -> Value:
         return resolved(self.read())
+
+
+class Caveat(str):
+    """A warning that comes with a model's numbers, for whoever uses them."""
 
 
 @dataclass(frozen=True)
@@ -46,15 +50,14 @@ class Foreign:
         return self.kind in _SYSTEM_CLASSES
 
     def opened(self, name: str) -> Value:
-        """A struct, or a list of them for an array of models."""
+        """A struct, a list of them for an array of models, or the texts of a string array."""
         if self.fields is None:
             raise self.refusal(name)
         try:
             return self.fields.value
         except InputError as error:
-            raise InputError(
-                f"{name} is a MATLAB {self.kind} object: {error}\nOr export it {_export(name)}"
-            ) from None
+            advice = f"\nOr export it {_export(name)}" if self.is_system else ""
+            raise InputError(f"{name} is a MATLAB {self.kind} object: {error}{advice}") from None
 
     def refusal(self, name: str | None = None) -> InputError:
         advice = "Save plain matrices instead."
@@ -83,6 +86,11 @@ def unreadable(reason: str) -> Deferred:
         raise InputError(reason)
 
     return Deferred(refuse)
+
+
+def lines_of(rows: list[str]) -> str | list[str]:
+    """A MATLAB matrix of characters, in which blanks pad the rows to one length."""
+    return [row.rstrip(" \0") for row in rows] if len(rows) > 1 else "".join(rows)
 
 
 def spellings(variables: Mapping[str, Value], name: str) -> list[str]:

@@ -20,7 +20,7 @@ from sparsyn.io.formats.json_files import parsed_json
 from sparsyn.io.formats.limits import MOST_CELLS, MOST_ROWS, require_at_most
 from sparsyn.io.formats.numerals import is_number
 from sparsyn.io.formats.tables import Block, Table, without_numbering
-from sparsyn.io.formats.text import FALLBACK_ENCODING, decoded, encoding_of
+from sparsyn.io.formats.text import Decoder, encoding_of
 from sparsyn.io.formats.values import Value, numbers_in, resolved
 from sparsyn.io.graphs.edges import EdgeList, edge_list, header_of, is_link, renumbered
 from sparsyn.model.errors import InputError
@@ -49,11 +49,16 @@ def read_graph(
     """
     file, selector = split_selector(path)
     with located(path):
+        decoder = Decoder(encoding)
         if not selector and is_text(file):
-            graph, kind = _from_text(file, directed, nodes, encoding)
+            graph, kind = _from_text(file, directed, nodes, decoder)
         else:
-            value = sole(selected(read_value(file), selector), _USUAL_NAMES)[1]
+            value = sole(selected(read_value(file, decoder), selector), _USUAL_NAMES)[1]
             graph, kind = _from_value(resolved(value), directed, nodes)
+        # Bytes that the guessed code page lacks would make one node of several.
+        if decoder.guessed and any("\ufffd" in str(node) for node in graph):
+            raise InputError("its names are not in UTF-8; give its code page with --encoding.")
+        kind += decoder.doubt_about(graph)
     if explain is not None:
         links = graph.number_of_edges()
         way = " one-way (an edge from j to i lets i read j)" if graph.is_directed() else ""
@@ -62,25 +67,19 @@ def read_graph(
 
 
 def _from_text(
-    file: Path, directed: bool, count: int | None, encoding: str | None
+    file: Path, directed: bool, count: int | None, decoder: Decoder
 ) -> tuple[nx.Graph, str]:
     data = contents(file)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
-    if declared and encoding is None and encoding_of(data) == FALLBACK_ENCODING:
-        encoding = declared[1].decode()
-    text = decoded(data, encoding)
+    if declared and decoder.code_page is None and not encoding_of(data).startswith("utf"):
+        decoder = Decoder(declared[1].decode())
+    text = decoder.text(data)
     if text.lstrip().startswith("<"):
         return _from_graphml(text)
     if is_json(text, file.suffix.lower()) and (found := _from_json(text, directed, count)):
         return found
     value = sole(text_value(text, file.suffix.lower()), _USUAL_NAMES)[1]
-    graph, kind = _from_value(resolved(value), directed, count)
-    if encoding is None and encoding_of(data) == FALLBACK_ENCODING:
-        if any("\ufffd" in str(node) for node in graph):
-            raise InputError("its names are not in UTF-8; give its code page with --encoding.")
-        if not all(str(node).isascii() for node in graph):
-            kind += " (names taken as Windows-1252; --encoding gives another code page)"
-    return graph, kind
+    return _from_value(resolved(value), directed, count)
 
 
 def _from_value(value: Value, directed: bool, count: int | None) -> tuple[nx.Graph, str]:

@@ -2,91 +2,109 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sparsyn.io.formats.faults import some
+from sparsyn.io.formats.faults import located, some
 from sparsyn.io.formats.limits import MOST_DENSE_SIDE, MOST_ROWS, require_at_most
-from sparsyn.io.formats.values import Value
-from sparsyn.io.plants.choices import chosen_names, ignored_names
-from sparsyn.io.plants.naming import ROLES, Chosen, Named, by_role, name_of
-from sparsyn.io.plants.signals import names_in
-from sparsyn.io.plants.timing import looks_sampled, period_of, require_no_delay
+from sparsyn.io.formats.values import Caveat, Value
+from sparsyn.io.plants.dead_time import entry_delays, is_per_entry, with_port_delays
+from sparsyn.io.plants.description import Description, description_of, sizes_of
+from sparsyn.io.plants.naming import ROLES, Chosen, Named, name_of
+from sparsyn.io.plants.options import ReadOptions
+from sparsyn.io.plants.signals import as_names
+from sparsyn.io.plants.timing import in_words, looks_sampled
+from sparsyn.io.plants.transfer import system_of, transfer_shape
 from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Matrix, as_matrix, as_number, is_zero, require_shape
+from sparsyn.model.matrices import Matrix, as_matrix, is_zero, require_shape
+from sparsyn.model.names import Names
 from sparsyn.model.plant import Plant
 
 # Past this size, an A that is nearly all zeros was surely dense only for want of a sparse format.
 _MOST_STATES_LEFT_DENSE = 2000
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user says of a file; `read_plant` explains each field."""
-
-    c_is: str | None = None
-    nmeas: int | None = None
-    ncon: int | None = None
-    dt: float | None = None
-    disturbance: str | None = None
-    state_feedback: bool = False
-    var: Any = None
-    ignore: Any = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "var", chosen_names(self.var))
-        object.__setattr__(self, "ignore", ignored_names(self.ignore))
-        for name, flag, allowed in (
-            ("c_is", "--c-is", ("measurement", "performance")),
-            ("disturbance", "--disturbance", ("states", "inputs")),
-        ):
-            if (value := getattr(self, name)) not in (None, *allowed):
-                raise InputError(f"{name} ({flag}) is {value!r}; expected {' or '.join(allowed)}.")
-        if isinstance(self.dt, bool | np.bool_):
-            object.__setattr__(self, "dt", bool(self.dt))
-        elif self.dt is not None:
-            object.__setattr__(self, "dt", as_number("dt", self.dt, zero_allowed=True))
-        if (self.nmeas is None) != (self.ncon is None):
-            raise InputError("only one of nmeas and ncon is given; expected both.")
-        if self.nmeas is not None and self.c_is is not None:
-            raise InputError("c_is and nmeas both say what C is; expected one of them.")
+_NO_PERIOD = Caveat(
+    "the file gives no sampling period, so the plant is taken in continuous time, but the diagonal "
+    "of A is near 1, as in a sampled plant. Did you mean to give --dt SECONDS (dt= in Python)? "
+    "--dt 0 confirms continuous time."
+)
 
 
 def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plant, str]:
     """The plant, and how it was read, in words."""
-    found = by_role(variables)
-    require_no_delay(variables)
-    stated, periods = period_of(variables, options.dt)
-    dt = stated or 0
-    found["A"] = replace(found["A"], value=_compact(found["A"].value))
-    require_storable(found["A"].value, (named.value for named in found.values()))
-    _require_fitting_e(found)
-    if options.nmeas is not None and options.ncon is not None:
-        plant = _partitioned(found, options, dt)
-        words = [
-            f"A, B, C, D with the last {options.nmeas} outputs as y, {options.ncon} inputs as u"
-        ]
-        words += [f"{found['E'].name} on the left of the state equation"] if "E" in found else []
-    else:
-        _interpret_c(found, options)
-        plant = _assembled(found, options, dt)
-        words = _in_words(found, options, plant.discrete)
-    words += [f"sampling period from {name}" for name in periods[:1]]
-    names, lists = names_in(variables, found, plant)
+    described = description_of(variables, options)
+    names = as_names(described.names, sizes_of(described.parts, options))
+    plant, words = _built(described, options, names)
+    words += described.remarks
+    # A singular E leaves only some of the file's variables as states.
+    names = replace(names, states=(plant.names or Names()).states)
     if options.state_feedback:
-        plant, names = plant.replace(Cy=None, Dyw=None), replace(names, measurements=None)
+        plant = plant.replace(Cy=None, Dyw=None, Dyu=None, output_delay=0)
+        names = replace(names, measurements=None)
         words.append("y = x, as asked")
-    if names.states and not names.measurements and plant.state_feedback:
+    if (
+        names.states
+        and not names.measurements
+        and ("Cy" in plant._defaults or plant.state_feedback)
+    ):
         names = replace(names, measurements=names.states)
     if any(vars(names).values()):
-        plant = plant.replace(names=names)
-    used = {named.name for named in found.values()} | {*lists, *periods}
-    unused = [name for key in variables if (name := name_of(variables, key)) not in used]
+        plant = plant.replace(names=names.fitted(plant._sizes()))
+    warnings = [value for value in variables.values() if isinstance(value, Caveat)]
+    if described.dt is None and looks_sampled(plant.A):
+        warnings.append(_NO_PERIOD)
+    if options.drop_neutral:
+        whole, plant = plant, plant.without_neutral_modes()
+        count = whole.n_states - plant.n_states
+        words.append(f"{count or 'no'} neutral mode{'s' * (count > 1)} dropped")
+    if options.sample is not None:
+        plant = _sampled(plant, options.sample)
+        words.append(f"then {in_words(plant.dt)}, with u and w held")
+    unused = _unused(variables, described, options)
+    rest = f" Not part of the plant: {some(unused)}." if unused else ""
+    rest += "".join(f"\nwarning: {warning}" for warning in warnings)
+    return plant, f"{repr(plant)[len('Plant(') : -1]}; {'; '.join(words)}.{rest}"
+
+
+def _built(described: Description, options: ReadOptions, names: Names) -> tuple[Plant, list[str]]:
+    parts, dt = described.parts, described.dt or 0
+    if transfer_shape(parts):
+        system, kind = system_of(parts, dt), "a transfer function"
+    else:
+        parts = parts | {"A": replace(parts["A"], value=_compact(parts["A"].value))}
+        require_storable(parts["A"].value, (named.value for named in parts.values()))
+        _require_fitting_e(parts)
+        if not options.split and not is_per_entry(described, options):
+            plant = _assembled(parts, options, dt, names)
+            words = [*_in_words(parts, options, bool(dt)), *_solved_in_words(parts, plant)]
+            return with_port_delays(plant, words, described, options)
+        system, kind = _state_space(parts, dt, names), "A, B, C, D" + ", E" * ("E" in parts)
+    if options.split:
+        nmeas, ncon = options.split
+        words = [f"{kind} with the last {nmeas} outputs as y, {ncon} inputs as u"]
+        return with_port_delays(
+            Plant.from_statespace(system, nmeas, ncon), words, described, options
+        )
+    words = [f"{kind} as G, with y = G (u + d) + n; performance z = [G (u + d); u]"]
+    if described.delays:
+        words.append(f"dead time in G from {some(each.name for each in described.delays.values())}")
+    return Plant.from_system(system, entry_delays(described, options)), words
+
+
+def _solved_in_words(parts: dict[str, Named], plant: Plant) -> list[str]:
+    count = (*parts["A"].value.shape, 1)[0] - plant.n_states
+    return [f"{count} algebraic variable{'s' * (count > 1)} solved for"] * bool(count)
+
+
+def _unused(
+    variables: Mapping[str, Value], described: Description, options: ReadOptions
+) -> list[str]:
+    given = (key for key, value in variables.items() if not isinstance(value, Caveat))
+    unused = [name for key in given if (name := name_of(variables, key)) not in described.used]
     for role, value in variables.items():
         if isinstance(value, Chosen) and value.name in unused and role in ROLES:
             if role != "dt" or options.dt is None:
@@ -94,14 +112,14 @@ def plant_of(variables: Mapping[str, Value], options: ReadOptions) -> tuple[Plan
                     f"{value.name} cannot be {role}: it is empty, or other variables leave it no "
                     "part. Leave those out with --ignore."
                 )
-    rest = f" Not part of the plant: {some(unused)}." if unused else ""
-    if stated is None and looks_sampled(plant.A):
-        rest += (
-            "\nwarning: the file gives no sampling period, so the plant is taken in continuous "
-            "time, but the diagonal of A is near 1, as in a sampled plant. Did you mean to give "
-            "--dt SECONDS (dt= in Python)? --dt 0 confirms continuous time."
-        )
-    return plant, f"{repr(plant)[len('Plant(') : -1]}; {'; '.join(words)}.{rest}"
+    return unused
+
+
+def _sampled(plant: Plant, period: float) -> Plant:
+    if plant.discrete:
+        raise InputError(f"it is {in_words(plant.dt)} already; expected no --sample.")
+    with located("--sample"):
+        return plant.sampled(period)
 
 
 def _require_fitting_e(found: dict[str, Named]) -> None:
@@ -130,63 +148,20 @@ def require_storable(A: Matrix, matrices: Iterable[Matrix]) -> None:
         )
 
 
-def _partitioned(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
-    if "C" not in found or not found.keys() <= {"A", "B", "C", "D", "E"}:
-        raise InputError(
-            f"it holds {some(named.name for named in found.values())}; "
-            "expected A, B, C and D alone, since nmeas and ncon partition those."
-        )
+def _state_space(found: dict[str, Named], dt: Any, names: Names) -> SimpleNamespace:
     A, B = (as_matrix(name, found[name].value) for name in "AB")
-    C = as_matrix("C", found["C"].value, vector_is_row=True)
-    shape = (C.shape[0], B.shape[1])
-    D = as_matrix("D", found["D"].value) if "D" in found else np.zeros((1, 1))
+    C = as_matrix("C", (found.get("C") or found["Cy"]).value, vector_is_row=True)
+    shape, direct = (C.shape[0], B.shape[1]), found.get("D") or found.get("Dyu")
+    D = np.zeros((1, 1)) if direct is None else as_matrix("D", direct.value)
     D = sparse.csr_array(shape) if is_zero(D) else D
     require_shape("D", D, shape, "the rows of C by the columns of B")
     E = as_matrix("E", found["E"].value) if "E" in found else None
-    system = SimpleNamespace(A=A, B=B, C=C, D=D, E=E, dt=dt)
-    return Plant.from_statespace(system, options.nmeas or 0, options.ncon or 0)
+    return SimpleNamespace(A=A, B=B, C=C, D=D, E=E, dt=dt, state_labels=list(names.states or ()))
 
 
-def _interpret_c(found: dict[str, Named], options: ReadOptions) -> None:
-    """Give C and D the roles that the other variables leave, or that the user names."""
-    has_z, has_y = bool(found.keys() & {"Cz", "Q"}), "Cy" in found
-    if "C" not in found or (has_z and has_y):
-        found.pop("C", None)
-        D = found.pop("D", None)
-        if D is not None and "Cz" in found:
-            found["Dzu"] = D
-        return
-    role = options.c_is
-    feeds_z, feeds_y = bool(found.keys() & {"Dzu", "Dzw"}), bool(found.keys() & {"Dyw", "Dyu"})
-    if has_z or has_y:
-        role, taken = ("measurement", "z") if has_z else ("performance", "y")
-        if options.c_is not in (None, role):
-            raise InputError(
-                f"C cannot be the {options.c_is} output: other variables give {taken}."
-            )
-    elif role is None and feeds_z != feeds_y:
-        role = "performance" if feeds_z else "measurement"
-    if role is None:
-        raise InputError(
-            "C may be the measurement (y = C x, as in COMPleib) or the performance output "
-            "(z = C x + D u, with every state measured). Say which: --c-is measurement or "
-            "--c-is performance (c_is= in Python), or split A, B, C, D with --nmeas and --ncon."
-        )
-    output, feedthrough = ("Cy", "Dyu") if role == "measurement" else ("Cz", "Dzu")
-    found[output] = found.pop("C")
-    if "D" in found:
-        found.setdefault(feedthrough, found.pop("D"))
-
-
-def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
-    if "Dyu" in found and not options.state_feedback:
-        if not is_zero(as_matrix(found["Dyu"].name, found["Dyu"].value)):
-            raise InputError(
-                f"{found['Dyu'].name} is a feedthrough from u to the measurement y; expected zero, "
-                "since a certificate would not cover it."
-            )
+def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any, names: Names) -> Plant:
     matrices: dict[str, Any] = {role: found[role].value for role in MATRIX_NAMES if role in found}
-    for role in ("Dzu", "Dzw", "Dyw"):
+    for role in ("Dzu", "Dzw", "Dyw", "Dyu"):
         if role in found and found[role].scalar and is_zero(found[role].value):
             matrices[role] = 0
     if options.disturbance is not None and "Bw" in found:
@@ -196,7 +171,8 @@ def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any) -> Plant:
     try:
         if found.keys() & {"Q", "R"}:
             matrices |= _weighted_output(found)
-        return Plant(**matrices, E=found["E"].value if "E" in found else None, dt=dt)
+        E = found["E"].value if "E" in found else None
+        return Plant(**matrices, E=E, dt=dt, names=Names(states=names.states))
     except InputError as error:
         renamed = [
             f"{role} is {each.name}"
@@ -237,6 +213,7 @@ def _in_words(found: dict[str, Named], options: ReadOptions, discrete: bool) -> 
     left = f"{found['E'].name} " if "E" in found else ""
     words = [f"{left}{'next x' if discrete else 'dx/dt'} = {change}", output]
     if not options.state_feedback:
-        sensed = terms(("Cy", "x"), ("Dyw", "w"))
+        feeds_through = "Dyu" in found and not is_zero(found["Dyu"].value)
+        sensed = terms(("Cy", "x"), *[("Dyu", "u")] * feeds_through, ("Dyw", "w"))
         words.append(f"measurement y = {sensed if 'Cy' in found else f'x + {sensed}'.strip('+ ')}")
     return words

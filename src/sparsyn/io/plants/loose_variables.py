@@ -68,8 +68,8 @@ def _names(variables: dict[str, Value], role: str) -> list[str]:
 def require_none_lost(loose: dict[str, str], variables: dict[str, Value], place: str) -> None:
     if name := loose.get("delay"):
         raise InputError(
-            f"the delay {name} stands outside the plant's struct; expected none, since a "
-            f"certificate would not cover it. If it is not this plant's, name {place}."
+            f"the delay {name} stands outside the plant's struct; expected the whole plant "
+            f"in one place. If it is not this plant's, name {place}."
         )
     lost = {role: name for role, name in loose.items() if not _names(variables, role)}
     if "dt" in lost:

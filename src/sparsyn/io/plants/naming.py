@@ -55,6 +55,9 @@ AXES = {
     "Q": ("states", "states"),
     "R": ("inputs", "inputs"),
     "N": ("states", "inputs"),
+    "input_delay": ("inputs",),
+    "output_delay": ("C",),
+    **dict.fromkeys(("delay", "num", "den", "zeros", "poles", "gain"), ("C", "inputs")),
 }
 
 

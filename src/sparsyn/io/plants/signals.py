@@ -8,11 +8,11 @@ from contextlib import suppress
 from sparsyn.io.formats.cells import label
 from sparsyn.io.formats.numerals import is_number
 from sparsyn.io.formats.tables import Table
-from sparsyn.io.formats.values import Value, resolved, spellings
+from sparsyn.io.formats.values import Foreign, Value, resolved, spellings
 from sparsyn.io.plants.naming import AXES, Named, name_of
+from sparsyn.io.plants.transfer import transfer_shape
 from sparsyn.model.errors import InputError
 from sparsyn.model.names import Names
-from sparsyn.model.plant import Plant
 
 # As in MATLAB, in Octave, and as people type them. The outputs are the rows of C.
 NAME_LISTS = {
@@ -24,25 +24,19 @@ _LETTERS = {"states": "x", "inputs": "u", "measurements": "y", "disturbances": "
 
 
 def names_in(
-    variables: Mapping[str, Value], found: dict[str, Named], plant: Plant
-) -> tuple[Names, list[str]]:
-    """The names for a plant made of the matrices `found`, and the variables that gave them.
+    variables: Mapping[str, Value], found: dict[str, Named], sizes: Mapping[str, int]
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The names for a plant made of the parts `found`, and the variables that gave them.
 
     A list that fits no signal is left out: it changes no number.
     """
-    sizes = {
-        "states": plant.n_states,
-        "inputs": plant.n_inputs,
-        "measurements": plant.n_measurements,
-        "disturbances": plant.Bw.shape[1],
-        "outputs": plant.Cz.shape[0],
-    }
     given, used = _saved_names(variables), []
     if given:
         used.append("signal_names")
     # A lone C that is split has z above y. An output that the file does not give has no names.
-    y = ["measurements"] if found.keys() & {"Cy", "C"} else []
-    z = ["outputs"] if found.keys() & {"Cz", "C"} else []
+    has_both = "C" in found or transfer_shape(found)
+    y = ["measurements"] if has_both or "Cy" in found else []
+    z = ["outputs"] if has_both or "Cz" in found else []
     lone_z = "Cz" in found and found["Cz"].role == "C"
     covered = {
         "StateName": [["states"]],
@@ -68,12 +62,17 @@ def names_in(
             if labels and not any(map(is_number, labels)):
                 either = {"inputs": covered["InputName"], "C": [z + y]}
                 take(labels, either.get(signal, [[signal]]))
+    return {signal: each for signal, each in given.items() if len(each) == sizes[signal]}, used
+
+
+def as_names(given: Mapping[str, list[str]], sizes: Mapping[str, int]) -> Names:
+    """Those lists that fit their signals, made distinct."""
     fitting = {
         signal: _distinct(texts, _LETTERS[signal])
         for signal, texts in given.items()
         if any(texts) and len(texts) == sizes[signal]
     }
-    return Names(**fitting), used
+    return Names(**fitting)
 
 
 def _saved_names(variables: Mapping[str, Value]) -> dict[str, list[str]]:
@@ -87,16 +86,27 @@ def _saved_names(variables: Mapping[str, Value]) -> dict[str, list[str]]:
 def _texts(value: Value) -> list[str]:
     """Empty unless it is text, a list of texts, or a table with one row or column."""
     with suppress(InputError):
-        value = resolved(value)
+        value = _opened(value)
         if isinstance(value, Table):
             rows = [[cell for cell in row if cell != ""] for row in value.rows.values()]
             if len(rows) == 1:
                 return list(map(label, rows[0]))
             return [" ".join(map(label, row)) for row in rows]
-        items = list(map(resolved, value if isinstance(value, list) else [value]))
+        items = list(map(_item, value if isinstance(value, list) else [value]))
         if all(isinstance(item, str) or getattr(item, "size", 1) == 0 for item in items):
             return [label(item) if isinstance(item, str) else "" for item in items]
     return []
+
+
+def _opened(value: Value) -> Value:
+    value = resolved(value)
+    return value.opened("it") if isinstance(value, Foreign) and value.kind == "string" else value
+
+
+def _item(value: Value) -> Value:
+    """A cell may hold a string array of one string."""
+    value = _opened(value)
+    return resolved(value[0]) if isinstance(value, list) and len(value) == 1 else value
 
 
 def _distinct(texts: list[str], letter: str) -> tuple[str, ...] | None:

@@ -10,12 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.io.formats.faults import located
-from sparsyn.io.formats.values import Value, lookup, numbers_in
-from sparsyn.io.plants.naming import ROLES, name_of
+from sparsyn.io.formats.values import Value, lookup, numbers_in, spellings
+from sparsyn.io.plants.naming import ROLES, Named, name_of
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import is_zero
 
 _DELAY = re.compile(r"(input|output|internal|io|transport|time)?delays?(matrix)?|deadtimes?")
+# Beside one of these, a bare `delay` is that of dx/dt = A x + Ad x(t - delay).
+_ON_DELAYED_STATE = ("Ad", "A_d", "A1", "Atau", "A_tau")
 # A period may have been stored in single precision.
 _SAME_PERIOD = 1e-7
 
@@ -24,22 +26,46 @@ def delays_in(variables: Mapping[str, Value]) -> list[str]:
     """The variables that give a delay, in any spelling, and are not known to be zero."""
     found = []
     for key, value in variables.items():
-        if kind := _DELAY.fullmatch(re.sub(r"[ _]", "", key.lower())):
+        if (kind := _kind_of_delay(key)) is not None:
             with suppress(InputError):
                 delays = numbers_in(value)
                 # Even an internal delay of zero adds rows and columns to B, C and D.
-                if 0 in delays.shape or (kind[1] != "internal" and is_zero(delays)):
+                if 0 in delays.shape or (kind != "internal" and is_zero(delays)):
                     continue
             found.append(key)
     return found
 
 
-def require_no_delay(variables: Mapping[str, Value]) -> None:
+def delays_of(variables: Mapping[str, Value]) -> dict[str, Named]:
+    """The delays that are not zero, by role: input_delay, output_delay, or each entry's delay."""
+    delays: dict[str, Named] = {}
     for key in delays_in(variables):
-        raise InputError(
-            f"it has a delay, {key}; expected none, since a certificate would not cover it. "
-            "In discrete time, MATLAB's absorbDelay turns a delay into states exactly."
-        )
+        kind, name = _kind_of_delay(key), name_of(variables, key)
+        role = f"{kind}_delay" if kind in ("input", "output") else "delay"
+        delayed = [each for own in _ON_DELAYED_STATE for each in spellings(variables, own)]
+        if kind == "internal" or (delayed and kind in ("", "time")):
+            beside = f" (beside {delayed[0]})" * (kind != "internal") if delayed else ""
+            raise InputError(
+                f"{name}{beside} is a delay within the state equation; expected dead time only on "
+                "inputs, outputs or the entries of a transfer function. In discrete time, MATLAB's "
+                "absorbDelay turns any delay into states exactly."
+            )
+        if role in delays:
+            raise InputError(
+                f"{delays[role].name} and {name} give the same dead time; expected one of them. "
+                "Leave the other out with --ignore."
+            )
+        with located(name):
+            if sparse.issparse(numbers := numbers_in(variables[key])):
+                raise InputError("it is a sparse matrix; expected a delay in plain numbers.")
+        delays[role] = Named(name, numbers if role == "delay" else numbers.ravel(), role)
+    return delays
+
+
+def _kind_of_delay(key: str) -> str | None:
+    """None if it names no delay, and empty if it does not say where the delay is."""
+    found = _DELAY.fullmatch(re.sub(r"[ _]", "", key.lower()))
+    return found and (found[1] or "")
 
 
 def periods_in(variables: Mapping[str, Value], strict: bool = True) -> dict[str, Any]:
@@ -83,7 +109,7 @@ def period_of(variables: Mapping[str, Value], given: Any) -> tuple[Any, list[str
     agreeing = [name for name, period in periods.items() if agree(period, given)]
     if periods and not agreeing:
         name, period = next(iter(periods.items()))
-        advice = "--dt does not sample a plant: plant.sampled(dt) does, in Python."
+        advice = "--dt does not sample a plant; --sample does (plant.sampled in Python)."
         if period:
             advice = f"If {name} is something else, such as a solver's step, add --ignore {name}."
         raise InputError(

@@ -51,6 +51,12 @@ class Block(Copied, kind="blocks"):
     def __radd__(self, other: Any) -> "Block":
         return Parallel.of(other, self)
 
+    @property
+    def _order(self) -> int:
+        """The states of one copy."""
+        ones = (np.ones(1) for _ in self._arguments())
+        return int(self._stack(ones, np.ones(1), 0).A.shape[1])
+
     def _table(self) -> dict[str, Any]:
         """As a TOML file has it."""
         raise NotImplementedError
