@@ -175,7 +175,7 @@ def damaged(data: bytes, chance: random.Random) -> bytes:
     # A checksum or a syntax error would stop nearly all damage at the door.
     if data.startswith(b"PK") and chance.random() < 0.8:
         return _with_damaged_member(data, chance)
-    if data.startswith((b"{", b"[")) and chance.random() < 0.6:
+    if data.startswith((b"{", b"[{")) and chance.random() < 0.6:
         return json.dumps(_with_changed_value(json.loads(data), chance)).encode()
     result = bytearray(data)
     for _ in range(chance.choice((1, 1, 2, 4))):
