@@ -45,10 +45,11 @@ def test_dead_time_in_the_file_reaches_the_result(run):
 
 def test_a_chain_with_no_states_is_a_plain_gain(run):
     line = "design light.mat --graph none --objective h2 --controller"
-    record = run(f"{line} gain.toml --out K.csv --json").json
+    record = run(f"{line} gain.toml --out K.csv --out d.json --json").json
     riccati = (2 - np.sqrt(5)) * EYE
     for found in (record["K"], record["parameters"]["gain"], np.loadtxt("K.csv", delimiter=",")):
         np.testing.assert_allclose(found, riccati, atol=1e-3)
+    assert run("check light.mat --gain d.json --json").json["K"] == record["K"]
     assert "the controller has states" in run(f"{line} lag.toml --out K.csv").err
 
 
@@ -82,6 +83,13 @@ def test_a_neutral_mode_is_dropped_before_the_plant_is_sampled(run):
     assert (result.status, len(saved["A"]), saved["dt"]) == (0, 3, 0.1)
 
 
+def test_limits_and_precision_reach_the_c_alone(run):
+    flags = "--sample 0.1 --out law.c --out K.csv --limits -0.5, --precision float"
+    assert run(f"check light.mat --gain K {flags}").status == 0
+    code = Path("law.c").read_text()
+    assert "law_step_to(float *state" in code and "< -0.5f" in code and "u[0] >" not in code
+
+
 def test_the_report_names_the_file_and_the_command(run):
     run("check light.mat --gain K --report r.html --time-unit min")
     assert "sparsyn check light.mat --gain K" in Path("r.html").read_text()
@@ -97,6 +105,9 @@ def test_the_report_names_the_file_and_the_command(run):
         ("--integral first", "expected --controller pi or pid"),
         ("--agent-failures -1", "--agent-failures is -1"),
         ("--graph path --sample 0.1 --link-delay 0.5", "expected a whole number"),
+        ("--limits 0,1", "expected --out FILE.c"),
+        ("--limits 1,0 --out law.c", "LOW below HIGH"),
+        ("--precision half --out law.c", "expected double or float"),
         ("--time-unit min", "expected --report"),
     ],
 )

@@ -3,9 +3,10 @@
 import os
 import shlex
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -38,6 +39,13 @@ class Destinations:
             "or C code as .c. May be repeated.",
         ),
     ] = None
+    limits: Annotated[
+        str | None,
+        option(
+            "LOW,HIGH", "For C code: clip every input, with anti-windup. One may be left empty."
+        ),
+    ] = None
+    precision: Annotated[str | None, option("TYPE", "For C code: double or float.")] = None
     laws: Annotated[
         str | None, option("FILE.csv", "Write each agent's gains, under the nodes' names.")
     ] = None
@@ -49,9 +57,19 @@ class Destinations:
 
     @property
     def exports(self) -> list[tuple[str, bool]]:
-        """Each path, and whether it is for the laws."""
+        """Each path, and whether it is for the laws. C is last, since floats may fail the check."""
         laws = [] if self.laws is None else [(self.laws, True)]
-        return [(path, False) for path in self.out or ()] + laws
+        listed = [(path, False) for path in self.out or ()] + laws
+        return sorted(listed, key=lambda each: _is_code(each[0]))
+
+    @property
+    def for_code(self) -> dict[str, Any]:
+        """The arguments of `export` that only C takes."""
+        if self.precision not in (None, "double", "float"):
+            raise InputError(f"--precision is {self.precision!r:.40}; expected double or float.")
+        limits = None if self.limits is None else _limits(self.limits)
+        given = {"limits": limits, "precision": self.precision}
+        return {name: value for name, value in given.items() if value is not None}
 
     def require_usable(
         self,
@@ -64,6 +82,8 @@ class Destinations:
         from sparsyn.io.designs.exports import export_suffix, files_of
 
         paths = [file for path, _ in self.exports for file in files_of(path)]
+        if (asked := self.for_code) and not any(map(_is_code, self.out or ())):
+            raise InputError(f"--{next(iter(asked))} is for C code; expected --out FILE.c with it.")
         if self.report is not None:
             paths.append(self.report)
             if Path(self.report).suffix.lower() not in (".html", ".htm"):
@@ -94,7 +114,7 @@ class Destinations:
 
         for path, laws in self.exports:
             if design.solved or Path(path).suffix.lower() in CONTAINERS:
-                export(design, path, laws=laws)
+                export(design, path, laws=laws, **self.for_code if _is_code(path) else {})
                 note(f"Wrote {' and '.join(files_of(path))}.")
             else:
                 note(f"{path} is not written, as there is no gain.")
@@ -105,6 +125,21 @@ class Destinations:
             unit = self.time_unit or "s"
             write_report(design, self.report, title=title, command=command, time_unit=unit)
             note(f"Wrote {self.report}.")
+
+
+def _is_code(path: str) -> bool:
+    return Path(path).suffix.lower() == ".c"
+
+
+def _limits(text: str) -> tuple[float, float]:
+    with suppress(ValueError):
+        ends = zip(text.split(","), ("-inf", "inf"), strict=True)
+        low, high = (float(end.strip() or free) for end, free in ends)
+        if low < high:
+            return low, high
+    raise InputError(
+        f"--limits is {text!r:.40}; expected LOW,HIGH with LOW below HIGH, as in -1,1."
+    )
 
 
 def require_apart(outputs: Iterable[str], inputs: Iterable[str | None]) -> None:

@@ -72,7 +72,8 @@ def system_in(
             )
         if TRANSFER in own:
             system = system_of(transfer_in(own), None, sign)
-        elif suffix is not None:
+        elif suffix is not None or (len(levels) > 1 and own.keys() & set("ABCD") == {"D"}):
+            suffix = suffix or ""
             matrices = _matrices(own, suffix, mine)
             system = SimpleNamespace(**matrices | {each: sign * matrices[each] for each in "CD"})
         else:
@@ -147,7 +148,7 @@ def _matrices(
 ) -> dict[str, Matrix]:
     fields, matrices = Fields(own), {}
     state, direct = (lookup(own, letter + suffix) for letter in "AD")
-    if state and direct and 0 in fields.numbers(state).shape:  # A static system.
+    if direct and (not state or 0 in fields.numbers(state).shape):  # A static system.
         D = dense(fields.matrix(direct))
         return {"A": np.zeros((0, 0)), "B": D[:0], "C": D[:, :0], "D": D}
     for letter in "ABCD":
