@@ -8,7 +8,12 @@ import pytest
 from scipy import linalg
 
 from sparsyn import Plant
-from sparsyn.analysis.margins import input_margins
+from sparsyn.analysis.margins import BrokenLoop
+from sparsyn.model.delays import unfolded
+
+
+def input_margins(plant, K, count):
+    return BrokenLoop(plant, K, count).each()
 
 
 def single(system):
@@ -130,3 +135,44 @@ def test_a_high_gain_at_half_the_sampling_rate_withstands_no_delay():
 def test_an_unstable_loop_has_none():
     with pytest.raises(np.linalg.LinAlgError):
         single(control.tf([0.5], [1, -1]))
+
+
+def test_an_integrator_with_dead_time_has_its_textbook_margins():
+    found = next(
+        input_margins(unfolded(Plant([[0]], [[1]], input_delay=2)), np.array([[-0.25]]), 1)
+    )
+    assert (found.least_gain, found.most_gain) == (0, pytest.approx(math.pi))
+    assert (found.phase, found.delay) == pytest.approx((90 - math.degrees(0.5), 2 * math.pi - 2))
+
+
+def test_feedthrough_is_in_the_loop():
+    """``(1 - s) / (1 + s)`` under the gain 1/4 is lost at 1, and twice any gain bears no delay."""
+    assert single(control.tf([-0.25, 0.25], [1, 1])).most_gain == pytest.approx(4)
+    assert single(control.tf([2, 6], [1, 1])).delay == 0
+
+
+def test_loops_that_can_each_be_opened_cannot_all_fall():
+    """Either of two inputs holds the pole at 1 alone."""
+    broken = BrokenLoop(Plant([[1]], [[1, 1]]), np.array([[-2.0], [-2.0]]), 2)
+    assert [each.least_gain for each in broken.each()] == [0, 0]
+    together = broken.together()
+    assert (together.least_gain, together.disk) == pytest.approx((0.25, 1.2))
+    assert together.phase == pytest.approx(math.degrees(math.acos(0.25)))
+
+
+@pytest.mark.parametrize("dt", [0, 0.2])
+@pytest.mark.parametrize("seed", range(4))
+def test_all_loops_go_unstable_at_their_joint_margins(seed, dt):
+    plant, K = random_loop(seed, dt)
+    found = BrokenLoop(plant, K, plant.n_inputs).together()
+
+    def holds(factor):
+        poles = np.linalg.eigvals(plant.A + factor * plant.B @ K)
+        return np.abs(poles).max() < 1 if dt else poles.real.max() < 0
+
+    low, high = max(found.least_gain, 1e-3), min(found.most_gain, 1e3)
+    turn = 1j * math.radians(found.phase)
+    assert all(map(holds, np.geomspace(1.0001 * low, 0.9999 * high, 25)))
+    assert all(map(holds, np.exp(np.linspace(0, 0.9999, 9) * turn)))
+    beyond = [0.9999 * low] * (low > 1e-3) + [1.0001 * high] * (high < 1e3)
+    assert not any(map(holds, [*beyond, np.exp(1.0001 * turn)]))

@@ -17,7 +17,7 @@ def only_what_is_new(monkeypatch):
     monkeypatch.setattr(
         report_page,
         "_wanted_plots",
-        lambda d: (p for p in wanted(d) if d.solved and p[0] not in same),
+        lambda d, stepped: (p for p in wanted(d, stepped) if d.solved and p[0] not in same),
     )
 
 
@@ -27,7 +27,7 @@ def test_a_pid_shows_its_goals_terms_poles_and_laws(tmp_path):
     assert "limit 5" in page.images["Goal 2"] and "ratio 0.3" in page.images["Goal 3"]
     assert "certified bound" not in page.images["Frequency response"]
     assert "u = K y" not in page.text and "disturbance w is amplified" not in page.text
-    for fact in ("PID controller, with 6 states", "filter = 0.25", f"B, on {NAMES[0]}"):
+    for fact in ("PID controller, with 6 states", "Td (s)", f"B, on {NAMES[0]}"):
         assert fact in page.text
     assert all(f"{row.bound:.6g}" in page.text for row in design.results)
 
@@ -35,8 +35,8 @@ def test_a_pid_shows_its_goals_terms_poles_and_laws(tmp_path):
 def test_an_unsolved_page_shows_the_miss_and_the_worst_loss(tmp_path):
     page = Page(design := design_of("miss"), tmp_path)
     (link,) = max(design.results[1].cases, key=lambda case: case.achieved).lost
-    assert f"The worst loss is {link[0]} \u2013 {link[1]}" in page.text
-    assert "the worst loss" in page.images["Goal 2"] and "limit 9" in page.images["Goal 2"]
+    assert f"The worst case is without the link between {link[0]!r} and {link[1]!r}" in page.text
+    assert "the worst case" in page.images["Goal 2"] and "limit 9" in page.images["Goal 2"]
     assert "not to be used" in page.text and "laws" not in page.text
 
 

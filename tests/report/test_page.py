@@ -42,7 +42,7 @@ class Page(HTMLParser):
 def test_a_solved_design_has_every_part_and_names_stay_text(tmp_path):
     design = sparsyn.synthesize(*examples.mass_spring(nx.path_graph(NAMES)), objective="h2")
     page = Page(design, tmp_path)
-    assert len(page.images) == 8 and not page.tags & {"script", "link"}
+    assert len(page.images) == 9 and not page.tags & {"script", "link"}
     for name in NAMES:
         shown = name.replace("\x00", "\ufffd")
         assert shown in page.text and shown in page.images["The graph"]

@@ -8,7 +8,7 @@ import pytest
 
 from sparsyn import Dynamic, Plant, Polytope, Structure, analyze, synthesize
 from sparsyn.report import wording
-from sparsyn.report.margins import margins
+from sparsyn.report.margins import Loops, margins
 from sparsyn.report.modes import least_damped, modes
 from sparsyn.report.page import _wanted_plots
 from sparsyn.report.signals import signals
@@ -21,7 +21,7 @@ def rows(parts):
 
 def test_margins_are_those_of_the_worst_vertex_under_the_inputs_names():
     plants = [Plant([[a]], [[1]], names={"inputs": ["<valve>"]}) for a in (0, 1)]
-    parts = list(margins(analyze(Polytope(plants), [[-2]])))
+    parts = list(margins(Loops(analyze(Polytope(plants), [[-2]]))))
     assert rows(parts) == [
         ["&lt;valve&gt;", "6.02 dB", "any", "60°", "0.605", "0.667", "±6.02 dB, ±36.9°"]
     ]
@@ -30,7 +30,7 @@ def test_margins_are_those_of_the_worst_vertex_under_the_inputs_names():
 
 def test_margins_count_the_controllers_states_and_the_late_links():
     design = design_of("links")
-    most = 10 ** (float(rows(margins(design))[1][2].removesuffix(" dB")) / 20)
+    most = 10 ** (float(rows(margins(Loops(design)))[2][2].removesuffix(" dB")) / 20)
     for share, stable in ((0.98, True), (1.02, False)):
         plant = design.plant.replace(B=design.plant.B * [1, share * most, 1])
         assert (np.abs(design.closed_loop(plant).poles()).max() < 1) == stable

@@ -4,21 +4,25 @@ One input is multiplied by a factor f while the other loops stay closed. With T 
 response from a signal added to that input back to the controller's command for it, a pole lies on
 the stability boundary exactly where ``f = 1 + 1 / T``. The loop is stable at f = 1, so each margin
 is the distance to the nearest such f. T is stable, whatever the open loop is.
+
+When all inputs are multiplied by one factor, the same holds for each eigenvalue of the matrix T.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 
 from sparsyn.analysis.balancing import balanced
-from sparsyn.analysis.loop import Loop, close_loop
-from sparsyn.analysis.response import continuous_equivalent
+from sparsyn.analysis.loop import Loop, close_loop, ports_of, solved_gain
+from sparsyn.analysis.response import continuous_equivalent, largest_singular_values
+from sparsyn.model.delays import approximated, lags_of, responses
+from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.model.plant import Plant
 
@@ -28,6 +32,10 @@ Response: TypeAlias = Callable[[Array], Array]
 _STEP = 0.12
 # A factor beyond this, or below its inverse, cannot be told from rounding.
 _WIDEST_GAIN = 1e9
+# Up to this condition number of the eigenvectors, a sum over the modes keeps ten digits.
+_MODAL = 1e6
+# The multiplications that a sweep may take, and the most inputs whose eigenvalues are followed.
+_WORK, _MOST_LOCI = 2e10, 60
 
 
 @dataclass(frozen=True)
@@ -45,17 +53,93 @@ class Margins:
     """The loop is stable for every ``f = (2 + d) / (2 - d)`` with complex ``|d| < disk``."""
 
 
-def input_margins(plant: Plant, K: Matrix, count: int) -> Iterator[Margins]:
-    """For each of the first `count` inputs. LinAlgError if doubles find the loop unstable."""
-    B, C = dense(plant.B)[:, :count], dense(K @ plant.Cy)[:count]
-    A = dense(close_loop(plant, K).A)
-    loop = continuous_equivalent(balanced(Loop(A, B, C, np.zeros((count, count)), plant.discrete)))
-    U, Z = linalg.schur(loop.A, output="complex")
-    if not (U.diagonal().real < 0).all():
-        raise np.linalg.LinAlgError("rounding hides that the loop is stable")
-    grid = _frequencies(U.diagonal())
-    for b, c, d in zip(loop.B.T @ Z.conj(), loop.C @ Z, loop.D.diagonal(), strict=True):
-        yield _margins(partial(_response, U, b, c, d), grid, d, float(plant.dt))
+def worst_margins(found: list[Margins]) -> Margins:
+    least = (min(getattr(each, name) for each in found) for name in list(vars(found[0]))[1:])
+    return Margins(max(each.least_gain for each in found), *least)
+
+
+class BrokenLoop:
+    """T at the first `count` inputs, or at as many of them as can be afforded.
+
+    The plant may hold its true dead time, and the loop must then be known to be stable. Otherwise
+    LinAlgError says that doubles find it unstable.
+    """
+
+    def __init__(self, plant: Plant, K: Matrix, count: int) -> None:
+        command, self.dt = dense(solved_gain(plant, K))[:count], float(plant.dt)
+        B, D = dense(ports_of(plant, dense(K)).B)[:, :count], command @ plant.Dyu[:, :count]
+        loop = Loop(dense(close_loop(plant, K).A), B, command @ plant.Cy, D, plant.discrete)
+        if len(lags := lags_of(plant)):
+            poles = np.linalg.eigvals(close_loop(approximated(plant, lambda _: 8), K).A)
+            turns = math.pi / (12 * lags.max()) * np.arange(1200)
+            self.grid = np.union1d(_frequencies(poles), turns)
+            if len(self.grid) * len(loop.A) ** 3 > 10 * _WORK:
+                raise TooLargeError("With dead time, this loop has too many states for a sweep.")
+            self._response: Response = partial(_delayed, plant, loop)
+        else:
+            loop = continuous_equivalent(balanced(loop))
+            poles, V = np.linalg.eig(loop.A)
+            if not (poles.real < 0).all():
+                raise np.linalg.LinAlgError("rounding hides that the loop is stable")
+            self.grid = _frequencies(poles)
+            if np.linalg.cond(V) < _MODAL:
+                self._response = partial(_modal, poles, linalg.solve(V, loop.B), loop.C @ V, loop.D)
+            else:
+                count = int(np.clip(_WORK / (len(self.grid) * len(poles) ** 2), 1, count))
+                (U, Z), D = linalg.schur(loop.A, output="complex"), loop.D[:count, :count]
+                B, C = Z.conj().T @ loop.B[:, :count], loop.C[:count] @ Z
+                self._response = partial(_triangular, U, B, C, D)
+        self.count, self._at_end = count, loop.D[:count, :count]
+
+    @cached_property
+    def values(self) -> Array:
+        """T at each frequency of the `grid`."""
+        batches = np.array_split(self.grid, 1 + len(self.grid) // 100)
+        return np.concatenate([self._response(batch) for batch in batches])
+
+    def _at(self, frequency: float) -> Array:
+        return self._response(np.array([frequency]))[0]
+
+    def each(self) -> Iterator[Margins]:
+        """With the other loops closed."""
+        for k in range(self.count):
+            at = partial(lambda k, w: complex(self._at(w)[k, k]), k)
+            found = _margins(at, self.grid, self.values[:, k, k], self._at_end[k, k], self.dt)
+            yield replace(found, disk=self._disk([k]))
+
+    def together(self) -> Margins:
+        """For the same change in every loop. In the disk, each may change in its own way.
+
+        That disk is the one of the goal `Margins`. It allows cross-coupling too, so it errs on the
+        safe side. The rest are NaN if there are too many loops.
+        """
+        disk, found = self._disk(list(range(self.count))), []
+        if self.count > _MOST_LOCI:
+            return Margins(math.nan, math.nan, math.nan, math.nan, disk)
+        loci, ends = np.linalg.eigvals(self.values), np.linalg.eigvals(self._at_end)
+        for k in range(1, len(loci)):
+            loci[k] = loci[k, linear_sum_assignment(abs(loci[k - 1, :, None] - loci[k]))[1]]
+        for locus in loci.T:
+            end = ends[abs(ends - locus[-1]).argmin()]
+            found.append(_margins(partial(self._along, locus), self.grid, locus, end, self.dt))
+        return replace(worst_margins(found), disk=disk)
+
+    def _along(self, locus: Array, frequency: float) -> complex:
+        found = np.linalg.eigvals(self._at(frequency))
+        return complex(found[abs(found - np.interp(frequency, self.grid, locus)).argmin()])
+
+    def _disk(self, loops: list[int]) -> float:
+        """The inverse of the peak of ``S - I/2``, where S is ``I + T``."""
+
+        def size(T: Array) -> Array:
+            return largest_singular_values(T[..., loops, :][..., loops] + np.eye(len(loops)) / 2)
+
+        sizes, grid = size(self.values), self.grid
+        peak, summits = max(sizes.max(), size(self._at_end)), _dips(-sizes)
+        for k in summits[np.argsort(-sizes[summits])][:4]:
+            nearby = _least(lambda w: -float(size(self._at(w))), grid[k - 1], grid[k + 1])
+            peak = max(peak, -nearby[1])
+        return 1 / float(peak)
 
 
 def _frequencies(poles: Array) -> Array:
@@ -66,26 +150,30 @@ def _frequencies(poles: Array) -> Array:
     return np.union1d(points, [*points[1] * np.logspace(-4, 0, 9), *end * np.logspace(0, 6, 25)])
 
 
-def _response(U: Array, b: Array, c: Array, d: float, frequencies: Array) -> Array:
-    s = 1j * frequencies
-    if not s.ndim:
-        return c @ linalg.solve_triangular(s * np.eye(len(U)) - U, b, check_finite=False) + d
-    X = np.zeros((len(U), len(s)), complex)
-    for k in reversed(range(len(U))):
-        X[k] = (b[k] + U[k, k + 1 :] @ X[k + 1 :]) / (s - U[k, k])
-    return c @ X + d
+def _modal(poles: Array, B: Array, C: Array, D: Array, frequencies: Array) -> Array:
+    return (C / (1j * frequencies[:, None, None] - poles)) @ B + D
 
 
-def _margins(T: Response, grid: Array, at_end: float, dt: float) -> Margins:
-    """`at_end` is T at infinity, which in discrete time stands for half the sampling rate."""
-    values = T(grid)
+def _triangular(U: Array, B: Array, C: Array, D: Array, frequencies: Array) -> Array:
+    shifted = (1j * w * np.eye(len(U)) - U for w in frequencies)
+    return np.array([C @ linalg.solve_triangular(M, B, check_finite=False) + D for M in shifted])
 
-    def at(frequency: float) -> complex:
-        return complex(T(np.array(frequency)))
 
-    felt = np.abs(values[1:]) * _WIDEST_GAIN > 0.1
+def _delayed(plant: Plant, loop: Loop, frequencies: Array) -> Array:
+    return loop.C @ responses(plant, loop.A, loop.B, 1j * frequencies) + loop.D
+
+
+def _margins(
+    at: Callable[[float], complex], grid: Array, values: Array, at_end: complex, dt: float
+) -> Margins:
+    """All but the disk. `at_end` is T at infinity, or sampled, at half the sampling rate."""
+    # Dead time crosses the real axis without end, and only the outermost crossings count.
+    crossing = np.diff(values[1:].imag > 0)
+    outermost = np.minimum(values[1:-1].real, values[2:].real)[crossing].max(initial=0)
+    felt = np.abs(values[1:]) > max(0.1 / _WIDEST_GAIN, 0.3 * min(outermost, 1))
     real = _roots(lambda w: at(w).imag, grid[1:], values[1:].imag, felt)
-    on_axis = [values[0].real, at_end, *(at(w).real for w in real)]
+    ends = (t.real for t in (values[0], at_end) if abs(t.imag) <= 1e-6 * abs(t))
+    on_axis = [*ends, *(at(w).real for w in real)]
     factors = [1 + 1 / float(t) for t in on_axis if abs(t) * _WIDEST_GAIN > 1]
     least = max((f for f in factors if 1 / _WIDEST_GAIN < f < 1), default=0.0)
     most = min((f for f in factors if f > 1), default=math.inf)
@@ -97,16 +185,10 @@ def _margins(T: Response, grid: Array, at_end: float, dt: float) -> Margins:
         phase = min(phase, math.degrees(abs(lag)))
         if w > 0:
             delay = min(delay, lag % math.tau / (2 * math.atan(w) / dt if dt else w))
-    if dt and at_end <= -0.5:
-        # The loop gain is 1 or more at half the sampling rate, where one sample turns its sign.
+    if at_end.real <= -0.5:
+        # The loop gain is 1 or more at the highest frequency, where the least delay turns its sign.
         delay = min(delay, dt)
-
-    sizes = np.abs(values + 0.5)
-    peak = max(sizes.max(), abs(at_end + 0.5))
-    summits = _dips(-sizes)
-    for k in summits[np.argsort(-sizes[summits])][:4]:
-        peak = max(peak, -_least(lambda w: -abs(at(w) + 0.5), grid[k - 1], grid[k + 1])[1])
-    return Margins(least, most, phase, delay, 1 / float(peak))
+    return Margins(least, most, phase, delay, math.nan)
 
 
 def _roots(f: Callable[[float], float], grid: Array, values: Array, wanted: Array) -> list[float]:

@@ -1,6 +1,6 @@
 """What all plots share: their axes, their colours, and users' names as plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
@@ -10,6 +10,8 @@ from matplotlib.transforms import ScaledTranslation
 from sparsyn.model.errors import InputError
 
 Style: TypeAlias = dict[str, Any]
+Plot: TypeAlias = tuple[str, str, Callable[[Axes], object]]
+"""Its title, its caption, and what draws it."""
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#d1600f", "#9aa3ad"
 # Past this many marks a plot is stored as pixels, to keep vector files small.

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from sparsyn.analysis.loop import Loop, close_loop
+from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.schur import stability_measure
 from sparsyn.check.controller import gain_of
 from sparsyn.check.verdict import Rejected
 from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Array
 from sparsyn.report.canvas import BLUE, GREY, ORANGE, Style
-from sparsyn.report.spectra import draw_gains, finish_gains, finish_poles, some_vertices
+from sparsyn.report.spectra import draw_gains, finish_gains, finish_poles, some_vertices, swept_loop
 from sparsyn.results.design import Design
 from sparsyn.results.goal_results import bound_text, worst_case
 
@@ -20,7 +20,7 @@ _LIMIT: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--"}
 
 
 def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
-    """With no link lost, and in the worst case if that is another."""
+    """In the nominal case, and in the worst one if that is another."""
     row, layers = design.results[index], _layers(design, index)
     discrete = design._problem.first.discrete
     if row.goal.measure == "damping":
@@ -56,19 +56,19 @@ def _layers(design: Design, index: int) -> list[tuple[str, list[Loop]]]:
     assert controller is not None
     found = gain_of(specification, controller)
     assert not isinstance(found, Rejected)
-    K, cases = (
-        found[0].value,
-        [case for case in specification.cases(found[1]) if case.goal == index],
-    )
-    chosen = {"no link lost" if len(cases) > 1 else "closed loop": cases[0]}
-    if (worst := worst_case(row)).lost:
-        chosen["the worst loss"] = cases[row.cases.index(worst)]
+    # Poles are those of the design's approximants, and gains those of the true dead time.
+    K, is_norm = found[0].value, row.goal.measure != "damping"
+    cases = [case for case in specification.cases(found[1], is_norm) if case.goal == index]
+    chosen = {"the nominal case" if len(cases) > 1 else "closed loop": cases[0]}
+    if worst := row.cases.index(worst_case(row)):
+        chosen["the worst case"] = cases[worst]
     layers = []
     for label, case in chosen.items():
-        with np.errstate(all="ignore"):
-            loops = [
-                close_loop(plant, K) for plant in some_vertices(case.problem.densified().plant)
-            ]
+        try:
+            with np.errstate(all="ignore"):
+                loops = [swept_loop(p, K) for p in some_vertices(case.problem.densified().plant)]
+        except np.linalg.LinAlgError:
+            raise SparsynError("The algebraic loop through Dyu has no solution.") from None
         if not all(np.isfinite(loop.A).all() for loop in loops):
             raise SparsynError("The closed loop overflows.")
         layers.append((label, loops))

@@ -1,20 +1,26 @@
-"""The report's table of the least damped modes, with the loop open and closed."""
+"""The modes with the loop open and closed, at each operating point: a table, and plots."""
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy import linalg
 
 from sparsyn.analysis.response import damping_ratios
 from sparsyn.model.matrices import Array, Matrix, dense
+from sparsyn.report.canvas import BLUE, GREY, ORANGE, Plot, Style, legend_below
 from sparsyn.report.spectra import MOST_STATES_FOR_POLES, closed_loops, some_vertices
-from sparsyn.report.tables import paragraph, table
+from sparsyn.report.tables import figures, paragraph, table
 from sparsyn.results.design import Design
+from sparsyn.results.goal_results import bound_text
 from sparsyn.results.labels import labels, numbered
 
-_MOST_MODES, _MOST_STATES_NAMED = 5, 3
+_MOST_MODES, _MOST_MODES_AT_EACH_POINT, _MOST_STATES_NAMED = 5, 3, 3
+# A mode with more damping than this does not ring.
+_RINGING = 0.7
 
 
 class Mode(NamedTuple):
@@ -41,7 +47,7 @@ def least_damped(A: Matrix, dt: float) -> list[Mode]:
     speeds = np.abs(np.log(poles) / dt if dt else poles)
     rows = zip(damping_ratios(poles, bool(dt)), speeds, poles, shares, strict=True)
     found = (Mode(float(d), float(w), complex(p), _largest(share)) for d, w, p, share in rows)
-    return sorted(found, key=lambda mode: mode[:2])[:_MOST_MODES]
+    return sorted(found, key=lambda mode: mode[:2])
 
 
 def _largest(shares: Array) -> tuple[int, ...]:
@@ -49,35 +55,101 @@ def _largest(shares: Array) -> tuple[int, ...]:
     return tuple(order[shares[order] > 0.3 * shares.max()].tolist())
 
 
-def modes(design: Design) -> Iterator[str]:
-    plant = design._problem.first
-    if plant.n_states > MOST_STATES_FOR_POLES:
+def modes(design: Design, time_unit: str = "s") -> Iterator[str]:
+    points = design._specification.plants
+    if max(some_vertices(plant)[0].n_states for plant in points) > MOST_STATES_FOR_POLES:
         return
-    layers = {"open": [vertex.A for vertex in some_vertices(design.plant)]}
-    if design.solved:
-        layers["closed"] = [loop.A for loop in closed_loops(design)]
-    own = design.realization.n_states if design.solved else 0
-    late = layers.get("closed", layers["open"])[0].shape[0] - plant.n_states - own
-    names = labels(plant, "states") + numbered("late reading ", late) + numbered("controller ", own)
-    rows = []
-    for loop, matrices in layers.items():
-        listed = filter(None, (least_damped(A, plant.dt) for A in matrices))
-        for mode in min(listed, key=lambda found: found[0][:2], default=[]):
-            pole = f"{mode.pole.real:z.5g}" + f" \u00b1 {mode.pole.imag:.5g}j" * bool(
-                mode.pole.imag
+    several, rows, plots = len(points) > 1, [], list[Plot]()
+    damped = any(goal.measure == "damping" for goal in design._specification.goals)
+    for point in range(len(points)):
+        layers, names = _layers(design, point)
+        for loop, found in layers.items():
+            least = min(filter(None, found), key=lambda own: own[0][:2], default=[])
+            for mode in least[: _MOST_MODES_AT_EACH_POINT if several else _MOST_MODES]:
+                where = ", ".join(names[state] for state in mode.states)
+                rows.append([*[str(point)] * several, loop, *_cells(mode), where])
+        every = {loop: [mode for own in found for mode in own] for loop, found in layers.items()}
+        if damped or any(_rings(mode) for mode in every["open"]):
+            title = f"Modes at operating point {point}" if several else "Modes"
+            caption = (
+                "Each pair of poles, by its frequency and its damping. Real ones are left out."
             )
-            frequencies = f"{mode.frequency:.4g}", f"{mode.frequency / math.tau:.4g}"
-            where = ", ".join(names[state] for state in mode.states)
-            rows.append((loop, pole, f"{mode.damping:z.3g}", *frequencies, where))
+            plots.append((title, caption, partial(_plot_modes, design, every, time_unit)))
     yield "<h2>The least damped modes</h2>"
+    yield paragraph(_note(design))
+    yield from figures(plots, time_unit)
+    titles = "Loop", "Pole", "Damping ratio", f"rad/{time_unit}", _cycles(time_unit), "Mostly in"
+    yield from table([*["Point"] * several, *titles], rows)
+
+
+def _layers(design: Design, point: int) -> tuple[dict[str, list[list[Mode]]], tuple[str, ...]]:
+    """The modes of each vertex, open and closed; and the names of the closed loop's states."""
+    vertices = some_vertices(design._specification.plants[point])
+    layers, names = {"open": [vertex.A for vertex in vertices]}, labels(vertices[0], "states")
+    if design.solved:
+        layers["closed"] = [loop.A for loop in closed_loops(design, point)]
+        own = design.realization.n_states
+        late = numbered("delay ", layers["closed"][0].shape[0] - len(names) - own)
+        controller = numbered("controller ", own)
+        names += late + controller
+    dt = vertices[0].dt
+    return {loop: [least_damped(A, dt) for A in own] for loop, own in layers.items()}, names
+
+
+def _cells(mode: Mode) -> list[str]:
+    pole = f"{mode.pole.real:z.5g}" + f" \u00b1 {mode.pole.imag:.5g}j" * bool(mode.pole.imag)
+    frequencies = f"{mode.frequency:.4g}", f"{mode.frequency / math.tau:.4g}"
+    return [pole, f"{mode.damping:z.3g}", *frequencies]
+
+
+def _cycles(time_unit: str) -> str:
+    return "Hz" if time_unit == "s" else f"cycles/{time_unit}"
+
+
+def _rings(mode: Mode) -> bool:
+    return bool(mode.pole.imag) and mode.damping < _RINGING
+
+
+def _note(design: Design) -> str:
+    specification, discrete = design._specification, design._problem.first.discrete
     text = "These are computed, not certified. A negative damping ratio is an unstable mode. The "
-    text += "frequency is the natural one, |s|" + ", where s is log(z) / dt" * plant.discrete + "."
+    text += "frequency is the natural one, |s|" + ", where s is log(z) / dt" * discrete + "."
     text += " Only one pole at s = 0 is listed."
     if design._problem.uncertain:
-        count = len(layers["open"])
-        text += f" Each loop is that of the least damped of {count} vertices."
-    yield paragraph(
-        text + " No link is lost here." * bool(design._specification.argument("link_failures"))
-    )
-    units = ("rad/sample", "cycles/sample") if plant.dt is True else ("rad/s", "Hz")
-    yield from table(("Loop", "Pole", "Damping ratio", *units, "Mostly in"), rows)
+        count = len(some_vertices(design.plant))
+        text += f" In the table, each loop is that of the least damped of {count} vertices."
+    if specification.lags and design.solved:
+        text += (
+            " With dead time the closed loop has endlessly many modes, ever faster and ever less "
+            "damped. These are those of its approximants, and only the slower ones are true."
+        )
+    if specification.argument("link_failures") or specification.argument("agent_failures"):
+        text += " Nothing is lost here."
+    return text
+
+
+def _plot_modes(design: Design, layers: dict[str, list[Mode]], time_unit: str, ax: Axes) -> None:
+    heights = [0.0]
+    for (loop, found), marker, colour in zip(layers.items(), "ox", (GREY, BLUE), strict=False):
+        pairs = [(mode.frequency / math.tau, mode.damping) for mode in found if mode.pole.imag]
+        style: Style = {"color": colour, "mfc": "none", "ms": 4 if len(pairs) > 60 else 6}
+        ax.semilogx(*np.reshape(pairs, (-1, 2)).T, marker, label=f"{loop} loop", **style)
+        heights += [damping for _, damping in pairs]
+    lines = []
+    for index, row in enumerate(design.results):
+        limit = design._specification.limit_of(index)
+        if row.goal.measure == "damping" and row.goal.plant is None:
+            if limit is not None:
+                lines.append((limit, f"limit {limit:g}", row.goal))
+            elif design.solved and row.bound is not None:
+                lines.append((row.bound, f"certified {bound_text(row)}", row.goal))
+    span = ax.get_xlim()
+    for level, label, goal in lines:
+        ends = np.clip(np.divide(getattr(goal, "band", None) or (0, np.inf), math.tau), *span)
+        ax.plot(ends, [level] * 2, "--", color=ORANGE, linewidth=1, label=label)
+    ax.axhline(0, color="black", linewidth=0.5)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("{x:g}" if span[1] < 5 * span[0] else "")
+    ax.set(xlabel=f"frequency ({_cycles(time_unit)})", ylabel="damping ratio", xlim=span)
+    ax.set_ylim(min(heights) - 0.03, 1.03)
+    legend_below(ax)

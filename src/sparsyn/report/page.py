@@ -1,31 +1,27 @@
 """One self-contained HTML page on a design."""
 
 import html
-from base64 import b64encode
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import partial
 from importlib.resources import files
-from typing import TypeAlias
 
 import numpy as np
 from matplotlib import style
-from matplotlib.axes import Axes
 
 from sparsyn import __version__
 from sparsyn.io.atomic import PathLike, require_writable, write_atomically
-from sparsyn.model.errors import InputError, SparsynError
+from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import dense
 from sparsyn.model.plant import Plant
 from sparsyn.report import tables, wording
-from sparsyn.report.canvas import blank_axes
-from sparsyn.report.curves import plot_response
+from sparsyn.report.canvas import Plot, printable
 from sparsyn.report.goals import plot_controller_poles, plot_goal
 from sparsyn.report.graphs import plot_graph
-from sparsyn.report.images import image_of
-from sparsyn.report.margins import margins
+from sparsyn.report.margins import Loops, margins
 from sparsyn.report.modes import modes
 from sparsyn.report.patterns import plot_gain, plot_lyapunov
 from sparsyn.report.recipe import numpy_recipe
+from sparsyn.report.responses import disturbed, set_point_steps, set_points
 from sparsyn.report.signals import signals
 from sparsyn.report.spectra import (
     MOST_STATES_FOR_POLES,
@@ -33,13 +29,11 @@ from sparsyn.report.spectra import (
     plot_poles,
     plot_singular_values,
 )
-from sparsyn.report.tables import escaped, paragraph
-from sparsyn.results.design import Design, Status, as_design
-from sparsyn.results.simulation import simulate
+from sparsyn.report.survival import survival
+from sparsyn.report.tables import escaped, figures, paragraph
+from sparsyn.results.design import Design, as_design
 
-Plot: TypeAlias = tuple[str, str, Callable[[Axes], object]]
-"""Its title, its caption, and what draws it."""
-
+_LONGEST_UNIT = 20
 _MOST_GOALS_DRAWN = 24
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -48,12 +42,11 @@ _PAGE = """<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>sparsyn design: {status}</title>
+<title>{title}: {status}</title>
 <style>{style}</style>
 </head>
 <body>
 {body}
-<footer>Written by sparsyn {version}.</footer>
 </body>
 </html>
 """
@@ -67,36 +60,60 @@ def write_report(
     command: str | None = None,
     time_unit: str = "s",
 ) -> None:
-    """Write the verdict, the plant, plots, modes, margins, the agents' laws, and how to check it.
+    """Write the verdict, the controller, its margins, goals, responses, modes and certificate.
+
+    title: what the design is of, such as the plant's name or its file.
+    command: the command or call that made the design.
+    time_unit: the name of the plant's unit of time. It labels the figures, and converts nothing.
 
     The page needs no other file, no script and no network. An unsolved design gets one too.
     """
     as_design(design)
     if require_writable(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"path is {str(path)!r}; expected a name ending in .html.")
-    sections = [*map(paragraph, filter(None, (title, command))), _summary(design)]
+    for name, text in (("title", title), ("command", command)):
+        if not (text is None or isinstance(text, str)):
+            raise InputError(f"{name} is a {type(text).__name__}; expected a string, or None.")
+    if not (isinstance(time_unit, str) and 0 < len(time_unit.strip()) <= _LONGEST_UNIT):
+        raise InputError(f"time_unit is {time_unit!r:.40}; expected a short name, such as 'min'.")
+    unit = "sample" if design._problem.first.dt is True else printable(time_unit.strip())
     # The user's own style might be dark, or need LaTeX.
     with style.context("default"):
-        if _has_goal_table(design):
-            sections += [*tables.goals(design), *_figures(_goal_plots(design))]
-        if design.status is not Status.IMPOSSIBLE:
-            sections += ["<h2>The price of the structure</h2>", paragraph(wording.price(design))]
-        sections += [*signals(design), "<h2>Plots</h2>", *_figures(_wanted_plots(design))]
-    sections += modes(design)
-    if design.solved:
-        sections += [
-            *margins(design),
-            *tables.terms(design),
-            *tables.laws(design),
-            *_checking(design),
-        ]
+        body = [_summary(design, title, command, unit), *_sections(design, unit)]
     page = _PAGE.format(
+        title=escaped(title or "sparsyn design"),
         status=design.status,
         style=files("sparsyn.report").joinpath("page.css").read_text(encoding="utf-8"),
-        body="\n".join(sections),
-        version=__version__,
+        body="\n".join(body),
     )
     write_atomically(path, page.encode())
+
+
+def _sections(design: Design, unit: str) -> Iterator[str]:
+    """In the order in which a reviewer asks for them."""
+    loops, tuned = Loops(design), design.solved and design._has_parameters
+    stepped = set_points(design) if design.solved else []
+    if design.solved:
+        yield from tables.terms(design, unit) if tuned else tables.laws(design, unit)
+        yield from margins(loops, unit)
+    if stepped:
+        yield from figures(_loop_plots(loops), unit)
+        yield from set_point_steps(design, stepped, unit)
+    if _has_goal_table(design):
+        yield from tables.goals(design, unit)
+        yield from figures(_goal_plots(design, unit), unit)
+    yield from survival(design)
+    yield from modes(design, unit)
+    if price := wording.price(design):
+        yield from ("<h2>How much better a controller could be</h2>", paragraph(price))
+    yield from signals(design, unit)
+    yield "<h2>Plots</h2>"
+    yield from figures(_wanted_plots(design, bool(stepped)), unit)
+    if tuned:
+        yield from tables.laws(design, unit)
+    if design.solved:
+        yield from _checking(design)
+    yield from figures(_patterns(design), unit)
 
 
 def _has_goal_table(design: Design) -> bool:
@@ -107,89 +124,81 @@ def _has_goal_table(design: Design) -> bool:
     return bool(more or missed) or specification.objective_name is None
 
 
-def _summary(design: Design) -> str:
-    facts = wording.figures(design).items()
+def _summary(design: Design, title: str | None, command: str | None, unit: str) -> str:
+    facts = wording.figures(design, unit).items()
     listed = "".join(
         f"<div><dt>{name}</dt><dd>{escaped(value)}</dd></div>" for name, value in facts
     )
+    origin = f"Written by sparsyn {__version__}"
+    origin += f", for <code>{escaped(command)}</code>" if command else "."
+    words = wording.verdict(design, unit), wording.in_unit(design.reason, unit)
     return (
+        f'<p class="subject">{escaped(title or "A controller design")}</p>'
+        f'<p class="origin">{origin}</p>\n'
         f'<header class="{design.status}"><h1>{escaped(wording.headline(design))}</h1>'
-        f"{paragraph(wording.verdict(design))}{paragraph(design.reason)}</header>\n<dl>{listed}</dl>"
+        f"{''.join(map(paragraph, words))}</header>\n<dl>{listed}</dl>"
     )
 
 
-def _figures(plots: Iterator[Plot]) -> Iterator[str]:
-    yield '<div class="plots">'
-    omissions = []
-    for title, caption, plot in plots:
-        axes = blank_axes()
-        try:
-            plot(axes)
-        except SparsynError as error:
-            omissions.append(paragraph(f"Left out: {title.lower()}. {error}"))
-            continue
-        image = b64encode(image_of(axes, "svg")).decode()
-        yield (
-            f'<figure><img alt="{escaped(title)}" src="data:image/svg+xml;base64,{image}">'
-            f"<figcaption><b>{title}.</b> {escaped(caption)}</figcaption></figure>"
-        )
-    yield "</div>"
-    yield from omissions
+def _loop_plots(loops: Loops) -> Iterator[Plot]:
+    design = loops.design
+    where = ", with the others closed" * (len(loops.names) > 1)
+    where += ", for the first plant" * (
+        design._problem.uncertain or len(design._specification.plants) > 1
+    )
+    yield "Bode plot", f"The gain of the loop at each input{where}.", loops.plot_bode
+    caption = "The same loops, as negative feedback, near the critical point."
+    yield "Nyquist plot", caption, loops.plot_nyquist
 
 
-def _goal_plots(design: Design) -> Iterator[Plot]:
+def _goal_plots(design: Design, unit: str) -> Iterator[Plot]:
     for index, row in enumerate(design.results[:_MOST_GOALS_DRAWN] if design._case_results else ()):
-        caption = wording.goal_caption(design, row)
+        caption = wording.goal_caption(design, row, unit)
         yield f"Goal {index + 1}", caption, partial(plot_goal, design, index)
 
 
-def _wanted_plots(design: Design) -> Iterator[Plot]:
-    problem, graph = design._problem, partial(plot_graph, design)
-    linked = problem.network.links.nnz > problem.network.size
+def _wanted_plots(design: Design, stepped: bool = False) -> Iterator[Plot]:
+    """A loop whose set-points were `stepped` is not disturbed too."""
+    problem, specification = design._problem, design._specification
+    linked, graph = problem.network.links.nnz > problem.network.size, partial(plot_graph, design)
     if linked and design.structure.nodes is not None:
         yield "The graph", "Cliques are shaded. A hollow node has no input.", graph
     elif linked:
         yield "The mask's graph", "States that the same inputs read form a node.", graph
-    caption = "White entries are forbidden, and grey ones are allowed but not in use."
-    dynamic = design.solved and design.realization.n_states > 0
-    title = "The controller" if dynamic else "The gain K" if design.solved else "The structure"
-    yield title, caption, partial(plot_gain, design)
-    if (certificate := design.certificate) is not None:
-        other = "It reaches beyond the graph's links." if problem.large else "It is dense."
-        caption = "It has the graph's sparsity." if certificate.sparse else other
-        if len(design._case_results) > 1:
-            caption += " It is that of one case, and each of the others has its own."
-        yield "The Lyapunov matrix P", caption, partial(plot_lyapunov, design)
+    first = " This is operating point 0." * (len(specification.plants) > 1)
     side = "inside" if problem.first.discrete else "left of"
-    yield "Poles", f"Closed-loop poles must lie {side} the dashes.", partial(plot_poles, design)
+    caption = f"Closed-loop poles must lie {side} the dashes.{first}"
+    caption += " They are those of the dead time's approximants." * bool(
+        specification.lags and design.solved
+    )
+    yield "Poles", caption, partial(plot_poles, design)
     if problem.first.discrete and not problem.large and _finely_sampled(problem.first):
         caption = "The same as s = log(z) / dt, which parts those near z = 1, and omits z = 0."
         yield "Poles, unsampled", caption, partial(draw_poles, design, unsampled=True)
     if not design.solved:
         return
-    if dynamic:
+    if design.realization.n_states:
         caption = "They are those of the controller alone, with the loop open."
         yield "The controller's poles", caption, partial(plot_controller_poles, design)
-    caption = "The most by which a disturbance of each frequency is amplified, from w to z."
+    caption = f"The most by which a disturbance of each frequency is amplified, from w to z.{first}"
     yield "Frequency response", caption, partial(plot_singular_values, design)
-    where = ", at the polytope's centre" * problem.uncertain
-    whose = "plant's " * dynamic
-    released = cache(lambda: simulate(design, x0=1))
-    yield (
-        "Recovery",
-        f"The {whose}states, from a start at 1{where}.",
-        lambda axes: plot_response(released(), axes),
-    )
-    yield (
-        "Effort",
-        "The inputs during that recovery.",
-        lambda axes: plot_response(released(), axes, signal="u"),
-    )
-    yield (
-        "Step response",
-        f"The outputs, after every disturbance steps to 1{where}.",
-        lambda axes: plot_response(simulate(design, w=1), axes, signal="z"),
-    )
+    if not stepped:
+        yield from disturbed(design)
+
+
+def _patterns(design: Design) -> Iterator[Plot]:
+    caption = "White entries are forbidden, and grey ones are allowed but not in use."
+    dynamic = design.solved and design.realization.n_states > 0
+    title = "The controller" if dynamic else "The gain K" if design.solved else "The structure"
+    if not design.solved:
+        caption = "Grey entries are allowed, and white ones are forbidden."
+    yield title, caption, partial(plot_gain, design)
+    if (certificate := design.certificate) is not None and certificate.poles is None:
+        other = "It reaches beyond the graph's links." if design._problem.large else "It is dense."
+        caption = "It has the graph's sparsity." if certificate.sparse else other
+        if len(design._case_results) > 1:
+            caption += " It is that of one case, and each of the others has its own."
+        yield "The Lyapunov matrix P", caption, partial(plot_lyapunov, design)
 
 
 def _finely_sampled(plant: Plant) -> bool:

@@ -18,8 +18,11 @@ K, P = dense(design.K), dense(design.certificate.P)
 assert not K[~design.structure.mask].any()
 require_positive(P)
 for p in {plants}:
-    A = dense(p.A + p.B @ K @ p.Cy)
+{solving}    A = dense(p.A + p.B @ K @ p.Cy)
     change = {change}
+"""
+_SOLVING = """\
+    K = np.linalg.solve(np.eye(len(K)) - K @ p.Dyu, K)  # y holds Dyu u, so solve for u
 """
 _CHANNELS = """\
     B = dense(p.Bw + p.B @ K @ p.Dyw)
@@ -58,12 +61,14 @@ def numpy_recipe(design: Design) -> str | None:
     problem, certificate = design._problem, design.certificate
     if certificate is None or certificate.slack is not None or problem.large:
         return None
-    if (
-        certificate.P_rest is not None
-        or not design._specification.elementary
-        or design.realization.n_states
-    ):
+    if certificate.P_rest is not None or certificate.poles is not None:
+        return None
+    if not design._specification.elementary or design.realization.n_states:
+        return None
+    # Under Dyu the loop is not affine in the plant, so a polytope's corners would not prove it.
+    if (fed := any(plant._feeds_through for plant in problem.vertices)) and problem.uncertain:
         return None
     text = _SETUP + _CHANNELS * (design.objective != "stabilize") + _TESTS[design.objective]
     plants = "design.plant.corners" if design.plant is not problem.first else "[design.plant]"
-    return text.format(plants=plants, **(_DISCRETE if problem.first.discrete else _CONTINUOUS))
+    words = _DISCRETE if problem.first.discrete else _CONTINUOUS
+    return text.format(plants=plants, solving=_SOLVING * fed, **words)

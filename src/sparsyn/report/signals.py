@@ -13,11 +13,29 @@ from sparsyn.results.labels import LETTERS, given_names, outputs_are_states_and_
 _MOST_NAMES = 60
 
 
-def signals(design: Design) -> Iterator[str]:
+def signals(design: Design, time_unit: str = "s") -> Iterator[str]:
     plant, vertices = design._problem.first, design._problem.vertices
     change = "next x" if plant.discrete else "dx/dt"
+    fed = " + Dyu u" * any(vertex._feeds_through for vertex in vertices)
     yield "<h2>The plant</h2>"
-    yield f"<pre>{change} = A x + Bw w + B u\nz = Cz x + Dzw w + Dzu u\ny = Cy x + Dyw w</pre>"
+    if (count := len(design._specification.plants)) > 1:
+        yield paragraph(f"This is operating point 0, the first of {count}.")
+    if plant._inside is not None:
+        yield "<pre>y = G (u + d) + n\nz = [G (u + d); u]\nw = [d; n]</pre>"
+        lags = np.unique(np.append(plant._inside.before, plant._inside.after))
+        listed = _listed(tuple(f"{lag:g}" for lag in lags[lags > 0]))
+        yield paragraph(f"G holds dead time, in delays of {listed} {time_unit}.")
+    else:
+        equations = f"{change} = A x + Bw w + B u\nz = Cz x + Dzw w + Dzu u\ny = Cy x + Dyw w{fed}"
+        yield f"<pre>{equations}</pre>"
+    ends = {"u enters these equations": plant.input_delay, "y is read": plant.output_delay}
+    for what, delays in ends.items():
+        if delays.any():
+            listed, unit = (
+                _listed(tuple(f"{lag:g}" for lag in delays)),
+                "samples" if plant.discrete else time_unit,
+            )
+            yield paragraph(f"Dead time passes before {what}, in {unit}: {listed}.")
     meanings = {
         "states": lambda _: "What the plant remembers.",
         "inputs": lambda _: "What the controller sets.",
@@ -32,7 +50,7 @@ def signals(design: Design) -> Iterator[str]:
         row = [f"{signal.capitalize()} {LETTERS[signal]}", f"{sizes[signal]:,}", text]
         rows.append(row + [_listed(names[signal] or ())] * any(names.values()))
     yield from table(("Signal", "Size", "Meaning", "Names")[: len(rows[0])], rows)
-    if design.objective != "stabilize":
+    if any(goal._is_whole for goal in design._specification.goals):
         yield paragraph("A norm depends on the units and weights that w and z were given.")
 
 
@@ -58,7 +76,8 @@ def _measurements(plant: Plant) -> str:
         return "What the controller may read: y = x, with no noise."
     single = as_pattern(plant.Cy).sum(axis=1) == 1
     kinds = {"of one state": single, "of a mix of states": ~single & _used(plant.Cy, 1)}
-    text = _counted(kinds | {"with noise from w": _used(plant.Dyw, 1)}).capitalize()
+    kinds |= {"with noise from w": _used(plant.Dyw, 1), "with a share of u": _used(plant.Dyu, 1)}
+    text = _counted(kinds).capitalize()
     return f"What the controller may read. {text or 'They are zero'}."
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,10 +11,16 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sparsyn.analysis.loop import Loop, close_loop
-from sparsyn.analysis.response import boundary_points, continuous_poles, gains
+from sparsyn.analysis.response import (
+    boundary_points,
+    continuous_poles,
+    gains,
+    largest_singular_values,
+)
 from sparsyn.analysis.schur import stability_measure
+from sparsyn.model.delays import approximated, lags_of, responses, unfolded
 from sparsyn.model.errors import TooLargeError
-from sparsyn.model.matrices import Array, dense, largest_entry
+from sparsyn.model.matrices import Array, Matrix, dense, largest_entry
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.report.canvas import (
@@ -35,12 +42,38 @@ _MOST_VERTICES = 64
 # Sweeps are thinned on large loops, to about this many multiplications.
 _WORK = 2e10
 _KRYLOV_STEPS = 16
+# Approximants only place the frequencies of a sweep, and a higher order would add nothing to that.
+_ORDER = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Late(Loop):
+    """A loop of approximants, with the `true` one on the states of the unfolded `plant`."""
+
+    plant: Plant
+    true: Loop
+
+
+def swept_loop(plant: Plant, K: Matrix) -> Loop:
+    """A dense loop whose gains are drawn on the true dead time, if the unfolded plant has any."""
+    loop = close_loop(plant, K).densified()
+    if not len(lags_of(plant)):
+        return loop
+    return _Late(*close_loop(approximated(plant, lambda _: _ORDER), K).matrices, False, plant, loop)
+
+
+def _gains(loop: Loop, frequencies: Array) -> Array:
+    if not isinstance(loop, _Late):
+        return gains(loop, frequencies)
+    A, B, C, D = loop.true.matrices
+    return largest_singular_values(C @ responses(loop.plant, A, B, 1j * frequencies) + D)
 
 
 def plot_poles(design: Design, ax: Axes | None = None) -> Axes:
     """The open and the closed loop's poles, with the boundary that they must stay within.
 
     A polytope shows up to 64 vertices. An unsolved design shows the open loop and any fixed mode.
+    Of several operating points the first is shown, and dead time by its approximants.
     """
     return draw_poles(as_design(design), ax)
 
@@ -108,25 +141,28 @@ def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
     """The largest singular value from w to z, against an H-infinity design's certified bound.
 
     The open loop is drawn beside it, even if it is unstable. A polytope shows the highest of up to
-    64 vertices. A large sparse loop's is an estimate.
+    64 vertices. A large sparse loop's is an estimate. Dead time is the true one, and of several
+    operating points the first is shown.
     """
-    problem, loops = as_design(design)._problem, closed_loops(design)
-    ax, dt = axes_for(ax), problem.first.dt
-    opened = [Loop(p.A, p.Bw, p.Cz, p.Dzw, p.discrete) for p in some_vertices(design.plant)]
+    problem, controller = as_design(design)._problem, design.realization
+    ax, dt, plants = axes_for(ax), problem.first.dt, some_vertices(design.plant)
     if problem.large:
+        loops = closed_loops(design)
+        opened = [Loop(p.A, p.Bw, p.Cz, p.Dzw, p.discrete) for p in plants]
         frequencies, note, state = _sparse_grid(loops[0]), " (estimate)", ""
     else:
-        loops, opened = ([loop.densified() for loop in each] for each in (loops, opened))
+        loops = [swept_loop(*as_static(design._specification, controller, p, True)) for p in plants]
+        opened = [swept_loop(unfolded(p), np.zeros(design.structure.shape)) for p in plants]
         frequencies, note = _grid(loops, opened), ", highest vertex" * problem.uncertain
         state = ", not stable" * bool(max(map(stability_measure, opened)) >= bool(dt))
     closed, unaided = (_highest(each, frequencies, problem.large) for each in (loops, opened))
-    ax.semilogx(_radians(frequencies, dt), closed, BLUE, label=f"closed loop{note}", zorder=3)
+    ax.semilogx(in_radians(frequencies, dt), closed, BLUE, label=f"closed loop{note}", zorder=3)
     # The bound of an objective that is given as goals is on other signals.
     from_w_to_z = design._specification.objective_name == "hinf"
     if from_w_to_z and (certificate := design.certificate) and certificate.bound:
         bound = f"certified bound {ceiling(certificate.bound)}"
         ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)
-    ax.plot(_radians(frequencies, dt), unaided, color=GREY, label=f"open loop{state}{note}")
+    ax.plot(in_radians(frequencies, dt), unaided, color=GREY, label=f"open loop{state}{note}")
     if (top := closed.max()) > 0 and (unaided > 5 * top).any():
         ax.set_yscale("log")
         ax.set_ylim(top / 100, 2 * min(np.nanmax(unaided), 1e4 * top))
@@ -139,17 +175,16 @@ def _highest(loops: list[Loop], frequencies: Array, large: bool) -> Array:
         with np.errstate(all="ignore"):
             if large:
                 return np.max([[_sparse_gain(each, w) for w in frequencies] for each in loops], 0)
-            return np.max([gains(loop, frequencies) for loop in loops], axis=0)
+            return np.max([_gains(loop, frequencies) for loop in loops], axis=0)
     except (np.linalg.LinAlgError, RuntimeError):
         return np.full(len(frequencies), np.nan)
 
 
 def draw_gains(ax: Axes, loops: list[Loop], dt: float, colour: str, label: str) -> None:
     """The highest of the loops, which are stable."""
-    loops = [loop.densified() for loop in loops]
     frequencies = _grid(loops)
-    values = np.max([gains(loop, frequencies) for loop in loops], axis=0)
-    ax.semilogx(_radians(frequencies, dt), values, colour, label=label)
+    values = np.max([_gains(loop, frequencies) for loop in loops], axis=0)
+    ax.semilogx(in_radians(frequencies, dt), values, colour, label=label)
 
 
 def finish_gains(ax: Axes, dt: float) -> Axes:
@@ -162,7 +197,7 @@ def finish_gains(ax: Axes, dt: float) -> Axes:
     return ax
 
 
-def _radians(frequencies: Array, dt: float) -> Array:
+def in_radians(frequencies: Array, dt: float) -> Array:
     return 2 * np.arctan(frequencies) / dt if dt else frequencies
 
 
@@ -172,9 +207,9 @@ def some_vertices(plant: Plant | Polytope) -> list[Plant]:
     return [vertices[round(index)] for index in spread]
 
 
-def closed_loops(design: Design) -> list[Loop]:
+def closed_loops(design: Design, point: int = 0) -> list[Loop]:
     specification, controller = design._specification, design.realization
-    plants = some_vertices(design.plant)
+    plants = some_vertices(specification.plants[point])
     return [close_loop(*as_static(specification, controller, plant)) for plant in plants]
 
 
@@ -185,6 +220,9 @@ def _grid(loops: list[Loop], opened: Sequence[Loop] = ()) -> Array:
     poles = _poles(loops)
     low, high = np.abs(poles).min() / 30, np.abs(poles).max() * 30
     peaks = _resonances(poles, count // 4)
+    if isinstance(loops[0], _Late):  # A dozen points follow each turn of the longest delay.
+        turn = math.tau / lags_of(loops[0].plant).max()
+        peaks, high = np.append(peaks, turn / 12 * np.arange(count)), min(high, turn * count / 12)
     if opened:
         # An undamped pole has no finite response, so it is passed just to one side.
         peaks = np.append(peaks, _resonances(_poles(opened), count // 4) * (1 + 1e-6))

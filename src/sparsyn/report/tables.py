@@ -1,14 +1,18 @@
-"""The report's tables: the goals, a PID's terms, and the agents' laws."""
+"""The report's tables and figures as HTML: the goals, the controller's terms, and the laws."""
 
 import html
+from base64 import b64encode
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
+from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Array
 from sparsyn.model.measures import MEASURES
 from sparsyn.report import wording
-from sparsyn.report.canvas import printable
+from sparsyn.report.canvas import AS_TYPED, Plot, blank_axes, printable
+from sparsyn.report.images import image_of
 from sparsyn.results.design import Design
 from sparsyn.results.dynamic_laws import DynamicLaw
 from sparsyn.results.goal_results import bound_text
@@ -16,7 +20,9 @@ from sparsyn.results.laws import Law
 
 # A browser lays out a table of this many rows in about a second.
 _MOST_BLOCKS = 10_000
-_SCROLLED = '<div class="scroll" tabindex="0"><table{}>'
+# A longer table is folded, under a line that says how many rows it has.
+_MOST_UNFOLDED = 70
+_TABLE = '<div class="wide"><table{}>'
 
 
 def escaped(value: object) -> str:
@@ -33,34 +39,62 @@ def _head(*titles: str) -> str:
 
 def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
     """Of plain text."""
-    yield _SCROLLED.format(' class="text"') + _head(*map(escaped, titles))
-    for row in rows:
-        yield f"<tbody><tr>{''.join(f'<td>{escaped(cell)}</td>' for cell in row)}</tr></tbody>"
-    yield "</table></div>"
+    lines = [
+        f"<tbody><tr>{''.join(f'<td>{escaped(c)}</td>' for c in r)}</tr></tbody>" for r in rows
+    ]
+    head = _TABLE.format(' class="text"') + _head(*map(escaped, titles))
+    return _folded([head, *lines, "</table></div>"], len(lines), f"all {len(lines):,} rows")
+
+
+def _folded(parts: Iterable[str], rows: int, what: str) -> Iterator[str]:
+    if rows <= _MOST_UNFOLDED:
+        return iter(parts)
+    return chain([f"<details><summary>Show {what}</summary>"], parts, ["</details>"])
+
+
+def figures(plots: Iterable[Plot], time_unit: str) -> Iterator[str]:
+    """A plot that raises one of our errors gives way to its message."""
+    yield '<div class="plots">'
+    omissions = []
+    for title, caption, plot in plots:
+        axes = blank_axes()
+        try:
+            plot(axes)
+        except SparsynError as error:
+            omissions.append(paragraph(f"Left out: {title[0].lower()}{title[1:]}. {error}"))
+            continue
+        label = {"time": f"time ({time_unit})", "frequency (rad/s)": f"frequency (rad/{time_unit})"}
+        axes.set_xlabel(label.get(axes.get_xlabel(), axes.get_xlabel()), **AS_TYPED)
+        image = b64encode(image_of(axes, "svg")).decode()
+        yield (
+            f'<figure><img alt="{escaped(title)}" src="data:image/svg+xml;base64,{image}">'
+            f"<figcaption><b>{escaped(title)}.</b> {escaped(caption)}</figcaption></figure>"
+        )
+    yield "</div>"
+    yield from omissions
 
 
 def _entries(matrix: Array) -> str:
     return "\n".join(" ".join(f"{entry:z12.6g}" for entry in row) for row in matrix)
 
 
-def goals(design: Design) -> Iterator[str]:
+def goals(design: Design, time_unit: str) -> Iterator[str]:
     specification, rows = design._specification, design.results
     if not rows:
         return
     tried = bool(design._case_results)
+    late, varied = tried and bool(specification.lags), tried and specification.variant_count > 1
     yield f"<h2>{'The goals' if design.solved or not tried else wording.miss_title(design)}</h2>"
     yield paragraph(wording.goals_note(design))
     titles = ["Goal", "Role", "Limit", *("Achieved", "Proved", "Met") * tried]
-    yield _SCROLLED.format(' class="goals"')
-    yield _head(
-        *titles, *["Worst loss"] * (losing := tried and specification.argument("link_failures") > 0)
-    )
+    yield _TABLE.format(' class="goals"')
+    yield _head(*titles, *["On the true delay"] * late, *["Worst case"] * varied)
     for index, row in enumerate(rows):
         role = "objective" if index < len(specification.objectives) else "required"
         side = MEASURES[row.goal.measure].side
         limit = specification.limit_of(index)
         cells = [
-            f"{index + 1}. {row.goal!r}",
+            f"{index + 1}. {wording.goal_words(row.goal, time_unit)}",
             role,
             "none" if limit is None else f"{side} {limit:g}",
         ]
@@ -68,49 +102,63 @@ def goals(design: Design) -> Iterator[str]:
             cells.append("unknown" if row.achieved is None else f"{row.achieved:.6g}")
             cells.append("nothing" if row.bound is None else f"{side} {bound_text(row)}")
             cells.append("yes" if row.met else "no")
-        if losing:
-            cells.append(wording.worst_loss(design, row))
+        if late:
+            true = MEASURES[row.goal.measure].worst([case.on_true_delay for case in row.cases])
+            cells.append("unknown" if true is None else f"{true:.6g}")
+        if varied:
+            cells.append(wording.worst_variant(design, row) or "nothing lost")
         missed = ' class="missed"' * (tried and not row.met)
         yield f"<tbody{missed}><tr>{''.join(f'<td>{escaped(c)}</td>' for c in cells)}</tr></tbody>"
     yield "</table></div>"
 
 
-def terms(design: Design) -> Iterator[str]:
-    if not design._has_parameters:
-        return
-    parameters = design.parameters
-    matrices = {name: value for name, value in parameters.items() if np.ndim(value)}
-    numbers = (
-        f"{name} = {value:.6g}" for name, value in parameters.items() if name not in matrices
+def terms(design: Design, time_unit: str) -> Iterator[str]:
+    """The tuned parameters. A PI or PID has its integral and derivative times beside its gains."""
+    parameters, form = design.parameters, design._specification.form
+    titles, *rows = parameters._rows()
+    formula = form._formula(design._problem.first.dt)
+    notes = [f"The law is this: {formula}."] * bool(formula)
+    if hasattr(form, "_terms"):
+        Kp, Ki, Kd = (gain[design.structure.entries] for gain in design.terms[:3])
+        ratios = {"Ki": ("Ti", Kp, Ki), "Kd": ("Td", Kd, Kp)}
+        for name, top, bottom in (ratios[gain] for gain in ratios if gain in parameters):
+            titles.append(f"{name} ({time_unit})")
+            for row, above, below in zip(rows, top, bottom, strict=True):
+                row.append(f"{above / below:z.6g}" if below else "none")
+            notes.append({"Ti": "Ti is Kp / Ki.", "Td": "Td is Kd / Kp."}[name])
+        notes.append(
+            "With set-points, y - r takes the place of y. For a controller that acts on r - y, "
+            "reverse the sign of each gain."
+        )
+    if any(map(np.any, parameters.at_bounds.values())):
+        notes.append(
+            "A value marked low or high rests on that bound, and a wider one may do better."
+        )
+    yield "<h2>The controller</h2>"
+    yield paragraph(
+        " ".join([*notes, "Values are rounded here; deploy those of the saved design."])
     )
-    formula = design._specification.form._formula(design._problem.first.dt)
-    yield "<h2>The terms</h2>"
-    yield paragraph(", with ".join(filter(None, [formula, ", ".join(numbers)])) + ".")
-    if any(value.size > _MOST_BLOCKS for value in matrices.values()):
-        yield paragraph("They are too large to show here; design.terms has them.")
-        return
-    yield _SCROLLED.format("")
-    for name, value in matrices.items():
-        yield f"<tbody><tr><th>{escaped(name)}</th><td>{_entries(value)}</td></tr></tbody>"
-    yield "</table></div>"
+    if rows:
+        yield from table(titles, rows[:_MOST_BLOCKS])
+    if len(rows) > _MOST_BLOCKS:
+        yield paragraph(f"These are the first {_MOST_BLOCKS:,} rows; design.parameters has all.")
 
 
-def laws(design: Design) -> Iterator[str]:
+def laws(design: Design, time_unit: str) -> Iterator[str]:
     yield "<h2>The agents' laws</h2>"
-    yield paragraph(wording.laws_note(design))
-    yield _SCROLLED.format("")
-    dynamic = design.realization.n_states > 0
-    yield _head("Agent", *(("matrix", "entries") if dynamic else ("reads", "with the gain")))
-    found, shown, blocks = design.laws(), 0, 0
+    yield paragraph(wording.laws_note(design, time_unit))
+    dynamic, found, blocks, shown = design.realization.n_states > 0, design.laws(), 0, []
     for law in found.values():
         if blocks >= _MOST_BLOCKS:
             break
-        shown, blocks = shown + 1, blocks + len(law.gains)
-        yield _law(law, dynamic)
-    yield "</table></div>"
-    if shown < len(found):
+        blocks += len(law.gains) * (1 + dynamic) + 2 * dynamic
+        shown.append(_law(law, dynamic))
+    head = _head("Agent", *(("matrix", "entries") if dynamic else ("reads", "with the gain")))
+    parts = [_TABLE.format(""), head, *shown, "</table></div>"]
+    yield from _folded(parts, blocks, f"the laws of {len(shown):,} agent{'s' * (len(shown) > 1)}")
+    if len(shown) < len(found):
         yield paragraph(
-            f"These are the first {shown:,} of {len(found):,}; design.laws() has them all."
+            f"These are the first {len(shown):,} of {len(found):,}; design.laws() has them all."
         )
 
 

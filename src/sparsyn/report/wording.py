@@ -1,9 +1,14 @@
 """What a report says of a design, in plain text."""
 
+import re
+
+import numpy as np
+
+from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import largest_entry
 from sparsyn.results.design import Design, Status, certificate_text, measure_name
 from sparsyn.results.goal_results import GoalResult, worst_case
-from sparsyn.results.tables import ceiling, floor
+from sparsyn.results.tables import floor, proved_text
 
 _HEADLINES = {
     Status.SOLVED: "Solved: this controller passed the check",
@@ -35,16 +40,33 @@ def _beyond_structure(design: Design) -> tuple[str, str] | None:
 def headline(design: Design) -> str:
     if cause := _beyond_structure(design):
         return f"Impossible: {cause[0]}"
+    if not design.solved and design.method == "analyze":
+        return "Not solved: this controller failed the check"
     text = _HEADLINES[design.status]
     if not design._specification.form._has_states:
         return text
     return text.replace("no gain with this structure", "no controller of this form and structure")
 
 
-def verdict(design: Design) -> str:
+def in_unit(text: str, unit: str) -> str:
+    """The library's own sentences take the unit of time for a second."""
+    if unit == "s":
+        return text
+    text = re.sub(r"(?<=\d) rad/s\b( \(\S+ Hz\))?", lambda _: f" rad/{unit}", text)
+    return re.sub(r"(?<=\d) s(?= late|[,.] |\.?$)", lambda _: f" {unit}", text)
+
+
+def goal_words(goal: Goal, unit: str = "s") -> str:
+    words = re.sub(r" rad/s\b", lambda _: f" rad/{unit}", goal._words())
+    return f"{words[0].upper()}{words[1:]}" + ", on a plant of its own" * (goal.plant is not None)
+
+
+def verdict(design: Design, unit: str = "s") -> str:
     if cause := _beyond_structure(design):
         remedy = cause[1] + ", or a lower decay" * ("lower decay" in design.reason)
         return f"No controller can succeed, and more links would not help. It takes {remedy}."
+    if not design.solved and design.method == "analyze":
+        return "It is not to be used as it is. That says nothing of other controllers."
     if not design.solved:
         return _MEANINGS[design.status]
     problem, certificate = design._problem, design.certificate
@@ -57,8 +79,8 @@ def verdict(design: Design) -> str:
     text += f", with a decay rate above {problem.decay:g}." if problem.decay else "."
     if count := len(specification.requirements):
         text += f" It meets {'the' if count == 1 else 'every'} requirement."
-    if links := _links(design):
-        text += f" All that is claimed here holds {links}."
+    if conditions := specification.conditions:
+        text += in_unit(f" All that is claimed here holds {', and '.join(conditions)}.", unit)
     if design.objective == "stabilize":
         return text
     values = []
@@ -67,16 +89,15 @@ def verdict(design: Design) -> str:
         where = " at worst" if specification.variant_count > 1 else where
         values.append(f"{design.achieved:.6g}{where}")
     if certificate is not None and certificate.bound is not None:
-        values.append(f"certified to be at most {ceiling(certificate.bound)}")
-    norm = f"The {design._problem.measure.title}, {_NORMS[design.objective]},"
-    if specification.objective_name is None:
-        first, *others = specification.objectives
-        norm = (
-            f"The worst of the {1 + len(others)} objectives"
-            if others
-            else f"The objective, {first!r},"
-        )
-    return f"{text} {norm} is {', and is '.join(values)}."
+        bound = proved_text(certificate.bound, problem.measure)
+        values.append(f"certified to be {problem.measure.side} {bound}")
+    first, *others = specification.objectives
+    subject = (
+        f"The worst of the {1 + len(others)} objectives" if others else goal_words(first, unit)
+    )
+    if specification.objective_name in _NORMS:
+        subject = f"The {problem.measure.title}, {_NORMS[design.objective]}"
+    return f"{text} {subject}{',' * (',' in subject)} is {', and is '.join(values)}."
 
 
 def _counted(count: int, noun: str) -> str:
@@ -85,16 +106,6 @@ def _counted(count: int, noun: str) -> str:
 
 def _form_name(design: Design) -> str:
     return f"{design._specification.form._name} ".lstrip()
-
-
-def _links(design: Design) -> str:
-    failures, delay = (
-        design._specification.argument("link_failures"),
-        design._specification.argument("link_delay"),
-    )
-    lost = f"with any {'one link' if failures == 1 else f'{failures} links'} lost"
-    late = f"with each neighbour's readings {_counted(delay, 'sample')} old"
-    return ", and ".join([lost] * bool(failures) + [late] * bool(delay))
 
 
 def miss_title(design: Design) -> str:
@@ -108,33 +119,45 @@ def goals_note(design: Design) -> str:
     if not design.solved:
         whose = "that was given" if design.method == "analyze" else "that came nearest"
         text = f"These are the figures of the controller {whose}. It is not to be used. {text}"
-    if design._specification.argument("link_failures"):
-        count = len(design.results[0].cases)
-        text += f" Each figure is the worst of {count:,} cases: all links in place, and each loss."
+    if (count := design._specification.variant_count) > 1:
+        text += f" Each figure is the worst of {count:,} cases."
+    if design._specification.lags:
+        text += " What is achieved and proved is for the dead time's approximants."
     return text
 
 
-def worst_loss(design: Design, row: GoalResult) -> str:
-    agents = design.structure.agents
-    assert agents is not None
-    words = "{} to {}" if (agents.reads != agents.reads.T).nnz else "{} \u2013 {}"
-    return " and ".join(words.format(*link) for link in worst_case(row).lost) or "no link"
+def worst_variant(design: Design, row: GoalResult) -> str:
+    """The operating point and the losses of the goal's worst case."""
+    specification = design._specification
+    variant = specification.variants[row.cases.index(worst_case(row))]
+    return ", ".join(specification.described(variant))
 
 
-def goal_caption(design: Design, row: GoalResult) -> str:
+def goal_caption(design: Design, row: GoalResult, unit: str) -> str:
     side = "inside" if design._problem.first.discrete else "left of"
+    band = "in the band " * (getattr(row.goal, "band", None) is not None)
     text = {
         "hinf": "Its norm is the peak of the curve.",
         "h2": "Its norm sums the response over all frequencies, so no line limits the curve.",
-        "damping": f"The poles must lie {side} the dashes.",
+        "damping": f"The poles {band}must lie {side} the dashes.",
     }[row.goal.measure]
-    if (worst := worst_case(row)).lost:
-        text += f" The worst loss is {worst_loss(design, row)}"
-        text += "." if worst.certificate else ", which has no certificate."
-    return f"{row.goal!r}. {text}"
+    if design._specification.lags and row.goal.measure != "damping":
+        text += " The curve is for the true dead time."
+    if worst := worst_variant(design, row):
+        text += f" The worst case is {worst}"
+        text += "." if worst_case(row).certificate else ", which has no certificate."
+    return f"{goal_words(row.goal, unit)}. {text}"
 
 
-def laws_note(design: Design) -> str:
+def _lateness(design: Design, unit: str) -> str:
+    """How old the oldest reading is, or nothing if all are fresh."""
+    delay = design._specification.argument("link_delay")
+    most = np.max(delay).item()
+    amount = _counted(most, "sample") if design._problem.first.discrete else f"{most:g} {unit}"
+    return f"{'up to ' * bool(np.ndim(delay))}{amount}" if most else ""
+
+
+def laws_note(design: Design, unit: str) -> str:
     text = "An agent's input is the sum, over what it reads, of the gain times those measurements."
     if design.realization.n_states:
         change = "its next c" if design._problem.first.discrete else "dc/dt"
@@ -142,33 +165,44 @@ def laws_note(design: Design) -> str:
             f"An agent keeps states c of its own. With B y and D y summed over what it reads, "
             f"{change} is A c + B y, and its input is C c + D y."
         )
-    if delay := design._specification.argument("link_delay"):
-        text += f" A neighbour's measurements are {_counted(delay, 'sample')} old."
+    if late := _lateness(design, unit):
+        text += f" Measurements that come over a link are {late} old."
+    if design._problem.first._feeds_through and not design._problem.first._is_delayed:
+        text += " Through Dyu, y already holds the effect of this same u."
     return f"{text} No minus sign is to be added. " + (
         "Gains are rounded here; deploy those of the saved design."
     )
 
 
 def certificate_note(design: Design) -> str:
-    text = (
-        "The certificate is a positive definite matrix P for which x'Px falls along every "
-        "undisturbed motion."
-    )
+    found = [case.certificate for case in design._case_results if case.certificate]
+    kinds = {
+        "a positive definite matrix P for which x'Px falls along every undisturbed motion": any(
+            each.poles is None and each.region is None for each in found
+        ),
+        "positive definite matrices that confine the poles to a region": any(
+            each.poles is None and each.region is not None for each in found
+        ),
+        "a basis in which the closed loop is so nearly diagonal that small discs hold its poles": any(
+            each.poles is not None for each in found
+        ),
+    }
+    listed = "; or ".join(kind for kind, present in kinds.items() if present)
+    text = f"{'A' if len(found) > 1 else 'The'} certificate is {listed}."
+    if design._specification.lags:
+        text += " Stability under the true dead time has one of its own, by small gain."
     if design._specification.elementary and not design.realization.n_states:
         return f"{text} Checking it takes the plant, K and P, and no solver."
-    text += " Here x holds every state of the loop: those of a controller, weight or late link too."
+    text += " The loop has every state: those of a controller, a weight or a delay too."
     if (count := len(design._case_results)) > 1:
         text += f" There is a certificate for each of {count:,} cases."
     return f"{text} Checking takes the plant, the controller and these matrices, and no solver."
 
 
 def price(design: Design) -> str:
-    """What the structure has cost at most, against a controller that reads everything."""
-    if design.objective == "stabilize":
-        return "Stabilization has no norm to compare. Design for h2 or hinf to see the price."
-    if (optimum := design.lower_bound) is None:
-        cause = "is too large for it" if design._problem.large else "does not allow it"
-        return f"Unknown: it takes the centralized optimum, and this plant {cause}."
+    """How far the design is from a controller that reads everything, if that is known."""
+    if design.status is Status.IMPOSSIBLE or (optimum := design.lower_bound) is None:
+        return ""
     specification = design._specification
     text = (
         f"With no structure, no controller on these measurements gets below {floor(optimum)}, "
@@ -177,6 +211,9 @@ def price(design: Design) -> str:
     if all(plant.state_feedback for plant in design._problem.vertices) and specification.elementary:
         text = f"With every input reading every state, no controller gets below {floor(optimum)}."
     certificate = design.certificate
+    if specification.requirements or len(specification.objectives) > 1:
+        others = "the requirements" if specification.requirements else "that the objectives compete"
+        return f"{text} That bound ignores {others}, so a design may have to stay far above it."
     if not design.solved or not optimum:
         return text
     if (norm := design.achieved or (None if certificate is None else certificate.bound)) is None:
@@ -190,9 +227,11 @@ def price(design: Design) -> str:
         "the uncertainty": problem.uncertain,
         "the limits on the design": bool(problem.decay) or problem.gain_limits is not None,
         "the controller's form": not (specification.elementary and problem.first.state_feedback),
-        "the requirements": bool(specification.requirements),
-        "the other objectives": len(specification.objectives) > 1,
-        "lost or late links": bool(specification.variations),
+        "serving several operating points": len(specification.plants) > 1,
+        "lost agents": bool(specification.argument("agent_failures")),
+        "lost or late links": bool(
+            specification.argument("link_failures") or _lateness(design, "")
+        ),
     }
     blamed = " and ".join(cause for cause, present in causes.items() if present)
     subject = "design" if design.achieved else "design's certified bound"
@@ -203,11 +242,11 @@ def price(design: Design) -> str:
     return text
 
 
-def figures(design: Design) -> dict[str, str]:
+def figures(design: Design, unit: str = "s") -> dict[str, str]:
     """The problem's and the result's numbers, by name."""
     problem, structure, certificate = design._problem, design.structure, design.certificate
     plant, (rows, columns) = problem.first, structure.shape
-    period = "" if plant.dt is True else f", every {plant.dt:g} s"
+    period = "" if plant.dt is True else f", every {plant.dt:g} {unit}"
     facts = {
         "States": f"{plant.n_states:,}",
         "Inputs": f"{rows:,}",
@@ -227,14 +266,18 @@ def figures(design: Design) -> dict[str, str]:
     if problem.uncertain:
         facts["Polytope"] = f"{len(problem.vertices):,} vertices"
     facts["Objective"] = problem.measure.title if specification.objectives else "stability"
-    if specification.objective_name is None:
+    if specification.objective_name is None and problem.measure.is_norm:
         facts["Objective"] = _counted(len(specification.objectives), "goal")
+    if len(specification.plants) > 1:
+        facts["Operating points"] = f"{len(specification.plants):,}"
+    if specification.argument("agent_failures"):
+        facts["Agents lost"] = f"any {specification.argument('agent_failures')}"
     if specification.argument("link_failures"):
         facts["Links lost"] = f"any {specification.argument('link_failures')}"
-    if specification.argument("link_delay"):
-        facts["Link delay"] = _counted(specification.argument("link_delay"), "sample")
+    if late := _lateness(design, unit):
+        facts["Link delay"] = late
     facts["Method"] = f"{design.method}, {design.seconds:,.2f} s"
-    if design.achieved is not None:
+    if design.solved and design.achieved is not None:
         name = measure_name(design)
         facts[name[0].upper() + name[1:]] = f"{design.achieved:.6g}"
     if certificate is not None:
