@@ -119,6 +119,10 @@ class Structure:
         rows, columns = self.pattern.nonzero()
         return rows, columns
 
+    def __getstate__(self) -> dict[str, object]:
+        # SciPy cannot index by a large array that was unpickled, since a bytes object holds it.
+        return {name: value for name, value in vars(self).items() if name != "entries"}
+
     def values(self, K: Matrix) -> Array:
         """The values of K at `entries`."""
         if not self.pattern.nnz:
