@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import linalg
 
+from sparsyn.analysis.dead_time import pade
 from sparsyn.analysis.response import damping_ratios
 from sparsyn.model.matrices import Array, Matrix, dense
 from sparsyn.report.canvas import BLUE, GREY, ORANGE, Plot, Style, legend_below
@@ -21,6 +22,7 @@ from sparsyn.results.labels import labels, numbered
 _MOST_MODES, _MOST_MODES_AT_EACH_POINT, _MOST_STATES_NAMED = 5, 3, 3
 # A mode with more damping than this does not ring.
 _RINGING = 0.7
+_APPROXIMATION = 0.01
 
 
 class Mode(NamedTuple):
@@ -90,10 +92,20 @@ def _layers(design: Design, point: int) -> tuple[dict[str, list[list[Mode]]], tu
         layers["closed"] = [loop.A for loop in closed_loops(design, point)]
         own = design.realization.n_states
         late = numbered("delay ", layers["closed"][0].shape[0] - len(names) - own)
-        controller = numbered("controller ", own)
-        names += late + controller
+        names += late + numbered("controller ", own)
     dt = vertices[0].dt
-    return {loop: [least_damped(A, dt) for A in own] for loop, own in layers.items()}, names
+    found = {loop: [least_damped(A, dt) for A in own] for loop, own in layers.items()}
+    if design.solved and design._specification.lags:
+        found["closed"] = [[x for x in own if _is_true(design, x.pole)] for own in found["closed"]]
+    return found, names
+
+
+@np.errstate(all="ignore")
+def _is_true(design: Design, pole: complex) -> bool:
+    """Whether every approximant is near its dead time there. Its other poles are its own."""
+    lags, order_of = design._specification.lags, design._specification.order_of
+    shares = (pade(np.array(pole * lag), order_of(lag)) * np.exp(pole * lag) for lag in lags)
+    return all(abs(share - 1) < _APPROXIMATION for share in shares)
 
 
 def _cells(mode: Mode) -> list[str]:
@@ -121,7 +133,7 @@ def _note(design: Design) -> str:
     if specification.lags and design.solved:
         text += (
             " With dead time the closed loop has endlessly many modes, ever faster and ever less "
-            "damped. These are those of its approximants, and only the slower ones are true."
+            "damped. Only the slow ones are shown, at which its approximants are right to 1%."
         )
     if specification.argument("link_failures") or specification.argument("agent_failures"):
         text += " Nothing is lost here."

@@ -113,6 +113,7 @@ def _sections(design: Design, unit: str) -> Iterator[str]:
         yield from tables.laws(design, unit)
     if design.solved:
         yield from _checking(design)
+    yield "<h2>The entries in use</h2>"
     yield from figures(_patterns(design), unit)
 
 
@@ -131,7 +132,7 @@ def _summary(design: Design, title: str | None, command: str | None, unit: str) 
     )
     origin = f"Written by sparsyn {__version__}"
     origin += f", for <code>{escaped(command)}</code>" if command else "."
-    words = wording.verdict(design, unit), wording.in_unit(design.reason, unit)
+    words = wording.verdict(design, unit), wording.reason(design, unit)
     return (
         f'<p class="subject">{escaped(title or "A controller design")}</p>'
         f'<p class="origin">{origin}</p>\n'
@@ -163,7 +164,7 @@ def _wanted_plots(design: Design, stepped: bool = False) -> Iterator[Plot]:
     linked, graph = problem.network.links.nnz > problem.network.size, partial(plot_graph, design)
     if linked and design.structure.nodes is not None:
         yield "The graph", "Cliques are shaded. A hollow node has no input.", graph
-    elif linked:
+    elif linked and problem.first.state_feedback:
         yield "The mask's graph", "States that the same inputs read form a node.", graph
     first = " This is operating point 0." * (len(specification.plants) > 1)
     side = "inside" if problem.first.discrete else "left of"
@@ -180,10 +181,13 @@ def _wanted_plots(design: Design, stepped: bool = False) -> Iterator[Plot]:
     if design.realization.n_states:
         caption = "They are those of the controller alone, with the loop open."
         yield "The controller's poles", caption, partial(plot_controller_poles, design)
-    caption = f"The most by which a disturbance of each frequency is amplified, from w to z.{first}"
-    yield "Frequency response", caption, partial(plot_singular_values, design)
+    # A design for damping alone was not asked about w and z.
+    of_norms = {goal.measure for goal in specification.goals} != {"damping"}
+    if of_norms:
+        caption = "The most by which a disturbance of each frequency is amplified, from w to z."
+        yield "Frequency response", caption + first, partial(plot_singular_values, design)
     if not stepped:
-        yield from disturbed(design)
+        yield from disturbed(design, of_norms)
 
 
 def _patterns(design: Design) -> Iterator[Plot]:

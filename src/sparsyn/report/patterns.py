@@ -58,7 +58,7 @@ def plot_lyapunov(design: Design, ax: Axes | None = None) -> Axes:
         raise InputError(f"design has no certificate; expected one that has. {design.reason}")
     if certificate.poles is not None:
         raise InputError(
-            "design's certificate is of discs around its poles; expected one with a Lyapunov matrix."
+            "design's certificate is of discs around its poles; expected a Lyapunov matrix."
         )
     P = certificate.P if certificate.P.ndim == 2 else np.abs(certificate.P).max(axis=0)
     allowed = (

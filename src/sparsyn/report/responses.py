@@ -62,7 +62,7 @@ def set_point_steps(design: Design, outputs: list[int], time_unit: str) -> Itera
     timed = f"Rise time ({time_unit})", "Overshoot", f"Settling time ({time_unit})"
     rows = ([row[0], *row[2:]] for row in Steps(steps)._rows()[1:])
     yield from table(["Output", *timed, "Steady error"], rows)
-    yield from figures(plots, time_unit)
+    yield from figures(plots, time_unit, paired=True)
 
 
 def _step(design: Design, r: Array) -> tuple[Response, Steps]:
@@ -102,51 +102,41 @@ def _where(design: Design) -> str:
     )
 
 
-def disturbed(design: Design) -> Iterator[Plot]:
+def disturbed(design: Design, with_step: bool) -> Iterator[Plot]:
     """A small plant starts with every state at 1. A larger one is disturbed in one place."""
     plant, where = design._problem.first, _where(design)
-    x0, w, start, step = (
-        np.ones(plant.n_states),
-        np.ones((1, plant.Bw.shape[1])),
-        "a start at 1",
-        "every disturbance",
-    )
+    x0, w = np.ones(plant.n_states), np.ones((1, plant.Bw.shape[1]))
+    start, step = "a start at 1", "every disturbance"
     if plant.n_states > _FEW and (reaching := np.flatnonzero(abs(plant.Bw).sum(axis=0))).size:
         channel = int(reaching[len(reaching) // 2])
         step = shortened(labels(plant, "disturbances")[channel])
         x0, w = dense(plant.Bw[:, [channel]]).ravel(), np.eye(1, w.size, channel)
-        start = f"an impulse in {step} alone"
+        start = f"a kick to the states that {step} drives"
     released = cache(partial(_released, design, x0))
-    if len(design.structure.nodes or ()) > _FEW and not x0.all() and _hops(design, x0)[1].max() > 0:
-        node, hops = _hops(design, x0)
-        text = f"From {start}, at node {shortened(node)}: the largest state of any node that is"
-        yield (
-            "Spread",
-            f"{text} so many links away{where}.",
-            lambda ax: _plot_spread(released(), hops, ax),
-        )
+
+    def plot_step(ax: Axes) -> None:
+        duration = released().t[-1] if design._problem.large else None
+        plot_response(simulate(design, duration, w=w), ax, signal="z")
+
+    node, hops = _hops(design, x0)
+    if hops.max() > 0:
+        text = f"After {start}, at node {shortened(node)}{where}: the largest state of the nodes"
+        yield "Spread", f"{text} so many links away.", partial(_plot_spread, released, hops)
         yield (
             "Reach",
-            f"{text} so many links away, at its peak.",
-            lambda ax: _plot_reach(released(), hops, ax),
+            "The peaks of those, at every distance.",
+            partial(_plot_reach, released, hops),
         )
     else:
         whose = "plant's " * bool(design.realization.n_states)
-        yield (
-            "Recovery",
-            f"The {whose}states, from {start}{where}.",
-            lambda ax: plot_response(released(), ax),
-        )
-    yield (
-        "Effort",
-        "The inputs during that recovery.",
-        lambda ax: plot_response(released(), ax, signal="u"),
-    )
-    yield (
-        "Step response",
-        f"The outputs, after {step} steps to 1{where}.",
-        lambda ax: plot_response(simulate(design, w=w), ax, signal="z"),
-    )
+        yield "Recovery", f"The {whose}states, after {start}{where}.", partial(_plot, released, "x")
+    yield "Effort", "The inputs during that recovery.", partial(_plot, released, "u")
+    if with_step:
+        yield "Step response", f"The outputs, after {step} steps to 1{where}.", plot_step
+
+
+def _plot(run: Callable[[], Response], signal: str, ax: Axes) -> None:
+    plot_response(run(), ax, signal=signal)
 
 
 def _released(design: Design, x0: Array) -> Response:
@@ -162,15 +152,21 @@ def _released(design: Design, x0: Array) -> Response:
 
 
 def _hops(design: Design, x0: Array) -> tuple[object, Array]:
-    """The node that is disturbed most, and each state's distance from it; -1 with no path."""
+    """The node that is disturbed most, and each state's distance from it; -1 with no path.
+
+    All are 0 unless the graph is large, and x0 disturbs a part of it.
+    """
     network, nodes = design._problem.network, design.structure.nodes or ()
+    if len(nodes) <= _FEW or x0.all():
+        return None, np.zeros(len(x0), int)
     source = int(network.state_nodes[abs(x0).argmax()])
     hops = csgraph.shortest_path(network.links, unweighted=True, indices=source)
     reached = np.where(np.isfinite(hops), hops, -1).astype(int)[network.state_nodes]
     return nodes[source], reached
 
 
-def _plot_spread(response: Response, hops: Array, ax: Axes) -> None:
+def _plot_spread(run: Callable[[], Response], hops: Array, ax: Axes) -> None:
+    response = run()
     shown = np.unique(hops[hops >= 0])[:_MOST_HOPS_DRAWN]
     for hop, colour in zip(
         shown, colormaps["viridis"](np.linspace(0, 0.9, len(shown))), strict=True
@@ -182,9 +178,9 @@ def _plot_spread(response: Response, hops: Array, ax: Axes) -> None:
     legend_below(ax)
 
 
-def _plot_reach(response: Response, hops: Array, ax: Axes) -> None:
+def _plot_reach(run: Callable[[], Response], hops: Array, ax: Axes) -> None:
     peaks, reached = np.zeros(hops.max() + 1), hops >= 0
-    np.maximum.at(peaks, hops[reached], abs(response.x).max(axis=0)[reached])
+    np.maximum.at(peaks, hops[reached], abs(run().x).max(axis=0)[reached])
     # Below this the figures are the integration's own error.
     felt = np.flatnonzero(peaks > 1e-7 * peaks.max())
     ax.semilogy(felt, peaks[felt], "o-", color=BLUE, ms=3)

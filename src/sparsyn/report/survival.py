@@ -26,6 +26,11 @@ def survival(design: Design) -> Iterator[str]:
     losses = AgentFailures(design.structure, 1, given_names(design._problem.first).inputs)
     if len(losses.members) > 1:
         yield "<h2>If an agent is lost</h2>"
+        shared = design.structure.nodes is None and len(losses.members) < design.structure.shape[0]
+        yield paragraph(
+            "A lost agent's inputs are held at zero."
+            + " Inputs that read the same measurements are one agent." * shared
+        )
         yield from _certified(design) if asked else _computed(design, losses)
 
 
@@ -39,7 +44,7 @@ def _certified(design: Design) -> Iterator[str]:
             worst = MEASURES[row.goal.measure].worst(own)
             rows[-1].append("unknown" if worst is None else f"{worst:.6g}")
     yield paragraph(
-        "A lost agent's inputs are held at zero. Each yes is certified"
+        "Each yes is certified"
         + ", for the controller that failed the check." * (not design.solved)
         + "." * design.solved
         + " A goal's figure is what it achieves in the worst case with that agent lost."
@@ -70,7 +75,7 @@ def _computed(design: Design, losses: AgentFailures) -> Iterator[str]:
             verdict = ["no: the algebraic loop has no solution", "unknown"]
         rows.append([str(losses._names((agent,))[0]), *verdict[: 1 if specification.lags else 2]])
     yield paragraph(
-        "A lost agent's inputs are held at zero. This is computed from the poles"
+        "This is computed from the poles"
         + " of the dead time's approximants" * bool(specification.lags)
         + f" of {len(plants)} plants" * (len(plants) > 1)
         + ", and is not certified. To require it, design with agent_failures=1."

@@ -52,9 +52,9 @@ def _folded(parts: Iterable[str], rows: int, what: str) -> Iterator[str]:
     return chain([f"<details><summary>Show {what}</summary>"], parts, ["</details>"])
 
 
-def figures(plots: Iterable[Plot], time_unit: str) -> Iterator[str]:
+def figures(plots: Iterable[Plot], time_unit: str, paired: bool = False) -> Iterator[str]:
     """A plot that raises one of our errors gives way to its message."""
-    yield '<div class="plots">'
+    yield f'<div class="plots{" paired" * paired}">'
     omissions = []
     for title, caption, plot in plots:
         axes = blank_axes()
@@ -117,7 +117,7 @@ def terms(design: Design, time_unit: str) -> Iterator[str]:
     parameters, form = design.parameters, design._specification.form
     titles, *rows = parameters._rows()
     formula = form._formula(design._problem.first.dt)
-    notes = [f"The law is this: {formula}."] * bool(formula)
+    notes = []
     if hasattr(form, "_terms"):
         Kp, Ki, Kd = (gain[design.structure.entries] for gain in design.terms[:3])
         ratios = {"Ki": ("Ti", Kp, Ki), "Kd": ("Td", Kd, Kp)}
@@ -127,14 +127,15 @@ def terms(design: Design, time_unit: str) -> Iterator[str]:
                 row.append(f"{above / below:z.6g}" if below else "none")
             notes.append({"Ti": "Ti is Kp / Ki.", "Td": "Td is Kd / Kp."}[name])
         notes.append(
-            "With set-points, y - r takes the place of y. For a controller that acts on r - y, "
-            "reverse the sign of each gain."
+            "With set-points it acts on y - r. For one that acts on r - y, reverse each gain's sign."
         )
     if any(map(np.any, parameters.at_bounds.values())):
         notes.append(
             "A value marked low or high rests on that bound, and a wider one may do better."
         )
     yield "<h2>The controller</h2>"
+    if formula:
+        yield f'<pre class="formula">{escaped(formula)}</pre>'
     yield paragraph(
         " ".join([*notes, "Values are rounded here; deploy those of the saved design."])
     )
@@ -155,7 +156,7 @@ def laws(design: Design, time_unit: str) -> Iterator[str]:
         shown.append(_law(law, dynamic))
     head = _head("Agent", *(("matrix", "entries") if dynamic else ("reads", "with the gain")))
     parts = [_TABLE.format(""), head, *shown, "</table></div>"]
-    yield from _folded(parts, blocks, f"the laws of {len(shown):,} agent{'s' * (len(shown) > 1)}")
+    yield from _folded(parts, blocks, f"{len(shown):,} law{'s' * (len(shown) > 1)}")
     if len(shown) < len(found):
         yield paragraph(
             f"These are the first {len(shown):,} of {len(found):,}; design.laws() has them all."

@@ -61,6 +61,16 @@ def goal_words(goal: Goal, unit: str = "s") -> str:
     return f"{words[0].upper()}{words[1:]}" + ", on a plant of its own" * (goal.plant is not None)
 
 
+def reason(design: Design, unit: str) -> str:
+    """The design's own, with goals in words where it has Python's."""
+    text = in_unit(design.reason, unit)
+    for index, goal in enumerate(design._specification.goals):
+        words = goal_words(goal, unit)
+        words = f"goal {index + 1} ({words[0].lower()}{words[1:]})"
+        text = text.replace(f". {goal!r}", f". G{words[1:]}").replace(repr(goal), words)
+    return text
+
+
 def verdict(design: Design, unit: str = "s") -> str:
     if cause := _beyond_structure(design):
         remedy = cause[1] + ", or a lower decay" * ("lower decay" in design.reason)
@@ -90,7 +100,8 @@ def verdict(design: Design, unit: str = "s") -> str:
         values.append(f"{design.achieved:.6g}{where}")
     if certificate is not None and certificate.bound is not None:
         bound = proved_text(certificate.bound, problem.measure)
-        values.append(f"certified to be {problem.measure.side} {bound}")
+        scope = " for the dead time's approximants" * bool(specification.lags)
+        values.append(f"certified to be {problem.measure.side} {bound}{scope}")
     first, *others = specification.objectives
     subject = (
         f"The worst of the {1 + len(others)} objectives" if others else goal_words(first, unit)
@@ -183,7 +194,7 @@ def certificate_note(design: Design) -> str:
         "positive definite matrices that confine the poles to a region": any(
             each.poles is None and each.region is not None for each in found
         ),
-        "a basis in which the closed loop is so nearly diagonal that small discs hold its poles": any(
+        "a basis in which the loop is so nearly diagonal that small discs hold its poles": any(
             each.poles is not None for each in found
         ),
     }
