@@ -46,7 +46,12 @@ SDP_MAY_IMPORT = (
     "sparsyn.check.infeasible",
     "sparsyn.check.refutation",
 )
-FORMATS_MAY_IMPORT = ("sparsyn.io.formats", "sparsyn.model.errors", "sparsyn.model.matrices")
+FORMATS_MAY_IMPORT = (
+    "sparsyn.io.formats",
+    "sparsyn.model.errors",
+    "sparsyn.model.matrices",
+    "sparsyn.model.processes",
+)
 MODULES = {
     ".".join(("sparsyn", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(
         ".__init__"

@@ -8,7 +8,8 @@ import pytest
 from scipy import optimize, sparse
 
 from sparsyn import InputError, Plant, Polytope, Structure, examples, synthesize
-from sparsyn.descent.cost import Cost, Term
+from sparsyn.descent.cost import Cost
+from sparsyn.descent.reading import Term
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Run
 from sparsyn.methods.descent import Descent

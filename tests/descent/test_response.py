@@ -7,7 +7,7 @@ from sparsyn import Plant
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.schur import Schur
-from sparsyn.descent.penalties import margin_penalty
+from sparsyn.descent.penalties import gramian_trace, margin_penalty
 from sparsyn.descent.response import ModalResponse
 
 FREQUENCIES = np.array([0.0, 0.3, 1.1, 7.0])
@@ -40,7 +40,9 @@ def singular_values(plant, K, frequency):
 
 def response_of(plant):
     loop = close_loop(plant, np.zeros((2, 3)))
-    return ModalResponse(plant, loop, Modal(loop.A, loop.discrete))
+    return ModalResponse(
+        (plant.B, plant.Dzu, plant.Cy, plant.Dyw), loop, Modal(loop.A, loop.discrete)
+    )
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])
@@ -85,7 +87,7 @@ def test_a_floor_stands_only_for_gains_below_it():
 def test_the_margins_penalty_is_the_same_from_either_form(dt, limit):
     plant = plant_of(masses(4), 2, 2, dt)
     modal, schur = (
-        margin_penalty([plant], [form(plant.A, plant.discrete)], limit, 1.0)
+        margin_penalty([gramian_trace(limit, plant, form(plant.A, plant.discrete))], 1.0)
         for form in (Modal, Schur)
     )
     assert modal[0] == pytest.approx(schur[0]) and modal[0] > 0

@@ -11,7 +11,7 @@ from distributed import Client, KilledWorker, LocalCluster
 import sparsyn
 from sparsyn import InputError, Plant, Structure, batch, synthesize
 from sparsyn.cli import main
-from sparsyn.parallel.workers import Workers
+from sparsyn.engine.workers import Workers
 from tests.io.builders import A, B
 from tests.parallel.fatal import Fatal, Faulty
 

@@ -65,10 +65,10 @@ def metric_at(cost: Cost, point: Point) -> Metric:
 
 def _gramian_metric(space: GainSpace, point: Point) -> Callable[[Array], Array]:
     """The inverse of `H2Norm.curvature` among the allowed gains. It does not depend on units."""
-    if point.worst is None or not 0 < point.worst.norm < np.inf:
+    if point.worst is None or not 0 < (worst := point.worst()).norm < np.inf:
         return np.copy
-    R, Y = point.worst.curvature()
-    Y = Y / point.worst.norm**2
+    R, Y = worst.curvature()
+    Y = Y / worst.norm**2
     rows, columns, basis = space.rows, space.columns, space.tangent(point.x)
     diagonal = np.abs(R.diagonal()[rows] * Y.diagonal()[columns])
     diagonal = diagonal if basis is None else diagonal @ basis**2

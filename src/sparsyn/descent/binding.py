@@ -6,12 +6,16 @@ worst of the others, until none is worse than those that it holds.
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from sparsyn.descent.finish import FALLBACK, OUT_OF_TIME, Reached
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
 from sparsyn.descent.terms import cost_of
+from sparsyn.engine.crew import spread
 from sparsyn.engine.proposal import Run
 from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
@@ -41,7 +45,12 @@ def on_binding_cases(
         found = descend(_only(tuning, held), run if last else run.part(0.4), starts, len(held) > 1)
         if last or not found or run.expired:
             break
-        levels = {each: _level(_only(tuning, [each]), space, found[0].x) for each in variants}
+        entries, plain = (
+            space.gain(found[0].x)[space.rows, space.columns],
+            replace(tuning, chart=None, guesses=()),
+        )
+        calls = [(_only(plain, [each]), space.plain, entries) for each in variants]
+        levels = dict(zip(variants, spread(run.crew, _level, calls), strict=True))
         reached = max(levels[each] for each in held)
         tolerated = _Level(reached.violation, reached.norm + SETTINGS.same_minimum)
         if reached.violation > 0 or max(levels.values()) <= tolerated:
@@ -60,6 +69,7 @@ def _only(tuning: Tuning, variants: Collection[object]) -> Tuning:
     return tuning.with_cases(case for case in tuning.cases if case.variant in variants)
 
 
+@np.errstate(all="ignore")
 def _level(tuning: Tuning, space: GainSpace, x: Array) -> _Level:
     cost = cost_of(tuning, space)
     cost.weight = cost.price = 0.0

@@ -39,6 +39,8 @@ class Budget:
         self.for_guesses = max(6.0, run.effort * SETTINGS.guesses_work / self._gramians)
         self.for_centring = min(10, SETTINGS.centring_work // self._gramians)
         cheap, coarsest = SETTINGS.coarse_hinf if hinf else SETTINGS.coarse_h2
+        if tuning.first.objective == "damping":
+            cheap, coarsest = SETTINGS.coarse_damping
         dearness = self._price / cheap / run.effort - 1
         self.least_gain = min(max(dearness, 0) * SETTINGS.tolerance, coarsest)
         """A floor under every tolerance: steps that take long must gain more."""

@@ -46,13 +46,7 @@ class Multistart:
         listed = (
             listed[:most] if self.tuning.chart else listed[:: math.ceil(len(listed) / most) or 1]
         )
-        ranked = sorted(
-            (
-                (self.stabilizer.excess(x), k)
-                for k, x in enumerate(listed)
-                if not self.budget.expired
-            )
-        )
+        ranked = sorted(zip(self.stabilizer.excesses(listed), range(len(listed)), strict=True))
         stable = [listed[k] for excess, k in ranked if excess < 0]
         return stable or [listed[k] for _, k in ranked[:4]]
 
@@ -232,7 +226,7 @@ class Multistart:
     def descent_from(self, x: Array) -> LocalSearch | None:
         if self.budget.expired:
             return None
-        cost = cost_of(self.tuning, self.space)
+        cost = cost_of(self.tuning, self.space, self.budget.run.crew)
         self.budget.spend(cost.smooth)
         point = cost.confirmed(x)
         return None if point is None else LocalSearch(cost, point, self.budget)

@@ -8,10 +8,10 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import compress, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from sparsyn.analysis.response import probes_above
 from sparsyn.descent.response import Directions, ModalResponse
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
@@ -22,29 +22,29 @@ Sample = tuple[float, float, float, float]
 frequency and the gain."""
 
 
-class Peaks:
-    """`near` are the peaks of a nearby gain, and `missed` frequencies that a search overlooked.
+class Trail(NamedTuple):
+    """Where a nearby gain's response peaked, its `worst` inputs, and peaks that were `missed`."""
 
-    Heights are found to `accuracy`, relatively. The search ends once the norm reaches `ceiling`.
-    """
+    summits: tuple[float, ...] = ()
+    worst: Directions | None = None
+    missed: tuple[float, ...] = ()
+
+
+class Peaks:
+    """Heights are found to `accuracy`, relatively. It stops if the norm reaches `ceiling`."""
 
     def __init__(
-        self,
-        response: ModalResponse,
-        near: "Peaks | None",
-        missed: Sequence[float],
-        ceiling: float,
-        accuracy: float,
+        self, response: ModalResponse, near: Trail, ceiling: float, accuracy: float
     ) -> None:
-        self._response, self.accuracy, self.norm = response, accuracy, 0.0
+        self.response, self.accuracy, self.norm, self._missed = response, accuracy, 0.0, near.missed
         self._summits: list[tuple[float, float]] = []
         self._worst: Directions | None = None
         # Most gains that fail do so where the last one peaked. Where samples are dear, look there.
-        if near is not None and near._worst is not None and response.width > 2:
-            self.norm = float(response.lengths(near._worst).max())
+        if near.worst is not None and response.width > 2:
+            self.norm = float(response.lengths(near.worst).max())
             if self.norm >= ceiling:
                 return
-        known = [*(frequency for frequency, _ in (near._summits if near else ())), *missed]
+        known = [*near.summits, *near.missed]
         floor = SETTINGS.active_share * self.norm
         self._samples = _grid(response.poles, known, response.width)
         self._gains = response.gains(self._samples, floor)
@@ -74,11 +74,11 @@ class Peaks:
         unsettled = brackets
         for attempt in range(SETTINGS.most_refinements):
             trials = [_next_trials(each, attempt == 0, self.accuracy) for each in unsettled]
-            if self._response.wide:
+            if self.response.wide:
                 trials = [trial[len(trial) // 2 :][:1] for trial in trials]
             if not (tried := [math.sqrt(square) for trial in trials for square in trial]):
                 break
-            heights = self._response.gains(np.array(tried)).tolist()
+            heights = self.response.gains(np.array(tried)).tolist()
             found, unsettled = map(sample, tried, heights), list(compress(unsettled, trials))
             for bracket, trial in zip(unsettled, filter(None, trials), strict=True):
                 bracket[:] = _narrowed([*bracket, *islice(found, len(trial))])
@@ -91,17 +91,13 @@ class Peaks:
         frequencies = [frequency for frequency, height in self._summits if height >= least]
         high = self._samples[self._gains > SETTINGS.near_peak * self.norm].tolist()
         frequencies += [w for w in high if all(abs(w - top) > 0.05 * w for top in frequencies)]
-        self._worst = self._response.leading(np.array(frequencies), least)
-        values, left, right = self._response.derivatives(self._worst)
+        self._worst = self.response.leading(np.array(frequencies), least)
+        values, left, right = self.response.derivatives(self._worst)
         return values, (left.take(space.rows, 1) * right.take(space.columns, 1)).real
 
-    def missed_frequency(self, level: float) -> float | None:
-        """A frequency at which the gain exceeds `level`, if there is one."""
-        probes = probes_above(self._response.loop, level)
-        if not probes.size:
-            return None
-        gains = self._response.gains(probes)
-        return float(probes[gains.argmax()]) if gains.max() > level else None
+    @property
+    def trail(self) -> Trail:
+        return Trail(tuple(frequency for frequency, _ in self._summits), self._worst, self._missed)
 
 
 def _grid(poles: Array, known_peaks: Sequence[float], width: int) -> Array:

@@ -8,7 +8,6 @@ limit, so it is also the barrier that enforces `decay`.
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -27,18 +26,16 @@ def size_penalty(entries: Array, weight: float) -> tuple[float, Array]:
     return penalty, (weight / square + 2 / largest) * entries
 
 
-def margin_penalty(
-    ports: Sequence[Ports], forms: Sequence[Schur | Modal], limit: float, weight: float
-) -> tuple[float, Array]:
-    """The penalty on a small stability margin, and its gradient in K."""
-    traces, gradients = zip(*map(partial(_gramian_trace, limit), ports, forms), strict=True)
+def margin_penalty(slowness: Sequence[tuple[float, Array]], weight: float) -> tuple[float, Array]:
+    """The penalty on a small stability margin, and its gradient in K, from each loop's trace."""
+    traces, gradients = zip(*slowness, strict=True)
     # A trace that is not positive comes from a pole within rounding of the limit.
-    total = SETTINGS.ordinary_size + sum(traces) / len(ports) if min(traces) > 0 else math.inf
+    total = SETTINGS.ordinary_size + sum(traces) / len(traces) if min(traces) > 0 else math.inf
     penalty = weight * math.log(total / SETTINGS.ordinary_size)
-    return penalty, weight / total / len(ports) * np.add.reduce(gradients)
+    return penalty, weight / total / len(traces) * np.add.reduce(gradients)
 
 
-def _gramian_trace(limit: float, ports: Ports, form: Schur | Modal) -> tuple[float, Array]:
+def gramian_trace(limit: float, ports: Ports, form: Schur | Modal) -> tuple[float, Array]:
     """The mean energy of the free responses, measured against `limit`, and its gradient in K."""
     if isinstance(form, Modal):
         if form.vectors[2] < math.sqrt(SETTINGS.most_cancellation):

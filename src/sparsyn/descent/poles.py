@@ -56,13 +56,13 @@ class Spectrum:
         left = np.where(weights[:, None] == 0, 0, weights[:, None] * self.left[kept])
         return (left[:, space.rows] * self.right[kept][:, space.columns]).real
 
-    def penalty(self, limit: float, weight: float) -> tuple[float, Array]:
-        """A barrier on the slowest pole, and its gradient in K. It needs no Gramian."""
+    def slowness(self, limit: float) -> tuple[float, Array]:
+        """The slowest pole's part of a Gramian's trace, and its gradient in K."""
         margins = limit - (abs(self.poles) if self.discrete else self.poles.real)
         k = int(margins.argmin())
         outward = self.poles[k].conjugate() / (abs(self.poles[k]) or 1.0) if self.discrete else 1.0
         slope = np.outer(outward * self.left[k], self.right[k]).real
-        return -weight * math.log(margins[k]), weight / margins[k] * np.nan_to_num(slope)
+        return 1 / margins[k], np.nan_to_num(slope) / margins[k] ** 2
 
 
 class PoleMeasure:

@@ -14,7 +14,7 @@ from scipy.linalg import blas, lapack
 
 from sparsyn.analysis.loop import Loop, Ports
 from sparsyn.analysis.modal import Modal, gramian_kernel, real_times
-from sparsyn.analysis.response import boundary_points, continuous_poles
+from sparsyn.analysis.response import boundary_points, continuous_poles, probes_above
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.model.matrices import Array
 
@@ -94,6 +94,14 @@ class ModalResponse:
         left = self._resolved(points, self._A.T, U @ self._C) @ self._Bu + U @ self._Dzu
         right = states @ self._Cy.T + V @ self._Dyw.T
         return (values, right, left) if self._transposed else (values, left, right)
+
+    def missed_frequency(self, level: float) -> float | None:
+        """A frequency at which the gain exceeds `level`, if there is one."""
+        probes = probes_above(self.loop, level)
+        if not probes.size:
+            return None
+        gains = self.gains(probes)
+        return float(probes[gains.argmax()]) if gains.max() > level else None
 
     def _points(self, frequencies: Array) -> Array:
         return boundary_points(frequencies, self._modal.discrete)[:, None]

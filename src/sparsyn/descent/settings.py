@@ -89,10 +89,12 @@ class Settings:
     norm_evaluations: float = 650  # At unit price. Most small plants converge sooner.
     least_evaluations: float = 180  # What a dear plant still needs, if `most_work` allows.
     most_work: float = 180_000  # About three minutes.
+    least_states_to_spread: int = 40  # A smaller loop is read sooner than it is sent to a worker.
     overtime: float = 3  # Times the last steps' share, for a descent that still gains.
     # Each multiple of a price adds `tolerance` to what steps must gain, up to a limit.
     coarse_hinf: tuple[float, float] = (2, 4e-4)  # Slow progress at a kink goes on for long.
     coarse_h2: tuple[float, float] = (6, 2e-3)  # On a smooth cost it means that the end is near.
+    coarse_damping: tuple[float, float] = (2, 3e-3)  # That is 0.0006 of damping ratio.
     h2_starts_work: float = 200  # Other starts seldom lower an H2 norm, so they must be cheap.
     hinf_starts_work: float = 2000  # On a dear plant, one descent is all that users can wait for.
     hinf_starts_share: float = 0.4  # A lower minimum is mostly found by the first few.

@@ -34,6 +34,11 @@ class GainSpace:
     def dimension(self) -> int:
         return len(self.offset) if self.basis is None else self.basis.shape[1]
 
+    @cached_property
+    def plain(self) -> "GainSpace":
+        """That in which x is the entries themselves. It is small enough to send to a worker."""
+        return GainSpace(self.shape, self.rows, self.columns, np.zeros(len(self.rows)), None, None)
+
     def change(self, step: Array) -> Array:
         """What a step in x adds to the entries."""
         return step if self.basis is None else self.basis @ step

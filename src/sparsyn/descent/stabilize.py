@@ -4,6 +4,7 @@ The plant's poles are shifted until the gain at hand stabilizes it. Lowering the
 norm then pushes the slowest poles inward, and the shift is withdrawn as far as they have moved.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,11 +12,13 @@ import numpy as np
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.schur import stability_measure
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.cost import Cost, Term
+from sparsyn.descent.cost import Cost, loop_key
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.poles import growth
+from sparsyn.descent.reading import Term
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import ChartSpace, GainSpace
+from sparsyn.engine.crew import spread
 from sparsyn.engine.regulator import unit_weights
 from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
@@ -30,20 +33,19 @@ class Stabilizer:
         problems = (case.problem for case in tuning.cases)
         plants = (unit_weights(p, plant) for p in problems for plant in p.vertices)
         # Goals on one loop share its poles.
-        keyed = {b"".join(M.tobytes() for M in (x.A, x.B, x.Cy, x.Dyu)): x for x in plants}
-        self.plants = tuple(keyed.values())
+        self.plants = tuple({loop_key(plant): plant for plant in plants}.values())
         self._limit = float(self.plants[0].discrete)
         self.least_excess, self.nearest = np.inf, np.zeros(space.dimension)
 
     def excess(self, x: Array) -> float:
         """How far the outermost pole lies beyond the limit."""
-        K = self._space.gain(x)
-        try:
-            return (
-                max(stability_measure(close_loop(plant, K)) for plant in self.plants) - self._limit
-            )
-        except np.linalg.LinAlgError:
-            return np.inf
+        return self.excesses([x])[0]
+
+    def excesses(self, points: Sequence[Array]) -> list[float]:
+        dear = self.plants[0].n_states >= SETTINGS.least_states_to_spread
+        calls = [(plant, K) for K in map(self._space.gain, points) for plant in self.plants]
+        found = spread(self._budget.run.crew if dear else None, _outermost, calls)
+        return (np.reshape(found, (-1, len(self.plants))).max(axis=1) - self._limit).tolist()
 
     def stabilized(self, x: Array, first_gap: float) -> Array | None:
         """The first shift exceeds `excess` by the share `first_gap`. Less stays nearer to x."""
@@ -77,7 +79,9 @@ class Stabilizer:
         """Push the unstable poles themselves to the left, for as long as they move."""
         unit = max(excess, SETTINGS.least_margin)
         terms = tuple(Term(plant, partial(growth, unit=unit)) for plant in self.plants)
-        if (point := (cost := Cost(terms, self._space, np.inf)).at(x)) is None:
+        if (
+            point := (cost := Cost(terms, self._space, np.inf, crew=self._budget.run.crew)).at(x)
+        ) is None:
             return x, excess
         descent = LocalSearch(cost, point, self._budget)
         descent.advance(min(40, self._budget.for_stabilizing / 2), 2e-2, enough=1 - 1e-9)
@@ -95,7 +99,7 @@ class Stabilizer:
         if not np.isfinite(shift):
             return None
         terms = tuple(Term(shifted(plant, shift), "h2") for plant in self.plants)
-        cost = Cost(terms, self._space, self._limit)
+        cost = Cost(terms, self._space, self._limit, crew=self._budget.run.crew)
         return None if (point := cost.at(x)) is None else LocalSearch(cost, point, self._budget)
 
 
@@ -103,3 +107,11 @@ def shifted(plant: Plant, shift: float) -> Plant:
     if plant.discrete:
         return plant.replace(A=plant.A / (1 + shift), B=plant.B / (1 + shift))
     return plant.replace(A=plant.A - shift * np.eye(plant.n_states))
+
+
+def _outermost(plant: Plant, K: Array) -> float:
+    try:
+        with np.errstate(all="ignore"):
+            return stability_measure(close_loop(plant, K))
+    except np.linalg.LinAlgError:
+        return np.inf

@@ -5,20 +5,22 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from sparsyn.descent.cost import Cost, Term
+from sparsyn.descent.cost import Cost
 from sparsyn.descent.poles import DAMPING_UNIT, ringing, speed
+from sparsyn.descent.reading import Term
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace
+from sparsyn.engine.crew import Crew
 from sparsyn.model.cases import Tuning
 
 
-def cost_of(tuning: Tuning, space: GainSpace) -> Cost:
+def cost_of(tuning: Tuning, space: GainSpace, crew: Crew | None = None) -> Cost:
     """Where nothing is minimised, the cost is the largest share of a limit that is taken up."""
     # A decay rate that the cases share is a limit on every pole. Any other shifts its own plant.
     shared = all(case.problem.decay == tuning.decay for case in tuning.cases)
     limit = tuning.first.stability_limit if shared else float(tuning.first.first.discrete)
     terms = sorted(_terms(tuning, shared), key=lambda term: term.constraint)
-    return Cost(tuple(terms), space, limit, SETTINGS.penalty_weight)
+    return Cost(tuple(terms), space, limit, SETTINGS.penalty_weight, crew)
 
 
 def _terms(tuning: Tuning, shared_decay: bool) -> Iterator[Term]:

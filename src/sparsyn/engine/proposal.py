@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.infeasible import Infeasible
+from sparsyn.engine.crew import Crew
 from sparsyn.model.cases import Tuning
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Array, Matrix
@@ -25,6 +26,7 @@ class Run:
     """How to work on a problem. `deadline` is on the clock of `time.monotonic`.
 
     `effort` multiplies a search's budget. A `local` descent tries no start but the problem's own.
+    A `crew` of workers takes what can be done side by side.
     """
 
     deadline: float = math.inf
@@ -33,6 +35,7 @@ class Run:
     progress: Callable[[str], object] | None = None
     effort: float = 1.0
     local: bool = False
+    crew: Crew | None = None
 
     @property
     def remaining(self) -> float:

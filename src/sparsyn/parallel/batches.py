@@ -9,12 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from sparsyn.engine.workers import executor_of
 from sparsyn.io.atomic import PathLike, as_path, require_writable
 from sparsyn.io.designs.saved import save
-from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError, SparsynError
 from sparsyn.parallel.jobs import Job, job_of, require_known
-from sparsyn.parallel.workers import Workers, usable_cores
 from sparsyn.results.design import Design
 
 # Windows does not interrupt a wait for Ctrl-C.
@@ -98,7 +97,7 @@ def arrivals(
     if isinstance(options.get("require"), Iterator):  # The first problem would use it up.
         options = {**options, "require": tuple(options["require"])}
     with ExitStack() as stack:
-        executor = _executor(jobs, executor, stack)
+        executor = stack.enter_context(executor_of(jobs, executor))
         queue = _Queue(executor, None if folder is None else results_folder(folder))
         stack.callback(queue.cancel)
         for name, problem in problems.items():
@@ -165,24 +164,6 @@ class _Queue:
             else:
                 outcomes.append(_outcome(job, future, self.folder))
         return outcomes
-
-
-def _executor(jobs: int | None, executor: Any, stack: ExitStack) -> Executor:
-    if executor is None:
-        count = usable_cores() if jobs is None else as_count("jobs", jobs)
-        return stack.enter_context(Workers(count))
-    if jobs is not None:
-        raise InputError("jobs and executor were both given; expected one of them.")
-    if hasattr(executor, "get_executor"):
-        # A Dask client's own futures do not work with `wait`. With pure=True, Dask would hash the
-        # matrices and could answer with a result, or a failure, that it has kept.
-        return executor.get_executor(pure=False)
-    if not hasattr(executor, "submit"):
-        raise InputError(
-            f"executor is a {type(executor).__name__}; "
-            "expected a concurrent.futures.Executor or a Dask Client."
-        )
-    return executor
 
 
 def results_folder(folder: PathLike) -> Path:

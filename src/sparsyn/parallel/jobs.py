@@ -28,7 +28,9 @@ from sparsyn.synthesis.entry import method_of, run_of, starting, synthesize
 _SIGNATURE = inspect.signature(synthesize)
 _POSED = tuple(inspect.signature(specify).parameters)
 _ALWAYS_SPELLED = ("method", "time_limit", "seed", "solver")
-ARGUMENTS = tuple(name for name in _SIGNATURE.parameters if name != "progress")
+# A batch spreads its problems, and not the work within one.
+_UNSPREAD = ("progress", "jobs", "executor")
+ARGUMENTS = tuple(name for name in _SIGNATURE.parameters if name not in _UNSPREAD)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,9 @@ from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.check.controller import gain_of
 from sparsyn.check.verdict import Rejected
 from sparsyn.check.well_posed import ILL_POSED, is_well_posed
+from sparsyn.engine.crew import crew_of
 from sparsyn.engine.proposal import Method, Run
+from sparsyn.engine.threads import blas_threads
 from sparsyn.model.controllers import Realization, as_realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.forms.form import Form
@@ -27,7 +29,6 @@ from sparsyn.sdp.solve import SOLVERS
 from sparsyn.synthesis.certify import sparse_certificates
 from sparsyn.synthesis.review import Review
 from sparsyn.synthesis.solve import design_of, solve
-from sparsyn.synthesis.threads import blas_threads
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (getattr(methods, name) for name in methods.__all__)
@@ -54,6 +55,8 @@ def synthesize(
     seed: int = 0,
     solver: str = "auto",
     progress: Callable[[str], object] | None = None,
+    jobs: int = 1,
+    executor: Any = None,
 ) -> Design:
     """Design ``u = K y``, with K in `structure`, that stabilizes or minimises the norm from w to z.
 
@@ -78,6 +81,8 @@ def synthesize(
     seed: fixes the random starts. Without a time limit, the same call gives the same gain.
     solver: "auto", "interior-point" or "clarabel", for the methods that solve LMIs.
     progress: called now and then with a line of text.
+    jobs: this many local processes share the cases and their certificates. The result is the same.
+    executor: any `concurrent.futures.Executor`, or a Dask `Client`, in their place.
     """
     started = time.monotonic()
     losses = link_failures, link_delay, agent_failures
@@ -87,7 +92,8 @@ def synthesize(
     asked = starting(asked, start)
     chosen, run = method_of(method), run_of(time_limit, seed, solver, progress)
     run = replace(run, effort=as_number("effort", effort))
-    return solve(asked, chosen, run, started)
+    with crew_of(jobs, executor) as crew:
+        return solve(asked, chosen, replace(run, crew=crew), started)
 
 
 def starting(specification: Specification, start: Any) -> Specification:
@@ -146,6 +152,8 @@ def analyze(
     gamma: float | None = None,
     decay: float = 0,
     max_gain: float | None = None,
+    jobs: int = 1,
+    executor: Any = None,
 ) -> Design:
     """Check anyone's controller for ``u = K y``: its stability, its true norm, and a certificate.
 
@@ -169,8 +177,8 @@ def analyze(
         if each._feeds_through and not each._is_delayed
     ):
         raise InputError(f"{ILL_POSED}; expected a controller with less direct gain.")
-    with blas_threads(problem):
-        review = Review(asked, controller, Run())
+    with blas_threads(problem), crew_of(jobs, executor) as crew:
+        review = Review(asked, controller, Run(crew=crew))
         if structure is not None and _may_be_sparse(asked, controller):
             measured = Measurement(problem, stored_as(controller.D, problem.first.sparse))
             review = replace(review, offered=[sparse_certificates(measured, Run())])

@@ -11,8 +11,9 @@ import numpy as np
 from sparsyn.analysis.dead_time import TrueLoop
 from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.check.certificate import Certificate
-from sparsyn.check.controller import Judgement, check_controller
-from sparsyn.check.verdict import Passed
+from sparsyn.check.controller import Judgement, check_controller, gain_of
+from sparsyn.check.verdict import Passed, Rejected
+from sparsyn.engine.crew import spread
 from sparsyn.engine.proposal import Run
 from sparsyn.model.cases import Case
 from sparsyn.model.controllers import Realization
@@ -22,6 +23,8 @@ from sparsyn.model.specification import Specification
 from sparsyn.results.goal_results import CaseResult
 from sparsyn.synthesis.approximants import fitted, loops_on_true_delay
 from sparsyn.synthesis.certify import certificates
+
+_FOUND = ("fault", "achieved", "certificate", "_norms", "_outermost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +72,23 @@ class Review:
     def cases(self) -> list[Case]:
         return [each.case for each in self.judgement.cases]
 
+    @cached_property
+    def _by_workers(self) -> dict[int, dict[str, Any]]:
+        """What each case's `Measurement` would find, where a crew has found it."""
+        if self.run.crew is None or not self.searches or self.offered:
+            return {}
+        if isinstance(found := gain_of(self.specification, self.controller), Rejected):
+            return {}
+        problems = enumerate(case.problem for case in self.specification.cases(found[1]))
+        calls = {
+            k: (each, found[0].value) for k, each in problems if not (each.uncertain or each.large)
+        }
+        return dict(zip(calls, spread(self.run.crew, _findings, list(calls.values())), strict=True))
+
     def _certificates(self, case: Case, K: Matrix) -> Iterator[Certificate]:
         index, problem, run = len(self.measured), case.problem, self.run
         self.measured.append(measured := Measurement(problem, K, lambda: run.expired))
+        vars(measured).update(self._by_workers.get(index, {}))
         if measured.fault:
             return
         yield from self.offered[index] if index < len(self.offered) else ()
@@ -142,3 +159,10 @@ class Review:
             return max(self.miss, math.nextafter(1, 2)), math.inf
         bound = self.passed.certificate.bound
         return 1.0, self.specification.problem.measure.share(bound, 1.0) if bound else 0.0
+
+
+def _findings(problem: Problem, K: Matrix) -> dict[str, Any]:
+    measured = Measurement(problem, K)
+    if problem.objective != "dead_time":
+        _ = measured.achieved, measured.fault or measured.certificate
+    return {name: value for name, value in vars(measured).items() if name in _FOUND}

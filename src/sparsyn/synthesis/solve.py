@@ -9,6 +9,7 @@ from sparsyn.check.impossibility import Impossible, impossibility
 from sparsyn.descent.propose import INFINITE_H2
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Method, Run
+from sparsyn.engine.threads import blas_threads
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
 from sparsyn.model.problem import may_be_dense
 from sparsyn.model.specification import Specification
@@ -17,7 +18,6 @@ from sparsyn.synthesis.attempt import Attempt
 from sparsyn.synthesis.auto import attempt_with, choose
 from sparsyn.synthesis.reasons import advice, finding, qualifications
 from sparsyn.synthesis.review import Review
-from sparsyn.synthesis.threads import blas_threads
 
 # Up to this size, looking for a fixed mode takes too little to overrun a time limit.
 _MOST_STATES_AFTER_DEADLINE = 100

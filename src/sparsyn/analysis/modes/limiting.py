@@ -34,4 +34,8 @@ def limiting_mode(problem: Problem, K: Array, states: int, names: Names | None) 
         if pole.imag or reach[worst] < 0
         else f"the real pole at {pole.real:+.4g}"
     )
+    if reach[worst] >= 0:
+        opened = np.linalg.eigvals(dense(problem.first.A)[:states, :states])
+        if abs((before := opened[abs(opened - pole).argmin()]) - pole) < 0.5 * abs(pole - bool(dt)):
+            mode += f" ({before.real:+.3g} with no controller)" * (not pole.imag)
     return f"{mode}, in {', and in '.join(homes)}"

@@ -11,6 +11,7 @@ from scipy.io import savemat
 
 from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.check.impossibility import impossibility
+from sparsyn.engine.threads import blas_threads
 from sparsyn.io.atomic import PathLike, as_path, write_atomically
 from sparsyn.io.designs.evidence import (
     CONTROLLERS,
@@ -32,7 +33,6 @@ from sparsyn.model.errors import InputError
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved, as_design
 from sparsyn.synthesis.solve import impossible_design
-from sparsyn.synthesis.threads import blas_threads
 
 FORMAT = "sparsyn design"
 

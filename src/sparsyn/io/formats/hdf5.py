@@ -12,9 +12,9 @@ from pathlib import Path
 
 from sparsyn.io.formats.faults import require_extra
 from sparsyn.io.formats.npz import read_npz
-from sparsyn.io.formats.processes import child_command, child_environment
 from sparsyn.io.formats.values import Deferred, Foreign, Value, resolved, unreadable
 from sparsyn.model.errors import InputError
+from sparsyn.model.processes import child_command, child_environment
 
 # Where the process cannot send a value, it sends a struct with one of these fields.
 FOREIGN, FAULT, POSTPONED = "#class", "#fault", "#postponed"

@@ -1,7 +1,7 @@
 """Local worker processes that fail one at a time.
 
 A `ProcessPoolExecutor` gives up every task when one worker dies. Here each thread keeps a process
-of its own, and replaces it. ``python -m sparsyn.parallel.workers`` is such a process.
+of its own, and replaces it. ``python -m sparsyn.engine.workers`` is such a process.
 """
 
 import os
@@ -11,13 +11,14 @@ import signal
 import subprocess
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib import import_module
 from typing import IO, Any
 
-from sparsyn.io.formats.processes import child_command, child_environment
-from sparsyn.model.errors import SparsynError
+from sparsyn.model.counts import as_count
+from sparsyn.model.errors import InputError, SparsynError
+from sparsyn.model.processes import child_command, child_environment
 
 _TRIES = 2
 
@@ -69,17 +70,35 @@ class Workers(ThreadPoolExecutor):
     def _own_process(self) -> subprocess.Popen[bytes]:
         with self._lock:
             if self._closed:
-                raise SparsynError("The batch was stopped.")
+                raise SparsynError("The work was stopped.")
             thread = threading.get_ident()
             if thread not in self._processes or self._processes[thread].returncode is not None:
                 self._processes[thread] = subprocess.Popen(
-                    child_command("sparsyn.parallel.workers"),
+                    child_command("sparsyn.engine.workers"),
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
                     env=child_environment(),
                 )
             return self._processes[thread]
+
+
+def executor_of(jobs: int | None, executor: Any) -> AbstractContextManager[Executor]:
+    """The user's own stays open afterwards. With neither, there is a worker for each core."""
+    if executor is None:
+        return Workers(usable_cores() if jobs is None else as_count("jobs", jobs))
+    if jobs is not None:
+        raise InputError("jobs and executor were both given; expected one of them.")
+    if hasattr(executor, "get_executor"):
+        # A Dask client's own futures do not work with `wait`. With pure=True, Dask would hash the
+        # matrices and could answer with a result, or a failure, that it has kept.
+        return nullcontext(executor.get_executor(pure=False))
+    if not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor is a {type(executor).__name__}; "
+            "expected a concurrent.futures.Executor or a Dask Client."
+        )
+    return nullcontext(executor)
 
 
 def _reap(process: subprocess.Popen[bytes]) -> None:

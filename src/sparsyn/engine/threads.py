@@ -19,4 +19,8 @@ def _controller() -> ThreadpoolController:
 def blas_threads(problem: Problem) -> AbstractContextManager[object]:
     if problem.first.n_states >= _LEAST_STATES_FOR_THREADS and not problem.large:
         return nullcontext()
+    return one_blas_thread()
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
     return _controller().limit(limits=1, user_api="blas")
