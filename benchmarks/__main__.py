@@ -17,6 +17,7 @@ NAMES = (
     "scale",
     "batch",
     "campaign",
+    "mutation",
     "fuzz",
 )
 

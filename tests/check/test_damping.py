@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from sparsyn import Plant, Polytope, analyze
+from sparsyn import Certificate, Plant, Polytope, analyze
 from sparsyn.check.verdict import Passed, check
 from sparsyn.goals import Damping
 from sparsyn.model.problem import pose
@@ -67,3 +67,32 @@ def test_a_polytope_gets_one_matrix_for_each_side(dt):
 def test_a_narrow_filter_is_certified_in_more_digits():
     design = analyze(hard_plant("filtered_disturbance"), -0.5, require=Damping(0.3))
     assert design.solved and 0.3 <= design.results[0].bound <= np.sin(np.pi / 8) * 1.001
+
+
+SIDE = np.array([[0.0, 0], [-1, 1]])
+
+
+@pytest.mark.parametrize(
+    ("pole", "dt", "wrong", "said"),
+    [
+        (-1, 0, {"bound": None}, "needs a region"),
+        (-1, 0, {"bound": -0.5}, "needs a region"),
+        (-1, 0, {"region": np.eye(3)}, "needs a region"),
+        (-1, 0, {"region": SIDE * [1, np.nan]}, "not within"),
+        (-1, 0, {"region": SIDE * [-1, 1]}, "not within"),
+        (1, 0, {"region": SIDE * [1, -1]}, "not within"),
+        (1, 0, {"region": SIDE + np.diag([5, 0])}, "not within"),
+        (0.5, 1, {"region": np.array([[1.0, 0], [0, 0]])}, "not within"),
+        (0.5, 1, {"region": np.array([[1.0, 0], [2, 0]])}, "not within"),
+        (-1, 0, {"P": np.eye(4, 2)}, "shape"),
+        (-1, 0, {"P": np.eye(2) + 1e-9 * np.eye(2, k=1)}, "does not keep"),
+        (1, 0, {"P": -np.eye(2)}, "does not keep"),
+    ],
+)
+def test_a_malformed_certificate_is_rejected(pole, dt, wrong, said):
+    def verdict(plant, **changes):
+        certificate = replace(Certificate(np.eye(2), 0.7, region=SIDE), **changes)
+        return check(replace(pose(plant), objective="damping"), np.zeros((1, 1)), certificate)
+
+    assert isinstance(verdict(Plant(-1, 1)), Passed)
+    assert said in verdict(Plant(pole, 1, dt=dt), **wrong).reason

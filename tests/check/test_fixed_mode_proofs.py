@@ -3,9 +3,17 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from sparsyn import Plant
 from sparsyn.check.dyadic import Dyadic
-from sparsyn.check.fixed_modes import divides_every_loop, proves_unstable, unreached_block
+from sparsyn.check.fixed_modes import (
+    divides_every_loop,
+    proves_unstable,
+    rests_by_pattern,
+    unreached_block,
+)
 from sparsyn.check.polynomials import characteristic, is_stable
+from sparsyn.model.enclosure import Enclosure
+from sparsyn.model.problem import full_structure
 
 
 def test_the_characteristic_polynomial_is_numpys():
@@ -61,3 +69,28 @@ def test_a_coupling_below_the_range_of_doubles_still_counts():
     )
     P = np.diag([2.0**-200, -(2.0**1000)])
     assert not proves_unstable(F, 1, P, np.array([1.0, 0]), 0.0, False)
+
+
+def test_a_skew_part_shows_no_growth():
+    F, P = Dyadic.exact([[-1, 10], [-10, -1]]), np.array([[1.0, -10], [10, 1]])
+    assert not proves_unstable(F, 1, P, np.array([1.0, 0]), 0.0, False)
+
+
+def test_a_sampled_pole_at_zero_is_not_at_rest():
+    for dt in (0, 1):
+        plant = Plant([[0, 0], [0, 0]], [1, 1], dt=dt)
+        assert rests_by_pattern(plant, full_structure(plant)) == (not dt)
+
+
+def test_a_subspace_must_be_known_and_hold_something():
+    def block(Y, B=((0,), (1,))):
+        return unreached_block(*map(Dyadic.exact, (np.zeros((2, 2)), B, Y)), np.array([0]))
+
+    assert block([[1, 0]]) and not block([[0, 0]])
+    assert not block(Enclosure(np.eye(1, 2), np.eye(1, 2, 1)), np.zeros((2, 1)))
+    assert not block([[1, 0]], Enclosure(np.eye(2, 1, -1), 1e-300 * np.eye(2, 1)))
+
+
+def test_too_few_gains_decide_nothing():
+    upper, zero = np.array([[0, 1], [0, 0]], object), np.zeros((2, 2), object)
+    assert not divides_every_loop([1, 0], zero, [upper, upper.T], 2)

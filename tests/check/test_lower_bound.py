@@ -11,6 +11,7 @@ from sparsyn.check.lower_bound import (
     Adjoint,
     Relaxation,
     Side,
+    _energies,
     feedthrough_floor,
     h2_floor,
     h2_separation,
@@ -18,6 +19,7 @@ from sparsyn.check.lower_bound import (
     hinf_floor,
     steady_floor,
 )
+from sparsyn.model.enclosure import Enclosure
 
 PLANT = Plant([[-1.0]], [1])
 RICCATI, LEAST_HINF = np.sqrt(2) - 1, np.sqrt(0.5)
@@ -186,3 +188,47 @@ def test_a_steady_floor_needs_an_exact_zero_at_its_frequency():
     assert steady_floor(plant.replace(Dzu=[[-1 + 1e-15]]), False, [[1], [1]]) is None
     assert steady_floor(plant.replace(A=[[-2.0]], dt=1), True, [[1], [1]]) == pytest.approx(1)
     assert steady_floor(plant.replace(A=[[-2.0]], dt=1), False, [[1], [1]]) is None
+
+
+def about(matrix, error=0.1):
+    """Each entry that is not zero may be off by this much."""
+    matrix = np.array(matrix, float, ndmin=2)
+    return Enclosure(matrix, error * (matrix != 0))
+
+
+def test_each_floor_holds_for_the_best_plant_within_the_errors():
+    faint = PLANT.replace(Bw=about(1))
+    assert 0.88 < h2_floor(faint, relaxation(), RICCATI - 1e-15) / RICCATI**0.5 <= 0.9
+    assert 0.88 < hinf_floor(faint, relaxation(), 0.0, 1.0, adjoint()) / LEAST_HINF <= 0.9
+    assert 0.88 < steady_floor(Plant(-1, 1, Bw=about(1), Cz=1, Dzu=-1), False, [[1], [1]]) <= 0.9
+    direct = Plant(0, 1, Dzw=about([[1], [0]]), dt=1)
+    assert 0.88 < feedthrough_floor(direct, [[1.0]]) <= 0.9
+    assert 0.88 < h2_floor(direct, relaxation(), 0.0) <= 0.9
+
+
+def test_the_spare_output_is_taken_off_at_its_largest():
+    plant, spare = Plant(0, 1, Bw=about(1), dt=1), np.array([[0.5, 0, 0]])
+    assert -0.31 < h2_separation(plant, relaxation(), 0.0, None, spare).control <= -(0.55**2)
+
+
+def test_an_adjoints_energies_are_bounded_for_every_plant_within_the_errors():
+    witness = Side(relaxation(), 0.0, 1.0, adjoint())
+    r, low, high, _ = _energies(Plant(about(-1), 1, Bw=about(1)), witness)
+    for size in (0.901, 1.099):
+        true_r, q, *_ = _energies(Plant(-size, 1, Bw=size), witness)
+        assert 0 < true_r <= r and low <= q <= high
+
+
+def test_a_witness_that_is_empty_or_inexact_proves_nothing():
+    assert hinf_floor(PLANT, relaxation(), 0.0, 1.0, adjoint(1, 0.0, [[0], [0]])) is None
+    assert hinf_floor(PLANT, relaxation(damping=-1.0), 0.0, 1.0, adjoint()) is None
+    assert feedthrough_floor(PLANT, [[0.0]]) is steady_floor(PLANT, False, np.zeros((3, 1))) is None
+    inexact = replace(relaxation(), rows=Dyadic.exact(about(1, 1e-9)))
+    assert h2_floor(PLANT, inexact, 0.3) is None
+
+
+def test_halves_that_cancel_or_have_no_output_prove_nothing():
+    silent = (0, 0, -1, ROOT)
+    assert hinf_coupled_floor(NOISY, side(1), side(ROOT), -1.4) is None
+    assert hinf_coupled_floor(NOISY, side(1, silent), side(ROOT), 1.4) is None
+    assert hinf_coupled_floor(NOISY, side(1), side(ROOT, silent), 1.4) is None

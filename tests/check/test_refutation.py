@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sparsyn.check.refutation import _exceeds, is_refutation
+from sparsyn.check.refutation import DualSystem, _exceeds, is_refutation
 from sparsyn.sdp.infeasibility.dual_system import Blocks, dual_system
 from sparsyn.sdp.program import Program, SolverOutcome, Stopping
 from sparsyn.sdp.solve import BACK_ENDS, solve
@@ -84,3 +84,21 @@ def test_a_coefficient_whose_error_underflows_still_counts():
     system = dual_system(program, Blocks(np.arange(2), np.ones(2, dtype=int)))
     x = np.array([2.0, 1.0])
     assert not is_refutation(system, x, x)
+
+
+@pytest.mark.parametrize(
+    ("J", "x", "units", "refuted"),
+    [
+        ([[-1, 0], [1, -1]], [1, 1], [1, 1], True),
+        ([[1, 0], [1, -1]], [1, 1], [1, 1], False),
+        ([[-1, 0], [1, -2]], [1, 1], [0, 0], False),
+        ([[-1, 0], [1, -1], [1, -1 - 1e-9]], [1, 1], [1, 1], False),
+        ([[-1, 0], [1, 1]], [1, -1], [1, 0], False),
+        ([[-1, 0], [1e-3, 1]], [1, 0], [1, 1], False),
+    ],
+)
+def test_a_diagonal_dual_point(J, x, units, refuted):
+    """Only the first system has a solution x >= 0, not zero, on which its first row is negative."""
+    J = sparse.csr_array(np.array(J, float))
+    system = DualSystem(J, 1e-16 * abs(J), *[np.arange(2)] * 3)
+    assert is_refutation(system, np.array(x, float), np.array(units, float)) == refuted

@@ -102,7 +102,7 @@ def _is_within(region: Array, ratio: float, discrete: bool) -> bool:
         x, y = map(Fraction, region[1].tolist())
         return x < 0 and x**2 >= Fraction(ratio) ** 2 * (x**2 + y**2)
     # A point left of every side, and not below the axis, lies in the hull of the corners.
-    if region[-1, 1] != 0 or region[-1, 0] >= 1:
+    if region[-1, 1] != 0:
         return False
     slope = ratio / math.sqrt(1 - Fraction(ratio) ** 2)
     for x, y in region[1:].tolist():

@@ -71,8 +71,6 @@ def is_exactly_positive_definite(matrix: Dyadic) -> bool:
     complement, and positive pivots prove the claim.
     """
     matrix = matrix.lowered()
-    if not (matrix.integers.diagonal() > 0).all():
-        return False
     halves = np.array([entry.bit_length() // 2 for entry in matrix.integers.diagonal()], object)
     for bits in _PRECISIONS:
         rest = (matrix.integers << bits) >> (halves[:, None] + halves)

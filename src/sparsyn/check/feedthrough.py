@@ -56,8 +56,7 @@ def parrott_floor(D: Enclosure, U: Enclosure, w: Matrix) -> float:
     direction, one = Enclosure.exact(w), Enclosure.exact(identity(1, sparse.issparse(w)))
     if not 1e-280 < (square := _squared_norm(direction)[1]) < math.inf:
         return 0.0
-    floor = frobenius_floor(D @ direction, U, one) / math.sqrt(square) * (1 - 2 * EPSILON)
-    return floor if 1e-280 < floor < math.inf else 0.0
+    return frobenius_floor(D @ direction, U, one) / math.sqrt(square) * (1 - 2 * EPSILON)
 
 
 def _is_kernel(M: Enclosure, kernel: Dyadic) -> bool:

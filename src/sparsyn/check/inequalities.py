@@ -281,6 +281,6 @@ def _malformation(problem: Problem, certificate: Certificate) -> str | None:
     if problem.objective == "stabilize":
         if certificate.P_decay is not None or bound is not None:
             return "a certificate of stability has P alone, with no bound"
-    elif bound is None or not (math.isfinite(bound) and 0 <= bound < 1e150):
+    elif bound is None or not 0 <= bound < 1e150:
         return f"the bound is {bound}"
     return None

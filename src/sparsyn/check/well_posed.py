@@ -30,6 +30,7 @@ def effective_gain(plant: Plant, K: Enclosure) -> Enclosure:
 def is_well_posed(plant: Plant, K: Matrix) -> bool:
     try:
         with np.errstate(all="ignore"):
-            return not plant._feeds_through or bool(effective_gain(plant, Enclosure.exact(K)))
+            effective_gain(plant, Enclosure.exact(K))
     except np.linalg.LinAlgError:
         return False
+    return True
