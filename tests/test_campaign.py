@@ -11,13 +11,15 @@ import numpy as np
 import pytest
 
 import sparsyn
-from benchmarks.campaign import specified
-from benchmarks.campaign.digits import exact, exactly, is_positive
+from benchmarks.campaign import given, given_oracle, originals, pairs, specified
+from benchmarks.campaign.delayed import DelayedLoop
+from benchmarks.campaign.digits import digits, exact, exactly, is_positive
 from benchmarks.campaign.judge import claims_of, draw, judge
 from benchmarks.campaign.measures import Loop
 from benchmarks.campaign.named import case_of
 from benchmarks.campaign.oracle import Claims, faults
 from benchmarks.campaign.regulator import least_h2
+from sparsyn.goals import Sensitivity
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -47,6 +49,43 @@ def test_the_oracle_objects_to_another_controller():
     assert design.solved and "achieved" in dict(
         specified.faults(case, replace(design, _controller=other))
     )
+
+
+@pytest.mark.parametrize("family", given.BUILDERS)
+def test_the_oracle_finds_no_fault_in_what_users_hand_us(family):
+    assert judge(0, family).faults == []
+
+
+def test_the_oracle_judges_the_numbers_that_were_given():
+    def lag(pole, gain=1.0):
+        with digits(originals.DIGITS):
+            return originals.around(originals.ratio([gain], [1, -pole]))
+
+    def kinds(truth):
+        case = given.Given("a lag", None, [truth], options={"objective": "hinf"})
+        return set(dict(given_oracle.faults(case, design)))
+
+    design = sparsyn.analyze(sparsyn.Plant.from_system(([1], [1, 1])), 0, objective="hinf")
+    assert kinds(lag(-1)) == set()
+    assert kinds(lag(0)) == kinds(lag(1e-30)) == {"unstable"}
+    assert kinds(lag(-0.99)) == {"achieved", "bound"}
+    assert kinds(lag(-1, 0.1)) == {"achieved", "lower bound"}
+
+
+def test_the_sweep_finds_a_delay_margin():
+    """Under u = -2 y, the lag 1 / (s + 1) has its crossover at the root of 3, with 120 degrees."""
+    G, K, margin = originals.ratio([1], [1, 1]), originals.ratio([-2], [1]), 2 * np.pi / 3**1.5
+    near, past = (DelayedLoop(G, np.array([[x * margin]]), K, Sensitivity()) for x in (0.99, 1.01))
+    assert near.stable and not past.stable and 50 < near.norm("hinf") < np.inf
+
+
+def test_an_easier_problem_may_not_lose():
+    plant = sparsyn.Plant(1, 1)
+    good, poor = (sparsyn.analyze(plant, K, objective="h2") for K in (-2.4, -9))
+    assert pairs.compared(poor, good) == ([], "") and "times" in pairs.compared(good, poor)[1]
+    assert dict(pairs.compared(good, sparsyn.synthesize(sparsyn.Plant(1, 0)))[0]).keys() == {
+        "impossible"
+    }
 
 
 def loop_of(A, B, C, D, discrete=False):
