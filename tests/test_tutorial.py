@@ -14,6 +14,7 @@ NAMES = (
     "tutorial",
     "from-matlab",
     "results",
+    "deploying",
     "specifications",
     "paper",
     "certificates",

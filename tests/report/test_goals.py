@@ -14,6 +14,7 @@ from tests.specified import NAMES, design_of
 def only_what_is_new(monkeypatch):
     """Each plot takes a while, and these are no different for a controller with states."""
     wanted, same = report_page._wanted_plots, ("The graph", "Recovery", "Effort", "Step response")
+    monkeypatch.setattr(report_page, "set_points", lambda design: [])
     monkeypatch.setattr(
         report_page,
         "_wanted_plots",

@@ -66,7 +66,7 @@ def test_a_large_sparse_design_says_what_it_leaves_out(tmp_path):
     design = sparsyn.analyze(Plant(eye, eye), -2 * eye, Structure.from_graph(nx.path_graph(1300)))
     page = Page(design, tmp_path)
     assert "Left out: poles" in page.text and "1,300 nodes, 1,299 links" in page.text
-    assert len(page.images) == 7
+    assert len(page.images) == 8 and {"Spread", "Reach"} <= set(page.images)
 
 
 def test_a_polytope_is_said_to_be_covered_whole():
@@ -78,12 +78,15 @@ def test_a_polytope_is_said_to_be_covered_whole():
 
 
 @pytest.mark.parametrize("objective", ["stabilize", "h2", "hinf"])
-@pytest.mark.parametrize(("dt", "uncertain"), [(0, False), (1, False), (0, True)])
-def test_the_recipe_passes_a_design_and_fails_a_tampered_one(objective, dt, uncertain, monkeypatch):
+@pytest.mark.parametrize(("dt", "kind"), [(0, ""), (1, ""), (0, "polytope"), (0, "Dyu")])
+def test_the_recipe_passes_a_design_and_fails_a_tampered_one(objective, dt, kind, monkeypatch):
     A = sparse.csr_array([[1.1, 0.3], [-0.2, -0.5]])
     plant = Plant(A, [[1], [0.2]], Dzw=0.1 * dt * np.ones((3, 2)), dt=dt)
-    plant = Polytope([plant, plant.replace(A=1.1 * A)]) if uncertain else plant
-    design = sparsyn.synthesize(plant, objective=objective, method="block-diagonal")
+    plant = Polytope([plant, plant.replace(A=1.1 * A)]) if kind == "polytope" else plant
+    if kind == "Dyu":
+        design = sparsyn.analyze(plant.replace(Dyu=[[-0.2], [0]]), [[-2, 0]], objective=objective)
+    else:
+        design = sparsyn.synthesize(plant, objective=objective, method="block-diagonal")
 
     def run(**changes):
         fields = {

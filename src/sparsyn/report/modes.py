@@ -71,7 +71,8 @@ def modes(design: Design, time_unit: str = "s") -> Iterator[str]:
                 where = ", ".join(names[state] for state in mode.states)
                 rows.append([*[str(point)] * several, loop, *_cells(mode), where])
         every = {loop: [mode for own in found for mode in own] for loop, found in layers.items()}
-        if damped or any(_rings(mode) for mode in every["open"]):
+        paired = any(mode.pole.imag for own in every.values() for mode in own)
+        if (damped and paired) or any(map(_rings, every["open"])):
             title = f"Modes at operating point {point}" if several else "Modes"
             caption = (
                 "Each pair of poles, by its frequency and its damping. Real ones are left out."

@@ -20,7 +20,7 @@ from sparsyn.report.tables import figures, paragraph, table
 from sparsyn.results.design import Design
 from sparsyn.results.labels import labels
 from sparsyn.results.simulation import Response, simulate, tracked
-from sparsyn.results.steps import Steps
+from sparsyn.results.steps import Step, Steps
 
 _MOST_STEPPED = 6
 # With more states or disturbances than this, moving them all at once shows nothing.
@@ -43,7 +43,7 @@ def set_points(design: Design) -> list[int]:
 
 
 def set_point_steps(design: Design, outputs: list[int], time_unit: str) -> Iterator[str]:
-    names, steps, plots = labels(design._problem.first, "measurements"), [], list[Plot]()
+    names, steps, plots = labels(design._problem.first, "measurements"), list[Step](), list[Plot]()
     yield "<h2>Set-points</h2>"
     for k in outputs[:_MOST_STEPPED]:
         run = cache(partial(_step, design, np.eye(1, len(names), k)))

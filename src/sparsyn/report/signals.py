@@ -9,6 +9,7 @@ from sparsyn.model.plant import Plant
 from sparsyn.report.tables import paragraph, table
 from sparsyn.results.design import Design
 from sparsyn.results.labels import LETTERS, given_names, outputs_are_states_and_inputs
+from sparsyn.results.laws import matrix_text
 
 _MOST_NAMES = 60
 
@@ -22,9 +23,7 @@ def signals(design: Design, time_unit: str = "s") -> Iterator[str]:
         yield paragraph(f"This is operating point 0, the first of {count}.")
     if plant._inside is not None:
         yield "<pre>y = G (u + d) + n\nz = [G (u + d); u]\nw = [d; n]</pre>"
-        lags = np.unique(np.append(plant._inside.before, plant._inside.after))
-        listed = _listed(tuple(f"{lag:g}" for lag in lags[lags > 0]))
-        yield paragraph(f"G holds dead time, in delays of {listed} {time_unit}.")
+        yield paragraph(f"G holds dead time{_within(plant, time_unit)}.")
     else:
         equations = f"{change} = A x + Bw w + B u\nz = Cz x + Dzw w + Dzu u\ny = Cy x + Dyw w{fed}"
         yield f"<pre>{equations}</pre>"
@@ -52,6 +51,17 @@ def signals(design: Design, time_unit: str = "s") -> Iterator[str]:
     yield from table(("Signal", "Size", "Meaning", "Names")[: len(rows[0])], rows)
     if any(goal._is_whole for goal in design._specification.goals):
         yield paragraph("A norm depends on the units and weights that w and z were given.")
+
+
+def _within(plant: Plant, time_unit: str) -> str:
+    """The delay of each entry of G, which has a tap for each unless delays at its ports will do."""
+    assert plant._inside is not None
+    before, after = plant._inside.before, plant._inside.after
+    (p, m) = plant.n_measurements, plant.n_inputs
+    if p * m > _MOST_NAMES or len(before) != m or len(after) not in (p, p * m):
+        return ""
+    delays = after.reshape(-1, p).T + before
+    return f", entry by entry, of {matrix_text(delays)} {time_unit}"
 
 
 def _listed(names: tuple[str, ...]) -> str:

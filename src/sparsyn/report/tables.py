@@ -127,7 +127,7 @@ def terms(design: Design, time_unit: str) -> Iterator[str]:
                 row.append(f"{above / below:z.6g}" if below else "none")
             notes.append({"Ti": "Ti is Kp / Ki.", "Td": "Td is Kd / Kp."}[name])
         notes.append(
-            "With set-points it acts on y - r. For one that acts on r - y, reverse each gain's sign."
+            "With set-points it acts on y - r. For one that acts on r - y, negate each gain."
         )
     if any(map(np.any, parameters.at_bounds.values())):
         notes.append(

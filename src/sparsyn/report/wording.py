@@ -74,6 +74,7 @@ def reason(design: Design, unit: str) -> str:
 def verdict(design: Design, unit: str = "s") -> str:
     if cause := _beyond_structure(design):
         remedy = cause[1] + ", or a lower decay" * ("lower decay" in design.reason)
+        remedy += ", or less damping" * ("less damping" in design.reason)
         return f"No controller can succeed, and more links would not help. It takes {remedy}."
     if not design.solved and design.method == "analyze":
         return "It is not to be used as it is. That says nothing of other controllers."

@@ -32,7 +32,7 @@ class Limited:
                     yield f"    if (u[{place}] {sign} {limit}) u[{place}] = {limit};"
         if L.any():
             yield "    /* Anti-windup: the slow states track what was applied. */"
-        for k in np.flatnonzero(L.any(axis=1)):
+        for k in np.flatnonzero(L.any(axis=1)).tolist():
             yield self._sum(f"state[{k}] +=", L[k], "(u[{0}] - wanted[{0}])")
 
     def start(self, agent: Agent) -> Iterator[str]:

@@ -88,8 +88,8 @@ class Program:
         targets = [f"u[{k}]" for k in range(inputs)] + [f"next[{k}]" for k in range(self.order)]
         gain = np.full((len(targets), len(sources)), Fraction(0))
         for row, target in zip(gain, targets, strict=True):
-            for column, value in known.get(target, {}).items():
-                row[column] = value
+            for column, share in known.get(target, {}).items():
+                row[column] = share
         return gain
 
     def body(self, precision: Precision, readings: Sequence[str]) -> Iterator[str]:
