@@ -98,6 +98,7 @@ def test_the_command_refuses_a_contradiction_and_asks_about_a_missing_period(cap
         (AB | {"InputDelay": [1, 2, 3]}, "InputDelay has 3 entries; expected one number, or 2"),
         (AB | {"InputDelay": 0.5, "Ts": 0.1}, "whole number of samples"),
         (AB | {"delay": 1, "Ad": A}, r"delay \(beside Ad\) is a delay within the state equation"),
+        (AB | {"dead_time": {"spread": 1}}, "dead_time: it is a saved design's"),
         (AB | {"delay": 1, "IODelay": 1}, "give the same dead time"),
         (AB | {"Bw": B, "Cy": B.T, "IODelay": np.eye(2)}, "differs from entry to entry"),
         (AB | {"C": A, "Cy": A, "OutputDelay": 1}, "may be the delay of C or of Cy"),

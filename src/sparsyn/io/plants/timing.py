@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.io.formats.faults import located
-from sparsyn.io.formats.values import Value, lookup, numbers_in, spellings
+from sparsyn.io.formats.values import Value, lookup, numbers_in, resolved, spellings
 from sparsyn.io.plants.naming import ROLES, Named, name_of
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import is_zero
@@ -56,7 +56,12 @@ def delays_of(variables: Mapping[str, Value]) -> dict[str, Named]:
                 "Leave the other out with --ignore."
             )
         with located(name):
-            if sparse.issparse(numbers := numbers_in(variables[key])):
+            if isinstance(inner := resolved(variables[key]), dict) and "spread" in inner:
+                raise InputError(
+                    "it is a saved design's, whose matrices leave it out; expected the file that "
+                    "the plant came from. Give the design with --start or --gain."
+                )
+            if sparse.issparse(numbers := numbers_in(inner)):
                 raise InputError("it is a sparse matrix; expected a delay in plain numbers.")
         delays[role] = Named(name, numbers if role == "delay" else numbers.ravel(), role)
     return delays
