@@ -1,6 +1,7 @@
 """Operating points, blocks, a start, lost agents and dead time on the command line."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy.io import savemat
 
 from sparsyn.cli import main
+from sparsyn.synthesis import entry
 from tests.cli.test_commands import Result
 
 EYE = np.eye(2)
@@ -54,8 +56,6 @@ def test_a_chain_with_no_states_is_a_plain_gain(run):
 
 
 def test_a_start_may_be_a_gain_a_design_or_parameters(run, monkeypatch):
-    from sparsyn.synthesis import entry
-
     line = "design light.mat --graph none --controller lag.toml --objective h2"
     first = run(f"{line} --out d.json --json").json
     Path("printed.json").write_text(json.dumps(first))
@@ -90,6 +90,17 @@ def test_limits_and_precision_reach_the_c_alone(run):
     assert "law_step_to(float *state" in code and "< -0.5f" in code and "u[0] >" not in code
 
 
+@pytest.mark.parametrize("line", ["design light.mat", "check light.mat --gain K"])
+def test_workers_reach_the_library(run, monkeypatch, line):
+    asked = []
+    monkeypatch.setattr(entry, "crew_of", lambda *given: asked.append(given) or nullcontext())
+    monkeypatch.setattr("sparsyn.cli.cluster.dask_client", nullcontext)
+    assert [run(f"{line} {flags}").status for flags in ("", "--jobs 3", "--scheduler here")] == [
+        0
+    ] * 3
+    assert asked == [(1, None), (3, None), (1, "here")]
+
+
 def test_the_report_names_the_file_and_the_command(run):
     run("check light.mat --gain K --report r.html --time-unit min")
     assert "sparsyn check light.mat --gain K" in Path("r.html").read_text()
@@ -105,6 +116,8 @@ def test_the_report_names_the_file_and_the_command(run):
         ("--integral first", "expected --controller pi or pid"),
         ("--agent-failures -1", "--agent-failures is -1"),
         ("--graph path --sample 0.1 --link-delay 0.5", "expected a whole number"),
+        ("--jobs 0", "--jobs is 0"),
+        ("--jobs 2 --scheduler tcp://127.0.0.1:1", "one of them"),
         ("--limits 0,1", "expected --out FILE.c"),
         ("--limits 1,0 --out law.c", "LOW below HIGH"),
         ("--precision half --out law.c", "expected double or float"),

@@ -1,12 +1,13 @@
 """``sparsyn batch``."""
 
 from collections import Counter
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sparsyn.cli.cluster import Workers
 from sparsyn.cli.forms import FormOptions
 from sparsyn.cli.guard import BAD_INPUT, NO_CONTROLLER, SOLVED
 from sparsyn.cli.options import AsJson, Effort, Goal, Methods, listed, option
@@ -17,7 +18,6 @@ from sparsyn.cli.source import Source
 from sparsyn.cli.specification import Demands
 from sparsyn.cli.summary import design_record
 from sparsyn.io.atomic import write_atomically
-from sparsyn.model.errors import InputError
 
 if TYPE_CHECKING:
     from sparsyn.parallel.batches import Outcome
@@ -39,12 +39,8 @@ def batch(
     out: Annotated[
         str, option("FOLDER", "Where each design, and summary.csv, is written.")
     ] = "sparsyn-results",
-    jobs: Annotated[
-        int | None, option("N", "Local worker processes; by default one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, option("ADDRESS", "Run on this Dask cluster, such as tcp://127.0.0.1:8786.")
-    ] = None,
+    *,
+    workers: Workers,
     as_json: AsJson = False,
 ) -> None:
     """Design for many plants, structures or methods in parallel.
@@ -58,21 +54,16 @@ def batch(
     skips those that are done. The exit status is 0 if all are solved, 2 if any had an error, and
     otherwise 1.
     """
-    from sparsyn.cli.cluster import dask_client
     from sparsyn.cli.gather import gathered
     from sparsyn.io.formats.spreadsheets import csv_bytes
-    from sparsyn.model.counts import as_count
     from sparsyn.parallel.batches import arrivals, results_folder
 
-    if jobs is not None and scheduler is not None:
-        raise InputError("--jobs and --scheduler were both given; expected one of them.")
-    jobs = None if jobs is None else as_count("--jobs", jobs)
     goals, asked = demands.read(source, goal.objective)
     options = asdict(goal) | asked | {"controller": form.form(source.encoding), "effort": effort}
     with progress_display("batch") as progress:
         problems = gathered(plants, source, listed(methods) or ["auto"], options, progress)
         progress(f"0 of {len(problems)} done")
-        with nullcontext() if scheduler is None else dask_client(scheduler) as client:
+        with workers.client() as client:
             summary = results_folder(out) / "summary.csv"
             require_apart(
                 [str(summary)],
@@ -80,7 +71,7 @@ def batch(
             )
             records: dict[str, dict[str, Any]] = {}
             try:
-                with closing(arrivals(problems, out, jobs, client, options)) as arriving:
+                with closing(arrivals(problems, out, workers.jobs, client, options)) as arriving:
                     for outcome in arriving:
                         records[outcome.name] = record = _record(outcome)
                         progress(f"{len(records)} of {len(problems)} done")

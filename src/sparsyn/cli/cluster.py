@@ -1,22 +1,47 @@
-"""Connect to a Dask cluster."""
+"""Where the work runs: in local processes, or on a Dask cluster."""
 
 import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from typing import Annotated, Any
 
+from sparsyn.cli.options import option
 from sparsyn.cli.output import note
-from sparsyn.io.formats.faults import require_extra
 from sparsyn.model.errors import InputError
 
 _SECONDS_TO_CONNECT = 8
 SECONDS_FOR_A_WORKER = 60.0
 
 
+@dataclass(frozen=True)
+class Workers:
+    jobs: Annotated[
+        int | None, option("N", "Local processes. By default one; for batch, one for each core.")
+    ] = None
+    scheduler: Annotated[
+        str | None, option("ADDRESS", "Run on this Dask cluster, such as tcp://127.0.0.1:8786.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        from sparsyn.model.counts import as_count
+
+        if self.jobs is not None and self.scheduler is not None:
+            raise InputError("--jobs and --scheduler were both given; expected one of them.")
+        if self.jobs is not None:
+            as_count("--jobs", self.jobs)
+
+    def client(self) -> AbstractContextManager[Any]:
+        """It gives the cluster's client, or None."""
+        return nullcontext() if self.scheduler is None else dask_client(self.scheduler)
+
+
 @contextmanager
 def dask_client(address: str) -> Iterator[Any]:
+    from sparsyn.io.formats.faults import require_extra
+
     require_extra("dask", "distributed", "--scheduler")
     from distributed import Client
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sparsyn.cli.cluster import Workers
 from sparsyn.cli.forms import FormOptions, Tuning, controller_in
 from sparsyn.cli.guard import NO_CONTROLLER
 from sparsyn.cli.options import METHOD_NAMES, Also, Effort, Goal, PlantFile, option, switch
@@ -27,6 +28,7 @@ def design(
     also: Also = None,
     demands: Demands,
     effort: Effort = 1.0,
+    workers: Workers,
     destinations: Destinations,
     context: typer.Context,
 ) -> None:
@@ -64,7 +66,9 @@ def design(
         arguments: dict[str, Any] = asdict(goal) | asked | {"effort": effort, "method": method}
         arguments["controller"] = tuning.masked(controller, plant, first, source.encoding)
         arguments["start"] = tuning.first_guess(controller, plant, first, source.encoding)
-        result = synthesize(points, structure, progress=progress, **arguments)
+        with workers.client() as client:
+            arguments |= {"jobs": workers.jobs or 1, "executor": client}
+            result = synthesize(points, structure, progress=progress, **arguments)
     destinations.deliver(result, Origin(plants, context.obj))
 
 
@@ -92,6 +96,7 @@ def check(
     source: Source,
     also: Also = None,
     demands: Demands,
+    workers: Workers,
     destinations: Destinations,
     context: typer.Context,
 ) -> None:
@@ -115,6 +120,10 @@ def check(
                 "a saved design holds its own plant, structure and objective; expected no options "
                 "for those. To check a gain under others, add --gain FILE."
             )
+        if workers != Workers():
+            raise InputError(
+                "a saved design is checked in one process; expected no --jobs or --scheduler."
+            )
         _check_saved(file, destinations, exact, origin)
         return
     if exact:
@@ -135,7 +144,9 @@ def check(
             discrete=first_vertex(model).discrete,
         )
         goals.require_posable(model)
-        result = analyze(points, K, structure, decay=decay, **asked)
+        with workers.client() as client:
+            asked |= {"jobs": workers.jobs or 1, "executor": client}
+            result = analyze(points, K, structure, decay=decay, **asked)
     destinations.deliver(result, origin)
 
 
