@@ -150,6 +150,24 @@ def test_a_batch_folder_of_the_first_release_is_reused(tmp_path):
     assert {each.file for each in outcomes} == set(folder.iterdir())
 
 
+def test_a_batch_folder_of_the_second_release_is_reused(tmp_path):
+    folder, lag = (
+        shutil.copytree(SAMPLES / "batch-2", tmp_path / "batch"),
+        sparsyn.Plant.from_system(([1], [3, 1])),
+    )
+    goals = sparsyn.goals
+    tuned = {
+        "objective": goals.Sensitivity(weight=([1], [1, 0.1])),
+        "require": goals.Effort(below=2),
+    }
+    problems = {
+        "pi": {"plant": lag, "controller": sparsyn.PI(), **tuned},
+        "h2": {"plant": lag.sampled(0.5), "objective": goals.H2()},
+    }
+    outcomes = sparsyn.batch(problems, folder, jobs=1)
+    assert [(each.status, each.reused) for each in outcomes] == [("solved", True)] * 2
+
+
 if __name__ == "__main__":
     for label, facts in present().items():
         print(label, *facts, sep=" | ")

@@ -111,6 +111,31 @@ def test_files_of_version_2_still_open():
     assert dynamic.realization.n_states == 1 and dynamic.certificate.P_rest is not None
 
 
+def test_what_version_2_got_wrong_is_corrected_on_loading():
+    pair, z = sparsyn.load(SAMPLES / "design-2-pair.json"), np.exp(1j * np.linspace(0, 0.1, 10_001))
+    true = abs(((z - np.exp(-0.01)) / (z - np.exp(-0.003))) ** 3 * (z - 0.99) / (z - 0.98)).max()
+    assert pair.solved and pair.results[0].achieved == pytest.approx(true, rel=1e-4)
+    thrusters = sparsyn.load(SAMPLES / "design-2-thrusters.json")
+    assert thrusters.status == "not_found" and "Design again" in thrusters.reason
+    decaying = sparsyn.load(SAMPLES / "design-2-decay.json")
+    assert decaying.solved and decaying.certificate.P_decay is not None
+
+
+def test_files_of_version_3_still_open():
+    process = sparsyn.load(SAMPLES / "design-3-dead-time.json")
+    assert (
+        process.solved and process.results[1].cases[0].on_true_delay < process.results[1].goal.limit
+    )
+    assert (
+        process.terms.Ki[0, 0] == -0.2
+        and process.plant._errors
+        and "true dead time" in process.reason
+    )
+    grid = sparsyn.load(SAMPLES / "design-3-blocks.npz")
+    assert grid.certificate.poles is not None and grid.parameters["gain"][1, 1] == -0.5
+    assert [(case.point, case.failed) for case in grid.results[0].cases][-1] == (1, ("u1",))
+
+
 def test_an_export_holds_every_state_or_is_refused(tmp_path):
     design = design_of("dynamic")
     for name in ("K.csv", "K.mtx"):

@@ -158,7 +158,9 @@ class Multistart:
         end = self.budget.spent + evaluations
         is_warm = any(descent.point.x is x for x in self.warm)
         # Heavy penalties keep a free gain from running off early. These starts need no such help.
-        if self.tuning.decay or not (descent.cost.smooth or is_warm or self.guesses):
+        if self.tuning.decay or not (
+            descent.cost.smooth or is_warm or self.tuning.guesses or self.tuning.chart
+        ):
             for factor, share in SETTINGS.continuation:
                 descent.reweigh(factor * SETTINGS.penalty_weight)
                 self.descend(descent, share * evaluations, factor * SETTINGS.tolerance / 4)

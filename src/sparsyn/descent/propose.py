@@ -85,6 +85,8 @@ class _Driver:
         search = Multistart(tuning, self._space, run, starts)
         if resumed:
             search.budget.for_multistart = 0
+            if max(search.stabilizer.excesses(starts)) < 0:
+                search.guesses = []
         found = _held_back(search, _from_stable_gain(search)) or _near_the_limit(search)
         self.out_of_time = search.budget.expired
         if (
