@@ -78,7 +78,7 @@ SIDE = np.array([[0.0, 0], [-1, 1]])
         (-1, 0, {"bound": None}, "needs a region"),
         (-1, 0, {"bound": -0.5}, "needs a region"),
         (-1, 0, {"region": np.eye(3)}, "needs a region"),
-        (-1, 0, {"region": SIDE * [1, np.nan]}, "not within"),
+        (-1, 0, {"region": SIDE + np.diag([0, np.nan])}, "not within"),
         (-1, 0, {"region": SIDE * [-1, 1]}, "not within"),
         (1, 0, {"region": SIDE * [1, -1]}, "not within"),
         (1, 0, {"region": SIDE + np.diag([5, 0])}, "not within"),
