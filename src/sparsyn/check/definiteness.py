@@ -12,7 +12,7 @@ from sparsyn.model.matrices import Array, Matrix, rescaled, stored
 _PRECISIONS = (128, 320, 1280)
 _MOST_CONGRUENCES = 24
 _MOST_SWEEPS = 100
-_SMALL_ENTRIES, _FEW_ENTRIES = (1e-3, 1e-5), 20
+_SMALL_ENTRIES, _FEW_ENTRIES = (1e-2, 1e-3, 1e-5), 20
 
 
 def is_positive_definite(matrix: Enclosure, lenient: bool = False) -> bool:

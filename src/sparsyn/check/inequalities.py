@@ -24,7 +24,16 @@ from sparsyn.check.definiteness import (
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.well_posed import effective_gain
 from sparsyn.model.enclosure import EPSILON, Enclosure
-from sparsyn.model.matrices import Array, Matrix, identity, is_zero, stored, stored_as, zeros
+from sparsyn.model.matrices import (
+    Array,
+    Matrix,
+    compact,
+    identity,
+    is_zero,
+    stored,
+    stored_as,
+    zeros,
+)
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES, Problem
 
@@ -55,7 +64,7 @@ class _Loop:
         return self.held(direct) + self.held(from_u) @ u
 
     def held(self, matrix: Enclosure) -> Any:
-        return Dyadic.exact(matrix) if self.arithmetic is Dyadic else matrix
+        return Dyadic.exact(matrix) if self.arithmetic is Dyadic else matrix.rearranged(compact)
 
     def sum(self, terms: Terms) -> Any:
         first, *rest = (self.arithmetic.exact(stored_as(term, self.sparse)) for term in terms)

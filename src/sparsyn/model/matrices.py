@@ -94,6 +94,15 @@ def stored_as(matrix: Matrix, as_sparse: bool) -> Matrix:
     return sparse.csr_array(matrix) if as_sparse else dense(matrix)
 
 
+def compact(matrix: Matrix) -> Matrix:
+    """If sparse, with indices of 32 bits. One matrix with wider ones widens every product of it."""
+    if not sparse.issparse(matrix) or max(matrix.nnz, *matrix.shape) >= 2**31:
+        return matrix
+    matrix = sparse.csr_array(matrix)
+    indices = (each.astype(np.int32) for each in (matrix.indices, matrix.indptr))
+    return sparse.csr_array((matrix.data.copy(), *indices), matrix.shape)
+
+
 def stored(matrix: Matrix) -> Array:
     """The entries that the matrix stores, flat."""
     return matrix.data if sparse.issparse(matrix) else np.ravel(matrix)

@@ -2,7 +2,8 @@
 
 import ctypes
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -34,6 +35,18 @@ def _memory_of_windows() -> int:
     windows = getattr(ctypes, "windll", None)
     succeeded = windows and windows.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status))
     return status[1] if succeeded else 0
+
+
+@contextmanager
+def refusing_without_memory() -> Iterator[None]:
+    """For where an estimate was too low, or other programs hold the memory."""
+    try:
+        yield
+    except MemoryError:
+        raise TooLargeError(
+            f"The memory ran out before anything was proved; this machine has "
+            f"{memory_limit() / _GIB:,.1f} GiB. Use a smaller plant or a sparser graph."
+        ) from None
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import cg, splu
 
 from sparsyn.model.matrices import (
     Array,
@@ -33,6 +33,7 @@ from sparsyn.model.structure import Structure
 _PULL_WITHOUT_WEIGHTS = 0.3
 _LONG_CHAIN = 30
 _PULL = 1e-9
+_MOST_TO_FACTORISE = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,9 +188,7 @@ def _minimise(logs: Array, factors: Array, signs: Array, pull: Array, deadline: 
         ridge = pull + 1e-14 * curvature.diagonal()
         if full:
             return np.linalg.solve(curvature + np.diag(ridge), right)
-        # The matrix is positive definite, and pivoting on the clock's full row would fill it in.
-        matrix = (curvature + sparse.diags_array(ridge)).tocsc()
-        return splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(right)
+        return _solve_definite((curvature + sparse.diags_array(ridge)).tocsc(), right)
 
     def cost(s: Array) -> float:
         v = logs + effects @ s
@@ -208,6 +207,20 @@ def _minimise(logs: Array, factors: Array, signs: Array, pull: Array, deadline: 
         if time.monotonic() > deadline:
             break
     return s
+
+
+def _solve_definite(matrix: Matrix, right: Array) -> Array:
+    """A factorisation's cost outgrows the network, so conjugate gradients are tried first.
+
+    The weights on the states, or the pull, hold each factor in place, and few steps are needed.
+    """
+    if len(right) > _MOST_TO_FACTORISE:
+        units = matrix.diagonal() ** -0.5
+        found, failed = cg(rescaled(matrix, units, units), units * right, rtol=1e-7, maxiter=300)
+        if not failed:
+            return units * found
+    # Pivoting on the clock's full row would fill the factors in.
+    return splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(right)
 
 
 def _stretched(cost: Callable[[Array], float], s: Array, step: Array) -> Array:

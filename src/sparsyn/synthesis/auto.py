@@ -154,7 +154,7 @@ def _sparse_lmi(specification: Specification, best: Attempt | None, run: Run) ->
         return attempt_with(Clique(), specification, run)
     try:
         other = attempt_with(Clique(), specification, run)
-    except (UnsuitableMethodError, TooLargeError):
+    except (UnsuitableMethodError, TooLargeError, MemoryError):
         return best
     return replace(other, note=f"{best.note} {other.note}") if other.rank < best.rank else best
 

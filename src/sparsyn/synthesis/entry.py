@@ -19,6 +19,7 @@ from sparsyn.model.errors import InputError
 from sparsyn.model.forms.form import Form
 from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import as_number, require_shape, stored_as
+from sparsyn.model.memory import refusing_without_memory
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
 from sparsyn.model.specification import Specification
@@ -139,6 +140,7 @@ def run_of(
     return Run(time.monotonic() + allowed, int(seed), solver, progress)
 
 
+@refusing_without_memory()
 def analyze(
     plant: Plant | Polytope | Sequence[Plant | Polytope],
     K: Any,

@@ -11,9 +11,12 @@ from sparsyn.check.certificate import Certificate
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.large.gramian.propose import GramianSearch
 from sparsyn.large.gramian.truncated import regulator
+from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Matrix, rescaled
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import Scaling, balance
+
+OUT_OF_MEMORY = "The search ended for want of memory, so a better design may exist."
 
 
 class NetworkSearch:
@@ -29,7 +32,7 @@ class NetworkSearch:
         self._problem, self._gamma, self._run = replace(problem, gamma=None), problem.gamma, run
         self._proves = proves
         self.level: float | None = None
-        self.note, self.settled, self.cut_short = "", False, False
+        self.note, self.settled, self.cut_short, self.out_of_memory = "", False, False, False
 
     @staticmethod
     def suits(problem: Problem) -> bool:
@@ -65,8 +68,16 @@ class NetworkSearch:
     def _scaled(self, K: Matrix) -> Matrix:
         return rescaled(K, 1 / self._scaling.inputs, self._scaling.measurements)
 
-    @np.errstate(all="ignore")
     def _check(self, candidates: Iterable[Candidate], given: Matrix | None = None) -> None:
+        try:
+            self._keep_best(candidates, given)
+        except (MemoryError, TooLargeError):
+            if self.level is None:
+                raise
+            self.out_of_memory, self.note = True, f"{self.note} {OUT_OF_MEMORY}".strip()
+
+    @np.errstate(all="ignore")
+    def _keep_best(self, candidates: Iterable[Candidate], given: Matrix | None) -> None:
         search, scaling = self._search, self._scaling
         for candidate in candidates:
             certificate, level = candidate.certificate, self.level
@@ -75,6 +86,7 @@ class NetworkSearch:
             if level is not None and bound is not None and bound >= level:
                 self.note = "" if search.settled else candidate.note or self.note
                 continue
+            self._run.report("checking a certificate")
             K = scaling.restore_gain(candidate.K) if given is None else given
             P = scaling.restore_lyapunov(certificate.P, self._problem)
             if not self._proves(K, replace(certificate, P=(P + P.T) / 2, bound=bound)):

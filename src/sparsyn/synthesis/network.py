@@ -33,6 +33,7 @@ def by_gramians(specification: Specification, _: Attempt | None, run: Run) -> At
             proved[:] = [review]
         return holds
 
+    run.report(f"scaling a network of {problem.first.n_states} states")
     search, start = NetworkSearch(problem, run, proves), None
     # Unstable nodes without inputs are held by local repairs sooner than by a falling discount.
     if repaired := Links(problem).rule_out_block_diagonal:
@@ -53,6 +54,7 @@ def by_gramians(specification: Specification, _: Attempt | None, run: Run) -> At
         return Attempt("auto", None, reason, final=True)
     modest = problem.network.lyapunov_pattern.nnz <= _MOST_ENTRIES_FOR_SECOND_OPINION
     final = search.settled or problem.gamma is not None or (search.stiff and not modest)
+    final |= search.out_of_memory
     note = " ".join(filter(None, [search.note, CUT_SHORT * (run.expired or search.cut_short)]))
     return Attempt("auto", proved[0], note, final=final)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,8 @@ from sparsyn.analysis.gramians.support import Nodes, change, state_cost
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.inequalities import exceeds_every_h2, exceeds_h2, flaw, has_wide_rows
-from sparsyn.model.matrices import Array, Matrix, as_pattern, is_zero, rescaled
+from sparsyn.model.errors import TooLargeError
+from sparsyn.model.matrices import Array, Matrix, as_pattern, compact, is_zero, rescaled
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 from sparsyn.model.scaling import balance
@@ -74,8 +76,12 @@ def h2_bound(loop: Loop, P: Matrix) -> float:
 
 def pinned_h2(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | None:
     """The loop's norm, if one checked inequality from each side leaves it right to 1e-4."""
-    if not suits(problem):
-        return None
+    with suppress(MemoryError):
+        return _pinned(problem, K, stop) if suits(problem) and not stop() else None
+    return None
+
+
+def _pinned(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | None:
     plant, scaling = problem.first, balance(problem)
     scaled = scaling.problem(replace(problem, starts=(K,)))
     if is_stiff(scaled):
@@ -109,7 +115,7 @@ def network_floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
     for plant in problem.vertices if problem.objective == "h2" and problem.starts else ():
         vertex = replace(problem, plant=plant, decay=0.0)
         if suits(vertex):
-            with np.errstate(all="ignore"):
+            with suppress(MemoryError), np.errstate(all="ignore"):
                 floors.append(_floor(vertex, stop))
     return max(filter(None, floors), default=None)
 
@@ -118,10 +124,11 @@ def _floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
     plant, scaling = problem.first, balance(problem)
     scaled = scaling.problem(problem)
     loop = close_loop(plant, problem.starts[0])
-    witnesses = [
-        (rescaled(F, scaling.inputs, 1 / scaling.states), scaling.restore_lyapunov(P, problem))
-        for F, P in _witnesses(scaled, stop)
-    ]
+    witnesses = []
+    with suppress(MemoryError, TooLargeError):  # Those found until then still serve.
+        for F, P in _witnesses(scaled, stop):
+            F = rescaled(F, scaling.inputs, 1 / scaling.states)
+            witnesses.append((F, scaling.restore_lyapunov(P, problem)))
     for F, P in sorted(witnesses, key=lambda witness: -_squared(loop, witness[1])):
         floor = h2_bound(loop, P) * (1 - 2 * _ROUNDING)
         if floor > 0 and exceeds_every_h2(plant, F, _symmetric(P), floor):
@@ -132,11 +139,11 @@ def _floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
 def _witnesses(problem: Problem, stop: Callable[[], bool]) -> Iterator[tuple[Matrix, Matrix]]:
     """Pairs of a state feedback and a P. The second search runs if the first leaves a wide gap."""
     plant, nodes = problem.first.replace(Cy=None), nodes_of(problem)
-    F = problem.starts[0] @ problem.first.Cy
+    F = compact(problem.starts[0] @ problem.first.Cy)
     riccati, stiff = _near_riccati(plant, F, Reach(nodes, stop)), is_stiff(problem)
     if not stiff and (yield from riccati) < WIDTH_WHEN_SLOW:
         return
-    # The open loop's energy holds none of the gain's stiffness, which a lower bound must pay for.
+    # The open loop is tried too. A high gain adds fast modes, which make a sparse P's bound looser.
     planes, best = CuttingPlanes(stop), 0.0
     for gain in (0 * F, F):
         span = Span(nodes, close_loop(plant, gain), planes)
@@ -160,7 +167,8 @@ def _near_riccati(
         units, cost = units_of(G), abs(state_cost(loop.B, P)) or 1.0
         sizes = state_sizes(equation, loop, units) if sizes is None else sizes
         residual = abs(change(loop.A, P, loop.discrete) + G) @ sizes / sizes + 1e-7 / units**2
-        shares = np.array([residual, _regret(plant, loop, P, sizes)]) @ sizes**2 / cost
+        saved = _regret(plant, loop, P, sizes)
+        shares = np.array([residual, saved]) @ sizes**2 / cost
         if shares[0] < shares[1] > 0.9 * regret:
             # Gershgorin's test is too crude for this P, so a factorisation finds how much holds.
             share = below_riccati(plant, [P], CuttingPlanes(reach.stop), _TIGHT)
@@ -169,7 +177,7 @@ def _near_riccati(
                 loss = min(loss, 1 - state_cost(loop.B, share) / cost)
             break
         if shares.sum() < min(loss / 2, WIDTH_WHEN_SLOW):
-            if (margin := _margin(plant, equation, loop, P, residual, sizes)) is not None:
+            if (margin := _margin(plant, equation, loop, P, residual, saved, sizes)) is not None:
                 yield F, P - margin
                 loss = min(loss, state_cost(loop.B, margin) / cost)
         enough = _TIGHT * np.clip(reach.support.size / _CHEAP_SUPPORT, 1, 5)
@@ -178,7 +186,7 @@ def _near_riccati(
         if shares[1] > shares[0]:
             (slope, curvature), regret = input_cost(plant, loop, P), shares[1]
             F, sizes = _largest(F - rescaled(slope, 1 / curvature.diagonal(), 1.0), sizes), None
-        elif reach.widen(loop, P, units, _TIGHT / 30):
+        elif reach.widen(loop, P, units, _TIGHT / 30, loss == math.inf):
             regret = math.inf
         else:
             break
@@ -186,25 +194,36 @@ def _near_riccati(
 
 
 def _margin(
-    plant: Plant, equation: Truncated, loop: Loop, P: Matrix, residual: Array, sizes: Array
+    plant: Plant,
+    equation: Truncated,
+    loop: Loop,
+    P: Matrix,
+    residual: Array,
+    regret: Array,
+    sizes: Array,
 ) -> Matrix | None:
-    """Taking it off P moves the best input, and so changes how much must be taken off."""
-    needed = residual + _regret(plant, loop, P, sizes)
+    """A matrix to take off P, so that the Riccati inequality holds.
+
+    It must outweigh the residual and the regret. The regret depends on it, so this iterates.
+    """
+    needed = residual + regret
     for _ in range(3):
         if (margin := dominating(equation, loop, 1.2 * needed, sizes)) is None:
             break
         if ((now := residual + _regret(plant, loop, P - margin, sizes)) <= 1.2 * needed).all():
             return margin
+        if now @ sizes**2 > 2 * needed @ sizes**2:  # Each round would need more than the last.
+            break
         needed = np.maximum(needed, now)
     return None
 
 
 def input_cost(plant: Plant, loop: Loop, P: Matrix) -> tuple[Matrix, Matrix]:
     """S and R, where an input v on top of the gain's costs ``2 v'S x + v'R v``."""
-    pull, R = plant.B.T @ P, plant.Dzu.T @ plant.Dzu
+    pull, R = compact(plant.B.T) @ P, plant.Dzu.T @ plant.Dzu
     if plant.discrete:
         pull, R = pull @ loop.A, R + pull @ plant.B
-    return pull + plant.Dzu.T @ loop.C, R
+    return pull + compact(plant.Dzu.T @ loop.C), R
 
 
 def _regret(plant: Plant, loop: Loop, P: Matrix, sizes: Array) -> Array:

@@ -14,11 +14,19 @@ from sparsyn.analysis.gramians.equations import Truncated
 from sparsyn.analysis.gramians.support import Nodes, change, state_cost
 from sparsyn.analysis.loop import Loop
 from sparsyn.model.matrices import Array, Matrix, rescaled
+from sparsyn.model.memory import memory_limit
 
-# A support holds this many entries for each state, within a total that memory allows.
+# A support holds this many entries for each state, within a budget for the whole network.
 _MOST_ENTRIES_FOR_A_STATE, _FEWEST_ENTRIES_FOR_A_STATE = 500, 30
 _MOST_ENTRIES, _MOST_WORK = 6e6, 4e7
+# How far a proof must reach does not fall as a network grows, so past this many states the budgets
+# grow with it. They do so sooner while there is no proof at all.
+_STATES_IN_A_BUDGET, _STATES_UNTIL_PROVED = 120_000, 48_000
+# The peak, which comes in the check.
+_BYTES_FOR_AN_ENTRY = 350
 _MOST_WIDENINGS = 8
+# A support that takes this share of its budget has no room for another hop.
+_FULL = 0.9
 # With slow modes each digit costs many hops and many iterations, so a wider margin is accepted.
 WIDTH_WHEN_SLOW = 0.15
 # Dominance by this factor is found by the check in a few sweeps.
@@ -48,17 +56,23 @@ class Reach:
                 break
         return equation, None
 
-    def widen(self, loop: Loop, P: Matrix, units: Array, threshold: float) -> bool:
+    def widen(
+        self, loop: Loop, P: Matrix, units: Array, threshold: float, unproved: bool = False
+    ) -> bool:
         """Reach beyond the entries whose effect on the equation, in `units`, passes `threshold`.
 
-        False if that adds nothing, or cannot be afforded.
+        False if that adds nothing, or cannot be afforded. More can be while it is `unproved`.
         """
         n, before = len(units), self.support.pattern
+        work = self.support.work(loop.A, loop.discrete) / before.nnz
+        growth = max(n / (_STATES_UNTIL_PROVED if unproved else _STATES_IN_A_BUDGET), 1)
+        budget = growth * min(self._most, _MOST_WORK / work)
+        most = np.clip(budget, _FEWEST_ENTRIES_FOR_A_STATE * n, _MOST_ENTRIES_FOR_A_STATE * n)
+        most = min(most, memory_limit() / _BYTES_FOR_AN_ENTRY)
+        if before.nnz > _FULL * most:
+            return False
         motion = abs(loop.A - loop.discrete * sparse.eye_array(n))
         graph = self.nodes.significant(rescaled(P, units, motion @ units), threshold)
-        work = self.support.work(loop.A, loop.discrete) / before.nnz
-        most = min(_MOST_ENTRIES_FOR_A_STATE * n, self._most, _MOST_WORK / work)
-        most = max(most, _FEWEST_ENTRIES_FOR_A_STATE * n)
         # On a chain a hop adds little, so the number of hops grows.
         wider = self.nodes.widened(graph, self._hops, min(most, 2.5 * before.nnz))
         if wider is graph:
@@ -100,14 +114,14 @@ def bracket(
             best = found if best is None or found.width < best.width else best
             if best.width <= max(width, WIDTH_WHEN_SLOW * equation.slow):
                 break
-        if not reach.widen(loop, P, units, min(width, 1e-1) / 30):
+        if not reach.widen(loop, P, units, min(width, 1e-1) / 30, best is None and not strict):
             break
     return best
 
 
 def dominating(equation: Truncated, loop: Loop, needed: Array, sizes: Array) -> Matrix | None:
     """A P whose fall passes Gershgorin's test, in the units `sizes`, with `needed` to spare."""
-    # The floor covers what the solve itself spills onto the states that need little.
+    # Every state gets some weight, since this solve's own truncation error reaches them all.
     weight = needed + (0.2 * (needed @ sizes**2) / len(sizes) or 1.0) / sizes**2
     P = None
     for _ in range(4):

@@ -16,10 +16,14 @@ from sparsyn.analysis.gramians.equations import LeastSquares
 from sparsyn.analysis.gramians.support import Nodes, change, state_cost
 from sparsyn.analysis.loop import Loop
 from sparsyn.model.matrices import Array, Matrix, rescaled
+from sparsyn.model.memory import require_memory
 from sparsyn.model.plant import Plant
 
 # Small, yet its square is far above rounding.
 _FREE_DIAGONAL = 1e-4
+# On lattices and real grids the least-squares factors have half the entries that the nodes' own fill
+# predicts, and two pairs of them are held at once.
+_BYTES_FOR_FILL = 12
 
 
 class Span:
@@ -29,7 +33,13 @@ class Span:
         self._loop, self._planes = loop, planes
         self._G = G = loop.C.T @ loop.C
         self._units = units_of(G)
-        equation = LeastSquares(nodes.support(nodes.graph), loop.A, loop.discrete, self._units)
+        support = nodes.support(nodes.graph)
+        require_memory(
+            _BYTES_FOR_FILL * nodes.fill * (support.size / nodes.graph.shape[0]) ** 2,
+            "The search for a Lyapunov matrix of a stiff network",
+            "Use a smaller plant, or a graph with fewer loops.",
+        )
+        equation = LeastSquares(support, loop.A, loop.discrete, self._units)
         self._matrices: list[Matrix] = []
         for diagonal_weight, weight in ((_FREE_DIAGONAL, self._diagonal), (1.0, G)):
             with suppress(RuntimeError):
@@ -63,7 +73,7 @@ class Span:
         output, motion = sparse.hstack([C, D]), sparse.hstack([A, B])
         on_w = sparse.diags_array(np.repeat([0.0, 1.0], [n, nw]))
         terms = [-_change(motion, P, loop.discrete) for P in self._matrices] + [on_w]
-        # The level at which w would feed the rough Gramian as fast as z drains it.
+        # A guess at the norm, to scale w: the level at which |B'P x| / level equals |z|.
         pull = rescaled(B.T @ self._matrices[-2], 1.0, self._units).power(2).sum(axis=1).max()
         guess = np.sqrt(pull + D.power(2).sum(axis=0).max()) or 1.0
         units = np.append(self._units, np.full(nw, 1 / guess))
