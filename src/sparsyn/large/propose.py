@@ -16,7 +16,7 @@ from sparsyn.large.improve import improved
 from sparsyn.large.links import Links
 from sparsyn.large.repair import repaired
 from sparsyn.large.settings import SETTINGS
-from sparsyn.large.start import limited, relaxed_start
+from sparsyn.large.start import relaxed_start
 from sparsyn.large.step import LyapunovPair
 from sparsyn.lmi.analysis import Analysis
 from sparsyn.lmi.lifted import Lifted
@@ -106,7 +106,7 @@ class _SparseLmiSearch:
         for cliques in self._covers(self.links.needed, self.links.affordable):
             yield relaxed_start(layout, cliques, self.run)
         eye = sparse.eye_array(self.problem.first.n_states, format="csr")
-        yield limited(layout, LyapunovPair(eye, sparse.csr_array(self.problem.structure.shape)))
+        yield LyapunovPair(eye, sparse.csr_array(self.problem.structure.shape))
 
     def _repaired(self, starts: Iterator[LyapunovPair | None]) -> Iterator[LyapunovPair]:
         for start in starts:
@@ -117,7 +117,7 @@ class _SparseLmiSearch:
                 return
 
     def _norm_starts(self, diagonal: list[Candidate]) -> Iterator[Candidate]:
-        """Certified points. H2 leads the way for H-infinity too, whose optimal gains are wild."""
+        """Certified starts. The H2 relaxation serves H-infinity too, as its gains are moderate."""
         if diagonal:
             most = SETTINGS.near_best * bound_of(diagonal[0])
             near = (each for each in diagonal if bound_of(each) <= most)

@@ -17,7 +17,7 @@ from sparsyn.check.definiteness import is_positive_definite, symmetric_factors
 from sparsyn.engine.proposal import Run
 from sparsyn.large.links import Links
 from sparsyn.large.settings import SETTINGS
-from sparsyn.large.step import ConvexStep, LyapunovPair, diagonal
+from sparsyn.large.step import ConvexStep, LyapunovPair, diagonal, gain_scales, limited
 from sparsyn.lmi.objectives import Form
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
@@ -54,9 +54,11 @@ def repaired(
     That gets only the needed links for as long as each round makes progress.
     """
     patterns = links.pattern(links.needed), links.pattern(links.affordable)
-    problem = problem.stabilization()
+    any_gain, problem = problem.objective == "stabilize", problem.stabilization()
     near = as_pattern(patterns[1] + sum(abs(plant.A) for plant in problem.vertices))
     near, fewest, idle = near + near.T, np.inf, 0
+    if any_gain and not problem.first.discrete:
+        iterate = _with_more_damping(problem, iterate, near)
     for _ in range(SETTINGS.most_rounds):
         failing = _failing(problem, iterate, near, SETTINGS.enough_margin * _margin(idle))
         if not failing.any():
@@ -83,8 +85,30 @@ def repaired(
     return None if _failing(problem, iterate, near, 0.0).any() else iterate
 
 
+def _with_more_damping(problem: Problem, iterate: LyapunovPair, near: Matrix) -> LyapunovPair:
+    """Add ``u = -r B'P x`` at the inputs beside each failure, which costs no LMI.
+
+    In continuous time that makes x'Px fall faster by ``2 r |B'P x|^2``, so it cures most failures
+    of a good start. Where the gain cannot read all of ``B'P x``, it is kept only if it helps.
+    """
+    plant, margin = problem.first, SETTINGS.enough_margin * _margin(0)
+    damper = rescaled(plant.B.T @ iterate.P @ plant.Cy.T, gain_scales(problem, iterate), 1.0)
+    failing = _failing(problem, iterate, near, margin)
+    for share in SETTINGS.dampings:
+        acting = abs(plant.B).T @ _around(near, failing, 1) > 0
+        K = iterate.K - rescaled(damper, share * acting, 1.0)
+        damped = limited(problem, LyapunovPair(iterate.P, K))
+        if (left := _failing(problem, damped, near, margin)).sum() >= failing.sum():
+            break
+        iterate, failing = damped, left
+    return iterate
+
+
 def _parts(near: Matrix, window: Array) -> Iterator[Array]:
-    """Groups of the window's separate pieces. In one sum, a hard spot would drown all the rest."""
+    """The window's connected pieces, in groups that are repaired separately.
+
+    The solver's tolerance is relative to a group's total violation, which one hard piece dominates.
+    """
     states = np.flatnonzero(window)
     pieces = connected_components(near[states][:, states], directed=False)[1]
     groups = (np.cumsum(np.bincount(pieces)) // SETTINGS.states_in_a_repair)[pieces]

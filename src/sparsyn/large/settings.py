@@ -9,8 +9,9 @@ class SparseLmiSettings:
     fewest_links: int = 4  # but to no fewer nodes than a lattice does.
     rough_gap: float = 1e-2  # Enough for a start or a repair, since more steps follow.
     within_limits: float = 0.95  # A start must lie strictly inside max_gain.
-    least_gain: float = 0.1  # A zero gain is scaled as one that moves a pole this far.
+    least_gain: float = 0.1  # A step from a zero gain is sized as if it moved a pole this far.
     # Repair
+    dampings: tuple[float, ...] = (0.25, 0.25, 0.5, 0.5, 0.5)  # In all they can treble a gain.
     states_in_a_repair: int = 3000  # Fewer would pay too often for setting up an LMI.
     most_rounds: int = 40  # A backstop, for a repair that keeps gaining a little.
     most_idle_rounds: int = 8  # By then each radius, step length and set of links has been tried.
@@ -24,7 +25,10 @@ class SparseLmiSettings:
     # Steps on a norm
     gap: float = 1e-3  # Below the least progress, so that the solver's error does not pass for it.
     least_progress: float = 2e-3  # A smaller fall of the bound is not worth another solve.
-    norm_region: tuple[float, float] = (0.05, 3.0)  # Far from a peak nothing else holds P.
+    norm_region: tuple[float, float] = (
+        0.05,
+        3.0,
+    )  # Limits on P's change, where the bound sets none.
     entries_in_all_steps: int = 50_000  # Of P, so a larger network takes fewer steps.
     most_steps: int = 10  # Most of the fall comes early. A budget of twice this buys a new start.
     near_best: float = 1.02  # Of the designs this near the best, the least gain can move most.

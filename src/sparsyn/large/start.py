@@ -9,13 +9,12 @@ Each node's own block of ``He(A X)`` is then what the relaxation made it. On oth
 sum is close, and where it is not positive definite the paper's ``E' Q^-1 E`` serves.
 """
 
-import numpy as np
 from scipy import sparse
 
 from sparsyn.engine.proposal import Run
 from sparsyn.large.repair import is_definite
 from sparsyn.large.settings import SETTINGS
-from sparsyn.large.step import LyapunovPair
+from sparsyn.large.step import LyapunovPair, limited
 from sparsyn.lmi.parametrisation import solve_program
 from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.model.cliques import NodeCliques
@@ -40,16 +39,7 @@ def relaxed_start(layout: Layout, cliques: NodeCliques, run: Run) -> LyapunovPai
     if not is_definite(P):
         P = relaxed.E.T @ relaxed.inverse(point) @ relaxed.E
     K = relaxed.summed_Y.at(point) @ P @ layout.from_measurements
-    return limited(layout, LyapunovPair(layout.unrotated(P), K))
-
-
-def limited(layout: Layout, iterate: LyapunovPair) -> LyapunovPair:
-    """The same, with the gain cut down to the structure and its limits."""
-    structure, limits = layout.problem.structure, layout.problem.gain_limits
-    values = structure.values(sparse.csr_array(iterate.K))
-    if limits is not None:
-        values = np.clip(values, -SETTINGS.within_limits * limits, SETTINGS.within_limits * limits)
-    return LyapunovPair(iterate.P, structure.gain(values, as_sparse=True))
+    return limited(layout.problem, LyapunovPair(layout.unrotated(P), K))
 
 
 def _completion_inverse(layout: Layout, X: Matrix) -> Matrix:

@@ -36,6 +36,28 @@ def diagonal(values: Array) -> sparse.csr_array:
     return sparse.diags_array(values.astype(float), format="csr")
 
 
+def limited(problem: Problem, iterate: LyapunovPair) -> LyapunovPair:
+    """The same, with the gain cut down to the structure and its limits."""
+    structure, limits = problem.structure, problem.gain_limits
+    values = structure.values(sparse.csr_array(iterate.K))
+    if limits is not None:
+        values = np.clip(values, -SETTINGS.within_limits * limits, SETTINGS.within_limits * limits)
+    return LyapunovPair(iterate.P, structure.gain(values, as_sparse=True))
+
+
+def gain_scales(problem: Problem, pair: LyapunovPair) -> Array:
+    """For each input, the r at which ``K Cy`` and ``r B'P`` are alike, as in a Riccati gain."""
+    units = pair.P.diagonal() ** -0.5
+
+    def lengths(matrix: Matrix) -> Array:
+        return np.sqrt(rescaled(matrix, 1.0, units).power(2).sum(axis=1))
+
+    gain = sum(lengths(pair.K @ plant.Cy) for plant in problem.vertices)
+    pull = sum(lengths(plant.B.T @ pair.P) for plant in problem.vertices)
+    pull = np.where(pull > 0, pull, 1.0)
+    return np.maximum(gain, SETTINGS.least_gain / pull) / pull
+
+
 class ConvexStep(Analysis):
     """The entries of P in `pattern` move, and those of K in `free`.
 
@@ -92,24 +114,13 @@ class ConvexStep(Analysis):
         products = [term for term in inequality.terms if term.second and term.unknown is P]
         if not products:
             return tangent
-        s, (_, left, _, _, middle, _) = self._balance(), products[0]
+        s = np.sqrt(gain_scales(self.problem, self.start)) / self.step_length
+        _, left, _, _, middle, _ = products[0]
         U = (pick @ left) @ self.program.expression(P) @ rescaled(middle, 1.0, s)
         right = pick @ sum(term.weight * term.right for term in products)
         factor = U - right @ self.dK.T @ diagonal(1 / s)
         factor = factor @ self.program.eye(s.size)[:, _used_columns(factor)]
         return symmetric_blocks([[tangent], [factor.T, 2 * self.program.eye(factor.shape[1])]])
-
-    def _balance(self) -> Array:
-        """The s at which ``K0 Cy`` and ``s^2 B'P0`` are alike in size, as for a Riccati gain."""
-
-        def lengths(matrix: Matrix) -> Array:
-            return np.sqrt(rescaled(matrix, 1.0, self.units).power(2).sum(axis=1))
-
-        plants = self.problem.vertices
-        gain = sum(lengths(self.start.K @ plant.Cy) for plant in plants)
-        pull = sum(lengths(plant.B.T @ self.start.P) for plant in plants)
-        pull = np.where(pull > 0, pull, 1.0)
-        return np.sqrt(np.maximum(gain, SETTINGS.least_gain / pull) / pull) / self.step_length
 
     def _limit_gain(self) -> None:
         limits, free = self.problem.gain_limits, self.dK.terms[0].unknown

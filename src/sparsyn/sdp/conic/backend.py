@@ -43,11 +43,15 @@ def _find_interior(program: Program, form: ConicForm, deadline: float) -> Soluti
     shift = _unit(form, SHIFT)
     weight = _unit(form, CONSTANT) + shift
     task = Task(0 * shift, -shift, np.flatnonzero(shift == 0), weight)
-    answer = call(form, task, deadline)
-    if answer.point[CONSTANT] > 0:
-        point = answer.point * (1 - shift) / answer.point[CONSTANT]
-        if form.is_interior(point):
-            return Solution(SolverOutcome.FEASIBLE, [point], answer.iterations)
+    # With no cost the gap means nothing, and beside a margin of one a rough point usually serves.
+    for aim in (task._replace(gap=1e9, residual=CONIC.rough), task):
+        answer = call(form, aim, deadline)
+        if answer.point[CONSTANT] > 0:
+            point = answer.point * (1 - shift) / answer.point[CONSTANT]
+            if form.is_interior(point):
+                return Solution(SolverOutcome.FEASIBLE, [point], answer.iterations)
+        if answer.outcome is not SolverOutcome.OPTIMAL:
+            break
     outcome = _failure(answer)
     if outcome is SolverOutcome.STALLED and form.necessary:
         stacks = form.stacks(answer.dual[form.equalities.shape[0] + 1 :])

@@ -87,7 +87,7 @@ def _settings(task: Task) -> Any:
     settings.max_threads = 1
     settings.tol_gap_abs = settings.tol_gap_rel = task.gap
     settings.tol_feas = task.residual
-    settings.iterative_refinement_reltol = task.residual / 1e4
+    settings.iterative_refinement_reltol = min(task.residual, 1e-8) / 1e4
     settings.tol_infeas_rel = SHARP
     # The cones are split already, and the dual must keep their rows.
     settings.chordal_decomposition_enable = settings.presolve_enable = False
