@@ -1,7 +1,8 @@
 """Bounds, time and peak memory on large networks: ``python -m benchmarks.scale [NAME ...]``.
 
 Each case runs in a fresh process, so that the peak is its own. The time covers `synthesize`, from
-the plant to the checked certificate. The lower bound is timed apart.
+the plant to the checked certificate. The lower bound is timed apart. The largest case needs
+a machine with 12 GiB.
 """
 
 import argparse
@@ -10,7 +11,7 @@ import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -65,7 +66,7 @@ class Result:
     bound: float | None
     achieved: float | None
     lower_bound: float | None
-    lower_seconds: float
+    lower_cpu_seconds: float
     seconds: float
     cpu_seconds: float
     peak_mib: float
@@ -75,6 +76,7 @@ CASES = (
     Case("swing", 324, "h2"),
     Case("swing", 1_000, "h2"),
     Case("swing", 10_000, "h2"),
+    Case("swing", 100_000, "h2"),
     Case("swing", 2_500, "hinf"),
     *(Case("grid", buses, "h2") for buses in GRIDS),
     *(Case("generators", buses) for buses in GRIDS),
@@ -108,7 +110,7 @@ def measured(case: Case) -> Result:
     plant, structure = NETWORKS[case.network](case.nodes)
     started = time.process_time()
     design = sparsyn.synthesize(plant, structure, objective=case.objective, method=case.method)
-    cpu_seconds, designed = time.process_time() - started, time.monotonic()
+    cpu_seconds, designed = time.process_time() - started, time.process_time()
     lower_bound = design.lower_bound
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return Result(
@@ -116,7 +118,7 @@ def measured(case: Case) -> Result:
         design.certificate and design.certificate.bound,
         design.achieved,
         lower_bound,
-        time.monotonic() - designed,
+        time.process_time() - designed,
         design.seconds,
         cpu_seconds,
         peak / (2**20 if sys.platform == "darwin" else 2**10),
@@ -126,7 +128,7 @@ def measured(case: Case) -> Result:
 def run_cases(cases: Sequence[Case]) -> dict[Case, Result]:
     print(
         "| Case | Status | Bound | Achieved | Lower bound | Time (s) | CPU (s) "
-        "| Lower bound (s) | MiB |"
+        "| Lower bound, CPU (s) | MiB |"
     )
     print("|---" * 9 + "|")
     results = {}
@@ -139,13 +141,24 @@ def run_cases(cases: Sequence[Case]) -> dict[Case, Result]:
             norms = result.bound, result.achieved, result.lower_bound
             cells = ["" if norm is None else f"{norm:.5g}" for norm in norms]
             cells += [
-                f"{t:.1f}" for t in (result.seconds, result.cpu_seconds, result.lower_seconds)
+                f"{t:.1f}" for t in (result.seconds, result.cpu_seconds, result.lower_cpu_seconds)
             ]
             print(
                 f"| {case.name} | {result.status} | {' | '.join(cells)} | {result.peak_mib:.0f} |",
                 flush=True,
             )
     return results
+
+
+def report_growth(results: dict[Case, Result]) -> None:
+    """For each pair of cases that differ only by a factor of ten in size."""
+    for case, small in results.items():
+        if large := results.get(larger := replace(case, nodes=10 * case.nodes)):
+            before, after = (each.cpu_seconds + each.lower_cpu_seconds for each in (small, large))
+            print(
+                f"\nFrom {case.name} to {larger.name}: {after / before:.1f} times the CPU time, "
+                f"and {large.peak_mib / small.peak_mib:.1f} times the memory."
+            )
 
 
 def compare_with_descent(vehicles: int) -> None:
@@ -190,13 +203,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     if unknown := set(options.names) - set(named):
         parser.error(f"there is no case {unknown.pop()}; expected one of {', '.join(named)}")
-    if options.names:
-        run_cases([named[name] for name in options.names])
-        return
     curves = [Case(network, nodes) for network, sizes in CURVES.items() for nodes in sizes]
-    results = run_cases(list(dict.fromkeys([*CASES, *(curves if options.plot else ())])))
-    ratio = results[Case("chain", 10_000)].seconds / results[Case("chain", 1_000)].seconds
-    print(f"\nTen times the chain takes {ratio:.1f} times as long.")
+    chosen = [named[name] for name in options.names]
+    results = run_cases(chosen or list(dict.fromkeys([*CASES, *(curves if options.plot else ())])))
+    report_growth(results)
+    if chosen:
+        return
     if options.plot:
         plot(results, PLOT)
     compare_with_descent(50)
