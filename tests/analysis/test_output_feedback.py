@@ -9,8 +9,8 @@ from scipy import linalg
 
 from sparsyn import Plant, Polytope
 from sparsyn.analysis.lower_bound import output_feedback, search
-from sparsyn.analysis.lower_bound.arithmetic import Doubles
 from sparsyn.analysis.lower_bound.output_feedback import output_feedback_optimum
+from sparsyn.analysis.precision.arithmetic import Doubles
 from sparsyn.model.problem import pose
 from tests.data import needs_data
 from tests.models import compleib_plant

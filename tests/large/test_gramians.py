@@ -10,13 +10,18 @@ from scipy import linalg, sparse
 
 from benchmarks.networks import lattice
 from sparsyn import Plant, Structure, analyze, synthesize
+from sparsyn.analysis.gramians import decaying
 from sparsyn.analysis.gramians.support import Support
 from sparsyn.check.definiteness import is_positive_definite
 from sparsyn.check.inequalities import exceeds_every_h2
 from sparsyn.examples import mass_spring, platoon, swing_grid
+from sparsyn.large.gramian.stiff import StiffSearch
 from sparsyn.model import problem as problem_module
 from sparsyn.model.enclosure import Enclosure
+from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import dense
+from sparsyn.model.problem import pose
+from sparsyn.model.scaling import balance
 
 
 @pytest.fixture(autouse=True)
@@ -56,13 +61,17 @@ def riccati(plant):
 
 
 @pytest.mark.parametrize("discrete", [False, True])
-def test_the_operator_is_the_lyapunov_equation_on_its_support(discrete):
+@pytest.mark.parametrize("kept", [1.0, 0.2])
+def test_the_operator_is_the_lyapunov_equation_on_its_support(discrete, kept, monkeypatch):
+    monkeypatch.setattr("sparsyn.analysis.gramians.support._CELLS_IN_A_TABLE", 7 * 30)
     rng = np.random.default_rng(0)
     A, P = (sparse.random_array((30, 30), density=0.15, rng=rng).tocsr() for _ in range(2))
     P = P + P.T
-    support, image = Support(P), Support(np.ones((30, 30)))
+    mask = np.triu(rng.random((30, 30)) < kept)
+    support, image = Support(P), Support(mask := mask | mask.T)
     change = image.matrix(support.lyapunov(A, discrete, image) @ support.vector(P))
-    assert dense(change) == pytest.approx(dense(A.T @ P @ A - P if discrete else P @ A + A.T @ P))
+    expected = dense(A.T @ P @ A - P if discrete else P @ A + A.T @ P)
+    assert dense(change) == pytest.approx(mask * expected)
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])
@@ -76,6 +85,59 @@ def test_h2_is_near_the_optimum_and_all_three_figures_are_true(dt):
     assert design.achieved == pytest.approx(norm, rel=1e-4)
     assert f"the bound is {design.certificate.bound:.6g}" in lines
     assert analyze(plant, design.K, structure, objective="h2").certificate.bound < 1.01 * optimum
+
+
+def test_a_network_far_past_the_budget_is_still_proved_from_both_sides(monkeypatch):
+    """The budgets are as small for 144 generators as the true ones are for 100,000."""
+    for name in ("_MOST_WORK", "_STATES_IN_A_BUDGET", "_STATES_UNTIL_PROVED"):
+        monkeypatch.setattr(decaying, name, getattr(decaying, name) * 144 / 100_000)
+    monkeypatch.setattr(StiffSearch, "certified", lambda *_: pytest.fail("the search went on"))
+    plant, structure = swing_grid(144, sparse=True)
+    design, optimum = synthesize(plant, structure, objective="h2"), riccati(plant)[1]
+    assert 0.98 * optimum < design.lower_bound <= optimum < design.certificate.bound
+    assert design.certificate.bound < 1.01 * optimum
+    assert design.certificate.P.nnz < 60 * plant.n_states
+
+
+def out_of_memory(*_):
+    raise MemoryError
+
+
+def test_without_memory_the_best_proved_design_is_returned(monkeypatch):
+    monkeypatch.setattr("sparsyn.large.gramian.stiff.floor", out_of_memory)
+    monkeypatch.setattr("sparsyn.analysis.gramians.bounds.Span", out_of_memory)
+    plant, structure = stiff_grid()
+    design = synthesize(plant, structure, objective="h2")
+    assert control.norm(loop_of(plant, design.K), 2) <= design.certificate.bound
+    assert "want of memory" in design.reason and design.lower_bound is None
+
+
+def test_without_memory_for_any_proof_the_request_is_refused(monkeypatch):
+    plant, structure = masses()
+    monkeypatch.setattr(Support, "lyapunov", out_of_memory)
+    with pytest.raises(TooLargeError, match="memory ran out"):
+        synthesize(plant, structure, objective="h2")
+    with pytest.raises(TooLargeError, match="memory ran out"):
+        analyze(plant, -plant.B.T, structure, objective="h2")
+
+
+def test_a_factorisation_that_cannot_fit_is_refused_before_the_work(monkeypatch):
+    plant, structure = swing_grid(1600)
+    monkeypatch.setattr("sparsyn.model.memory.memory_limit", lambda: 2**25)
+    monkeypatch.setattr(Support, "lyapunov", lambda *_: pytest.fail("the work began"))
+    with pytest.raises(TooLargeError, match="stiff network needs about"):
+        synthesize(plant, structure, objective="hinf")
+
+
+@pytest.mark.parametrize("objective", ["stabilize", "h2"])
+def test_conjugate_gradients_balance_as_a_factorisation_does(objective, monkeypatch):
+    problem = pose(*masses(count=200), objective)
+    expected = balance(problem).problem(problem).first
+    monkeypatch.setattr("sparsyn.model.scaling._MOST_TO_FACTORISE", 0)
+    monkeypatch.setattr("sparsyn.model.scaling.splu", None)
+    found = balance(problem).problem(problem).first
+    for name in ("A", "B"):
+        assert getattr(found, name).data == pytest.approx(getattr(expected, name).data, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["auto", "clique"])

@@ -1,9 +1,10 @@
 """The best gains with no structure for one dense, regular plant, by Riccati equations."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from sparsyn.model.plant import Plant
 
 _RANK = 1e-13
 _ACCURACY = 2e-7
-_NEARLY_ZERO = 1e-6
+# A norm that has fallen to this share of the first one found is on its way to zero.
+NEARLY_ZERO = 1e-7
+
+_Design = TypeVar("_Design")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,22 +82,47 @@ class Game:
         # That the gain alone stabilizes is the test of P >= 0 that rounding disturbs least.
         return (on_x, on_w) if concave and Schur(u.A + u.B @ on_x, u.discrete).stable else None
 
-    def hinf_levels(self, stop: Callable[[], bool] = lambda: False) -> tuple[float, float] | None:
-        """A level that was not met and one that was, close together unless `stop` says so."""
+    def least_level(self, stop: Callable[[], bool] = lambda: False) -> float | None:
+        """A level that can be met, and is nearly the least unless `stop` ends the search."""
         if (design := self.h2_design()) is None:
             return None
         start = max(design[1], 1e-3)
-        low, high = 0.0, start
-        while self.hinf_gains(high) is None:
-            low, high = high, 8 * high
-            if high > 1e12 * start or stop():
-                return None
-        while high > low * (1 + _ACCURACY) and not stop():
-            middle = math.sqrt(low * high) if low else high / 8
-            if middle < _NEARLY_ZERO * start:
-                return 0.0, high
-            low, high = (middle, high) if self.hinf_gains(middle) is None else (low, middle)
-        return low, high
+        rising = (start * 8.0**k for k in range(14))
+        found = least_level(self.hinf_gains, rising, _ACCURACY, 1e-6 * start, stop)
+        return None if found is None else found[0]
+
+
+def least_level(
+    design: Callable[[float], _Design | None],
+    rising: Iterable[float],
+    accuracy: float,
+    floor: float,
+    stop: Callable[[], bool],
+    earlier: float = 0.0,
+) -> tuple[float, _Design] | None:
+    """Bisection for the least level at which `design` succeeds, and what it gives there.
+
+    It starts from the first of `rising` that is met, and goes no lower than `floor`. If that start
+    fell from an `earlier` level, the first step down is half as long as that fall.
+    """
+    low = 0.0
+    for high in rising:
+        if (best := design(high)) is not None:
+            break
+        if stop():
+            return None
+        low = high
+    else:
+        return None
+    floor = max(floor, NEARLY_ZERO * high)
+    step = math.sqrt(earlier / high) if earlier > high else 4.0
+    while high > max(low, floor) * (1 + accuracy) and not stop():
+        level = math.sqrt(low * high) if low else max(high / step, floor)
+        if (lower := design(level)) is None:
+            low = level
+        else:
+            high, best, step = level, lower, min(step**2, 100.0)
+    return high, best
 
 
 def _is_regular(R: Array) -> bool:

@@ -1,14 +1,21 @@
 """The H2 and H-infinity norms of a dense loop, as doubles find them: estimates, never evidence."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from sparsyn.analysis.balancing import balanced
 from sparsyn.analysis.loop import Loop
-from sparsyn.analysis.response import continuous_equivalent, continuous_poles, gains, probes_above
+from sparsyn.analysis.precision.algebra import rounded, symmetrised
+from sparsyn.analysis.response import (
+    continuous_equivalent,
+    continuous_poles,
+    gains,
+    probes_above,
+    resonances,
+)
 from sparsyn.analysis.schur import Schur, change
 from sparsyn.model.matrices import Array
 
@@ -30,7 +37,7 @@ def h2_norm(loop: Loop) -> float:
         loop = balanced(loop)
         if not (schur := Schur(loop.A, loop.discrete)).stable:
             return math.inf
-        square = h2_cost(loop, observability_gramian(schur, loop.C.T @ loop.C))
+        square = h2_cost(loop, observability_gramian(schur, loop.A, loop.C.T @ loop.C))
     return math.sqrt(square) if square >= 0 else math.inf
 
 
@@ -39,12 +46,20 @@ def h2_cost(loop: Loop, P: Array) -> float:
     return float(np.vdot(loop.B, P @ loop.B) + loop.discrete * np.vdot(loop.D, loop.D))
 
 
-def observability_gramian(schur: Schur, Q: Array) -> Array:
-    """Refined, because the Schur form's error is relative to the fastest pole."""
-    P = np.zeros_like(Q)
-    for _ in range(3):
-        step = schur.observability(change(schur.A, P, schur.discrete) + Q)
-        P = P + (step + step.T) / 2
+def observability_gramian(schur: Schur, A: Any, Q: Any) -> Any:
+    """Refined, because the Schur form's error is relative to the fastest pole.
+
+    With an exact A the residuals are exact, and P gains digits as long as doubles get one right.
+    """
+    P, residual = 0 * A, rounded(Q)
+    enough = 1e-20 * np.abs(residual).max()
+    for count in range(3 if isinstance(A, np.ndarray) else 8):
+        if count:
+            before, residual = residual, rounded(change(A, P, schur.discrete) + Q)
+            most = np.abs(before).max() / 2 if count > 2 else np.inf
+            if not enough < np.abs(residual).max() < most:
+                break
+        P = P + symmetrised(schur.observability(residual))
     return P
 
 
@@ -97,10 +112,8 @@ def _sweep_frequencies(loop: Loop) -> Array:
     high = np.clip(np.abs(poles).max() * 30, 1e-100, 1e100)
     low = max(np.abs(poles).min() / 30, 1e-30 * high)
     grid = np.geomspace(low, high, min(most, int(8 * math.log10(high / low))))
-    ringing = poles[poles.imag > np.abs(poles.real)]
-    ringing = ringing[np.argsort(-ringing.real / ringing.imag)[:most]]
-    flanks = [ringing.imag + side * ringing.real for side in ((0, -1, 1) if most > 300 else (0,))]
-    return np.unique(np.concatenate([[0.0], grid, *flanks]))
+    sharp = resonances(poles, most, (0, -1, 1) if most > 300 else (0,))
+    return np.unique(np.concatenate([[0.0], grid, sharp]))
 
 
 def _summit(loop: Loop, low: float, high: float) -> Peak:

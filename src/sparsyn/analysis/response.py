@@ -5,6 +5,7 @@ so that both time domains are searched from zero to infinity.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,6 +22,18 @@ def boundary_points(frequencies: Array, discrete: bool) -> Array:
 def continuous_poles(poles: Array, discrete: bool) -> Array:
     """Stable poles, placed against the axis of frequencies."""
     return (poles - 1) / (poles + 1) if discrete else poles
+
+
+def resonances(
+    poles: Array, most: int, offsets: Sequence[float] = (0,), least_ratio: float = 1.0
+) -> Array:
+    """Frequencies at the `most` sharpest peaks, and at `offsets` from each, in half-widths.
+
+    A pole gives a peak if its imaginary part is over `least_ratio` times its real part.
+    """
+    ringing = poles[poles.imag > least_ratio * np.abs(poles.real)]
+    ringing = ringing[np.argsort(np.abs(ringing.real) / ringing.imag)[:most]]
+    return (ringing.imag + np.outer(offsets, ringing.real)).ravel()
 
 
 def damping_ratios(poles: Array, discrete: bool) -> Array:

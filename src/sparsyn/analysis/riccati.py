@@ -10,85 +10,125 @@ everything opposed the bounded real lemma's, and in between that of H-infinity s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from sparsyn.analysis.balancing import balancing_units
 from sparsyn.analysis.loop import Loop
-from sparsyn.analysis.schur import Schur, change
+from sparsyn.analysis.precision import doubling
+from sparsyn.analysis.precision.algebra import symmetrised
+from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, Extended
+from sparsyn.analysis.schur import change
+from sparsyn.check.dyadic import Dyadic
 from sparsyn.model.matrices import Array
 
 
 @dataclass(frozen=True, eq=False)
 class RiccatiTerms:
-    """The terms of the identity above at one P."""
+    """The terms of the identity above at one P. `motion` is ``A + B F``."""
 
-    P: Array
-    F: Array
-    R: Array
-    residual: Array
+    P: Any
+    F: Any
+    R: Any
+    motion: Any
+    residual: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Riccati:
+    """The system and P may be exact. The residual then is too, in any `arithmetic`."""
+
     system: Loop
     opposed: int = 0
     level: float = 0.0
+    arithmetic: Doubles = DOUBLES
 
     @cached_property
-    def _weights(self) -> tuple[Array, Array, Array]:
-        """Q, S and R of the cost ``x'Qx + 2 v'Sx + v'Rv``."""
+    def _prices(self) -> Array:
+        return self.level * (np.arange(self.system.D.shape[1]) < self.opposed)[:, None]
+
+    @cached_property
+    def _weights(self) -> tuple[Any, Any]:
+        """S and R of the cost's terms ``2 v'Sx + v'Rv``."""
         C, D = self.system.C, self.system.D
-        price = self.level**2 * (np.arange(D.shape[1]) < self.opposed)
-        return C.T @ C, D.T @ C, D.T @ D - np.diag(price)
+        R = D.T @ D
+        return D.T @ C, R - (
+            0 * R + np.diagflat(self._prices)
+        ) * self._prices if self.opposed else R
 
-    def at(self, P: Array) -> RiccatiTerms:
-        A, B = self.system.A, self.system.B
-        Q, S, R = self._weights
-        BP, discrete = B.T @ P, self.system.discrete
-        S, R = (S + BP @ A, R + BP @ B) if discrete else (S + BP, R)
-        F = -np.linalg.solve(R, S)
-        return RiccatiTerms(P, F, R, change(A, P, discrete) + Q + S.T @ F)
+    def form(self, P: Any) -> tuple[Any, Any]:
+        """The same, with the change in x'Px added."""
+        (S, R), BP = self._weights, self.system.B.T @ P
+        if self.system.discrete:
+            return S + BP @ self.system.A, R + BP @ self.system.B
+        return S + BP, R
 
-    def newton(self, P: Array) -> Iterator[RiccatiTerms]:
-        """Newton's iterates from P on, for as long as ``A + B F`` is stable."""
-        while True:
-            try:
-                iterate = self.at(P)
-            except np.linalg.LinAlgError:
-                return
-            schur = Schur(self.system.A + self.system.B @ iterate.F, self.system.discrete)
-            if not schur.stable:
-                return
-            yield iterate
-            step = schur.observability(iterate.residual)
-            P = P + (step + step.T) / 2
+    def at(self, P: Any) -> RiccatiTerms:
+        (A, B, C, D), (S, R) = self.system.matrices, self.form(P)
+        F = -self.arithmetic.solve(R, S)
+        # The cost is stationary in F, so in this form the rounding of F counts only squared.
+        motion, z = A + B @ F, C + D @ F
+        residual = change(motion, P, self.system.discrete) + z.T @ z
+        if self.opposed:
+            w = ((0 * S + F) * self._prices)[: self.opposed]
+            residual = residual - w.T @ w
+        return RiccatiTerms(P, F, R, motion, residual)
+
+    def newton(self, P: Any, weight: Any = 0) -> Iterator[RiccatiTerms]:
+        """Newton's iterates from P on, with ``x' weight x`` added to the cost.
+
+        The first whose motion is not stable is the last.
+        """
+        with suppress(np.linalg.LinAlgError):
+            while True:
+                now = self.at(P)
+                yield (now := replace(now, residual=now.residual + weight))
+                step = self.arithmetic.lyapunov(now.motion, self.system.discrete)(now.residual)
+                P = P + symmetrised(step)
 
     def solve(self) -> RiccatiTerms | None:
         """The stabilizing solution, or None if there is none to be found."""
         try:
-            P = self._from_invariant_subspace()
+            if isinstance(self.arithmetic, Extended):
+                return self.at(self._by_doubling())
+            P = symmetrised(self._from_invariant_subspace())
         except (np.linalg.LinAlgError, ValueError):
             return None
         best, least = None, np.inf
-        for _, iterate in zip(range(8), self.newton((P + P.T) / 2), strict=False):
-            size = np.abs(iterate.residual).max()
+        for stable, _ in islice(pairwise(self.newton(P)), 8):
+            size = np.abs(stable.residual).max()
             if not size < least / 2:
                 break
-            best, least = iterate, size
+            best, least = stable, size
         return best if best is not None and least <= 1e-7 * self._terms(best) else None
 
     def _terms(self, iterate: RiccatiTerms) -> float:
         """The size of what should cancel in the residual. It does not, if roots lie on the axis."""
         size, A, F = np.abs(iterate.P).max(), np.abs(self.system.A).max(), np.abs(iterate.F)
         moved = size * (1 + A**2 if self.system.discrete else A)
-        return float(moved + self._weights[0].max() + (F.T @ np.abs(iterate.R) @ F).max())
+        weighed = np.square(self.system.C).sum(axis=0).max()
+        return float(moved + weighed + (F.T @ np.abs(iterate.R) @ F).max())
+
+    def _by_doubling(self) -> Dyadic:
+        """Doubling needs a cost on every state and input, so each is given a negligible one."""
+        system, opposed, (n, m) = self.system, self.opposed, self.system.B.shape
+        both = Dyadic.from_blocks([[system.C, system.D[:, opposed:]]])
+        weight = self.arithmetic.noise * np.abs(both.rounded()).max()
+        extra = weight * np.delete(np.eye(n + m), np.s_[n : n + opposed], axis=0)
+        C = Dyadic.from_blocks([[system.C], [extra[:, :n]]])
+        D = Dyadic.from_blocks([[system.D], [extra[:, n:]]])
+        regular = replace(system, C=C, D=D)
+        return doubling.riccati(regular, self.arithmetic.bits, 0, opposed, self.level)
 
     def _from_invariant_subspace(self) -> Array:
-        (Q, S, R), B, n = self._weights, self.system.B, len(self.system.A)
+        (S, R), B, n = self._weights, self.system.B, len(self.system.A)
+        Q = self.system.C.T @ self.system.C
         if self.system.discrete:
             return linalg.solve_discrete_are(self.system.A, B, Q, R, s=S.T)
         from_state, from_costate = np.hsplit(np.linalg.solve(R, np.hstack([S, B.T])), 2)

@@ -15,13 +15,13 @@ from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.pinned import with_reachable_limits
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace, gain_space
-from sparsyn.descent.stabilize import shifted
 from sparsyn.descent.unsampled import unsampled
 from sparsyn.engine import runaway
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
+from sparsyn.model.problem import relative_to
 
 LOCAL_FAILURE = "Descent found no controller that meets the problem, and its search is only local."
 TIME_FAILURE = "Descent ran out of time. Try a longer time_limit."
@@ -162,7 +162,9 @@ def _near_the_limit(search: Multistart) -> list[Reached]:
         return []
     shift = 2 * SETTINGS.undecided_margin
     eased = _to_the_end(search.tuning).changed(
-        lambda problem: problem.on_each_plant(lambda plant: shifted(plant, shift))
+        lambda problem: problem.on_each_plant(
+            lambda plant: relative_to(plant, plant.discrete + shift)
+        )
     )
     return _from_stable_gain(Multistart(eased, search.space, search.budget.run, search.warm))
 

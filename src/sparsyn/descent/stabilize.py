@@ -23,6 +23,7 @@ from sparsyn.engine.regulator import unit_weights
 from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
+from sparsyn.model.problem import relative_to
 
 
 class Stabilizer:
@@ -98,15 +99,11 @@ class Stabilizer:
         self._budget.spend(gramians_only=True)
         if not np.isfinite(shift):
             return None
-        terms = tuple(Term(shifted(plant, shift), "h2") for plant in self.plants)
+        terms = tuple(
+            Term(relative_to(plant, plant.discrete + shift), "h2") for plant in self.plants
+        )
         cost = Cost(terms, self._space, self._limit, crew=self._budget.run.crew)
         return None if (point := cost.at(x)) is None else LocalSearch(cost, point, self._budget)
-
-
-def shifted(plant: Plant, shift: float) -> Plant:
-    if plant.discrete:
-        return plant.replace(A=plant.A / (1 + shift), B=plant.B / (1 + shift))
-    return plant.replace(A=plant.A - shift * np.eye(plant.n_states))
 
 
 def _outermost(plant: Plant, K: Array) -> float:

@@ -45,9 +45,8 @@ def _gains(game: Game, problem: Problem, run: Run) -> list[Array]:
     if problem.objective != "hinf":
         return [] if (design := game.h2_design()) is None else [design[0]]
     gamma = problem.gamma
-    if (levels := game.hinf_levels(lambda: run.expired)) is None:
+    if (least := game.least_level(lambda: run.expired)) is None:
         return []
-    least = levels[1]
     if gamma is not None:
         wanted = [max(least, min((least + gamma) / 2, 2 * least))]
     else:

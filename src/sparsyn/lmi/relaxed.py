@@ -52,7 +52,7 @@ class Restricted(Lifted):
 class Relaxed(Restricted):
     """Only ``Y E^'`` enters the LMI, so that is the unknown, and Y is shared out afterwards."""
 
-    # The first feasible point has the roundest Q, and so the likeliest gain.
+    # The first feasible point has the best-conditioned Q, whose gain is the likeliest to stabilize.
     centred = False
 
     @cached_property

@@ -125,11 +125,7 @@ class Problem:
 
     def shifted(self, plant: Plant) -> Plant:
         """The plant that a gain stabilizes exactly when it gives `plant` the required decay."""
-        if not self.decay:
-            return plant
-        if plant.discrete:
-            return plant.replace(A=plant.A / self.stability_limit, B=plant.B / self.stability_limit)
-        return plant.replace(A=plant.A + self.decay * identity(plant.n_states, plant.sparse))
+        return relative_to(plant, self.stability_limit) if self.decay else plant
 
     def with_vertices(self, vertices: list[Plant]) -> "Problem":
         return replace(self, plant=Polytope(vertices) if len(vertices) > 1 else vertices[0])
@@ -153,6 +149,16 @@ class Problem:
     def stabilization(self) -> "Problem":
         """The same problem with its norm left out."""
         return replace(self, objective="stabilize", gamma=None)
+
+
+def relative_to(plant: Plant, limit: float) -> Plant:
+    """The plant that a gain stabilizes exactly when it keeps the poles of `plant` within `limit`.
+
+    That is a spectral abscissa, or in discrete time a radius.
+    """
+    if plant.discrete:
+        return plant.replace(A=plant.A / limit, B=plant.B / limit)
+    return plant.replace(A=plant.A - limit * identity(plant.n_states, plant.sparse))
 
 
 def may_be_dense(plant: Plant) -> bool:

@@ -16,6 +16,7 @@ from sparsyn.analysis.response import (
     continuous_poles,
     gains,
     largest_singular_values,
+    resonances,
 )
 from sparsyn.analysis.schur import stability_measure
 from sparsyn.model.delays import approximated, lags_of, responses, unfolded
@@ -219,13 +220,13 @@ def _grid(loops: list[Loop], opened: Sequence[Loop] = ()) -> Array:
     count = int(np.clip(_WORK / ((len(loops) + len(opened)) * size**3), 40, 400))
     poles = _poles(loops)
     low, high = np.abs(poles).min() / 30, np.abs(poles).max() * 30
-    peaks = _resonances(poles, count // 4)
+    peaks = resonances(poles, count // 4)
     if isinstance(loops[0], _Late):  # A dozen points follow each turn of the longest delay.
         turn = math.tau / lags_of(loops[0].plant).max()
         peaks, high = np.append(peaks, turn / 12 * np.arange(count)), min(high, turn * count / 12)
     if opened:
         # An undamped pole has no finite response, so it is passed just to one side.
-        peaks = np.append(peaks, _resonances(_poles(opened), count // 4) * (1 + 1e-6))
+        peaks = np.append(peaks, resonances(_poles(opened), count // 4) * (1 + 1e-6))
     return np.union1d(np.geomspace(low, high, count), peaks[(low < peaks) & (peaks < high)])
 
 
@@ -233,11 +234,6 @@ def _poles(loops: Sequence[Loop]) -> Array:
     eigenvalues = np.concatenate([np.linalg.eigvals(loop.A) for loop in loops])
     with np.errstate(all="ignore"):
         return continuous_poles(eigenvalues, loops[0].discrete)
-
-
-def _resonances(poles: Array, count: int) -> Array:
-    ringing = poles[poles.imag > np.abs(poles.real)]
-    return ringing[np.argsort(np.abs(ringing.real) / ringing.imag)[:count]].imag
 
 
 def _sparse_grid(loop: Loop) -> Array:

@@ -5,24 +5,30 @@ from dataclasses import replace
 
 from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.modes.obstacles import explained
+from sparsyn.analysis.precision.algebra import extended_precision_until, out_of_time
 from sparsyn.check.impossibility import Impossible, impossibility
 from sparsyn.descent.propose import INFINITE_H2
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.engine.threads import blas_threads
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
+from sparsyn.model.memory import refusing_without_memory
 from sparsyn.model.problem import may_be_dense
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.synthesis.attempt import Attempt
+from sparsyn.synthesis.attempt import CUT_SHORT, Attempt
 from sparsyn.synthesis.auto import attempt_with, choose
 from sparsyn.synthesis.reasons import advice, finding, qualifications
 from sparsyn.synthesis.review import Review
 
 # Up to this size, looking for a fixed mode takes too little to overrun a time limit.
 _MOST_STATES_AFTER_DEADLINE = 100
+# The last gain is certified after the time limit. Extended precision may take this many seconds
+# for it, or this share of the limit.
+_LEAST_GRACE, _GRACE_SHARE = 2.0, 0.1
 
 
+@refusing_without_memory()
 def solve(
     specification: Specification, method: Method | None, run: Run, started: float | None = None
 ) -> Design:
@@ -47,7 +53,8 @@ def solve(
 
 
 def _solved(specification: Specification, method: Method | None, run: Run) -> Design:
-    with blas_threads(specification.problem):
+    grace = max(_LEAST_GRACE, _GRACE_SHARE * run.remaining)
+    with blas_threads(specification.problem), extended_precision_until(run.deadline + grace):
         # Only the search for one gain gives up sooner than a fixed mode is found.
         if not specification.one_gain and (proof := impossibility(specification, fixed_mode)):
             return impossible_design(specification, proof, "descent")
@@ -107,6 +114,8 @@ def _unsolved(specification: Specification, result: Attempt, diagnosable: bool) 
         note = explained(
             problem.stabilization() if specification.form._has_states else problem, note
         )
+    if out_of_time() and "time limit" not in note:
+        note = f"{note} {CUT_SHORT}"
     verdict = Unsolved(Status.INFEASIBLE if result.infeasible else Status.NOT_FOUND)
     if nearest is None:
         reason = " ".join(filter(None, [note.strip(), template.note, *specification.caveats]))

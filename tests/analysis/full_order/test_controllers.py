@@ -34,8 +34,7 @@ def certified(plant, K, objective):
     """The check's norm for the controller, as a gain of the plant with integrators added."""
     k = len(K.A)
     rows, columns = ((0, k), (0, 0)), ((0, 0), (0, k))
-    enlarged = replace(
-        plant,
+    enlarged = plant.replace(
         A=np.pad(plant.A, (0, k)),
         B=block_diag(plant.B, np.eye(k)),
         Cy=block_diag(plant.Cy, np.eye(k)),
@@ -113,12 +112,12 @@ def test_a_zero_on_the_axis_sets_the_level():
 
 def test_continuous_h2_cancels_the_feedthrough_of_a_singular_plant():
     plant = Plant(1, [[1, 1]], Bw=[[1, 0]], Cz=[[1], [0]], Dzu=[[0, 0], [0, 2]], Cy=1, Dyw=[[0, 1]])
-    cancellable = replace(plant, Dzw=[[0, 0], [0, 3]])
+    cancellable = plant.replace(Dzw=[[0, 0], [0, 3]])
     K = optimal_controllers(cancellable, "h2")[0]
     assert not closed_loop(cancellable, K).D.any()
     # u1 is free and z = [x; -3 x] is left, so the cost is 10 P, where 2 P + 1 - P^2 = 0.
     assert certified(cancellable, K, "h2") == pytest.approx((10 + 200**0.5) ** 0.5, rel=3e-3)
-    assert optimal_controllers(replace(plant, Dzw=[[1, 0], [0, 0]]), "h2") == []
+    assert optimal_controllers(plant.replace(Dzw=[[1, 0], [0, 0]]), "h2") == []
 
 
 def test_gamma_is_met_with_room():
@@ -133,7 +132,7 @@ def test_it_stabilizes_what_can_be_and_gives_up_on_the_rest(dt):
     plant = Plant([[2, 1], [0, 2]], [[0], [1]], Cy=[[1, 0]], dt=dt)
     certified(plant, optimal_controllers(plant, "stabilize")[0], "stabilize")
     for objective in ("stabilize", "h2", "hinf"):
-        assert optimal_controllers(replace(plant, Cy=[[0, 1]]), objective) == []
+        assert optimal_controllers(plant.replace(Cy=[[0, 1]]), objective) == []
         assert optimal_controllers(plant, objective, stop=lambda: True) == []
 
 

@@ -1,9 +1,12 @@
+import time
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from sparsyn import Plant
 from sparsyn.analysis.measurement.achieved import Measurement
+from sparsyn.analysis.precision.algebra import extended_precision_until
 from sparsyn.check.inequalities import flaw
 from sparsyn.model.problem import pose
 from tests.loops import ORACLES, closed, in_other_units, random_plant, regulator
@@ -99,3 +102,13 @@ def test_sparse_plants_are_accepted():
 
 def test_an_unstable_loop_gets_no_proposal():
     assert Measurement(pose(Plant([[1.0]], [1])), np.zeros((1, 1))).certificate is None
+
+
+def test_extended_precision_ends_at_its_deadline():
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((12, 12)))[0]
+    plant = Plant(turn @ (100 * np.eye(12, k=1) - 5 * np.eye(12)) @ turn.T, np.ones(12))
+    problem, K = pose(plant, None, "h2"), np.zeros((1, 12))
+    with extended_precision_until(time.monotonic()):
+        late = Measurement(problem, K)
+        assert late.achieved is None and "time limit" in late.caveat
+    assert Measurement(problem, K).achieved > 1e9

@@ -6,9 +6,10 @@ of those that come close to the best, the one with the smallest entries is taken
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from sparsyn.analysis.full_order.reduction import (
     leading_states,
     without_fast_poles,
 )
+from sparsyn.analysis.game import NEARLY_ZERO, least_level
 from sparsyn.analysis.loop import Loop
 from sparsyn.model.plant import Plant
 
@@ -33,8 +35,6 @@ _GENTLER = 2.0
 _ACCURACY = 1e-4
 # A given gamma is undercut by this factor where it can be.
 _ROOM = 1.1
-# A norm that has fallen to this share of the first one found is on its way to zero.
-_NEARLY_ZERO = 1e-7
 
 
 def optimal_controllers(
@@ -98,35 +98,21 @@ class _RegularisationSearch:
                 else:
                     self._add(self._lowest(regularised(self.plant, size)))
             if self.found:
-                self.goal = max(self.goal, _NEARLY_ZERO * self.found[0].norm)
+                self.goal = max(self.goal, NEARLY_ZERO * self.found[0].norm)
 
     def _lowest(self, plant: Plant) -> Loop | None:
         """The central controller at the least level, if that is below the last plant's."""
-        low, high, controller = 0.0, math.inf, None
-        for level in self._first_levels():
-            if self.stop() or (controller := hinf_controller(plant, level)) is not None:
-                high = level
-                break
-        if controller is None:
-            return None
-        floor = max(self.goal, _NEARLY_ZERO * high)
-        # Each plant tends to gain less than the one before did.
-        before = self.levels[-2][1] if len(self.levels) > 1 else 0.0
-        step = math.sqrt(before / high) if before > high else 4.0
-        while high > max(low, floor) * (1 + _ACCURACY) and not self.stop():
-            level = math.sqrt(low * high) if low else max(high / step, floor)
-            if (lower := hinf_controller(plant, level)) is None:
-                low = level
-            else:
-                high, controller, step = level, lower, min(step**2, 100.0)
-        self.levels.append((plant, high))
-        return controller
-
-    def _first_levels(self) -> Iterator[float]:
         if self.levels and self.found:
-            yield max(self.levels[-1][1] / (1 + 2 * _ACCURACY), self.goal)
+            rising = [max(self.levels[-1][1] / (1 + 2 * _ACCURACY), self.goal)]
         else:
-            yield from (max(self.goal, 1.0) * 30.0**k for k in range(10))
+            rising = [max(self.goal, 1.0) * 30.0**k for k in range(10)]
+        # Each plant tends to gain less than the one before did.
+        earlier = self.levels[-2][1] if len(self.levels) > 1 else 0.0
+        design = partial(hinf_controller, plant)
+        if (found := least_level(design, rising, _ACCURACY, self.goal, self.stop, earlier)) is None:
+            return None
+        self.levels.append((plant, found[0]))
+        return found[1]
 
     def _add(self, controller: Loop | None) -> None:
         if controller is not None and (candidate := self._judged(controller)).norm < math.inf:

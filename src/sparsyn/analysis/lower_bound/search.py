@@ -14,7 +14,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sparsyn.analysis.gramians.bounds import network_floor
-from sparsyn.analysis.lower_bound.arithmetic import Doubles, Extended
 from sparsyn.analysis.lower_bound.reduction import has_full_rank, null_space
 from sparsyn.analysis.lower_bound.witnesses import (
     MARGIN,
@@ -24,6 +23,7 @@ from sparsyn.analysis.lower_bound.witnesses import (
     trace_of,
 )
 from sparsyn.analysis.precision.algebra import rounded
+from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, Extended
 from sparsyn.check.lower_bound import (
     Adjoint,
     AnyPlant,
@@ -119,12 +119,12 @@ def ladder(
     plant: AnyPlant, scalings: Sequence[Array], quick: bool
 ) -> Iterator[tuple[Array, Doubles, float]]:
     """The units, arithmetic and damping to try, in order."""
-    yield from ((units, Doubles(), 0.0) for units in scalings)
+    yield from ((units, DOUBLES, 0.0) for units in scalings)
     if quick:
         return
     if plant.A.shape[0] <= _MOST_STATES_FOR_EXTENDED:
         yield from ((scalings[0], *each) for each in _EXTENDED)
-    yield from ((units, Doubles(), damping) for damping in _DAMPINGS for units in scalings)
+    yield from ((units, DOUBLES, damping) for damping in _DAMPINGS for units in scalings)
 
 
 def _at_steady_zeros(plant: AnyPlant) -> Iterator[float]:
@@ -191,9 +191,11 @@ def _hinf(
 def _adjoints(
     search: Witnesses, above: float, guess: float, stop: Stop
 ) -> tuple[list[tuple[float, Adjoint]], float]:
-    """The best few with their ratios, and an estimate of the optimum from above.
+    """The best few disturbances with their ratios, and an estimate of the optimum from above.
 
-    Any level that can be met gives a ratio below the optimum, and usually far closer to it.
+    The game at a level above the optimum gives a disturbance, whose ratio of output to input is a
+    lower bound. That is usually far closer to the optimum than the level was, so it steers the
+    choice of the next level.
     """
     scale = (
         spectral_norm(search.Dw) + spectral_norm(search.C) * spectral_norm(search.Bw) / search.rate
@@ -237,9 +239,10 @@ def _adjoints(
 
 
 def _by_root_law(met: list[tuple[float, float]], low: float) -> float | None:
-    """The optimum that two levels and their ratios point to, if it is above `low`.
+    """Estimate the optimum from two pairs of a level and its ratio. None unless it exceeds `low`.
 
-    Where one frequency sets the optimum, a ratio falls short by the root of its level's excess.
+    If the worst disturbance has a single frequency, ``optimum - ratio`` is proportional to
+    ``sqrt(level - optimum)``. Two pairs fix both the factor and the optimum.
     """
     (far, rough), (near, fine) = met
 

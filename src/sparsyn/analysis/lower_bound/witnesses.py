@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from sparsyn.analysis.loop import Loop
-from sparsyn.analysis.lower_bound.arithmetic import Doubles
 from sparsyn.analysis.lower_bound.reduction import reduced
 from sparsyn.analysis.precision.algebra import rounded, symmetrised
+from sparsyn.analysis.precision.arithmetic import Doubles
+from sparsyn.analysis.riccati import Riccati, RiccatiTerms
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.lower_bound import Adjoint, AnyPlant, Relaxation
 from sparsyn.model.matrices import Array
@@ -32,6 +34,12 @@ def trace_of(matrix: Any) -> float:
 
 def _power_of_two(sizes: Array) -> Array:
     return np.exp2(np.floor(np.log2(sizes)))
+
+
+def _solution(equation: Riccati) -> RiccatiTerms:
+    if (solution := equation.solve()) is None:
+        raise np.linalg.LinAlgError("The Riccati equation has no stabilizing solution.")
+    return solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +74,8 @@ class Witnesses:
         self.Bw, self.B = B[:, : self.nw], B[:, self.nw :]
         self.Dw, self.D = D[:, : self.nw], D[:, self.nw :]
         self.m, self.rounding = self.B.shape[1], 2.0 ** (1 - arithmetic.bits)
+        self._of_u = Riccati(replace(self.system, B=self.B, D=self.D), arithmetic=arithmetic)
+        self._of_w_and_u = Riccati(self.system, arithmetic=arithmetic)
 
     @cached_property
     def regulator(self) -> Any:
@@ -73,27 +83,14 @@ class Witnesses:
             return self.A
         if not self.m:
             return self.arithmetic.lyapunov(self.A, self.discrete)(self.C.T @ self.C)
-        P = self.arithmetic.riccati(replace(self.system, B=self.B, D=self.D))
-        for _ in range(self.arithmetic.newton_steps):
-            F, _, residual = self._residual(P)
-            step = self.arithmetic.lyapunov(self.A + self.B @ F, self.discrete)(residual)
-            P = self.arithmetic.cut(symmetrised(P + step))
-        return P
-
-    def _solve(self, A: Any, B: Any) -> Any:
-        return self.arithmetic.solve(A, B) if min(B.shape) else B
-
-    def _form(self, P: Any, B: Any, D: Any) -> tuple[Any, Any]:
-        """S and R of the terms ``2 v'S x + v'R v`` in the dissipation, for the inputs v of B."""
-        BP = B.T @ P
-        if self.discrete:
-            return D.T @ self.C + BP @ self.A, D.T @ D + BP @ B
-        return D.T @ self.C + BP, D.T @ D
+        iterates = self._of_u.newton(_solution(self._of_u).P)
+        *_, last = islice(iterates, 1 + self.arithmetic.newton_steps)
+        return self.arithmetic.cut(symmetrised(last.P))
 
     def _answer(self, P: Any) -> Any:
         """The best gain on w for an input that sees it."""
-        R = self._form(P, self.system.B, self.system.D)[1][self.nw :]
-        return -self._solve(R[:, self.nw :], R[:, : self.nw])
+        R = self._of_w_and_u.form(P)[1][self.nw :]
+        return -self.arithmetic.solve(R[:, self.nw :], R[:, : self.nw])
 
     def first_step(self, P: Any, informed: bool = False) -> Any:
         on_w = float(informed or self.plant.Dyw.any()) * self._answer(P)
@@ -102,20 +99,14 @@ class Witnesses:
 
     def spare(self, P: Any) -> Any:
         """The whitened distance of u from its best value, as a map of the state and z."""
-        root = self.arithmetic.cholesky(symmetrised(self._form(P, self.B, self.D)[1]))
+        root = self.arithmetic.cholesky(symmetrised(self._of_u.form(P)[1]))
         return self.arithmetic.solve(root.T, self.arithmetic.blocks([[self.B.T @ P, self.D.T]]))
-
-    def _residual(self, P: Any) -> tuple[Any, Any, Any]:
-        """F, R and the residual of the regulator's Riccati equation."""
-        S, R = self._form(P, self.B, self.D)
-        F = self.arithmetic.cut(-self._solve(R, S))
-        A, C = self.A + self.B @ F, self.C + self.D @ F
-        return F, R, C.T @ C + (A.T @ P @ A - P if self.discrete else 2 * symmetrised(P @ A))
 
     def storages(self, cost: float, floor: float, most: float = 1.0) -> Iterator[Storage]:
         """The regulator less multiples of a Lyapunov solution, the smallest that will do first."""
         P = self.regulator
-        F, R, _ = self._residual(P)
+        at_P = self._of_u.at(P)
+        F, R = self.arithmetic.cut(at_P.F), at_P.R
         if not self.n:
             yield Storage(P, F, R, np.zeros(0))
             return
@@ -130,8 +121,8 @@ class Witnesses:
         L = symmetrised(lyapunov(np.diag(weights)))
         pull = (self.B.T @ L @ A if self.discrete else self.B.T @ L) * weights**-0.5
         # Beyond this, the step's square outweighs it.
-        curvature = spectral_norm(pull.T @ self._solve(R, pull))
-        curvature += self.discrete * spectral_norm(self._solve(R, self.B.T @ L @ self.B))
+        curvature = spectral_norm(pull.T @ self.arithmetic.solve(R, pull))
+        curvature += self.discrete * spectral_norm(self.arithmetic.solve(R, self.B.T @ L @ self.B))
         most = min(most, 1 / max(8 * curvature, 1.0))
         B = self.Bw + self.B @ (float(self.plant.Dyw.any()) * self._answer(P))
         affordable = abs(cost) / (trace_of(B.T @ L @ B) or 1.0)
@@ -139,7 +130,7 @@ class Witnesses:
             step = min(share * affordable, most)
             lowered, margin = self.arithmetic.cut(P - step * L), step * weights / 2
             # A check costs far more than this forecast of it.
-            excess = rounded(self._residual(lowered)[2]) / np.sqrt(np.outer(margin, margin))
+            excess = rounded(self._of_u.at(lowered).residual) / np.sqrt(np.outer(margin, margin))
             if np.linalg.eigvalsh(excess)[0] > 1 / 2:
                 yield Storage(lowered, F, R, margin)
             if step == most:
@@ -150,7 +141,9 @@ class Witnesses:
         states = np.diag(_power_of_two(8 / np.sqrt(storage.margin)))
         inputs = np.eye(self.m)
         if self.m:
-            inputs = self._solve(self.arithmetic.cholesky(symmetrised(storage.R)), 4 * inputs)
+            inputs = self.arithmetic.solve(
+                self.arithmetic.cholesky(symmetrised(storage.R)), 4 * inputs
+            )
         F = Dyadic.exact(storage.F) @ states
         return Dyadic.from_blocks([[states, np.zeros((self.n, self.m))], [F, inputs]])
 
@@ -160,7 +153,7 @@ class Witnesses:
 
     def price(self, storage: Storage) -> float:
         """A weight on w that outweighs its terms in the dissipation."""
-        S, R = self._form(storage.P, self.system.B, self.system.D)
+        S, R = self._of_w_and_u.form(storage.P)
         cross = self.arithmetic.blocks([[S[: self.nw], R[: self.nw, self.nw :]]])
         size = spectral_norm(cross @ self.arithmetic.cut(self._coordinates(storage)))
         return 2 * math.sqrt(size**2 + spectral_norm(R[: self.nw, : self.nw])) or 2.0**-100
@@ -176,16 +169,12 @@ class Witnesses:
 
     def saddle(self, level: float) -> tuple[Any, Any, Any]:
         """The game's P, and the maps from the state to its motion and to z at the saddle point."""
-        arithmetic, B, D = self.arithmetic, self.system.B, self.system.D
-        P = arithmetic.riccati(self.system, self.nw, level)
-        S, R = self._form(P, B, D)
-        price = arithmetic.cut(np.diag(level * (np.arange(self.nw + self.m) < self.nw)))
-        F = -arithmetic.solve(R - price @ price, S)
-        return P, self.A + B @ F, self.C + D @ F
+        found = _solution(replace(self._of_w_and_u, opposed=self.nw, level=level))
+        return found.P, found.motion, self.C + self.system.D @ found.F
 
     def require_stabilizing(self, P: Any) -> None:
         """Below the least level that can be met, the game's input fails this."""
-        self.arithmetic.lyapunov(self.A + self.B @ self._residual(P)[0], self.discrete)
+        self.arithmetic.lyapunov(self._of_u.at(P).motion, self.discrete)
 
     def at_level(self, level: float) -> tuple[float, Adjoint]:
         """The saddle point's trajectories, from the start that has the largest ratio |q| / |v|.

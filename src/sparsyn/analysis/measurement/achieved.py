@@ -16,6 +16,7 @@ from sparsyn.analysis.measurement.certificates import (
 )
 from sparsyn.analysis.measurement.damping import damping_certificate, least_damping
 from sparsyn.analysis.measurement.poles import Outermost, in_doubles, in_more_digits
+from sparsyn.analysis.precision.algebra import out_of_time
 from sparsyn.analysis.schur import stability_measure
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import gain_fault
@@ -105,6 +106,8 @@ class Measurement:
             return (
                 f"The {name} is not computed for a sparse plant of over {MOST_DENSE_STATES} states."
             )
+        if self.achieved is None and out_of_time():
+            return f"The time limit ran out before the {name} was found to four digits."
         if self.achieved is None:
             return f"The loop is too ill-conditioned for its {name} to be found to four digits."
         return ""

@@ -17,7 +17,7 @@ import numpy as np
 from sparsyn.analysis.balancing import balancing_units, in_units
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.gains import has_no_response, true_gain
-from sparsyn.analysis.measurement.storage import Doubles, precise_solvers, solvers
+from sparsyn.analysis.measurement.storage import LoopEquations, precise_solvers, solvers
 from sparsyn.analysis.norms import highest_peak, hinf_norm
 from sparsyn.analysis.precision.algebra import MOST_TERMS, expansions, rounded, symmetrised
 from sparsyn.check.certificate import Certificate
@@ -54,12 +54,12 @@ def stability_certificate(problem: Problem, K: Array, thorough: bool = True) -> 
     return None
 
 
-def _stability_solvers(problem: Problem, K: Array, thorough: bool) -> Iterator[Doubles]:
+def _stability_solvers(problem: Problem, K: Array, thorough: bool) -> Iterator[LoopEquations]:
     loop, eye = close_loop(problem.shifted(problem.first), K), np.eye(problem.first.n_states)
     first = units = balancing_units(loop.A - loop.discrete * eye)
     with suppress(np.linalg.LinAlgError):
         for _ in range(4):
-            yield (solver := Doubles(in_units(loop, units), units))
+            yield (solver := LoopEquations(in_units(loop, units), units))
             # Rounding errs by about |P||A|. Move to units in which that and the variances are even.
             errors = np.abs(solver.lyapunov(eye) * solver.loop.A).sum(axis=0)
             variances = np.abs(np.diag(solver.schur.controllability(eye)))
@@ -82,7 +82,7 @@ def certified_norm(problem: Problem, K: Array) -> CertifiedNorm:
             if (certificate := search.tight(gamma)) is not None:
                 if certificate.P_rest is not None:  # A single P is easier for others to check.
                     certificate = tried[0].first(search.norm, _MODERATE, gamma, 1) or certificate
-                return CertifiedNorm(search.norm, certificate, type(solver) is not Doubles)
+                return CertifiedNorm(search.norm, certificate, solver.exact)
         if len(tried) == 1 and has_no_response(plant, K, plant.discrete or kind is _HinfProver):
             return _zero_norm((kind(problem, K, each) for each in solvers(plant, K)), gamma)
     for slack, search in product(_LOOSE, reversed(tried)):
@@ -102,7 +102,7 @@ def _zero_norm(searches: Iterable["_NormProver"], gamma: float) -> CertifiedNorm
     return CertifiedNorm()
 
 
-def _expansions(solver: Doubles, P: Any, longest: int = MOST_TERMS) -> Iterator[list[Array]]:
+def _expansions(solver: LoopEquations, P: Any, longest: int = MOST_TERMS) -> Iterator[list[Array]]:
     """P in the user's units, as ever longer sums of doubles."""
     P = symmetrised(P) * (1 / np.outer(solver.units, solver.units))
     return expansions(P, longest) if isinstance(P, Dyadic) else iter([[P]])
@@ -123,7 +123,7 @@ class _NormProver:
 
     norm: float
 
-    def __init__(self, problem: Problem, K: Array, solver: Doubles) -> None:
+    def __init__(self, problem: Problem, K: Array, solver: LoopEquations) -> None:
         self.problem, self.K, self.solver = problem, K, solver
         # The Gramian of each of the solver's margins.
         self.extra = cache(lambda shape: solver.lyapunov(np.diag(solver.margins[shape])))
@@ -157,7 +157,7 @@ class _NormProver:
     @property
     def slacks(self) -> tuple[float, ...]:
         """More digits cure what a wider margin would."""
-        if type(self.solver) is not Doubles:  # But not the errors of a conversion.
+        if self.solver.exact:  # But not the errors of a conversion.
             return _TIGHT if self.problem.first._errors else _TIGHT[:1]
         return _TIGHT[1:] if self.problem.first.n_states > _MOST_STATES_FOR_TIGHTEST else _TIGHT
 
@@ -206,7 +206,7 @@ class _HinfProver(_NormProver):
         """The most that a margin adds to the square of the gain, by its Gramian's dissipation."""
         loop, root = self.solver.loop, np.sqrt(self.solver.margins[shape])[:, None]
         # On a stiff loop that bound can be a million times too high, so a small one is measured.
-        if type(self.solver) is Doubles and len(root) <= _MOST_STATES_FOR_TIGHTEST:
+        if not self.solver.exact and len(root) <= _MOST_STATES_FOR_TIGHTEST:
             states = replace(loop, C=np.diag(root[:, 0]), D=np.zeros(loop.B.shape))
             if 0 < (price := 1.5 * hinf_norm(states) ** 2) < math.inf:
                 return price
@@ -218,7 +218,7 @@ class _HinfProver(_NormProver):
     def tight(self, gamma: float) -> Certificate | None:
         """The certificate shows that no peak was missed, so the sweep waits until it fails."""
         self.norm = 0.0
-        for sweep in (False, True) if type(self.solver) is Doubles else (True,):
+        for sweep in (True,) if self.solver.exact else (False, True):
             frequency = highest_peak(self.solver.well_conditioned, sweep).frequency
             gain = true_gain(self.problem.first, self.K, self.solver.units, frequency)
             if gain > self.norm * (1 + 1e-7):

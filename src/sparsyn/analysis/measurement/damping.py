@@ -11,7 +11,7 @@ import numpy as np
 from sparsyn.analysis.balancing import balancing_units, in_units
 from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.measurement.poles import poles_and_errors
-from sparsyn.analysis.measurement.storage import Doubles, precise_solvers
+from sparsyn.analysis.measurement.storage import LoopEquations, precise_solvers
 from sparsyn.analysis.modes.basis import diagonalising
 from sparsyn.analysis.precision.algebra import expansions, symmetrised
 from sparsyn.analysis.response import damping_ratios
@@ -175,7 +175,7 @@ def _lyapunov_matrices(
     units = balancing_units(A)
     weights, Q = 1 / np.outer(units, units), np.eye(len(A))
     with suppress(np.linalg.LinAlgError):
-        solver = Doubles(in_units(Loop(A, ports, ports.T, ports[:1], False), units), units)
+        solver = LoopEquations(in_units(Loop(A, ports, ports.T, ports[:1], False), units), units)
         yield [symmetrised(solver.lyapunov(Q)) * weights]
     if damping_ratios(np.linalg.eigvals(A), False).min() < -0.1:
         return

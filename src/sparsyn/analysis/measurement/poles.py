@@ -1,6 +1,7 @@
 """A closed loop's outermost pole, with a measure of how far rounding may have moved it."""
 
 import math
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -59,12 +60,14 @@ def poles_and_errors(plant: Plant, K: Array) -> tuple[Array, Array]:
 
 
 def in_more_digits(plant: Plant, K: Array) -> Outermost | None:
-    """By the growth of A's powers, which repeated poles do not disturb. None if A is too large."""
+    """By the growth of A's powers, which repeated poles do not disturb. None if too costly."""
     A = close_loop(plant, K, Dyadic.exact).A
     blocks = _blocks(A.integers != 0)
     if max(len(rows) for rows, _ in blocks) > MOST_STATES:
         return None
-    return Outermost.of([_by_powers(A[block], plant.discrete) for block in blocks])
+    with suppress(np.linalg.LinAlgError):
+        return Outermost.of([_by_powers(A[block], plant.discrete) for block in blocks])
+    return None
 
 
 def _blocks(pattern: Array) -> list[tuple[Array, ...]]:

@@ -7,7 +7,8 @@ diagonal, is added to the cost, so that the inequality holds by W.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,130 +24,96 @@ from sparsyn.analysis.precision.algebra import (
     rounded,
     rounded_loop,
     solved,
-    symmetrised,
 )
-from sparsyn.analysis.schur import Schur, change
+from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, Extended
+from sparsyn.analysis.riccati import Riccati
+from sparsyn.analysis.schur import Schur
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import MOST_DENSE_STATES
 
 
-class Doubles:
-    """Schur forms and Newton's method. LinAlgError if the loop seems unstable."""
+class LoopEquations:
+    """LinAlgError if the loop seems unstable.
 
-    def __init__(self, loop: Loop, units: Array) -> None:
+    A loop in doubles is solved by Schur forms and Newton's method. For an exact one the residuals
+    are exact too. In `Extended` arithmetic it is solved by doubling, which no conditioning defeats.
+    """
+
+    def __init__(self, loop: Loop, units: Array, arithmetic: Doubles = DOUBLES) -> None:
         self.loop, self.units, self.doubles = loop, units, rounded_loop(loop)
+        self.exact, self._arithmetic = isinstance(loop.A, Dyadic), arithmetic
+        self._extended = isinstance(arithmetic, Extended)
+        if self._extended:
+            self.lyapunov = arithmetic.lyapunov(loop.A, loop.discrete)
+            return
         self.schur = Schur(self.doubles.A, loop.discrete)
+        self.lyapunov = partial(observability_gramian, self.schur, loop.A)
         if not self.schur.stable:
             raise np.linalg.LinAlgError("The loop is not stable.")
 
     @cached_property
     def margins(self) -> list[Array]:
         """Diagonals for W. A state that w hardly moves can be given a wide margin at no cost."""
-        variances = np.abs(np.diag(self.schur.controllability(self.doubles.B @ self.doubles.B.T)))
+        even, B = np.ones(len(self.units)), self.doubles.B
+        variances = (
+            even * 0 if self._extended else abs(np.diag(self.schur.controllability(B @ B.T)))
+        )
         if not 0 < variances.max() < math.inf:
-            return [np.ones(len(variances))]
+            return [even]
         shares = variances / variances.max()
-        return [1 / (shares + 1e-6), np.ones(len(shares)), 1 / (shares + 1e-14)]
+        return [1 / (shares + 1e-6), even, 1 / (shares + 1e-14)][: 1 if self.exact else None]
 
-    @property
+    @cached_property
     def well_conditioned(self) -> Loop:
-        """A loop in doubles with the same frequency response."""
-        return self.doubles
+        """A loop in doubles with the same frequency response.
 
-    def lyapunov(self, Q: Any) -> Any:
-        return observability_gramian(self.schur, Q)
+        From extended precision, it has states of unit observability Gramian, and continuous time.
+        """
+        if not self._extended:
+            return self.doubles
+        (A, B, C, D), eye, bits = self.loop.matrices, np.eye(len(self.units)), self._arithmetic.bits
+        P, extra = self.lyapunov(C.T @ C), self.lyapunov(eye)
+        cost, price = (float((B * (each @ B)).sum()) for each in (P, extra))
+        R = cholesky(P + (1e-6 * cost / price if cost > 0 else 1.0) * extra, bits)
+        if self.loop.discrete:
+            inverse = solved(A + eye, eye, bits)
+            A, B, C, D = (A - eye) @ inverse, 2 * inverse @ B, C @ inverse, D - C @ inverse @ B
+        T = solved(R, eye, 2 * bits)
+        return rounded_loop(Loop(R @ A @ T, R @ B, C @ T, D, False))
 
     def bounded_real(self, margin: Array, level: float) -> Any:
         """Newton's method rises to the solution from zero."""
-        return _newton(self.doubles, margin, level, np.zeros((len(margin),) * 2))
+        if self._extended:
+            bits, nw = self._arithmetic.bits, self.loop.B.shape[1]
+            return doubling.riccati(self.loop, bits, np.diag(margin), nw, level)
+        P = _least_residual(self.doubles, margin, level, np.zeros((len(margin),) * 2))
+        return _least_residual(self.loop, margin, level, Dyadic.exact(P)) if self.exact else P
 
 
-class Refined(Doubles):
-    """The same, with exact residuals: P gains digits for as long as doubles get one right."""
-
-    @cached_property
-    def margins(self) -> list[Array]:
-        return super().margins[:1]
-
-    def lyapunov(self, Q: Any) -> Any:
-        P, residual = 0 * self.loop.A, rounded(Q)
-        enough = 1e-20 * np.abs(residual).max()
-        for _ in range(8):
-            P = P + symmetrised(self.schur.observability(residual))
-            before, residual = residual, rounded(change(self.loop.A, P, self.loop.discrete) + Q)
-            if not enough < np.abs(residual).max() < np.abs(before).max() / 2:
-                break
-        return P
-
-    def bounded_real(self, margin: Array, level: float) -> Any:
-        start = 0 * self.loop.A + super().bounded_real(margin, level)
-        return _newton(self.loop, margin, level, start)
-
-
-class Extended(Doubles):
-    """Doubling in extended precision, which no conditioning defeats."""
-
-    def __init__(self, loop: Loop, units: Array, bits: int) -> None:
-        self.loop, self.units, self.doubles, self.bits = loop, units, rounded_loop(loop), bits
-        self._equation = doubling.Lyapunov(loop.A, loop.discrete, bits)
-        self.margins = [np.ones(len(units))]
-
-    @cached_property
-    def well_conditioned(self) -> Loop:
-        """In states of unit observability Gramian, and in continuous time."""
-        (A, B, C, D), eye = self.loop.matrices, np.eye(len(self.units))
-        P, extra = self.lyapunov(C.T @ C), self.lyapunov(eye)
-        cost, price = (float((B * (each @ B)).sum()) for each in (P, extra))
-        R = cholesky(P + (1e-6 * cost / price if cost > 0 else 1.0) * extra, self.bits)
-        if self.loop.discrete:
-            inverse = solved(A + eye, eye, self.bits)
-            A, B, C, D = (A - eye) @ inverse, 2 * inverse @ B, C @ inverse, D - C @ inverse @ B
-        T = solved(R, eye, 2 * self.bits)
-        return rounded_loop(Loop(R @ A @ T, R @ B, C @ T, D, False))
-
-    def lyapunov(self, Q: Any) -> Any:
-        return self._equation.observability(Q)
-
-    def bounded_real(self, margin: Array, level: float) -> Any:
-        return doubling.riccati(self.loop, self.bits, np.diag(margin), self.loop.B.shape[1], level)
-
-
-def solvers(plant: Plant, K: Array) -> Iterator[Doubles]:
+def solvers(plant: Plant, K: Array) -> Iterator[LoopEquations]:
     """Those that find the loop stable and can be afforded, the cheapest first."""
     units = loop_units(loop := close_loop(plant, K))
     with suppress(np.linalg.LinAlgError):
-        yield Doubles(in_units(loop, units), units)
+        yield LoopEquations(in_units(loop, units), units)
     if plant.n_states <= MOST_DENSE_STATES:
         yield from precise_solvers(close_loop(plant, K, Dyadic.exact), units)
 
 
-def precise_solvers(exact: Loop, units: Array) -> Iterator[Doubles]:
-    exact = in_units(exact, units)
-    with suppress(np.linalg.LinAlgError):
-        yield Refined(exact, units)
-    for bits in PRECISIONS if len(units) <= MOST_STATES else ():
+def precise_solvers(exact: Loop, units: Array) -> Iterator[LoopEquations]:
+    exact, precisions = in_units(exact, units), PRECISIONS if len(units) <= MOST_STATES else ()
+    for arithmetic in (DOUBLES, *map(Extended, precisions)):
         with suppress(np.linalg.LinAlgError):
-            yield Extended(exact, units, bits)
+            yield LoopEquations(exact, units, arithmetic)
 
 
-def _newton(loop: Loop, margin: Array, level: float, P: Any) -> Any:
-    """The iterate whose residual is least beside the margin. The loop and P may be exact."""
-    (A, B, C, D), discrete = loop.matrices, loop.discrete
-    sizes, best, least, idle = np.sqrt(np.outer(margin, margin)), P, math.inf, 0
-    for _ in range(50):
-        BP = B.T @ P
-        R = level**2 * np.eye(B.shape[1]) - rounded(D.T @ D + BP @ B if discrete else D.T @ D)
-        F = np.linalg.solve(R, rounded(D.T @ C + (BP @ A if discrete else BP)))
-        if not np.isfinite(F).all():
+def _least_residual(loop: Loop, margin: Array, level: float, P: Any) -> Any:
+    """Of Newton's iterates from P, the one whose residual is least beside the margin."""
+    sizes, least, idle = np.sqrt(np.outer(margin, margin)), math.inf, 0
+    for now in islice(Riccati(loop, loop.B.shape[1], level).newton(P, np.diag(margin)), 50):
+        error = float(np.linalg.norm(rounded(now.residual) / sizes))
+        P, least, idle = (now.P, error, 0) if error < least else (P, least, idle + 1)
+        if error < 0.1 or idle > 3:
             break
-        # The worst disturbance F x is stationary, so its own rounding counts only squared.
-        worst, z, w = A + B @ F, C + D @ F, (0 * BP + F) * level
-        residual = rounded(change(worst, P, discrete) + z.T @ z - w.T @ w + np.diag(margin))
-        error = float(np.linalg.norm(residual / sizes))
-        best, least, idle = (P, error, 0) if error < least else (best, least, idle + 1)
-        if error < 0.1 or idle > 3 or not (schur := Schur(rounded(worst), discrete)).stable:
-            break
-        P = P + symmetrised(schur.observability(residual))
-    return best
+    return P

@@ -4,7 +4,10 @@ A matrix keeps `bits` binary digits of its largest entry, so it should be balanc
 """
 
 import math
+import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,30 @@ PRECISIONS = (256, 768)
 MOST_STATES = 160
 # As many doubles as hold the higher precision.
 MOST_TERMS = 15
+
+_deadline = ContextVar("deadline", default=math.inf)
+
+
+@contextmanager
+def extended_precision_until(deadline: float) -> Iterator[None]:
+    """Past this time of `time.monotonic`, each operation raises LinAlgError.
+
+    Every caller already goes on without a result that it could not get in more digits.
+    """
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def out_of_time() -> bool:
+    return time.monotonic() > _deadline.get()
+
+
+def _require_time() -> None:
+    if out_of_time():
+        raise np.linalg.LinAlgError("The time limit ran out.")
 
 
 def rounded(matrix: Any) -> Array:
@@ -36,6 +63,7 @@ def magnitude(matrix: Dyadic) -> float:
 
 
 def truncated(matrix: Dyadic, bits: int) -> Dyadic:
+    _require_time()
     excess = max(bit_length(matrix.integers) - bits, 0)
     return Dyadic(matrix.integers >> excess, matrix.exponent + excess)
 
@@ -55,6 +83,7 @@ def solved(A: Any, B: Any, bits: int) -> Dyadic:
     A, B = _widened(Dyadic.exact(A), bits), _widened(Dyadic.exact(B), bits)
     both, n = np.hstack([A.integers, B.integers]), len(A)
     for k in range(n):
+        _require_time()
         pivot = k + int(np.abs(both[k:, k]).argmax())
         both[[k, pivot]] = both[[pivot, k]]
         if not both[k, k]:

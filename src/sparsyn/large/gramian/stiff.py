@@ -1,7 +1,7 @@
 """The search on a stiff network, whose certificate keeps the graph's sparsity.
 
 Kleinman's iteration is applied to the certified P and not to the Gramian, so it lowers the bound
-itself. The gain that is best for the true norm can be one that no sparse P does justice to.
+itself. For the gain with the least true norm, every sparse P may prove only a much higher bound.
 """
 
 from collections.abc import Generator, Iterator
@@ -50,7 +50,7 @@ class StiffSearch:
     def certified(
         self, K: Matrix, slack: float = _SLACK, eased: Problem | None = None
     ) -> Certified | None:
-        """A certificate for the H2 norm serves for stability too."""
+        """For the `eased` problem, if one is given. A certificate for H2 proves stability too."""
         if self._run.expired:
             return None
         problem = eased or self._problem
@@ -63,7 +63,10 @@ class StiffSearch:
         return None if P is None else Certified(K, loop, P, h2_bound(loop, P), span)
 
     def stabilized(self) -> Certified | None:
-        """For a plant that is nearly stable: a gain that drains the open loop's certificate."""
+        """For a plant that is nearly stable, whose open loop has an energy x'Px that barely falls.
+
+        The gain is about ``-B'P``, which makes that energy fall faster, as a damper does.
+        """
         problem, run = self._problem, self._run
         plant, zero = problem.first, sparse.csr_array(problem.structure.shape)
         for share in _DISCOUNTS:
@@ -104,7 +107,7 @@ class StiffSearch:
                 return
 
     def _amplified(self, now: Certified, enough: float) -> Generator[Certified, None, Certified]:
-        """Kleinman's step only creeps toward the high gains of H-infinity, so these are tried."""
+        """Multiples of the gain. H-infinity needs high ones, which Kleinman's step nears slowly."""
         most = _MOST_AMPLIFICATION
         while now.bound >= enough and most > 2:
             # What a high gain can remove of the squared norm falls as the square of the gain.
@@ -127,7 +130,10 @@ def floor(problem: Problem, found: Certified) -> float:
 
 
 def _static_floor(plant: Plant) -> float:
-    """The least z that inputs can leave of a constant w, which the power method makes worst."""
+    """A lower bound on the H-infinity norm: the steady gain from w to z under the best steady u.
+
+    The power method finds the worst direction of w.
+    """
     n, m = plant.B.shape
     rest = sparse.hstack([plant.A - plant.discrete * sparse.eye_array(n), plant.B])
     output = sparse.hstack([plant.Cz, plant.Dzu])

@@ -13,7 +13,7 @@ from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.engine.proposal import Run
 from sparsyn.large.gramian.gain_step import gain_step, limited
 from sparsyn.model.matrices import Matrix
-from sparsyn.model.problem import Problem
+from sparsyn.model.problem import Problem, relative_to
 
 _MOST_STEPS, _PATIENCE = 60, 7
 _MOST_FAILURES_IN_A_ROW = 5
@@ -39,12 +39,7 @@ class GainWithGramians:
 
 def discounted(problem: Problem, discount: float) -> Problem:
     """The plant whose poles are further in by `discount`."""
-    plant = problem.first
-    if plant.discrete:
-        plant = plant.replace(A=plant.A / (1 + discount), B=plant.B / (1 + discount))
-    else:
-        plant = plant.replace(A=plant.A - discount * sparse.eye_array(plant.n_states))
-    return replace(problem, plant=plant)
+    return replace(problem, plant=relative_to(problem.first, problem.first.discrete + discount))
 
 
 def regulator(problem: Problem) -> Problem:
@@ -62,7 +57,10 @@ def growth_rate(problem: Problem) -> float:
 
 
 def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
-    """A discount makes the zero gain stable. Each step on the gain lets some of it go."""
+    """Shift the poles inward, by a discount, until the zero gain is stable.
+
+    Each step on the gain damps the shifted plant more, so the shift can be reduced, down to none.
+    """
     zero = sparse.csr_array(problem.structure.shape)
     discount = 1.1 * max(growth_rate(problem), 0.0) + 1e-2
     now, boldness, failures = evaluated(discounted(problem, discount), zero, reach), 1.0, 0
@@ -77,7 +75,7 @@ def stabilized(problem: Problem, reach: Reach, run: Run) -> Matrix | None:
         run.report(f"seeking a stabilizing gain: the poles need a discount of {discount:.3g}")
         step = gain_step(discounted(problem, discount), now.loop, now.P, now.X)
         K = limited(problem, now.K + step / 2**failures)
-        # No mode is much slower than the state that stays longest.
+        # The largest variance in X is about 1 / (2 r), for the slowest decay rate r.
         lower = max(discount - boldness / (2 * now.X.diagonal().max()), 0.0)
         if (following := evaluated(discounted(problem, lower), K, reach, now)) is None:
             boldness, failures = boldness / 3, failures + 1

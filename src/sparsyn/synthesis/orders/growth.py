@@ -16,7 +16,7 @@ from scipy.optimize import nnls
 
 from sparsyn.analysis.balancing import balanced
 from sparsyn.analysis.loop import Loop, close_loop
-from sparsyn.analysis.response import boundary_points, continuous_poles
+from sparsyn.analysis.response import boundary_points, continuous_poles, resonances
 from sparsyn.analysis.schur import Schur
 from sparsyn.model.forms.template import Template
 from sparsyn.model.matrices import Array
@@ -195,9 +195,5 @@ def _frequencies(schur: Schur) -> tuple[Array, Array]:
     high = 4 * np.abs(poles).max()
     low = max(np.abs(poles).min() / 4, high / 10**_MOST_DECADES)
     grid = np.geomspace(low, high, int(_PER_DECADE * math.log10(high / low)))
-    ringing = poles[poles.imag > -3 * poles.real]
-    ringing = ringing[np.argsort(-ringing.real / ringing.imag)[:_MOST_RESONANCES]]
-    flanks = [ringing.imag + side * ringing.real for side in (0, -1, 1)]
-    return grid, np.unique(
-        np.concatenate([[low / 30, low / 5, 5 * high, 30 * high], grid, *flanks])
-    )
+    sharp = resonances(poles, _MOST_RESONANCES, (0, -1, 1), least_ratio=3)
+    return grid, np.unique(np.concatenate([[low / 30, low / 5, 5 * high, 30 * high], grid, sharp]))

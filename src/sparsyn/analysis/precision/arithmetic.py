@@ -1,23 +1,22 @@
 """The same few operations in doubles and in extended precision, so that a search is written once.
 
-Each raises LinAlgError where it fails.
+Each takes matrices of doubles or exact ones, and raises LinAlgError where it fails.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sparsyn.analysis.balancing import balancing_units
-from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.precision import doubling
 from sparsyn.analysis.precision.algebra import cholesky, rounded, solved, truncated
-from sparsyn.analysis.riccati import Riccati
 from sparsyn.analysis.schur import Schur
 from sparsyn.check.dyadic import Dyadic
 
 
+@dataclass(frozen=True)
 class Doubles:
     bits = 53
     newton_steps = 3
@@ -37,23 +36,23 @@ class Doubles:
         return np.block(rows)
 
     def solve(self, A: Any, B: Any) -> Any:
-        return np.linalg.solve(A, B)
+        return np.linalg.solve(rounded(A), rounded(B))
 
     def cholesky(self, P: Any) -> Any:
         return np.linalg.cholesky(P).T
 
     def lyapunov(self, A: Any, discrete: bool) -> Callable[[Any], Any]:
         """The map from Q to the P with ``A'P + P A + Q = 0``, or ``A'P A - P + Q = 0``."""
-        units = balancing_units(np.asarray_chkfinite(A) - discrete * np.eye(len(A)))
+        if not np.isfinite(A := rounded(A)).all():
+            raise np.linalg.LinAlgError("The matrix is not finite.")
+        units = balancing_units(A - discrete * np.eye(len(A)))
         if not (schur := Schur(A * units / units[:, None], discrete)).stable:
             raise np.linalg.LinAlgError("The matrix is not stable.")
         both = np.outer(units, units)
-        return lambda Q: schur.observability(Q * both) / both
+        return lambda Q: schur.observability(rounded(Q) * both) / both
 
-    def riccati(self, system: Loop, opposed: int = 0, level: float = 0.0) -> Any:
-        if (solution := Riccati(system, opposed, level).solve()) is None:
-            raise np.linalg.LinAlgError("The Riccati equation has no stabilizing solution.")
-        return solution.P
+
+DOUBLES = Doubles()
 
 
 @dataclass(frozen=True)
@@ -72,19 +71,10 @@ class Extended(Doubles):
         return self.cut(Dyadic.from_blocks(rows))
 
     def solve(self, A: Any, B: Any) -> Any:
-        return solved(A, B, self.bits)
+        return solved(A, B, self.bits) if min(B.shape) else B
 
     def cholesky(self, P: Any) -> Any:
         return cholesky(P, self.bits)
 
     def lyapunov(self, A: Any, discrete: bool) -> Callable[[Any], Any]:
         return doubling.Lyapunov(self.cut(A), discrete, self.bits).observability
-
-    def riccati(self, system: Loop, opposed: int = 0, level: float = 0.0) -> Any:
-        """Doubling needs a cost on every state and input, so each is given a negligible one."""
-        (n, m), both = system.B.shape, Dyadic.from_blocks([[system.C, system.D[:, opposed:]]])
-        weight = 2.0 ** -(self.bits // 4) * np.abs(both.rounded()).max()
-        extra = weight * np.delete(np.eye(n + m), np.s_[n : n + opposed], axis=0)
-        C = Dyadic.from_blocks([[system.C], [extra[:, :n]]])
-        D = Dyadic.from_blocks([[system.D], [extra[:, n:]]])
-        return doubling.riccati(replace(system, C=C, D=D), self.bits, 0, opposed, level)
