@@ -21,7 +21,7 @@ from sparsyn.model.plant import Plant
 
 # Small, yet its square is far above rounding.
 _FREE_DIAGONAL = 1e-4
-# On lattices and real grids the least-squares factors have half the entries that the nodes' own fill
+# On lattices and real grids the least-squares factors have half the entries that the nodes' fill
 # predicts, and two pairs of them are held at once.
 _BYTES_FOR_FILL = 12
 
