@@ -37,6 +37,7 @@ def _proved(design: Design) -> Iterator[str]:
             words, name = goal._words(), f"{goal!r}: " * (not goal._has_name)
             words = words if name else words[0].upper() + words[1:]
             where = " on that goal's own plant" * (goal.plant is not None)
+            where += ", which meets that goal" * (goal.limit is not None)
             yield f"{name}{words}{',' * (',' in words)} is {side} {float(row.bound)!r}{where}."
     if (count := len(specification.plants)) > 1:
         yield (
