@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "results": {"model", "check", "analysis"},
     "synthesis": CORE,
     "goals.py": {"model"},
+    "blocks.py": {"model"},
     "examples": {"model"},
     "io": CORE,
     "parallel": CORE | {"io"},

@@ -162,7 +162,8 @@ def test_format_1_with_a_false_claim_opens_corrected():
 @pytest.mark.parametrize("kind", ["graph", "sparse", "polytope", "slack", "digits"])
 def test_the_exact_check_decides_nothing_in_doubles(monkeypatch, kind):
     design = design_of(kind)
-    monkeypatch.delattr("sparsyn.check.inequalities.Enclosure")
+    monkeypatch.delattr("sparsyn.check.inequalities.is_positive_definite")
+    monkeypatch.delattr("sparsyn.model.enclosure.Enclosure.__matmul__")
     wrong = replace(
         design.certificate, P=design.certificate.P * (1 - 2 * (kind != "digits")), P_rest=None
     )

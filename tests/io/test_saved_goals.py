@@ -132,7 +132,7 @@ def test_files_of_version_3_still_open():
         and "true dead time" in process.reason
     )
     grid = sparsyn.load(SAMPLES / "design-3-blocks.npz")
-    assert grid.certificate.poles is not None and grid.parameters["gain"][1, 1] == -0.5
+    assert grid.results[0].certificate.poles is not None and grid.parameters["gain"][1, 1] == -0.5
     assert [(case.point, case.failed) for case in grid.results[0].cases][-1] == (1, ("u1",))
 
 

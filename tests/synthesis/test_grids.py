@@ -149,3 +149,14 @@ def test_processes_and_a_dask_cluster_give_the_same_design():
         assert crew._kept, "no plant reached a worker"
     with pytest.raises(InputError, match="jobs is 0"):
         analyze(machines(1), np.eye(2), jobs=0)
+
+
+def test_an_angle_that_noise_has_moved_off_rest_is_named_and_can_be_dropped():
+    A = np.array([[0, 1, 0, 0], [-1, -0.1, 1, 0], [0, 0, 0, 1], [1, 0, -1, -0.1]])
+    noisy, slow = (
+        Plant(A + drift * np.diag([1, 0, 1, 0]), np.eye(4)[:, 1::2], Cy=np.eye(4)[1::2])
+        for drift in (1e-6, 1e-3)
+    )
+    assert "without_neutral_modes" in synthesize(noisy).reason
+    assert "at 1e-06, was taken to be at rest" in synthesize(noisy.without_neutral_modes()).reason
+    assert slow.without_neutral_modes() is slow

@@ -40,7 +40,7 @@ def finished(search: Multistart, descent: LocalSearch) -> list[Reached]:
     return [
         *(Reached(point.x) for point in better),
         Reached(best.x, note),
-        *(Reached(x, FALLBACK) for x in _fallbacks(descent, best)),
+        *(Reached(x, FALLBACK) for x in _fallbacks(search, descent, best)),
     ]
 
 
@@ -97,7 +97,7 @@ def _runaway(search: Multistart, held: Point, relaxed: Point) -> str:
     return " ".join(notes)
 
 
-def _fallbacks(descent: LocalSearch, best: Point) -> list[Array]:
+def _fallbacks(search: Multistart, descent: LocalSearch, best: Point) -> list[Array]:
     """Earlier iterates, each much smaller or much better damped than the one before."""
     size_of = descent.cost.space.size
     chosen, size, margin = [], size_of(best.x), best.margin
@@ -105,4 +105,9 @@ def _fallbacks(descent: LocalSearch, best: Point) -> list[Array]:
         if each.norm > best.norm and (size_of(each.x) < size / 4 or each.margin > 4 * margin):
             chosen.append(each.x)
             size, margin = min(size, size_of(each.x)), max(margin, each.margin)
+    # Under a smaller gain, a polytope's vertices differ less, and its bound lies nearer to them.
+    if search.tuning.limited and any(case.problem.uncertain for case in search.tuning.cases):
+        smallest = min([best.x, *chosen], key=size_of)
+        points = (descent.cost.confirmed(share * smallest) for share in (0.5, 0.25))
+        chosen += [each.x for each in points if each is not None and not search.breaks_limits(each)]
     return chosen

@@ -122,7 +122,7 @@ def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> Fixed
 
 def with_advice_at_rest(kind: str, plant: Plant, pole: complex) -> str:
     """Hardware is no cure for a weight's integrator, a common angle or a conserved total."""
-    at_rest = abs(pole - plant.discrete) <= 1e-7 * abs(plant.A).max()
+    at_rest = abs(pole - plant.discrete) <= 1e-5 * abs(plant.A).max()
     if not at_rest or plant.n_states > MOST_DENSE_STATES or neutral_states(plant) is None:
         return kind
     fact, _, remedy = kind.partition(". ")

@@ -5,6 +5,7 @@ others' angles to one generator's. If no input reaches the mode, the same is don
 plant, which holds the conserved total at zero and so makes one state follow from the others.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,8 @@ from sparsyn.model.names import Names, listed_states
 
 # A sum is zero if it is this small beside its terms. A slow pole that is no cancellation stays.
 _CANCELLED = 1e-10
+# A pole counts as at rest if its rate is below this, and below this share of the next pole's.
+_DRIFT, _DRIFT_SHARE = 1e-5, 1e-4
 
 
 def without_neutral_modes(plant: Any) -> tuple[dict[str, Any], str] | None:
@@ -28,18 +31,19 @@ def without_neutral_modes(plant: Any) -> tuple[dict[str, Any], str] | None:
     require_memory(
         80.0 * n * n, f"Finding the neutral modes of {n:,} states", "Remove them by hand."
     )
+    if (found := _neutral_modes(plant)) is None:
+        return None
+    (kept, gone, V), unseen, pole = found
     A, B, Bw, Cz, Cy = (plant._enclosed(name).densified() for name in ("A", "B", "Bw", "Cz", "Cy"))
-    rest = Enclosure.exact(plant.discrete * np.eye(n))
+    rest = Enclosure.exact(pole * np.eye(n))
     flow = A.plus(-rest)
-    if found := _null_space(flow, Cy):
-        kept, gone, V = found
+    if unseen:
         _require_unseen(plant, "Cz", Cz, V, "no measurement sees, but z does", "weigh differences")
         entering = [M[kept] - V[kept] @ M[gone] for M in (flow[:, kept], B, Bw)]
         changes = dict(zip(("A", "B", "Bw"), entering, strict=True))
         changes |= {"Cz": Cz[:, kept], "Cy": Cy[:, kept]}
         kind = "no measurement sees"
-    elif found := _null_space(flow.T, B.T):
-        kept, gone, V = found
+    else:
         _require_unseen(
             plant, "Bw", Bw.T, V, "no input reaches, but w does", "have w keep the total"
         )
@@ -47,8 +51,6 @@ def without_neutral_modes(plant: Any) -> tuple[dict[str, Any], str] | None:
         changes = dict(zip(("A", "Cz", "Cy"), leaving, strict=True))
         changes |= {"B": B[kept], "Bw": Bw[kept]}
         kind = "no input reaches"
-    else:
-        return None
     if not len(kept):
         raise InputError("every mode of the plant is neutral; expected some that a gain can move.")
     changes["A"] = changes["A"].plus(rest[kept][:, kept])
@@ -56,15 +58,37 @@ def without_neutral_modes(plant: Any) -> tuple[dict[str, Any], str] | None:
     return _with_defaults(plant, changes, kept), (
         f"The claim is about the plant without {len(gone)} mode{'s' * (len(gone) > 1)} at rest, in "
         f"{listed_states(names, _home(V.value))}, that {kind}."
+        + f" Its pole, at {pole:.9g}, was taken to be at rest."
+        * (pole != plant.discrete)
     )
 
 
 def neutral_states(plant: Any) -> Array | None:
     """Those that take part in a neutral mode, if there is one."""
+    found = _neutral_modes(plant)
+    return None if found is None else _home(found[0][2].value)
+
+
+def _neutral_modes(plant: Any) -> tuple[tuple[Array, Array, Enclosure], bool, float] | None:
+    """Their `_null_space`, whether they are unseen rather than unreached, and their pole."""
     A, B, Cy = (plant._enclosed(name).densified() for name in ("A", "B", "Cy"))
-    flow = A.plus(Enclosure.exact(-1.0 * plant.discrete * np.eye(plant.n_states)))
-    found = _null_space(flow, Cy) or _null_space(flow.T, B.T)
-    return None if found is None else _home(found[2].value)
+    for pole in _poles_at_rest(A.value, float(plant.dt)):
+        flow = A.plus(Enclosure.exact(-pole * np.eye(plant.n_states)))
+        for unseen, sides in ((True, (flow, Cy)), (False, (flow.T, B.T))):
+            if found := _null_space(*sides):
+                return found, unseen, pole
+    return None
+
+
+def _poles_at_rest(A: Array, dt: float) -> Iterator[float]:
+    """Rest itself; then a pole that the noise of a numerical linearisation has moved off it."""
+    yield (rest := float(bool(dt)))
+    poles = linalg.eigvals(A)
+    rates = abs(poles - rest) / (dt or 1.0)
+    slowest, others = poles[rates.argmin()], rates[rates > _DRIFT]
+    if slowest != rest and not slowest.imag and len(others):
+        if rates.min() <= min(_DRIFT, _DRIFT_SHARE * others.min()):
+            yield float(slowest.real)
 
 
 def _home(V: Array) -> Array:
