@@ -88,7 +88,11 @@ def _poles_at_rest(A: Array, dt: float) -> Iterator[float]:
     slowest, others = poles[rates.argmin()], rates[rates > _DRIFT]
     if slowest != rest and not slowest.imag and len(others):
         if rates.min() <= min(_DRIFT, _DRIFT_SHARE * others.min()):
-            yield float(slowest.real)
+            # If an entry of the diagonal is that pole, only the entry itself cancels it exactly.
+            entry = A.diagonal()[abs(A.diagonal() - slowest).argmin()]
+            yield float(
+                entry if abs(entry - slowest) <= 1e-6 * abs(slowest - rest) else slowest.real
+            )
 
 
 def _home(V: Array) -> Array:
