@@ -244,6 +244,6 @@ class Multistart:
         tolerance = max(tolerance, budget.least_gain)
         while (spent := budget.spent) < end and not self.done(descent):
             descent.advance(min(SETTINGS.burst, end - spent), tolerance, self._enough)
-            budget.run.report(f"descent: lowering the norm, {budget.spent} gains tried")
+            budget.run.report(f"descent: improving the objective, {budget.spent} gains tried")
             if descent.converged or budget.spent == spent:
                 break

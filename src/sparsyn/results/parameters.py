@@ -62,7 +62,7 @@ class Parameters(Mapping[str, Any]):
         value, side = (
             each[place] if np.ndim(each) else each for each in (self[name], self.at_bounds[name])
         )
-        return f"{value:.6g}" + {-1: " (low)", 0: "", 1: " (high)"}[int(side)]
+        return f"{value + 0.0:.6g}" + {-1: " (low)", 0: "", 1: " (high)"}[int(side)]
 
     def _resting(self) -> str:
         """A sentence on those that rest on a bound, if any do."""

@@ -81,10 +81,16 @@ class Copied(Form):
         return None if same else "it is not the controller that its parameters give"
 
     def _start(self, problem: Problem, given: Any) -> Realization:
+        names = [each.name for each in self._named if each.tuned]
         if not isinstance(given, Mapping):
-            return super()._start(problem, given)
+            if (controller := super()._start(problem, given))._values is None:
+                raise InputError(
+                    "start is of another form: it holds no parameters; expected a design with "
+                    f"these blocks, or a mapping with the keys {', '.join(names)}."
+                )
+            return controller
         copies = Copies(self, problem)
-        require_names(given, [each.name for each in self._named if each.tuned])
+        require_names(given, names)
         table = copies.bounds[0].copy()
         for row, each in enumerate(self._named):
             if each.tuned:
