@@ -9,6 +9,8 @@ NAMES = (
     "midsize",
     "dynamic",
     "grids",
+    "stabilizers",
+    "simulator",
     "chains",
     "links",
     "goals",
