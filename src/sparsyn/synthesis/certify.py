@@ -33,6 +33,7 @@ from sparsyn.synthesis.gramians import NetworkSearch
 _MOST_WORK_FOR_FULL = 4e6
 _MOST_UNKNOWNS_FOR_VARYING = 3000
 _MOST_APPROXIMANTS = 6
+_STEPS, _OPERATIONS_A_SECOND = 10, 3e10
 
 
 def certificates(
@@ -120,6 +121,9 @@ def _common_to_side(
 ) -> Iterator[list[Array]]:
     """One Lyapunov matrix for every corner of a polytope, on one side of a damping region."""
     eye = np.eye(measured.problem.first.n_states)
+    # No step of the solver can be cut short, so it is not begun unless many would fit.
+    if _STEPS * (2 * len(eye) ** 2) ** 3 / _OPERATIONS_A_SECOND > run.remaining:
+        return
     loops = (close_loop(plant, measured.K).A for plant in measured.problem.corners)
     plants = [Plant(turned(A, eye, start, end, np.block), np.zeros(2 * len(eye))) for A in loops]
     side = Measurement(pose(Polytope(plants)), np.zeros((1, 2 * len(eye))))

@@ -14,6 +14,7 @@ from sparsyn.check.dyadic import Dyadic
 from sparsyn.model.conversions.neutral import neutral_states
 from sparsyn.model.errors import either
 from sparsyn.model.matrices import dense, is_zero, largest_entry
+from sparsyn.model.measures import MEASURES
 from sparsyn.model.names import Names, listed_states
 from sparsyn.model.specification import Specification
 from sparsyn.results.goal_results import CaseResult, severity
@@ -22,6 +23,15 @@ from sparsyn.synthesis.review import Review
 
 # Beyond it, looking for a neutral mode would take longer than many a design.
 _MOST_STATES_FOR_DRIFT = 300
+
+_FOR_DAMPING = {
+    "The norm was still falling": "The damping was still rising",
+    "a lower norm": "more damping",
+    "lower the norm": "raise the damping",
+    "its norm could not be lowered": "its damping could not be raised",
+    "Weight every state or set decay": "Set decay",
+    "weight the inputs, require": "require",
+}
 
 
 def finding(review: Review) -> str:
@@ -32,10 +42,36 @@ def finding(review: Review) -> str:
             "gain" if specification.elementary and not review.controller.n_states else "controller"
         )
         failure = f"The {subject} failed the check: {shortfall(review)}."
-        return " ".join([failure, *_limiting_mode(review), *qualifications(review)])
+        said = [failure, *_limiting_mode(review), *_vertices_alone(review), *qualifications(review)]
+        return " ".join(said)
     unmeasured = dict.fromkeys(measured.caveat for measured in _loops(review))
     said = [_proved(review), *unmeasured, *_limiting_mode(review), *qualifications(review)]
     return " ".join(filter(None, said))
+
+
+def _vertices_alone(review: Review) -> list[str]:
+    """Where nothing fails but the certificates that must cover a polytope."""
+    for case, result, measured in zip(review.cases, review.results, review.measured, strict=True):
+        problem, value = case.problem, result.achieved
+        within = problem.gamma is None or (
+            value is not None and problem.measure.within(value, problem.gamma)
+        )
+        if not (result.met or (problem.uncertain and within and not measured.fault)):
+            return []
+    return [
+        "As measured, each vertex passes on its own. If they are operating points, and the plants "
+        "between them do not matter, give them as a list in place of the Polytope."
+    ] * bool(review.cases)
+
+
+def fitted_note(specification: Specification, note: str) -> str:
+    """A search's remarks speak of a norm, which is no word for damping."""
+    if specification.goals and not any(
+        MEASURES[goal.measure].is_norm for goal in specification.goals
+    ):
+        for norm, damping in _FOR_DAMPING.items():
+            note = note.replace(norm, damping)
+    return note
 
 
 def _limiting_mode(review: Review) -> list[str]:

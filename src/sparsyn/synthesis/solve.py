@@ -18,7 +18,7 @@ from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.synthesis.attempt import CUT_SHORT, Attempt
 from sparsyn.synthesis.auto import attempt_with, choose
-from sparsyn.synthesis.reasons import advice, finding, qualifications
+from sparsyn.synthesis.reasons import advice, finding, fitted_note, qualifications
 from sparsyn.synthesis.review import Review
 
 # Up to this size, looking for a fixed mode takes too little to overrun a time limit.
@@ -59,6 +59,7 @@ def _solved(specification: Specification, method: Method | None, run: Run) -> De
         if not specification.one_gain and (proof := impossibility(specification, fixed_mode)):
             return impossible_design(specification, proof, "descent")
         result = _searched(specification, method, run)
+        result = replace(result, note=fitted_note(specification, result.note))
         if result.passed and result.review is not None:
             return design_of(
                 result.review, result.method, result.note, specification.template().note
