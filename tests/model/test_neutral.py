@@ -44,6 +44,13 @@ def test_one_that_only_typed_decimals_make_stable_is_in_the_reason():
     assert "rounding" not in analyze(plant.without_neutral_modes(), -EYE).reason
 
 
+def test_a_drifting_pole_is_named_if_it_goes_and_is_no_rounding_if_it_stays():
+    reduced = Plant(1e-7 * EYE - RING, [1, -1, 0]).without_neutral_modes()
+    assert reduced.n_states == 2 and "was taken to be at rest" in reduced._caveats[0]
+    design = analyze(Plant(np.diag([-1e-6, -1]), [1, 1], Cy=[0, 1]), 0)
+    assert design.solved and "rounding" not in design.reason
+
+
 def test_a_platoon_loses_its_common_position_and_speed():
     gaps = np.kron(np.eye(2), np.diff(EYE, axis=0))
     plant = Plant(np.block([[ZERO, EYE], [ZERO, ZERO]]), np.vstack([ZERO, EYE]), Cy=gaps)
@@ -83,8 +90,8 @@ def test_differences_in_z_are_kept():
 @pytest.mark.parametrize(
     "plant",
     [
-        Plant(np.diag([1e-12, -1]), [0, 1], Cy=[0, 1]),
-        Plant(1e-7 * EYE - RING, [1, -1, 0]),
+        Plant(np.diag([2e-5, -1]), [0, 1], Cy=[0, 1]),
+        Plant(1e-3 * (1e-3 * EYE - RING / 10), [1, -1, 0]),
         Plant([[0, 1], [0, 0]], [0, 1], Cy=[1e-12, 1]),
     ],
 )

@@ -147,7 +147,7 @@ def _drift_caveats(review: Review) -> list[str]:
         "or position, or a conserved total, design on plant.without_neutral_modes()."
         for plant in (getattr(point, "vertices", [point])[0] for point in points)
         if plant.n_states <= _MOST_STATES_FOR_DRIFT
-        and (states := neutral_states(plant)) is not None
+        and (states := neutral_states(plant, drifting=False)) is not None
     ]
 
 

@@ -63,10 +63,14 @@ def without_neutral_modes(plant: Any) -> tuple[dict[str, Any], str] | None:
     )
 
 
-def neutral_states(plant: Any) -> Array | None:
-    """Those that take part in a neutral mode, if there is one."""
+def neutral_states(plant: Any, drifting: bool = True) -> Array | None:
+    """Those that take part in a neutral mode, if there is one. A `drifting` one is only slow."""
     found = _neutral_modes(plant)
-    return None if found is None else _home(found[0][2].value)
+    return (
+        None
+        if found is None or not (drifting or found[2] == plant.discrete)
+        else _home(found[0][2].value)
+    )
 
 
 def _neutral_modes(plant: Any) -> tuple[tuple[Array, Array, Enclosure], bool, float] | None:
