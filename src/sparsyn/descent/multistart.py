@@ -8,6 +8,7 @@ from itertools import cycle
 import numpy as np
 
 from sparsyn.analysis.game import Game
+from sparsyn.analysis.precision.algebra import out_of_time
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.cost import Point
 from sparsyn.descent.local_search import LocalSearch
@@ -53,7 +54,7 @@ class Multistart:
     def stable_gain(self) -> Array | None:
         """Any gain within the limit, or None once the search for one is given up."""
         budget = self.budget
-        for tried, x in enumerate(self._stabilizing_starts()):
+        for tried, x in enumerate(() if out_of_time() else self._stabilizing_starts()):
             budget.run.report(f"descent: stabilizing from start {tried + 1}")
             first_gap = SETTINGS.first_gap if tried < 2 + len(self.warm) else self._random_gap()
             if (found := self.stabilizer.stabilized(x, first_gap)) is not None:
@@ -70,7 +71,7 @@ class Multistart:
         yield from self.guesses[:4]
         if not isinstance(self.space, ChartSpace):
             starts = [np.zeros(self.space.dimension), *self._regulator(self.stabilizer.plants[0])]
-            yield from sorted(starts, key=self.stabilizer.excess)
+            yield from sorted(starts, key=self.stabilizer.excess) if starts[1:] else starts
         while True:
             yield self.space.drawn(self._random)
 

@@ -171,9 +171,9 @@ def _balance(problem: Problem, pull_on_states: float, deadline: float) -> Scalin
 
 def _minimise(logs: Array, factors: Array, signs: Array, pull: Array, deadline: float) -> Array:
     """Newton's method, from the least-squares fit of the logs. Each log has three `factors`."""
-    count, entry = len(pull), np.tile(np.arange(logs.size), 3)
-    effects = sparse.csr_array((signs.ravel(), (entry, factors.ravel())), (logs.size, count))
-    transposed, full = effects.T.tocsr(), count < 150 or count**2 < 50 * logs.size
+    count, ends = len(pull), 3 * np.arange(logs.size + 1)
+    effects = sparse.csr_array((signs.T.ravel(), factors.T.ravel(), ends), (logs.size, count))
+    transposed, full = effects.T, count < 150 or count**2 < 50 * logs.size
     if full:
         places, products = (factors[:, None] * count + factors).ravel(), signs[:, None] * signs
 
@@ -196,6 +196,8 @@ def _minimise(logs: Array, factors: Array, signs: Array, pull: Array, deadline: 
 
     s = solve(np.full(logs.size, 2.0), -2 * (transposed @ logs))
     for _ in range(100):
+        if time.monotonic() > deadline:
+            break
         squares = np.exp(np.minimum(2 * (logs + effects @ s), 600))
         gradient = transposed @ (squares - 1) + pull * s
         floor = 1e-6 + 1e-10 * squares.max(initial=0.0)
@@ -204,8 +206,6 @@ def _minimise(logs: Array, factors: Array, signs: Array, pull: Array, deadline: 
             return s + step
         # Far from the minimum, Newton's step on an exponential is much too short or too long.
         s = s + _stretched(cost, s, step)
-        if time.monotonic() > deadline:
-            break
     return s
 
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sparsyn.analysis.modes.fixed import fixed_mode
+from sparsyn.analysis.precision.algebra import out_of_time
 from sparsyn.analysis.precision.coordinates import Coordinates, better_coordinates
 from sparsyn.check.certificate import Certificate
 from sparsyn.engine.proposal import Candidate, Method, Proposal, Run
@@ -82,6 +83,9 @@ def _tried(
     proposal = refined(partial(search, method), partial(realized, aim), aim, searching)
     nearest, fault = None, ""
     for candidate in proposal.candidates:
+        # A dense certificate costs several Schur forms, so none is begun long after the limit.
+        if out_of_time() and candidate.certificate is None and not specification.problem.large:
+            break
         if not np.isfinite(stored(candidate.K)).all():
             fault = "The gain failed the check: it is not finite. "
             continue
