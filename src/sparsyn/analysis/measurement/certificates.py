@@ -19,7 +19,13 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.gains import has_no_response, true_gain
 from sparsyn.analysis.measurement.storage import LoopEquations, precise_solvers, solvers
 from sparsyn.analysis.norms import highest_peak, hinf_norm
-from sparsyn.analysis.precision.algebra import MOST_TERMS, expansions, rounded, symmetrised
+from sparsyn.analysis.precision.algebra import (
+    MOST_TERMS,
+    expansions,
+    out_of_time,
+    rounded,
+    symmetrised,
+)
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.inequalities import exceeds_h2, flaw
@@ -141,6 +147,8 @@ class _NormProver:
 
     def proving(self, norm: float, level: float, longest: int = MOST_TERMS) -> Certificate | None:
         for shape in range(len(self.solver.margins)):
+            if self.solver.exact and out_of_time():
+                break
             with suppress(*_DEFEATS):
                 expanded = _expansions(self.solver, self.storage(norm, level, shape), longest)
                 if found := _shortest(self.problem, self.K, expanded, level):

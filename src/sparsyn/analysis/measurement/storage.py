@@ -21,6 +21,7 @@ from sparsyn.analysis.precision.algebra import (
     MOST_STATES,
     PRECISIONS,
     cholesky,
+    out_of_time,
     rounded,
     rounded_loop,
     solved,
@@ -104,6 +105,8 @@ def solvers(plant: Plant, K: Array) -> Iterator[LoopEquations]:
 def precise_solvers(exact: Loop, units: Array) -> Iterator[LoopEquations]:
     exact, precisions = in_units(exact, units), PRECISIONS if len(units) <= MOST_STATES else ()
     for arithmetic in (DOUBLES, *map(Extended, precisions)):
+        if out_of_time():
+            return
         with suppress(np.linalg.LinAlgError):
             yield LoopEquations(exact, units, arithmetic)
 
