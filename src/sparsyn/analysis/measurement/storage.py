@@ -47,12 +47,18 @@ class LoopEquations:
         self.exact, self._arithmetic = isinstance(loop.A, Dyadic), arithmetic
         self._extended = isinstance(arithmetic, Extended)
         if self._extended:
-            self.lyapunov = arithmetic.lyapunov(loop.A, loop.discrete)
+            self._solve = arithmetic.lyapunov(loop.A, loop.discrete)
             return
         self.schur = Schur(self.doubles.A, loop.discrete)
-        self.lyapunov = partial(observability_gramian, self.schur, loop.A)
+        self._solve = partial(observability_gramian, self.schur, loop.A)
         if not self.schur.stable:
             raise np.linalg.LinAlgError("The loop is not stable.")
+
+    def lyapunov(self, Q: Any) -> Any:
+        """On a loop so large that each solve takes seconds, none is begun after the time limit."""
+        if len(self.units) > MOST_DENSE_STATES and out_of_time():
+            raise np.linalg.LinAlgError("The time limit ran out.")
+        return self._solve(Q)
 
     @cached_property
     def margins(self) -> list[Array]:
