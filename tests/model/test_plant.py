@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import control
@@ -229,3 +230,10 @@ def test_vertices_must_match(plants, message):
 def test_replace_resizes_a_zero_feedthrough():
     plant = Plant(A, B).replace(Cy=[[1, 0]], Bw=B)
     assert (plant.Dyw.shape, plant.Dzw.shape) == ((1, 1), (3, 1)) and plant.Dzu[2, 0] == 1
+
+
+def test_dataclasses_replace_copies_a_plant_and_never_loses_its_dead_time():
+    changed = dataclasses.replace(Plant(A, B, input_delay=2), B=[[1], [0]])
+    assert changed.B.tolist() == [[1], [0]] and changed.input_delay.tolist() == [2]
+    with pytest.raises(SparsynError, match="dead time within its G"):
+        dataclasses.replace(Plant.from_system(control.tf(1, [1, 1]), delay=2), dt=0)

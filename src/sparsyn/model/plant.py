@@ -1,7 +1,7 @@
 """The linear plant."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,6 +22,11 @@ from sparsyn.model.weights import cost_factor
 
 _FEEDTHROUGHS = {"Dzu", "Dzw", "Dyw", "Dyu"}
 _DELAYS = ("input_delay", "output_delay")
+_DEAD_TIME_WITHIN = (
+    "the plant has dead time within its G, which its matrices do not show, so they cannot be "
+    "changed; expected a changed G for from_system, or input_delay and output_delay on a plant "
+    "of matrices."
+)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -64,7 +69,7 @@ class Plant(Converted):
     """Which of Bw, Cz and Cy the user left to us."""
     _inside: Delayed | None = None
     """Dead time within the plant, of which its matrices show nothing."""
-    _lags: Array | None = None
+    _lags: Array | None = field(default=None, init=False)
     """For each state, the dead time that it stands for, or 0. See `delays.unfolded`."""
 
     def __init__(
@@ -84,7 +89,10 @@ class Plant(Converted):
         names: Any = None,
         input_delay: Any = 0,
         output_delay: Any = 0,
+        _inside: Delayed | None = None,
     ) -> None:
+        if _inside is not None:  # Only dataclasses.replace hands it on, with any matrices at all.
+            raise InputError(_DEAD_TIME_WITHIN)
         given = dict(zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw, Dyu), strict=True))
         equations = Equations.of(given, E)
         self._hold(equations.matrices, equations.errors)
@@ -209,11 +217,7 @@ class Plant(Converted):
             changes[name] = self._with_error_if_same(name, changes[name])
         plant = Plant(**(arguments | changes))
         if self._inside is not None and not self._has_equations_of(plant):
-            raise InputError(
-                "the plant has dead time within its G, which its matrices do not show, so they "
-                "cannot be changed; expected a changed G for from_system, or input_delay and "
-                "output_delay on a plant of matrices."
-            )
+            raise InputError(_DEAD_TIME_WITHIN)
         if self.names is not None and "names" not in changes:
             sizes = plant._sizes()
             plant._with(names=as_names(self.names.fitted(sizes), sizes))
