@@ -138,6 +138,7 @@ def test_processes_and_a_dask_cluster_give_the_same_design():
         "n_workers": 2,
         "threads_per_worker": 1,
         "processes": False,
+        "protocol": "tcp://",
         "dashboard_address": None,
     }
     with (

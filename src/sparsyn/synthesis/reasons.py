@@ -207,7 +207,9 @@ def shortfall(review: Review) -> str:
     unstable = any(each[2].fault for each in failed)
     failed = [each for each in failed if each[0].case.searched or not unstable]
     worst = {(x[0].case.goal, x[0].case.controller_alone, x[0].case.searched): x for x in failed}
-    return "; ".join(_of_case(review.specification, *each) for each in worst.values())
+    return "; ".join(
+        dict.fromkeys(_of_case(review.specification, *each) for each in worst.values())
+    )
 
 
 def _of_case(
@@ -222,7 +224,8 @@ def _of_case(
     name = "the controller itself" if case.controller_alone else "the loop"
     if not case.searched:
         name, unproved = "stability under the true dead time", "it could not be proved"
-    if case.goal is not None:
+    # An unstable loop fails every goal alike, and is named once.
+    if case.goal is not None and not measured.fault:
         name = repr(specification.goals[case.goal])
     name = ", ".join([*specification.described(case.variant), name])
     if result.bound is None or problem.gamma is None:
