@@ -2,13 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST ?= .venv-oldest
 
-.PHONY: demo test test-oldest lint benchmarks
+.PHONY: demo test test-all test-oldest lint benchmarks
 
 demo: .venv/.installed
 	$(BIN)/sparsyn demo
 
-test: .venv/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+# Many tests start a process, and each would otherwise compile the package where Python keeps no cache.
+test test-all: .venv/.installed-test
+	$(BIN)/python -m compileall -q src
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(if $(filter test,$@),-m "not slow")
 
 # Every dependency at its declared lower bound, which needs Python 3.11. TESTS picks some tests.
 # The matlab extra is left out, since mat-io asks for a newer NumPy and h5py than we do.

@@ -17,6 +17,7 @@ NAMES = (
     "processes",
     "speed",
     "scale",
+    "jobs",
     "batch",
     "campaign",
     "mutation",

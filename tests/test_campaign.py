@@ -22,17 +22,21 @@ from benchmarks.campaign.regulator import least_h2
 from sparsyn.goals import Sensitivity
 
 
-@pytest.mark.parametrize("seed", range(20))
+def seeds(quick, total):
+    return [*range(quick), *(pytest.param(k, marks=pytest.mark.slow) for k in range(quick, total))]
+
+
+@pytest.mark.parametrize("seed", seeds(13, 20))
 def test_the_oracle_finds_no_fault(seed):
     assert judge(seed).faults == []
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(9, 15))
 def test_the_oracle_finds_no_fault_on_random_matrices(seed):
     assert judge(seed, "random").faults == []
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(3, 8))
 def test_the_oracle_finds_no_fault_under_a_specification(seed):
     assert judge(seed, "specified").faults == []
 

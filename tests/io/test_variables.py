@@ -158,6 +158,7 @@ def test_labels_name_the_signals_and_put_the_tables_in_one_order(tmp_path):
     assert (plant.names.inputs, plant.names.measurements) == (("torque",), ("gyro",))
 
 
+@pytest.mark.slow
 @needs_data
 def test_benchmarks_of_model_reduction():
     assert read_plant(DATA / "matlab" / "building.mat", c_is="measurement").n_states == 48

@@ -149,6 +149,7 @@ def test_a_stiff_grid_is_near_its_optimum(method):
     assert design.certificate.sparse
 
 
+@pytest.mark.slow
 def test_a_stiff_grid_is_stabilized_from_a_few_buses():
     plant, structure = stiff_grid(range(0, 60, 5))
     design = synthesize(plant, structure)
@@ -162,6 +163,7 @@ def test_hinf_comes_near_its_infimum_of_one():
     assert control.norm(loop_of(plant, design.K), "inf") <= design.certificate.bound < 1.01
 
 
+@pytest.mark.slow
 def test_a_wide_gap_gets_a_second_opinion_at_any_size(monkeypatch):
     monkeypatch.setattr("sparsyn.synthesis.network._MOST_ENTRIES_FOR_SECOND_OPINION", 0)
     auto, classical = (

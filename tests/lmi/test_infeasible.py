@@ -26,7 +26,9 @@ def assert_diagonal_certificate(plant, design):
     assert np.linalg.eigvalsh(balanced + balanced.T)[-1] < 0
 
 
-@pytest.mark.parametrize("objective", ["stabilize", "h2", "hinf"])
+@pytest.mark.parametrize(
+    "objective", ["stabilize", "h2", pytest.param("hinf", marks=pytest.mark.slow)]
+)
 @solvers
 def test_block_diagonal_solves_a_steep_cascade(objective, solver):
     plant, structure = cascade(28, 3)
@@ -41,6 +43,7 @@ def test_block_diagonal_solves_a_long_cascade(stored):
     assert_diagonal_certificate(plant, synthesize(plant, structure, method="block-diagonal"))
 
 
+@pytest.mark.slow
 def test_auto_solves_a_long_cascade_by_the_clique_method():
     plant, structure = cascade(700, 1.02)
     design = synthesize(Plant(sparse.csr_array(plant.A), sparse.csr_array(plant.B)), structure)

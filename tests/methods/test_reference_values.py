@@ -35,6 +35,7 @@ def test_clique_meets_gamma(graph):
         assert design.certificate.sparse and design.certificate.bound <= 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "centralized", "diagonal"),
     [("DIS1", 289.410, 9.732), ("BDT1", 55.691, 1.0504), ("DIS3", 204.886, 1.1016)],

@@ -75,6 +75,7 @@ def test_inclusions_of_the_extended_methods(seed, objective, dt):
     assert bound(network, objective, "extended") <= bound(network, objective, "block-diagonal")
 
 
+@pytest.mark.slow
 @seeded(3)
 @given(seeds, norms, times)
 def test_on_a_complete_graph_the_methods_meet_the_centralized_optimum(seed, objective, dt):

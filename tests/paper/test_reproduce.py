@@ -38,6 +38,7 @@ def rows(capsys, *arguments):
     return {(row.get("graph") or row["model"], row["method"]): row for row in found}
 
 
+@pytest.mark.slow
 def test_table3_counts_each_outcome_beside_the_printed_one_on_two_processes(data, capsys):
     table = rows(capsys, 3, "--data", data, "--jobs", 2)
     assert len(table) == 2 * 9

@@ -61,6 +61,7 @@ def test_an_impossible_mask_shows_its_mode_and_no_law(tmp_path):
     assert "fixed mode" in page.images["Poles"] and "laws" not in page.text
 
 
+@pytest.mark.slow
 def test_a_large_sparse_design_says_what_it_leaves_out(tmp_path):
     eye = sparse.eye_array(1300)
     design = sparsyn.analyze(Plant(eye, eye), -2 * eye, Structure.from_graph(nx.path_graph(1300)))

@@ -92,6 +92,7 @@ def test_no_states_is_the_gain_of_auto():
     assert np.array_equal(design.K, synthesize(plant, objective="h2").K)
 
 
+@pytest.mark.slow
 def test_four_disks_reach_the_best_known_norm_of_order_two():
     plant = hard_plant("four_disk")
     K = proposed(plant, Dynamic(2), 0.3, objective="hinf")

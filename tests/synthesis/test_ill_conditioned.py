@@ -51,6 +51,7 @@ def test_carex_14():
     assert_tight(synthesize(hard_plant("carex14"), objective="h2"), 2.0)
 
 
+@pytest.mark.slow
 def test_carex_20():
     assert_tight(synthesize(carex20(), objective="h2"), 19851.6, 1e-5)
 

@@ -13,6 +13,7 @@ from sparsyn.descent.finish import FALLBACK, Reached, finished
 from sparsyn.descent.modest import left_alone, most_modest
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.pinned import with_reachable_limits
+from sparsyn.descent.reduced import carries_over, reduced
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace, gain_space
 from sparsyn.descent.unsampled import unsampled
@@ -80,6 +81,23 @@ class _Driver:
             yield from self._space.candidates(self._nearest, "")
 
     def _descended(
+        self, tuning: Tuning, run: Run, starts: Sequence[Array], resumed: bool
+    ) -> list[Reached]:
+        """Large plants are searched through stand-ins, each made at the gain that the last gave."""
+        space, found = self._space, list[Reached]()
+        for _ in range(SETTINGS.most_stand_ins):
+            K = space.gain(starts[0] if starts else np.zeros(space.dimension))
+            if run.expired or (stand_in := reduced(tuning, K, run.crew)) is None:
+                break
+            found = self._descended_on(stand_in, run, starts, resumed)
+            if not found or self.out_of_time:
+                return found
+            if carries_over(tuning, stand_in, space, found[0].x, run.crew):
+                return found
+            run, starts, resumed = replace(run, local=True), [found[0].x], True
+        return self._descended_on(tuning, run, starts, resumed) or found
+
+    def _descended_on(
         self, tuning: Tuning, run: Run, starts: Sequence[Array], resumed: bool
     ) -> list[Reached]:
         search = Multistart(tuning, self._space, run, starts)

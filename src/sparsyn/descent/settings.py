@@ -59,6 +59,14 @@ class Settings:
 
     most_states_for_gramians: int = 150  # Past it, poles are moved by their own derivatives.
 
+    # Stand-ins for large plants, where only poles count
+    least_states_to_reduce: int = 250  # Below this, the poles are found quickly enough.
+    kept_damping: float = 0.3  # A mode with less is kept as it is.
+    least_hankel_value: float = 1e-4  # Of the largest, or of 10 if slow modes make that larger.
+    most_share_kept: float = 0.8  # Of the states. A larger stand-in saves under half of the time.
+    most_stand_ins: int = 3  # The second is nearly always right. After these, the plant is used.
+    most_loss_by_reduction: float = 1e-2  # That is 0.002 of damping ratio.
+
     # Multistart
     burst: int = 25  # Evaluations between level-set tests, which cost several each.
     tolerance: float = 3e-5  # For the best descent. At a kink, more digits are dear.
