@@ -1,6 +1,7 @@
-"""Plants of 30 to 500 states, against an earlier commit: python -m benchmarks.midsize [JOB ...]
+"""Plants of 30 to 500 states: python -m benchmarks.midsize [JOB ...] [--against COMMIT]
 
-Each design is made by both, in turn, so that a drift in the machine's speed meets both alike.
+Against a commit, each design is made by both, in turn, so that a drift in the machine's speed meets
+both alike.
 """
 
 import argparse
@@ -90,21 +91,34 @@ def compare(name, earlier, present):
     )
 
 
+def alone(name, present):
+    seconds, bounds = zip(*(asked(present, name, k) for k in range(len(JOBS[name]()))), strict=True)
+    print(f"{name:<16}{len(bounds):>7}{sum(seconds):>9.1f}{bounds[0]:>13.6g}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"Any of {', '.join(JOBS)}.")
-    parser.add_argument("--against", default="88b397d", help="The earlier commit.")
+    parser.add_argument("--against", help="An earlier commit to compare with.")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if unknown := set(arguments.jobs) - set(JOBS):
         parser.error(f"no job is called {', '.join(sorted(unknown))}")
     if arguments.serve:
         return serve()
+    if not DATA.is_dir():
+        return print("midsize: skipped, it needs SPARSYN_DATA")
+    if arguments.against is None:
+        print(f"{'job':<16}designs  seconds  first bound")
+        with worker(ROOT / "src") as present:
+            for name in arguments.jobs or JOBS:
+                alone(name, present)
+        return None
     archive = subprocess.run(
         ["git", "archive", arguments.against, "src"], cwd=ROOT, capture_output=True
     )
-    if archive.returncode or not DATA.is_dir():
-        return print(f"midsize: skipped, it needs SPARSYN_DATA and the commit {arguments.against}")
+    if archive.returncode:
+        parser.error(f"git has no commit {arguments.against}")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")

@@ -44,9 +44,13 @@ def main(arguments=None):
     parser.add_argument("--pade", action="store_true")
     parser.add_argument("--every", type=int, default=1)
     options = parser.parse_args(arguments)
+    if not (DATA / "processes").is_dir():
+        print(f"processes: skipped, there is no {DATA / 'processes'}; set SPARSYN_DATA")
+        return
     processes = json.loads((DATA / "processes/batch.json").read_text())[:: options.every]
     for kind in ("pi", "pid"):
-        rows = [(each["name"], *designed(each, kind, options.pade)) for each in processes]
+        tuned = [each for each in processes if kind in each]
+        rows = [(each["name"], *designed(each, kind, options.pade)) for each in tuned]
         for name, ratio, seconds in rows:
             if ratio > 1.02 or seconds > 5:
                 print(f"  {kind} {name}: {ratio:.4f} times the reference, {seconds:.1f} s")
