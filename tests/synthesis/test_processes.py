@@ -177,3 +177,11 @@ def test_a_weight_in_s_is_sampled_and_a_pair_that_looks_like_one_is_flagged():
     assert "looks meant for s" in design.reason and "domain='z'" in repr(design.results)
     with pytest.raises(InputError, match="domain"):
         Sensitivity(weight=pair, domain="w")
+
+
+def test_a_peak_is_proved_where_a_pids_zeros_nearly_cancel_the_plants_poles():
+    G = control.tf(*control.pade(1, 5)) / (10 * s + 1) ** 2
+    K = 7.3968 + 0.905063 / s + 25.382 * s / (0.23 * s + 1)
+    loop = (G * K)(1j * W)
+    design = analyze(Plant.from_system(G), -K, objective=Complementary())
+    assert design.certificate.bound == pytest.approx(abs(loop / (1 + loop)).max(), rel=1e-5)

@@ -119,10 +119,12 @@ def precise_solvers(exact: Loop, units: Array) -> Iterator[LoopEquations]:
 
 def _least_residual(loop: Loop, margin: Array, level: float, P: Any) -> Any:
     """Of Newton's iterates from P, the one whose residual is least beside the margin."""
-    sizes, least, idle = np.sqrt(np.outer(margin, margin)), math.inf, 0
+    sizes, least, last, idle = np.sqrt(np.outer(margin, margin)), math.inf, math.inf, 0
     for now in islice(Riccati(loop, loop.B.shape[1], level).newton(P, np.diag(margin)), 50):
         error = float(np.linalg.norm(rounded(now.residual) / sizes))
-        P, least, idle = (now.P, error, 0) if error < least else (P, least, idle + 1)
+        # The first step can raise the residual so far that many are needed to undo that.
+        idle, last = 0 if error < least else idle + (error > last / 2), error
+        P, least = (now.P, error) if error < least else (P, least)
         if error < 0.1 or idle > 3:
             break
     return P
