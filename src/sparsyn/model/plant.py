@@ -89,7 +89,7 @@ class Plant(Converted):
         names: Any = None,
         input_delay: Any = 0,
         output_delay: Any = 0,
-        _inside: Delayed | None = None,
+        _inside: Any = None,
     ) -> None:
         if _inside is not None:  # Only dataclasses.replace hands it on, with any matrices at all.
             raise InputError(_DEAD_TIME_WITHIN)
