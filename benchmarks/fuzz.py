@@ -18,6 +18,7 @@ import tempfile
 import traceback
 import warnings
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -34,6 +35,7 @@ from sparsyn.io import read_graph, read_matrix, read_plants
 from sparsyn.io.blocks import read_blocks
 from sparsyn.io.controllers import start_in
 from sparsyn.io.goals import read_goals
+from tests.data import DATA
 from tests.io.builders import (
     AWKWARD,
     SAMPLES,
@@ -66,6 +68,7 @@ _TOKENS = [
 ]
 _WORDS = [0, 1, 2, 5, 14, 15, 17, 255, 2**16, 10**6, 2**31 - 1, 2**32 - 1]
 _JSON_VALUES = [None, 0, -1, 0.5, 1e308, "", "x", [], [[]], {}, [1], [[1]], [[[1]]], [{}], 10**7]
+_BY_MATLAB = ("idss_tclab.mat", "ss_cessna.mat")
 _OUT_OF_MEMORY = re.compile("fit in memory|MemoryError|Unable to allocate")
 
 
@@ -104,6 +107,7 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
     readers = dict.fromkeys(sorted(file.name for file in folder.iterdir()), read_plants)
     if "object.mat" in readers:
         readers["object.mat"] = partial(read_plants, c_is="measurement")
+        readers |= _saved_by_matlab(folder)
     readers |= _linearizations(folder)
     shutil.copy(SAMPLES / "blocks.toml", folder)
     (folder / "start.json").write_text(
@@ -145,6 +149,27 @@ def samples(folder: Path) -> dict[str, Callable[[Path], object]]:
     for name, text in graphs.items():
         (folder / name).write_text(text)
     return readers | dict.fromkeys(("graph.graphml", *graphs), read_graph)
+
+
+def _saved_by_matlab(folder: Path) -> dict[str, Callable[[Path], object]]:
+    """An idss object, and names as string arrays."""
+    names = [name for name in _BY_MATLAB if (DATA / "matlab" / name).exists()]
+    for name in names:
+        (folder / name).write_bytes(_inflated((DATA / "matlab" / name).read_bytes()))
+    return dict.fromkeys(names, partial(read_plants, c_is="measurement"))
+
+
+def _inflated(data: bytes) -> bytes:
+    """A MAT file without its compression, whose checksum would stop all damage."""
+    result, at = bytearray(data[:128]), 128
+    while at < len(data):
+        # The header says where the objects' properties are, and they move.
+        if at == int.from_bytes(data[116:124], "little"):
+            result[116:124] = len(result).to_bytes(8, "little")
+        end = at + 8 + int.from_bytes(data[at + 4 : at + 8], "little")
+        result += zlib.decompress(data[at + 8 : end]) if data[at] == 15 else data[at:end]
+        at = end
+    return bytes(result)
 
 
 def _linearizations(folder: Path) -> dict[str, Callable[[Path], object]]:
@@ -247,7 +272,8 @@ def main(arguments: list[str] | None = None) -> int:
     readers = {name: readers[name] for name in options.only or readers}
     # Each of these cases starts a process, which takes as long as a thousand of the others.
     weights = [
-        0.02 if name in ("hdf5.mat", "object.mat", "transfer.mat") else 1 for name in readers
+        0.02 if name in ("hdf5.mat", "object.mat", "transfer.mat", *_BY_MATLAB) else 1
+        for name in readers
     ]
     faulthandler.enable()
     signal.signal(signal.SIGALRM, _too_slow)
