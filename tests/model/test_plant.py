@@ -1,7 +1,9 @@
 import dataclasses
 import pickle
+import re
 
 import control
+import mpmath
 import numpy as np
 import pytest
 from scipy import linalg, signal, sparse
@@ -102,6 +104,21 @@ def test_a_weight_may_be_indefinite_by_its_printed_rounding(Q):
     assert np.linalg.eigvalsh(Q)[0] < -3e-4
     plant = Plant.from_weights(A, B, Q, 1)
     np.testing.assert_allclose(plant.Cz.T @ plant.Cz, Q, atol=5e-4)
+    reason = synthesize(plant, objective="h2").reason
+    said = re.search(r"Q is singular.* by less than (\S+)\.", reason)
+    assert abs(plant.Cz.T @ plant.Cz - Q).max() < float(said[1]) < 2e-3
+
+
+@pytest.mark.parametrize("Q", [np.diag([2, 0.1]), [[2, 0.3], [0.3, 0.7]], [[1e12, 0.5], [0.5, 1]]])
+def test_an_exact_root_of_a_weight_lies_within_the_errors(Q):
+    plant = Plant.from_weights(A, B, Q, 4)
+    assert not plant._caveats and "Dzu" not in plant._errors
+    with mpmath.workdps(60):
+        C = mpmath.matrix(plant.Cz[:2].tolist())
+        exact = mpmath.sqrtm(C.T**-1 * mpmath.matrix(np.array(Q).tolist()) * C**-1) * C
+        gaps = abs(np.array((exact - C).tolist(), complex))
+    errors = plant._errors["Cz"][:2]
+    assert gaps.any() and (gaps <= errors).all() and (errors <= 1e-13 * abs(plant.Cz).max(0)).all()
 
 
 @pytest.mark.parametrize("stored", [np.array, sparse.csr_array])

@@ -7,7 +7,6 @@ unstable, or less damped than a goal asks.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 from sparsyn.model.problem import Problem
 from sparsyn.model.specification import Specification
@@ -15,14 +14,16 @@ from sparsyn.model.specification import Specification
 
 @dataclass(frozen=True)
 class Impossible:
+    """A pole of every allowed loop that is unstable, or slower or less damped than is asked."""
+
     pole: complex
     reason: str
 
 
 def impossibility(
-    specification: Specification, fixed_mode: Callable[[Problem], Any]
+    specification: Specification, fixed_mode: Callable[[Problem], Impossible | None]
 ) -> Impossible | None:
-    """`fixed_mode` searches one problem, and returns the check's proof if it finds one."""
+    """`fixed_mode` searches one problem, and returns a mode only if `fixed_modes` proves it."""
     for problem, setting in _must_be_stabilized(specification):
         if (mode := fixed_mode(problem)) is not None:
             reason = ", ".join([*setting, mode.reason[0].lower() + mode.reason[1:]])

@@ -131,8 +131,9 @@ class Plant(Converted):
         n, m = (B := entering("B", B, A.shape[0])).shape
         if N is not None:
             N = feedthrough("N", N, ("A", A), ("B", B), as_sparse=True)
-        factor = cost_factor(Q, R, N, n, m)
-        return cls(A, B, Bw=Bw, Cz=factor[:, :n], Dzu=factor[:, n:], Cy=Cy, E=E, dt=dt)
+        root, caveats = cost_factor(Q, R, N, n, m)
+        plant = cls(A, B, Bw=Bw, Cz=root[:, :n], Dzu=root[:, n:], Cy=Cy, E=E, dt=dt)
+        return plant._with(_caveats=caveats)
 
     @classmethod
     def from_system(cls, system: Any, delay: Any = 0) -> "Plant":

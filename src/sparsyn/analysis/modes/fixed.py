@@ -6,7 +6,6 @@ take more than seconds it reports nothing.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from fractions import Fraction
 from weakref import WeakKeyDictionary
 
@@ -33,6 +32,7 @@ from sparsyn.check.fixed_modes import (
     safe_limit,
     split_by_loops,
 )
+from sparsyn.check.impossibility import Impossible
 from sparsyn.check.polynomials import characteristic
 from sparsyn.model.conversions.neutral import neutral_states
 from sparsyn.model.enclosure import EPSILON, Enclosure
@@ -58,26 +58,18 @@ _FIXED = (
 )
 
 
-@dataclass(frozen=True)
-class FixedMode:
-    """A pole of every allowed closed loop that is unstable, or slower than `decay` asks."""
-
-    pole: complex
-    reason: str
-
-
 # A failed search asks before each second try.
-_known: WeakKeyDictionary[Problem, FixedMode | None] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Problem, Impossible | None] = WeakKeyDictionary()
 
 
-def fixed_mode(problem: Problem) -> FixedMode | None:
+def fixed_mode(problem: Problem) -> Impossible | None:
     """A mode that proves the problem impossible, or None if none was found."""
     if problem not in _known:
         _known[problem] = _search(problem)
     return _known[problem]
 
 
-def _search(problem: Problem) -> FixedMode | None:
+def _search(problem: Problem) -> Impossible | None:
     limit = Limit(safe_limit(problem), problem.first.discrete)
     for index, plant in enumerate(problem.vertices):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, OverflowError):
@@ -102,7 +94,7 @@ def home_of(A: Array, near_pole: complex, numbers: Array, names: Names | None) -
     return listed_states(names or Names(), numbers[shares >= 0.1 * shares.max()])
 
 
-def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> FixedMode:
+def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> Impossible:
     name, plant = mode_name(problem, vertex, pole), problem.vertices[vertex]
     stable = abs(pole) < 1 - 1e-15 if plant.discrete else pole.real < 0
     reason = f"The {name} {with_advice_at_rest(kind, plant, pole)}."
@@ -117,7 +109,7 @@ def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> Fixed
             near = pole + 1e-9 * (abs(pole) + abs(plant.A).max() or 1.0)
             home = home_of(dense(plant.A), near, np.arange(plant.n_states), plant.names)
             reason += f" The mode lives in {home}." * (plant.n_states > 1)
-    return FixedMode(pole, reason)
+    return Impossible(pole, reason)
 
 
 def with_advice_at_rest(kind: str, plant: Plant, pole: complex) -> str:

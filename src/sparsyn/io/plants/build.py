@@ -169,10 +169,14 @@ def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any, names: Na
     if options.disturbance == "inputs":
         matrices["Bw"] = matrices["B"]
     try:
+        caveats: tuple[str, ...] = ()
         if found.keys() & {"Q", "R"}:
-            matrices |= _weighted_output(found)
+            weighted = _weighted(found)
+            matrices |= {name: weighted._argument(name) for name in ("Cz", "Dzu")}
+            caveats = weighted._caveats
         E = found["E"].value if "E" in found else None
-        return Plant(**matrices, E=E, dt=dt, names=Names(states=names.states))
+        plant = Plant(**matrices, E=E, dt=dt, names=Names(states=names.states))
+        return plant._with(_caveats=caveats)
     except InputError as error:
         renamed = [
             f"{role} is {each.name}"
@@ -184,8 +188,8 @@ def _assembled(found: dict[str, Named], options: ReadOptions, dt: Any, names: Na
         ) from None
 
 
-def _weighted_output(found: dict[str, Named]) -> dict[str, Any]:
-    """Cz and Dzu for the cost x'Qx + u'Ru + 2 x'Nu."""
+def _weighted(found: dict[str, Named]) -> Plant:
+    """A plant whose z has the cost x'Qx + u'Ru + 2 x'Nu."""
     for given, other in ("QR", "RQ"):
         if other not in found:
             raise InputError(
@@ -194,8 +198,7 @@ def _weighted_output(found: dict[str, Named]) -> dict[str, Any]:
             )
     if "Dzu" in found:
         raise InputError("it holds both weights and a feedthrough to z; expected one of them.")
-    plant = Plant.from_weights(*(found[role].value for role in "ABQRN" if role in found))
-    return {"Cz": plant.Cz, "Dzu": plant.Dzu}
+    return Plant.from_weights(*(found[role].value for role in "ABQRN" if role in found))
 
 
 def _in_words(found: dict[str, Named], options: ReadOptions, discrete: bool) -> list[str]:
