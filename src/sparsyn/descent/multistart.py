@@ -117,9 +117,19 @@ class Multistart:
         self._first_descent(best, share * budget.for_searching)
         # Other starts can wait for as long as this one gains more than they are likely to.
         self.while_gaining(best, end - budget.spent, SETTINGS.fast)
+        best = self._against_the_middle(best)
         if unanimous or self.done(best) or (not best.cost.smooth and self._at_lower_bound(best)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
+
+    def _against_the_middle(self, best: LocalSearch) -> LocalSearch:
+        """High gains start far behind modest ones, and so lose every race, but can end ahead."""
+        if not (isinstance(self.space, ChartSpace) and self.guesses) or self.done(best):
+            return best
+        if (rival := self.descent_from(self.space.middle)) is None:
+            return best
+        self._chase(rival, best.point, 0.3 * self.budget.for_searching)
+        return min(best, rival, key=lambda descent: descent.point.value)
 
     def _race(self, descents: list[LocalSearch]) -> tuple[LocalSearch, bool]:
         """The winner, and whether its few unknowns and its rivals leave no doubt of its minimum."""
