@@ -31,6 +31,14 @@ def test_the_oracle_finds_no_fault(seed):
     assert judge(seed).faults == []
 
 
+@pytest.mark.parametrize(
+    "seed", [355, 539], ids=["a weight's pole at -2e-10", "a delay sampled in nanoseconds"]
+)
+def test_a_stable_plant_with_very_slow_poles_is_solved(seed):
+    verdict = judge(seed)
+    assert verdict.expected and verdict.status == "solved" and not verdict.faults
+
+
 @pytest.mark.parametrize("seed", seeds(9, 15))
 def test_the_oracle_finds_no_fault_on_random_matrices(seed):
     assert judge(seed, "random").faults == []

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from sparsyn.analysis.schur import Schur
+from sparsyn.analysis.schur import Schur, motion
 from sparsyn.model.matrices import Array
 
 
@@ -17,7 +17,10 @@ class Modal:
         self.A, self.discrete = A, discrete
         failed = not np.isfinite(A).all()
         if not failed:
-            real, imaginary, _, self._packed, failed = lapack.dgeev(A, 0, 1, 64 * len(A))
+            real, imaginary, _, self._packed, failed = lapack.dgeev(
+                motion(A, discrete), 0, 1, 64 * len(A)
+            )
+            real += discrete
         self.poles: Array = np.full(len(A), complex(math.inf)) if failed else real + 1j * imaginary
 
     @cached_property

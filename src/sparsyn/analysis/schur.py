@@ -21,6 +21,11 @@ def outermost(poles: Array, discrete: bool) -> float:
     return float((np.abs(poles) if discrete else poles.real).max())
 
 
+def motion(A: Array, discrete: bool) -> Array:
+    """Sampled, ``A - I``. Beside a diagonal of ones, LAPACK's balancing overlooks slow states."""
+    return A - np.eye(len(A)) if discrete else A
+
+
 def change(A: Any, P: Any, discrete: bool) -> Any:
     """``A'P + P A``, or ``A'P A - P``, in doubles or exactly."""
     PA = P @ A
@@ -125,6 +130,7 @@ def _middle(T: Array) -> int:
 def stability_measure(loop: Loop) -> float:
     """The spectral abscissa, or in discrete time the spectral radius, as doubles find it."""
     try:
-        return outermost(np.linalg.eigvals(loop.A), loop.discrete)
+        poles = np.linalg.eigvals(motion(loop.A, loop.discrete)) + loop.discrete
+        return outermost(poles, loop.discrete)
     except np.linalg.LinAlgError:
         return np.inf

@@ -7,10 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sparsyn.model.enclosure import SUMS, Enclosure
-from sparsyn.model.matrices import Array
+from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.problem import Problem
 
 # Far more than the rounding of a modulus, a logarithm or an angle, relative to their size.
@@ -32,7 +33,7 @@ def discs_of(A: Enclosure, basis: Array, centres: Array) -> Discs | None:
         inverse = np.linalg.inv(basis)
     except np.linalg.LinAlgError:
         return None
-    T, D = (_Complex.exact(each) for each in (basis, np.diag(centres)))
+    T, D = _Complex.exact(basis), _Complex.exact(sparse.diags_array(centres, format="csr"))
     Y, moved = _Complex.exact(inverse), _Complex(A @ T.real, A @ T.imaginary)
     missed = (Y @ T - _Complex.exact(np.eye(n))).row_sums()
     radii = (Y @ (moved - T @ D)).row_sums()
@@ -46,7 +47,7 @@ class _Complex(NamedTuple):
     imaginary: Enclosure
 
     @classmethod
-    def exact(cls, matrix: Array) -> "_Complex":
+    def exact(cls, matrix: Matrix) -> "_Complex":
         return cls(Enclosure.exact(matrix.real.copy()), Enclosure.exact(matrix.imag.copy()))
 
     def __matmul__(self, other: "_Complex") -> "_Complex":

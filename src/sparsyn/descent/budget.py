@@ -4,12 +4,10 @@ import math
 import time
 
 from sparsyn.descent.settings import SETTINGS
+from sparsyn.engine.pace import CHECK
 from sparsyn.engine.proposal import Run
 from sparsyn.model.cases import Tuning
 from sparsyn.model.plant import Plant
-
-# What the check costs, in evaluations of the norm.
-_CHECK = {"stabilize": 4, "h2": 6, "hinf": 10, "damping": 10}
 
 
 class Budget:
@@ -24,7 +22,7 @@ class Budget:
         hinf = constrained or any(each.objective in ("hinf", "damping") for each in problems)
         self._gramians = sum(_gramian_price(plant) for plant, _ in plants)
         self._price = self._gramians + sum(_peak_price(plant) for plant, peaked in plants if peaked)
-        self._check = _CHECK[tuning.first.objective] * self._price
+        self._check = CHECK[tuning.first.objective] * self._price
         self._began, self._work = time.monotonic(), 0.0
 
         self.for_stabilizing = run.effort * SETTINGS.stabilizing_evaluations * self._gramians**-0.5

@@ -13,11 +13,12 @@ from sparsyn.descent.finish import FALLBACK, Reached, finished
 from sparsyn.descent.modest import left_alone, most_modest
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.pinned import with_reachable_limits
-from sparsyn.descent.reduced import carries_over, reduced
+from sparsyn.descent.reduced import carries_over, may_be_reduced, reduced
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.descent.space import GainSpace, gain_space
 from sparsyn.descent.unsampled import unsampled
 from sparsyn.engine import runaway
+from sparsyn.engine.pace import leaving_time_for
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.engine.regulator import riccati_candidates
 from sparsyn.model.cases import Tuning
@@ -67,8 +68,11 @@ class _Driver:
 
     @np.errstate(all="ignore")
     def searched(self) -> list[Candidate]:
-        self._searched, space = True, self._space
-        found = on_binding_cases(self._tuning, space, self._run, self._starts, self._descended)
+        self._searched, space, cases = True, self._space, self._tuning.cases
+        # A budget allows only for the check of the plants that it sees.
+        seen = None if may_be_reduced(self._tuning) else cases[0].variant
+        run = leaving_time_for([x.problem for x in cases if x.variant != seen], self._run)
+        found = on_binding_cases(self._tuning, space, run, self._starts, self._descended)
         return [each for x, note in found for each in space.candidates(x, note)]
 
     def with_fallbacks(self, found: list[Candidate]) -> Iterator[Candidate]:
@@ -107,9 +111,8 @@ class _Driver:
                 search.guesses = []
         found = _held_back(search, _from_stable_gain(search)) or _near_the_limit(search)
         self.out_of_time = search.budget.expired
-        if (
-            tuning.guesses or tuning.chart or tuning.alone is None
-        ):  # It shows which mode is at fault.
+        # The nearest miss shows which mode is at fault.
+        if tuning.guesses or tuning.chart or tuning.alone is None:
             self._nearest = search.stabilizer.nearest
         return found
 
@@ -128,8 +131,9 @@ def _from_stable_gain(search: Multistart) -> list[Reached]:
     centred = stable if as_it_is else stabilizer.centred(stable, budget.for_centring)
     starts = [stable] if budget.run.local else [*search.warm, *[centred] * (not as_it_is), stable]
     if (descent := search.best_descent(starts)) is None:
-        note = "The gain stabilizes, but its norm could not be lowered in the time allowed."
-        return [Reached(x, note * budget.expired) for x in [*search.warm, centred]]
+        cause = "the time allowed" if budget.expired else "double precision"
+        note = f"The gain stabilizes, but its norm could not be lowered in {cause}."
+        return [Reached(x, note) for x in [*search.warm, centred]]
     reached = [*finished(search, descent), Reached(centred, FALLBACK)]
     best = descent.cost.at(reached[0].x) if tuning.minimises and tuning.limited else None
     if best is not None and search.breaks_limits(best):

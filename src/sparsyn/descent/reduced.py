@@ -25,17 +25,20 @@ from sparsyn.model.plant import Plant
 _AT_REST = 1e-6
 
 
-def reduced(tuning: Tuning, K: Array, crew: Crew | None) -> Tuning | None:
-    """None unless only the poles of large plants count, and those can be made much smaller."""
+def may_be_reduced(tuning: Tuning) -> list[Plant]:
+    """The large plants, if only their poles count."""
     problems = [case.problem for case in tuning.cases]
     if {each.objective for each in problems} - {"stabilize"} != {"damping"}:
-        return None
+        return []
     if any(each.uncertain or each.first.discrete for each in problems):
-        return None
-    large = [
-        each.first for each in problems if each.first.n_states >= SETTINGS.least_states_to_reduce
-    ]
-    large = list(dict.fromkeys(large))
+        return []
+    plants = dict.fromkeys(each.first for each in problems)
+    return [plant for plant in plants if plant.n_states >= SETTINGS.least_states_to_reduce]
+
+
+def reduced(tuning: Tuning, K: Array, crew: Crew | None) -> Tuning | None:
+    """None unless some plant can be made much smaller."""
+    large = may_be_reduced(tuning)
     found = spread(crew, _stand_in, [(plant, K, tuning.decay) for plant in large])
     smaller = {plant: each for plant, each in zip(large, found, strict=True) if each is not None}
     if not smaller:

@@ -50,7 +50,7 @@ class Stabilizer:
 
     def stabilized(self, x: Array, first_gap: float) -> Array | None:
         """The first shift exceeds `excess` by the share `first_gap`. Less stays nearer to x."""
-        excess = self.excess(x)
+        start, at_start = x, (excess := self.excess(x))
         if isinstance(self._space, ChartSpace) and 0 <= excess < np.inf:
             x, excess = self._by_poles(x, excess)
         dear = self.plants[0].n_states > SETTINGS.most_states_for_gramians
@@ -72,6 +72,8 @@ class Stabilizer:
             # At a local minimum of the excess, the gap closes and the poles stay where they are.
             if margin < max(1e-6 * excess, SETTINGS.least_margin):
                 break
+        if at_start < -1e-14 <= excess:  # The shifts' rounding has swamped a tiny margin.
+            x, excess = start, at_start
         if excess < self.least_excess:
             self.least_excess, self.nearest = excess, x
         return x if excess < -1e-14 else None

@@ -116,7 +116,9 @@ class Enclosure:
         left, right, doubt = size_of(self.value), size_of(other.value), size_of(other.error)
         # Only the nonzero products of a sum can be rounded.
         terms = min(_most_nonzeros(left, axis=1), _most_nonzeros(right, axis=0))
-        error = left @ (terms * EPSILON * right + doubt) + size_of(self.error) @ (right + doubt)
+        error = left @ (terms * EPSILON * right + doubt)
+        if not is_zero(self.error):
+            error = error + size_of(self.error) @ (right + doubt)
         return Enclosure(self.value @ other.value, error * SUMS)
 
     def plus(self, other: "Enclosure") -> "Enclosure":

@@ -1,5 +1,7 @@
 """The result of `synthesize` and `analyze`."""
 
+import math
+import time
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -8,6 +10,7 @@ from typing import Any
 
 from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.lower_bound.best import best_lower_bound
+from sparsyn.analysis.precision.algebra import extended_precision_until
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.verdict import Passed
 from sparsyn.model.controllers import Realization
@@ -75,6 +78,7 @@ class Design:
     _case_results: tuple[CaseResult, ...] = ()
     _qualifications: tuple[str, ...] = ()
     """Sentences without which the claim would not be true of what the user gave."""
+    _time_limit: float = math.inf
 
     @property
     def _problem(self) -> Problem:
@@ -158,13 +162,19 @@ class Design:
 
     @cached_property
     def lower_bound(self) -> float | None:
-        """A checked norm that no controller beats, even with no structure; or None."""
+        """A checked norm that no controller beats, even with no structure; or None.
+
+        It is sought when it is first read. Under a `time_limit`, that may take as long again.
+        """
+        with extended_precision_until(time.monotonic() + self._time_limit):
+            return self._least_norm()
+
+    def _least_norm(self) -> float | None:
         # With no structure there are no links to be lost or late, and no agents.
         points = [each for each in self._specification.variations if "also" in each.record()]
         whole = replace(self._specification, variations=tuple(points))
-        if (
-            whole.lags or not self._problem.measure.is_norm
-        ):  # A bound for approximants would not do.
+        # A bound for the approximants of a dead time would not do.
+        if whole.lags or not self._problem.measure.is_norm:
             return None
         problems = [case.problem for case in whole.cases() if whole.counts(case)]
         if self._problem.large:

@@ -9,17 +9,20 @@ from typing import TypeAlias
 import numpy as np
 
 from sparsyn.analysis.modes.fixed import fixed_mode
-from sparsyn.analysis.precision.algebra import out_of_time
+from sparsyn.analysis.precision.algebra import out_of_time, seconds_left
 from sparsyn.analysis.precision.coordinates import Coordinates, better_coordinates
 from sparsyn.check.certificate import Certificate
+from sparsyn.engine.pace import seconds_to_certify
 from sparsyn.engine.proposal import Candidate, Method, Proposal, Run
 from sparsyn.model.controllers import Realization
 from sparsyn.model.matrices import stored
+from sparsyn.model.problem import MOST_DENSE_STATES
 from sparsyn.model.specification import Specification
 from sparsyn.synthesis.approximants import refined
 from sparsyn.synthesis.review import Review
 
 CUT_SHORT = "The time limit cut the search short."
+TOO_LATE = "The time limit left too little time to certify a controller. Try a longer time_limit."
 _MOST_TIGHTENINGS = 3
 
 Search: TypeAlias = Callable[[Method, Specification, Run], Proposal]
@@ -83,9 +86,8 @@ def _tried(
     proposal = refined(partial(search, method), partial(realized, aim), aim, searching)
     nearest, fault = None, ""
     for candidate in proposal.candidates:
-        # A dense certificate costs several Schur forms, so none is begun long after the limit.
-        if out_of_time() and candidate.certificate is None and not specification.problem.large:
-            break
+        if candidate.certificate is None and _too_late_to_certify(specification, run):
+            return Attempt(method.name, nearest, TOO_LATE, final=True)
         if not np.isfinite(stored(candidate.K)).all():
             fault = "The gain failed the check: it is not finite. "
             continue
@@ -98,6 +100,17 @@ def _tried(
             break
     note = proposal.failure if nearest else fault + proposal.failure
     return Attempt(method.name, nearest, note, proposal.proved_infeasible, proposal.local)
+
+
+def _too_late_to_certify(specification: Specification, run: Run) -> bool:
+    """A dense certificate costs several Schur forms, which cannot be cut short."""
+    problem = specification.problem
+    if problem.large or run.deadline == math.inf:
+        return False
+    if problem.first.n_states <= MOST_DENSE_STATES:
+        return out_of_time()
+    # The figure is rough, so the benefit of the doubt goes to the design.
+    return out_of_time() or seconds_to_certify([problem]) / 2 > seconds_left()
 
 
 def realized(specification: Specification, candidate: Candidate) -> Realization:
@@ -130,7 +143,7 @@ def _may_be_ill_conditioned(
     result: Attempt, method: Method, specification: Specification, run: Run
 ) -> bool:
     problem, review = specification.problem, result.review
-    if result.infeasible or run.expired:
+    if result.infeasible or result.final or run.expired:
         return False
     if result.passed and review is not None:
         doubtful = specification.minimises and (result.doubtful or review.ill_conditioned)

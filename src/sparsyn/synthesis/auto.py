@@ -60,6 +60,8 @@ def _proposals(method: Method, specification: Specification, run: Run) -> Propos
 
 
 def _settled(result: Attempt, specification: Specification, run: Run) -> Attempt:
+    if result.final:
+        return result
     hopeless = specification.one_gain and not (result.passed or run.expired)
     hopeless = hopeless and fixed_mode(specification.problem) is not None
     return replace(result, final=result.passed or hopeless)

@@ -16,7 +16,7 @@ from sparsyn.model.memory import refusing_without_memory
 from sparsyn.model.problem import may_be_dense
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
-from sparsyn.synthesis.attempt import CUT_SHORT, Attempt
+from sparsyn.synthesis.attempt import CUT_SHORT, TOO_LATE, Attempt
 from sparsyn.synthesis.auto import attempt_with, choose
 from sparsyn.synthesis.reasons import advice, finding, fitted_note, qualifications
 from sparsyn.synthesis.review import Review
@@ -49,7 +49,7 @@ def solve(
         run.report("no sparse method suits the problem, so the plant is made dense")
         as_dense = replace(specification, problem=replace(problem, as_dense=True))
         design = _solved(as_dense, method, run)
-    return replace(design, seconds=time.monotonic() - started)
+    return replace(design, seconds=time.monotonic() - started, _time_limit=run.deadline - started)
 
 
 def _solved(specification: Specification, method: Method | None, run: Run) -> Design:
@@ -64,7 +64,7 @@ def _solved(specification: Specification, method: Method | None, run: Run) -> De
             return design_of(
                 result.review, result.method, result.note, specification.template().note
             )
-        diagnosable = not run.expired
+        diagnosable = not (run.expired or result.note == TOO_LATE)
         diagnosable |= specification.problem.first.n_states <= _MOST_STATES_AFTER_DEADLINE
         if diagnosable and specification.one_gain:
             if proof := impossibility(specification, fixed_mode):

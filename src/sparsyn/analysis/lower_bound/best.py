@@ -5,6 +5,7 @@ from dataclasses import replace
 from sparsyn.analysis.lower_bound.feedthrough import feedthrough_bound
 from sparsyn.analysis.lower_bound.output_feedback import output_feedback_optimum
 from sparsyn.analysis.lower_bound.search import centralized_optimum
+from sparsyn.analysis.precision.algebra import out_of_time
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.polytope import Polytope
@@ -33,4 +34,4 @@ def best_lower_bound(
     # If y is the state, the measurements hide nothing that a second Riccati equation could count.
     reads_states = all(vertex.state_feedback for vertex in problem.vertices)
     search = centralized_optimum if problem.large or reads_states else output_feedback_optimum
-    return search(problem, direct) or direct or None
+    return search(problem, direct, out_of_time) or direct or None

@@ -20,6 +20,7 @@ from sparsyn.analysis.measurement.gains import has_no_response, true_gain
 from sparsyn.analysis.measurement.storage import LoopEquations, precise_solvers, solvers
 from sparsyn.analysis.norms import highest_peak, hinf_norm
 from sparsyn.analysis.precision.algebra import (
+    MOST_STATES,
     MOST_TERMS,
     expansions,
     out_of_time,
@@ -89,6 +90,8 @@ def certified_norm(problem: Problem, K: Array) -> CertifiedNorm:
                 if certificate.P_rest is not None:  # A single P is easier for others to check.
                     certificate = tried[0].first(search.norm, _MODERATE, gamma, 1) or certificate
                 return CertifiedNorm(search.norm, certificate, solver.exact)
+        if out_of_time() and plant.n_states > MOST_STATES:
+            return CertifiedNorm()
         if len(tried) == 1 and has_no_response(plant, K, plant.discrete or kind is _HinfProver):
             return _zero_norm((kind(problem, K, each) for each in solvers(plant, K)), gamma)
     for slack, search in product(_LOOSE, reversed(tried)):

@@ -43,22 +43,34 @@ def unreached_part(A: Dyadic, B: Dyadic) -> tuple[Dyadic, int] | None:
 
 def _krylov(A: Array, B: Array, prime: int) -> tuple[Array, list[int]]:
     """The span of B, A B, ..., as the rows of a reduced echelon form, and their pivots."""
-    rows = np.zeros_like(A)
+    rows, block = A[:0], B.T
     pivots: list[int] = []
-    waiting = list(B.T)
-    while waiting and len(pivots) < len(A):
-        x, known = waiting.pop(0), rows[: len(pivots)]
-        used = np.flatnonzero(x[pivots])
-        x = (x - x[pivots][used] @ known[used]) % prime
-        if len(nonzero := np.flatnonzero(x)):
-            pivot = int(nonzero[0])
-            x = x * pow(int(x[pivot]), -1, prime) % prime
-            used = np.flatnonzero(known[:, pivot])
-            known[used] = (known[used] - np.outer(known[used, pivot], x)) % prime
-            rows[len(pivots)] = x
-            pivots.append(pivot)
-            waiting.append(A[:, nonzero] @ x[nonzero] % prime)
-    return rows[: len(pivots)], pivots
+    while len(block) and len(pivots) < len(A):
+        block, new = _echelon((block - _times(block[:, pivots], rows, prime)) % prime, prime)
+        rows = np.vstack([(rows - _times(rows[:, new], block, prime)) % prime, block])
+        pivots, block = pivots + new, _times(block, A.T, prime)
+    return rows, pivots
+
+
+def _echelon(rows: Array, prime: int) -> tuple[Array, list[int]]:
+    """The rows that remain in reduced echelon form, and their pivots. It overwrites `rows`."""
+    pivots = {}
+    for index, row in enumerate(rows):
+        if len(nonzero := np.flatnonzero(row)):
+            pivot = pivots[index] = int(nonzero[0])
+            unit = row * pow(int(row[pivot]), -1, prime) % prime
+            used = np.flatnonzero(rows[:, pivot])
+            rows[used] = (rows[used] - np.outer(rows[used, pivot], unit)) % prime
+            rows[index] = unit
+    return rows[list(pivots)], list(pivots.values())
+
+
+def _times(left: Array, right: Array, prime: int) -> Array:
+    """Split into halves of 13 bits, small residues multiply exactly in doubles, and so by BLAS."""
+    if prime != SMALL_PRIME or len(left) < 2:
+        return left @ right % prime
+    high, low = ((half @ (1.0 * right)).astype(np.int64) for half in np.divmod(left, 2.0**13))
+    return ((high << 13) + low) % prime
 
 
 def _lifted(Y: Array, prime: int) -> Array | None:

@@ -39,8 +39,12 @@ def extended_precision_until(deadline: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+def seconds_left() -> float:
+    return _deadline.get() - time.monotonic()
+
+
 def out_of_time() -> bool:
-    return time.monotonic() > _deadline.get()
+    return seconds_left() < 0
 
 
 def _require_time() -> None:
