@@ -5,19 +5,17 @@ from dataclasses import replace
 from heapq import merge
 from itertools import islice
 
-import numpy as np
-
 from sparsyn.descent.propose import propose_by_descent
 from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.lifted import Lifted
+from sparsyn.lmi.local.corners import far_apart
 from sparsyn.lmi.local.search import optimised, stabilizing
 from sparsyn.lmi.method import require_pattern
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.lmi.tangent import by_tangent_steps
 from sparsyn.model.cases import Tuning
 from sparsyn.model.cover import Cover, node_cover
-from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Matrix
 from sparsyn.model.problem import Problem
@@ -49,18 +47,7 @@ def _on_some_corners(problem: Problem) -> Problem:
     """The same problem, or if it has many corners, that of a few vertices far from each other."""
     if len(problem.corners) <= SETTINGS.few_corners:
         return problem
-    points = np.array(
-        [
-            np.concatenate([getattr(plant, name).ravel() for name in MATRIX_NAMES])
-            for plant in problem.vertices
-        ]
-    )
-    distances, chosen = np.linalg.norm(points - points.mean(axis=0), axis=1), set[int]()
-    for _ in range(SETTINGS.some_corners):
-        from_last = np.linalg.norm(points - points[farthest := int(distances.argmax())], axis=1)
-        distances = np.minimum(distances, from_last) if chosen else from_last
-        chosen.add(farthest)
-    return problem.with_vertices([problem.vertices[index] for index in sorted(chosen)])
+    return problem.with_vertices([problem.vertices[k] for k in far_apart(problem.vertices)])
 
 
 def _stabilizing(

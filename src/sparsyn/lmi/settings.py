@@ -25,7 +25,7 @@ class LmiSettings:
     most_tangent_steps: int = 12  # A backstop, since slow progress ends them too.
     tangent_progress: float = 0.9  # A violation that falls more slowly will not reach zero.
     # Local search in P and K. A gap is the share of the bound's square that a centre may give up.
-    few_corners: int = 8  # With more, starts are sought on some of them alone.
+    few_corners: int = 8  # With more, the search begins on some of them alone.
     some_corners: int = 2
     most_states_for_peaks: int = 24  # Over all corners. Past it, H2's gain is as good a start.
     widest_gap: float = 0.5  # For a held gain. At one, the barriers would outweigh the cost.

@@ -91,6 +91,12 @@ class Dissipation:
     def value(self, at: Values) -> float:
         return _negative_log_determinant(self.slacks(at))
 
+    def room(self, at: Values) -> Array:
+        """For each corner, a share that is negative where its inequality fails."""
+        S = self.slacks(at)
+        sizes = np.sqrt(np.abs(np.einsum("kii->ki", S)).max(axis=0))
+        return np.linalg.eigvalsh(S / np.outer(sizes, sizes))[:, 0]
+
     def add_derivatives(self, at: Values, total: Derivatives) -> None:
         loops, P, rate = self._loops, at.P, at.t * (self._level == "P")
         A, C = loops.closed(at.K)
@@ -141,6 +147,9 @@ class H2Cost:
 
     def value(self, at: Values) -> float:
         return _negative_logarithms(at.t - self.costs(at))
+
+    def room(self, at: Values) -> Array:
+        return 1 - self.costs(at) / at.t
 
     def add_derivatives(self, at: Values, total: Derivatives) -> None:
         loops, of_P, of_K = self._loops, total.of_P, total.of_K

@@ -25,9 +25,11 @@ class Newton:
         held: bool,
     ) -> None:
         self._unknowns, self._relative, self._held = unknowns, relative, held
-        self._barriers = barriers
-        self._order, self._damping = sum(each.order for each in self._barriers), 0.0
-        self._vector = unknowns.vector(start)
+        self.restart(barriers, start)
+
+    def restart(self, barriers: Sequence[Barrier], start: Values) -> None:
+        self.barriers, self._vector = barriers, self._unknowns.vector(start)
+        self._order, self._damping = sum(each.order for each in barriers), 0.0
         self._barrier = self._barrier_at(self._vector)
 
     @property
@@ -44,7 +46,7 @@ class Newton:
 
     def _barrier_at(self, vector: Array) -> float:
         values, total = self._unknowns.values(vector), 0.0
-        for barrier in self._barriers:
+        for barrier in self.barriers:
             if (total := total + barrier.value(values)) == math.inf:
                 break
         return total
@@ -56,7 +58,7 @@ class Newton:
         """
         unknowns, values, price = self._unknowns, self.values, self._order / gap
         found = unknowns.derivatives(self._held)
-        for barrier in self._barriers:
+        for barrier in self.barriers:
             barrier.add_derivatives(values, found)
         gradient, hessian = unknowns.gathered(found)
         gradient[-1] += price / self.level if self._relative else price

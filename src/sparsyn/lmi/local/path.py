@@ -1,7 +1,7 @@
 """From one gain to a feasible pair (P, K), and on along the centres of ever smaller gaps."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +10,14 @@ from sparsyn.check.certificate import Certificate
 from sparsyn.descent.space import GainSpace
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.local.barriers import Dissipation, H2Cost, Region
+from sparsyn.lmi.local.corners import Barriers, BindingCorners
 from sparsyn.lmi.local.newton import Newton
 from sparsyn.lmi.local.unknowns import Unknowns, Values
 from sparsyn.lmi.parametrisation import CLEARANCE
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, Matrix, dense, largest_entry
 from sparsyn.model.memory import require_memory
+from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
 
@@ -45,7 +47,8 @@ class Paths:
             "Pass sparse matrices and a sparser graph with solver='auto', or use method 'descent'.",
         )
         self._unknowns = Unknowns(problem.first, pattern, space)
-        self._shifted = [problem.shifted(plant) for plant in corners]
+        self._shifted = {plant: problem.shifted(plant) for plant in corners}
+        self._corners = BindingCorners(corners)
         dearness = entries**2 * len(corners) / SETTINGS.full_work
         self._share = run.effort * min(max(dearness**-0.5, SETTINGS.least_share), 1.0)
         finest = SETTINGS.h2_tolerance if problem.objective == "h2" else SETTINGS.tolerance
@@ -57,6 +60,29 @@ class Paths:
         space = self._space
         limits = np.minimum(np.full(len(space.rows), largest), _limits(space))
         return Region(sizes, (space.rows, space.columns), limits)
+
+    def _of_decay(self, corners: Sequence[Plant]) -> list[Dissipation | H2Cost]:
+        return [Dissipation([self._shifted[each] for each in corners], None, "P")]
+
+    def _of_norm(self, corners: Sequence[Plant]) -> list[Dissipation | H2Cost]:
+        barriers: list[Dissipation | H2Cost] = [Dissipation(corners, "hinf", "w")]
+        if self.problem.objective == "h2":
+            barriers = [Dissipation(corners, "h2"), H2Cost(corners)]
+        if self.problem.decay:
+            barriers.append(Dissipation([self._shifted[each] for each in corners], None))
+        return barriers
+
+    def _stage(
+        self, newton: Newton, barriers: Barriers, gap: float, steps: float, done: Callable[[], bool]
+    ) -> bool:
+        """It ends feasible at every corner, though its steps see only those that bind."""
+        start, settled = newton.values, True
+        while newton.feasible:
+            settled = self._stepped(newton, gap, steps, done)
+            if not self._corners.took_in_more(barriers, newton.values):
+                break
+            newton.restart([newton.barriers[0], *barriers(self._corners.held)], start)
+        return settled
 
     def _stepped(self, newton: Newton, gap: float, steps: float, done: Callable[[], bool]) -> bool:
         """Whether it got as near to the centre as it can."""
@@ -77,20 +103,21 @@ class Paths:
         """``t P`` is added to the Lyapunov inequality, so that t measures what is missing."""
         space, eye = self._space, np.eye(self._unknowns.n)
         inside = space if held else replace(space, limits=SETTINGS.pulled_back * _limits(space))
-        K, stability = space.gain(inside.nearest(dense(K))), Dissipation(self._shifted, None, "P")
+        K = space.gain(inside.nearest(dense(K)))
+        stability = Dissipation(list(self._shifted.values()), None, "P")
         if not np.isfinite(slacks := stability.slacks(Values(eye, K, 0.0))).all():
             return None
         gap = 3 * max(-np.linalg.eigvalsh(slacks).min(), 1e-3)
         region = self._region(2 * eye.diagonal(), growth * gain_size(K))
-        start = Values(eye, K, gap)
-        newton = Newton(self._unknowns, [region, stability], start, relative=False, held=held)
+        start, barriers = Values(eye, K, gap), [region, *self._of_decay(self._corners.held)]
+        newton = Newton(self._unknowns, barriers, start, relative=False, held=held)
 
         def enough() -> bool:
             return newton.level < -min(SETTINGS.feasibility_margin, gap)
 
         unsettled = 0
         while newton.feasible and gap > SETTINGS.least_gap and unsettled < SETTINGS.most_unsettled:
-            settled = self._stepped(newton, gap, SETTINGS.feasibility_steps, enough)
+            settled = self._stage(newton, self._of_decay, gap, SETTINGS.feasibility_steps, enough)
             # At a centre, no more than the gap is left to gain.
             if (
                 enough()
@@ -132,18 +159,13 @@ class Paths:
         return self._newton(centre.values, largest, held=not self._space.dimension)
 
     def _newton(self, start: Values, largest: float, held: bool) -> Newton:
-        problem, corners = self.problem, self.problem.corners
-        barriers: list[Dissipation | H2Cost] = [Dissipation(corners, "hinf", "w")]
-        if problem.objective == "h2":
-            barriers = [Dissipation(corners, "h2"), H2Cost(corners)]
-        if problem.decay:
-            barriers.append(Dissipation(self._shifted, None))
         region = self._region(SETTINGS.lyapunov_growth * start.P.diagonal(), largest)
-        return Newton(self._unknowns, [region, *barriers], start, relative=True, held=held)
+        barriers = [region, *self._of_norm(self._corners.held)]
+        return Newton(self._unknowns, barriers, start, relative=True, held=held)
 
     def centre(self, newton: Newton, gap: float) -> Centre:
-        settled = not newton.feasible or self._stepped(
-            newton, gap, SETTINGS.stage_steps, lambda: self.suffices(newton.level)
+        settled = self._stage(
+            newton, self._of_norm, gap, SETTINGS.stage_steps, lambda: self.suffices(newton.level)
         )
         self._run.report(f"refining P and K: within {gap / 2:.2g} of a local optimum")
         return Centre(newton.values, gap, settled)
