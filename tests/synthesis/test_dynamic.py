@@ -2,6 +2,7 @@
 
 import time
 
+import control
 import networkx as nx
 import numpy as np
 import pytest
@@ -243,3 +244,17 @@ def test_what_cannot_be_posed_is_refused_with_its_cause():
 def test_a_level_whose_square_overflows_is_met():
     plant = Plant(1, 1, Bw=[[1, 0]], Cy=1, Dyw=[[0, 1]])
     assert synthesize(plant, objective="hinf", controller=Dynamic(1), gamma=1e200).solved
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_the_full_order_is_as_good_as_a_lower_one_under_a_weight_with_nearly_two_integrators():
+    s = control.tf("s")
+    G, W1 = 200 / ((10 * s + 1) * (0.05 * s + 1) ** 2), (s / 1.5**0.5 + 10) ** 2 / (s + 0.001) ** 2
+    plant = Plant.from_statespace(control.augw(G, W1, control.tf(1, 1)), 1, 1)
+    assert synthesize(plant, objective="hinf", controller=Dynamic(5)).achieved < 1.001 * 2.2083
+
+
+def test_a_fixed_mode_ends_the_starts_early():
+    said = []
+    assert synthesize(Plant(1, 0), progress=said.append).status == "impossible"
+    assert 0 < sum("stabilizing from start" in each for each in said) < 10

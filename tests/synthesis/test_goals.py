@@ -321,3 +321,20 @@ def test_each_agent_realizes_its_own_rows_of_a_transfer_function():
     design = analyze(plant, K, row)
     assert design.solved and design.realization.n_states == 3
     assert np.allclose(design.controller()(2j), Ki / 2j - np.eye(3))
+
+
+def test_a_follower_that_barely_closes_its_gap_is_pointed_out():
+    truck = Plant(
+        A=[[0, -1, -1.2], [0, 0, 1], [0, 0, -2]],
+        B=[0, 0, 2],
+        Bw=[1, 0, 0],
+        Cy=[[1, 0, 0], [0, -1, 0]],
+        Dyw=[[0], [1]],
+        Cz=np.eye(3),
+    )
+    car = truck.replace(A=[[0, -1, -1.2], [0, 0, 1], [0, 0, -5]], B=[0, 0, 5])
+    asked = {"objective": H2(z=[0, 2]), "require": Hinf(z=1, below=1.001)}
+    idle, brisk = (synthesize([car, truck], **asked, decay=decay) for decay in (0, 0.2))
+    slowest = abs(np.linalg.eigvals(truck.A + truck.B @ idle.K @ truck.Cy)).min()
+    assert slowest < 2e-3 and "dies away very slowly" in idle.reason
+    assert brisk.solved and "set decay" not in brisk.reason

@@ -5,10 +5,12 @@ from concurrent.futures import Future
 import numpy as np
 import pytest
 from scipy import linalg, optimize
+from typer.testing import CliRunner
 
 import sparsyn
 from sparsyn import PI, InputError, Plant, Structure, analyze, synthesize
 from sparsyn.blocks import Gain, LeadLag, Washout
+from sparsyn.cli.app import app
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine import crew
 from sparsyn.goals import H2, Damping, Hinf
@@ -130,7 +132,7 @@ def test_workers_that_fail_change_nothing(objective):
     assert executor.tasks > 10
 
 
-def test_processes_and_a_dask_cluster_give_the_same_design():
+def test_processes_and_a_dask_cluster_give_the_same_design(tmp_path):
     distributed = pytest.importorskip("distributed")
     alone = on_points(H2)
     assert on_points(H2, jobs=2) == alone
@@ -148,6 +150,13 @@ def test_processes_and_a_dask_cluster_give_the_same_design():
         crew._kept.clear()
         assert on_points(H2, executor=client) == alone
         assert crew._kept, "no plant reached a worker"
+        crew._kept.clear()
+        files = [str(tmp_path / f"{tie}.npz") for tie in (5, 10)]
+        for file, plant in zip(files, map(machines, (5, 10)), strict=True):
+            np.savez(file, A=plant.A, B=plant.B)
+        options = ["--also", files[1], "--scheduler", cluster.scheduler_address]
+        assert CliRunner().invoke(app, ["design", files[0], *options]).exit_code == 0
+        assert crew._kept, "no plant reached a worker from the command line"
     with pytest.raises(InputError, match="jobs is 0"):
         analyze(machines(1), np.eye(2), jobs=0)
 
@@ -161,3 +170,13 @@ def test_an_angle_that_noise_has_moved_off_rest_is_named_and_can_be_dropped():
     assert "without_neutral_modes" in synthesize(noisy).reason
     assert "at 1e-06, was taken to be at rest" in synthesize(noisy.without_neutral_modes()).reason
     assert slow.without_neutral_modes() is slow
+
+
+@pytest.mark.slow
+@needs_data
+def test_high_gains_that_start_behind_get_their_chance_on_the_39_bus_grid():
+    plant = read_plant(DATA / "stabilizers/ieee39.mat").without_neutral_modes()
+    lead = LeadLag((0.005, 0.5), 0.05)
+    chain, local = Gain((0, 50)) * Washout(10) * lead * lead, Structure.from_mask(np.eye(10))
+    # From modest gains, descent ends at 0.1731.
+    assert synthesize(plant, local, controller=chain, objective=Damping()).achieved > 0.174

@@ -58,9 +58,9 @@ class Riccati:
         """S and R of the cost's terms ``2 v'Sx + v'Rv``."""
         C, D = self.system.C, self.system.D
         R = D.T @ D
-        return D.T @ C, R - (
-            0 * R + np.diagflat(self._prices)
-        ) * self._prices if self.opposed else R
+        if self.opposed:
+            R = R - (0 * R + np.diagflat(self._prices)) * self._prices
+        return D.T @ C, R
 
     def form(self, P: Any) -> tuple[Any, Any]:
         """The same, with the change in x'Px added."""

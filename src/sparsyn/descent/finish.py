@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from sparsyn.analysis.loop import close_loop
+from sparsyn.analysis.schur import motion
 from sparsyn.descent.cost import Point
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.multistart import Multistart
@@ -35,6 +39,8 @@ def finished(search: Multistart, descent: LocalSearch) -> list[Reached]:
         note = runaway.EXHAUSTED_POLE
     if search.budget.expired:
         note = OUT_OF_TIME
+    elif not note and _crawls(search, best):
+        note = runaway.CRAWLING_POLE
     warm = [point for x in search.warm if (point := descent.cost.confirmed(x)) is not None]
     better = sorted((each for each in warm if each.norm < best.norm), key=lambda each: each.norm)
     return [
@@ -95,6 +101,16 @@ def _runaway(search: Multistart, held: Point, relaxed: Point) -> str:
     if relaxed.margin < held.margin / 2 and not search.tuning.decay:
         notes.append(runaway.SLOW_POLE)
     return " ".join(notes)
+
+
+def _crawls(search: Multistart, best: Point) -> bool:
+    """Goals that do not weigh a slow error can have their true optimum at a uselessly slow pole."""
+    plant = search.tuning.first.first
+    if search.tuning.decay or plant.n_states > SETTINGS.most_states_for_gramians:
+        return False
+    loop = close_loop(plant, search.space.gain(best.x))
+    own, closed = (abs(np.linalg.eigvals(motion(A, plant.discrete))) for A in (plant.A, loop.A))
+    return bool(own.any() and closed.min() < SETTINGS.crawling * own[own > 0].min())
 
 
 def _fallbacks(search: Multistart, descent: LocalSearch, best: Point) -> list[Array]:

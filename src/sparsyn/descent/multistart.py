@@ -8,6 +8,7 @@ from itertools import cycle
 import numpy as np
 
 from sparsyn.analysis.game import Game
+from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.precision.algebra import out_of_time
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.cost import Point
@@ -62,7 +63,14 @@ class Multistart:
             spent = budget.spent >= budget.for_stabilizing and tried > len(self.warm)
             if spent or budget.expired or not self.space.dimension:
                 break
+            if tried == SETTINGS.starts_before_doubt and self._has_fixed_mode:
+                break
         return None
+
+    @property
+    def _has_fixed_mode(self) -> bool:
+        """This is of the scaled problem, so it only ends the search. The user's is proved later."""
+        return self.tuning.alone is not None and fixed_mode(self.tuning.alone) is not None
 
     def _stabilizing_starts(self) -> Iterator[Array]:
         yield from sorted(self.warm, key=self.stabilizer.excess)

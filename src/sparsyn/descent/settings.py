@@ -13,6 +13,7 @@ class Settings:
     ordinary_size: float = 10.0  # A gain or Gramian below this goes nearly unpenalised.
     largest_gain: float = 1e7  # Past this, no gain can be certified.
     least_margin: float = 1e-9  # Nor can a pole that is nearer to the limit.
+    crawling: float = 1e-3  # A pole this much slower than all of the plant's is worth a word.
     zero_norm: float = 1e-12  # A smaller norm is rounding.
     # Multiples of the weight, and the share of the first descent under each. Once a descent has a
     # high gain, or a pole at the limit, it can only creep; heavy penalties put that off.
@@ -52,6 +53,7 @@ class Settings:
 
     # Stabilization
     most_stages: int = 60  # Ends a homotopy that only creeps.
+    starts_before_doubt: int = 4  # Once these have failed, a fixed mode is worth looking for.
     first_gap: float = 0.1  # A small first shift past the poles stays near a good start.
     gap_kept: float = 0.3  # Of each stage's margin, so that the next stage starts stable.
     undecided_margin: float = 1e-7  # In doubles, a pole this near the limit may be on either side.

@@ -19,7 +19,11 @@ EXHAUSTED_GAIN = (
 )
 SLOW_POLE = (
     "The optimum seems to need a pole on the stability boundary, so the search stopped where a "
-    "tenfold slower one buys less than 0.1%."
+    "tenfold slower one buys less than 0.1%. To ask for a faster one, set decay."
+)
+CRAWLING_POLE = (
+    "The loop has a pole over a thousand times slower than any of the plant's that is not at rest, "
+    "so some error dies away very slowly. To ask for a faster one, set decay."
 )
 EXHAUSTED_POLE = (
     "The optimum seems to need a pole on the stability boundary, so the search stopped before "

@@ -33,6 +33,8 @@ _BACKOFFS = (0.002, 0.008, 0.1)
 _GENTLER = 2.0
 # A change in the norm by less than this share is none.
 _ACCURACY = 1e-4
+# Levels this many times that share below the best are tried at the end.
+_PROBES = np.arange(3, 40, 3)
 # A given gamma is undercut by this factor where it can be.
 _ROOM = 1.1
 
@@ -99,6 +101,10 @@ class _RegularisationSearch:
                     self._add(self._lowest(regularised(self.plant, size)))
             if self.found:
                 self.goal = max(self.goal, NEARLY_ZERO * self.found[0].norm)
+        # Near a pole at rest, rounding fails some levels that can be met, and so stops a bisection.
+        for level in self.best / (1 + _ACCURACY * _PROBES) if self.levels and self.found else ():
+            with suppress(np.linalg.LinAlgError):
+                self._add(None if self.stop() else hinf_controller(self.plant, level))
 
     def _lowest(self, plant: Plant) -> Loop | None:
         """The central controller at the least level, if that is below the last plant's."""

@@ -21,6 +21,21 @@ _NUMBERED = re.compile(r"(\D{1,16}?)(\d{1,6})([)\]]?)")
 _TOTAL = re.compile(r"(totals?|sum):?", re.IGNORECASE)
 _ABOVE_NOTES = re.compile(r"(note|comment|remark|description|unit|meaning)s?", re.IGNORECASE)
 _ABOVE_LABELS = re.compile(r"(label|name|row|input|output|state|signal|node)s?", re.IGNORECASE)
+_UNIT = r"([kMGmuµμn]?(m|s|g|A|V|W|N|Hz|Pa|J|F|H|L|Ω|[oO]hm|rad|mol|VA|[vV]ar)|K|°C?|deg|%|p\.?u\.?"
+_UNIT += r"|rpm|bar|min|h|sec|Nm|1)(\^?-?\d|[²³])?"
+_UNITS = re.compile(rf"-|[\[(].*[\])]|(?i:units?)|{_UNIT}([/*·. ]{_UNIT})*")
+
+
+def header_among(above: list[Row], side: Row) -> Row | None:
+    """The last row above the numbers, unless it gives the units of the names over it.
+
+    `side` is the first column beneath, whose labels show which row holds the names.
+    """
+    if len(above) > 1 and len(above[-2]) == len(above[-1]):
+        words = {label(cell) for cell in above[-1] if cell != ""}
+        if all(map(_UNITS.fullmatch, words)) and not set(map(label, side)) <= words:
+            return above[-2]
+    return above[-1] if above else None
 
 
 def in_order(

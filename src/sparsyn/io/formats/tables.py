@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sparsyn.io.formats.cells import Row, counts_up, indent, is_entry, label, trimmed
 from sparsyn.io.formats.faults import quoted
-from sparsyn.io.formats.labels import Order, in_order, without_notes
+from sparsyn.io.formats.labels import Order, header_among, in_order, without_notes
 from sparsyn.io.formats.limits import MOST_CELLS, require_at_most
 from sparsyn.io.formats.numerals import decimal_mark, is_number, number
 from sparsyn.model.errors import InputError
@@ -49,7 +49,7 @@ class Table:
         body = self._body(rows)
         above = [row for line, row in rows.items() if line < body[0]]
         start = min(indent(rows[line]) for line in body)
-        header = above[-1] if above else None
+        header = header_among(above, [rows[line][start] for line in body])
         if len(body) > 1 and _has_corner(rows[body[0]], [rows[line] for line in body[1:]], start):
             header, body, labels = rows[body[0]], body[1:], None
         firsts = [rows[line][start] for line in body]

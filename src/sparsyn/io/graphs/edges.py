@@ -27,6 +27,7 @@ _SHORT_HEADERS = (
     ["node", "neighbor"],
     ["node", "neighbour"],
 )
+_QUANTITIES = {"weight", "length", "distance", "cost", "capacity", "reactance", "resistance"}
 _WHOLE = re.compile(r"[-+]?\d{1,18}(?:[.,]0*)?|\d(?:[.,]\d+)?[eE]\+\d\d", re.ASCII)
 _MISSING_VALUES = ("nan", "inf", "na", "none", "null")
 
@@ -43,7 +44,7 @@ class EdgeList:
 def header_of(table: Table) -> tuple[int, int, int] | None:
     """The line of a header such as ``source,target``, and those two columns."""
     for line, row in list(table.rows.items())[:10]:
-        words = [re.sub(r"[\W_]", "", label(cell).lower()) for cell in row]
+        words = list(map(_word, row))
         ends = [
             next((column for column, word in enumerate(words) if pattern.fullmatch(word)), None)
             for pattern in (_SOURCE, _TARGET)
@@ -99,6 +100,7 @@ def _rows(table: Table, count: int | None) -> dict[int, Row]:
             if line > top
         }
         return {line: row for line, row in rows.items() if row}
+    _require_both_ends(table)
     margin = min(
         (next(i for i, c in enumerate(row) if c != "") for row in table.rows.values()), default=0
     )
@@ -109,6 +111,22 @@ def _rows(table: Table, count: int | None) -> dict[int, Row]:
         if not any(map(_is_faulty_link, above[-1:])):
             return {line: row for line, row in rows.items() if line >= min(numbered, default=0)}
     return _without_title(rows, count)
+
+
+def _require_both_ends(table: Table) -> None:
+    """Under ``source,weight`` the weights would pass for nodes."""
+    for line, row in list(table.rows.items())[:10]:
+        words = [_word(cell) for cell in row if cell != ""]
+        ends = [word for word in words if _SOURCE.fullmatch(word) or _TARGET.fullmatch(word)]
+        if len(ends) == 1 and set() < set(words) - set(ends) <= _QUANTITIES:
+            raise InputError(
+                f"{table.row_word} {line} names a column for only one end of each link; "
+                "expected both `source` and `target`."
+            )
+
+
+def _word(cell: str | float) -> str:
+    return re.sub(r"[\W_]", "", label(cell).lower())
 
 
 def _is_faulty_link(row: Row) -> bool:

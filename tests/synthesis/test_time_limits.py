@@ -1,0 +1,39 @@
+"""What a time limit allows for. The machine's pace is made up, so that no test is timed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsyn import Plant, synthesize
+from sparsyn.descent import propose
+from sparsyn.engine import pace
+from sparsyn.synthesis import attempt
+
+POINTS = [Plant([[0, 1], [k, 0]], [0, 1]) for k in (1, 2, 3)]
+
+
+def test_the_search_leaves_time_for_the_cases_that_it_does_not_hold(monkeypatch):
+    allowed, search = [], propose.on_binding_cases
+
+    def watched(tuning, space, run, *rest):
+        allowed.append(run.remaining)
+        return search(tuning, space, run, *rest)
+
+    monkeypatch.setattr(propose, "on_binding_cases", watched)
+    monkeypatch.setattr(pace, "seconds_to_certify", lambda problems: 1000.0 * len(problems))
+    assert all(synthesize(POINTS, objective="h2", time_limit=x).solved for x in (10_000, 1000))
+    np.testing.assert_allclose(allowed, [8000, 200], atol=50)
+
+
+def test_a_certificate_that_cannot_end_in_time_is_not_begun(monkeypatch):
+    monkeypatch.setattr(attempt, "MOST_DENSE_STATES", 1)
+    monkeypatch.setattr(attempt, "seconds_to_certify", lambda problems: 1e4)
+    design = synthesize(POINTS[0], objective="h2", time_limit=1000)
+    assert design.status == "not_found" and design.reason == attempt.TOO_LATE
+    assert synthesize(POINTS[0], objective="h2", time_limit=1e5).solved
+
+
+def test_the_lower_bound_is_sought_under_the_limit_too():
+    design = synthesize(POINTS[0], objective="h2", time_limit=1000)
+    assert 999 < design._time_limit < 1001 and design.lower_bound > 0.999 * design.achieved
+    assert replace(design, _time_limit=-1.0).lower_bound is None
