@@ -4,8 +4,11 @@ python -m benchmarks.jobs [ROW ...]
 """
 
 import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.stabilizers import ROWS, STABILIZER, read
 from sparsyn import Structure, synthesize
@@ -38,9 +41,24 @@ def row(arguments, options):
     )
 
 
+def _busy(_):
+    matrix, began = np.random.default_rng(0).standard_normal((150, 150)), time.perf_counter()
+    with threadpool_limits(1):
+        for _ in range(150):
+            np.linalg.eig(matrix)
+    return time.perf_counter() - began
+
+
+def ceiling():
+    """What two processes gain when they share nothing. Two virtual cores may be one real one."""
+    with ProcessPoolExecutor(2) as pool:
+        return 2 * _busy(0) / max(pool.map(_busy, range(2)))
+
+
 def main():
     if unknown := set(sys.argv[1:]) - set(DESIGNS):
         sys.exit(f"No row is called {', '.join(sorted(unknown))}; there are {', '.join(DESIGNS)}.")
+    print(f"On independent work, this machine's second core gives {ceiling():.2f} times the speed.")
     print(f"{'':<15}   proved  one job      two  ratio")
     for name in sys.argv[1:] or DESIGNS:
         if name == "wecc-outages" and not (DATA / "stabilizers").is_dir():

@@ -63,12 +63,13 @@ def observability_gramian(schur: Schur, A: Any, Q: Any) -> Any:
     return P
 
 
-def hinf_norm(loop: Loop) -> float:
+def hinf_norm(loop: Loop, sweep: bool = True) -> float:
     """Infinite if the loop is unstable or defeats doubles."""
     with np.errstate(all="ignore"):
         loop = balanced(loop)
         try:
-            gain = highest_peak(loop).gain if Schur(loop.A, loop.discrete).stable else math.inf
+            stable = Schur(loop.A, loop.discrete).stable
+            gain = highest_peak(loop, sweep).gain if stable else math.inf
         except np.linalg.LinAlgError:
             return math.inf
     return gain if math.isfinite(gain) else math.inf

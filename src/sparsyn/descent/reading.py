@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sparsyn.analysis.loop import Loop, loop_closer, ports_of
+from sparsyn.analysis.loop import Loop, loop_closer, ports_of, solved_gain
 from sparsyn.analysis.modal import Modal
 from sparsyn.analysis.schur import Schur, outermost
 from sparsyn.descent.h2 import H2Norm
@@ -69,6 +69,9 @@ class Reading:
         self.norms = self._measured(trails) if self.margin > 0 else None
 
     def _closed(self, plant: Plant) -> Loop:
+        if self._request.factorised is None:  # Only poles count, and w and z may be many.
+            A = plant.A + plant.B @ (solved_gain(plant, self._request.K) @ plant.Cy)
+            return Loop(A, A[:, :0], A[:0], A[:0, :0], plant.discrete)
         if plant not in _closers:
             _closers[plant] = loop_closer(plant)
         return _closers[plant](self._request.K)

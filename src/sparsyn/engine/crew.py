@@ -11,6 +11,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -98,10 +99,17 @@ def spread(
 
 @contextmanager
 def crew_of(jobs: Any, executor: Any) -> Iterator[Crew | None]:
-    """None for one job. Local workers start when they are first needed, and end with the block."""
+    """None for one job. Local workers end with the block."""
     jobs = as_count("jobs", jobs)
     if jobs == 1 and executor is None:
         yield None
         return
     with executor_of(None if jobs == 1 else jobs, executor) as chosen:
+        # They load the package while the work here has yet to reach anything that can be shared.
+        for _ in range(jobs * (executor is None)):
+            chosen.submit(_load, "sparsyn.synthesis.review")
         yield Crew(chosen)
+
+
+def _load(module: str) -> None:
+    import_module(module)

@@ -219,7 +219,7 @@ class _HinfProver(_NormProver):
         # On a stiff loop that bound can be a million times too high, so a small one is measured.
         if not self.solver.exact and len(root) <= _MOST_STATES_FOR_TIGHTEST:
             states = replace(loop, C=np.diag(root[:, 0]), D=np.zeros(loop.B.shape))
-            if 0 < (price := 1.5 * hinf_norm(states) ** 2) < math.inf:
+            if 0 < (price := 1.5 * hinf_norm(states, sweep=False) ** 2) < math.inf:
                 return price
         EB = self.extra(shape) @ loop.B
         cross = np.linalg.norm(rounded(loop.A.T @ EB if loop.discrete else EB) / root, 2)
