@@ -8,9 +8,10 @@ demo: .venv/.installed
 	$(BIN)/sparsyn demo
 
 # Many tests start a process, and each would otherwise compile the package where Python keeps no cache.
+# With a process on each core, the threads of BLAS would only wait for each other.
 test test-all: .venv/.installed-test
 	$(BIN)/python -m compileall -q src
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(if $(filter test,$@),-m "not slow")
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(if $(filter test,$@),-m "not slow")
 
 # Every dependency at its declared lower bound, which needs Python 3.11. TESTS picks some tests.
 # The matlab extra is left out, since mat-io asks for a newer NumPy and h5py than we do.

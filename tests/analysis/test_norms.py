@@ -27,6 +27,7 @@ def test_norms_agree_with_scipy_and_slicot(n, discrete):
 
 
 @both_times
+@pytest.mark.thinned
 def test_blocked_lyapunov_solver_agrees_with_scipy(discrete):
     loop = stable_loop(0, 131, discrete)
     A, Q, schur = loop.A, loop.B @ loop.B.T, Schur(loop.A, discrete)

@@ -95,6 +95,7 @@ def test_h2_is_what_the_lqg_controller_achieves():
 
 
 @pytest.mark.parametrize("zero", [(), ("Dzu",), ("Dyw",), ("Dzu", "Dyw")])
+@pytest.mark.thinned
 def test_sampled_h2_agrees_with_least_squares(zero):
     plant = regular_plant(1, 1.0)
     plant = plant.replace(A=0.3 * plant.A, **dict.fromkeys(zero, 0))
@@ -109,6 +110,7 @@ def test_sampled_h2_with_more_sensors_than_disturbances():
 
 @both_times
 @pytest.mark.parametrize("feedthrough", [0.0, 1.0])
+@pytest.mark.thinned
 def test_hinf_is_nearly_achieved_and_exceeds_both_one_sided_bounds(dt, feedthrough):
     plant = regular_plant(dt, feedthrough)
     bound = optimum(plant, "hinf")
@@ -118,6 +120,7 @@ def test_hinf_is_nearly_achieved_and_exceeds_both_one_sided_bounds(dt, feedthrou
 
 
 @pytest.mark.parametrize("zero", [(), ("Dzu",)])
+@pytest.mark.thinned
 def test_hinf_agrees_with_the_lmi(zero):
     plant = regular_plant(0).replace(**dict.fromkeys(zero, 0))
     assert optimum(plant, "hinf") == pytest.approx(lmi_optimum(plant), rel=1e-4)
@@ -172,6 +175,7 @@ def test_units_do_not_matter(objective, dt):
 
 
 @both_norms
+@pytest.mark.thinned
 def test_a_polytope_is_bounded_by_its_worst_vertex(objective):
     plant = regular_plant(0)
     vertices = [plant, plant.replace(A=plant.A + 0.3 * np.eye(4)), plant.replace(A=0.9 * plant.A)]
@@ -190,6 +194,7 @@ def test_none_unless_something_new_is_proved(objective):
 
 @both_times
 @both_norms
+@pytest.mark.thinned
 def test_damping_gives_the_optimum_of_the_damped_plant(objective, dt, monkeypatch):
     plant = regular_plant(dt)
     if dt:

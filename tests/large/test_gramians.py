@@ -75,6 +75,7 @@ def test_the_operator_is_the_lyapunov_equation_on_its_support(discrete, kept, mo
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.thinned
 def test_h2_is_near_the_optimum_and_all_three_figures_are_true(dt):
     plant, structure = masses(dt)
     lines = []
@@ -87,6 +88,7 @@ def test_h2_is_near_the_optimum_and_all_three_figures_are_true(dt):
     assert analyze(plant, design.K, structure, objective="h2").certificate.bound < 1.01 * optimum
 
 
+@pytest.mark.slow
 def test_a_network_far_past_the_budget_is_still_proved_from_both_sides(monkeypatch):
     """The budgets are as small for 144 generators as the true ones are for 100,000."""
     for name in ("_MOST_WORK", "_STATES_IN_A_BUDGET", "_STATES_UNTIL_PROVED"):
@@ -141,6 +143,7 @@ def test_conjugate_gradients_balance_as_a_factorisation_does(objective, monkeypa
 
 
 @pytest.mark.parametrize("method", ["auto", "clique"])
+@pytest.mark.thinned
 def test_a_stiff_grid_is_near_its_optimum(method):
     plant, structure = stiff_grid()
     design, optimum = synthesize(plant, structure, objective="h2", method=method), riccati(plant)[1]
@@ -156,6 +159,7 @@ def test_a_stiff_grid_is_stabilized_from_a_few_buses():
     assert design.method == "auto" and loop_of(plant, design.K).poles().real.max() < 0
 
 
+@pytest.mark.slow
 def test_hinf_comes_near_its_infimum_of_one():
     plant, structure = swing_grid(25, inertia=np.linspace(2, 8, 25), sparse=True)
     design = synthesize(plant, structure, objective="hinf")

@@ -56,6 +56,7 @@ def assert_certified(plant, design, decay=0.0):
     ],
     ids=["chain", "masses", "sampled ring", "tree with hubs", "lattice", "triangles"],
 )
+@pytest.mark.thinned
 def test_unstable_nodes_without_inputs_are_stabilized(graph, options):
     plant, structure = unstable_network(nx.convert_node_labels_to_integers(graph), **options)
     assert_certified(plant, synthesize(plant, structure, method=SparsePath()))
@@ -63,6 +64,7 @@ def test_unstable_nodes_without_inputs_are_stabilized(graph, options):
 
 @pytest.mark.parametrize("dt", [0, 0.1])
 @pytest.mark.parametrize("objective", ["h2", "hinf"])
+@pytest.mark.thinned
 def test_bounds_hold_and_are_not_far_above_the_norm(objective, dt):
     plant, structure = unstable_network(nx.path_graph(14), dt=dt)
     design = synthesize(plant, structure, objective=objective, method=SparsePath())
@@ -72,6 +74,7 @@ def test_bounds_hold_and_are_not_far_above_the_norm(objective, dt):
 
 
 @pytest.mark.parametrize("objective", ["h2", "hinf"])
+@pytest.mark.thinned
 def test_it_is_no_worse_than_block_diagonal(objective):
     ours, diagonal = (
         synthesize(*platoon(3), objective=objective, method=method, solver="clarabel")
@@ -104,6 +107,7 @@ def test_a_polytope_gets_its_decay_within_max_gain():
     assert abs(design.K).max() <= limit
 
 
+@pytest.mark.thinned
 def test_local_output_feedback():
     scalar, structure = unstable_network(nx.path_graph(30))
     # Each node gains a stable state that is not measured.

@@ -30,6 +30,7 @@ def assert_diagonal_certificate(plant, design):
     "objective", ["stabilize", "h2", pytest.param("hinf", marks=pytest.mark.slow)]
 )
 @solvers
+@pytest.mark.thinned
 def test_block_diagonal_solves_a_steep_cascade(objective, solver):
     plant, structure = cascade(28, 3)
     options = {"objective": objective, "solver": solver, "method": "block-diagonal"}

@@ -67,6 +67,7 @@ def test_h2_is_the_regulator(dt):
 
 @both_times
 @pytest.mark.parametrize("feedthrough", [0.0, 1.0, 10.0])
+@pytest.mark.thinned
 def test_hinf_agrees_with_the_lmi(dt, feedthrough):
     Dzw = feedthrough * np.random.default_rng(0).standard_normal((6, 4))
     plant = random_plant(1, 4, 2, dt).replace(Dzw=Dzw)
@@ -135,6 +136,7 @@ def test_an_unweighted_integrator_costs_nothing():
 
 @both_times
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.thinned
 def test_hidden_chains_of_integrators_leave_the_bound_valid(dt, seed):
     # Rounding scatters their poles, and the Riccati equation then seems solved when it is not.
     T = linalg.qr(np.random.default_rng(seed).standard_normal((4, 4)))[0]
@@ -190,6 +192,7 @@ def test_auto_rules_out_only_a_gamma_below_the_bound(objective):
     assert centralized_optimum(pose(plant, None, objective), above=1.00001 * least) is None
 
 
+@pytest.mark.thinned
 def test_a_polytope_is_bounded_by_its_worst_vertex():
     plants = [Plant([[a]], [1]) for a in (1.0, 2.0)]
     design = synthesize(Polytope(plants), objective="h2", method="centralized")

@@ -44,6 +44,7 @@ def test_contract(method, objective, dt):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("method", ["block-diagonal", "relaxation3", "extended", "clique"])
+@pytest.mark.thinned
 def test_contract_with_clarabel(method, objective):
     network = small(0)
     design = sparsyn.synthesize(
@@ -72,6 +73,7 @@ def test_every_kind_of_graph(graph, method):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("solver", ["interior-point", "clarabel"])
+@pytest.mark.thinned
 def test_clique_succeeds_where_block_diagonal_is_infeasible(objective, solver):
     plant, structure = hidden_instability()
     options = {"objective": objective, "solver": solver}
@@ -99,6 +101,7 @@ def test_h2_with_no_structure_is_riccatis(method, dt):
 
 @pytest.mark.parametrize("dt", [0, 0.1])
 @pytest.mark.parametrize("method", REPRESENTATIVE)
+@pytest.mark.thinned
 def test_local_output_feedback(method, dt):
     rng = np.random.default_rng(2)
     structure = Structure.from_graph(nx.path_graph(3), states=2, outputs=[1, 2, 1])
@@ -113,6 +116,7 @@ def test_local_output_feedback(method, dt):
 
 @pytest.mark.parametrize(("objective", "dt"), [("h2", 0), ("hinf", 0), ("hinf", 0.1), ("h2", 0.1)])
 @pytest.mark.parametrize("method", REPRESENTATIVE)
+@pytest.mark.thinned
 def test_no_plant_inside_a_polytope_exceeds_its_bound(method, objective, dt):
     network, rng = small(dt), np.random.default_rng(0)
     plant = network.plant
@@ -147,6 +151,7 @@ class TestRequirements:
         )
         assert true_norm(network.plant, design.K, "stabilize") < (np.exp(-6 * dt) if dt else -6)
 
+    @pytest.mark.thinned
     def test_gamma_is_met_or_refused(self, method, dt):
         network = small(dt)
         options = {"method": method, "objective": "hinf"}

@@ -64,6 +64,7 @@ def test_inclusions_of_the_plain_methods(seed, objective, dt):
 
 @seeded(5)
 @given(seeds, norms, times)
+@pytest.mark.slow
 def test_inclusions_of_the_extended_methods(seed, objective, dt):
     network = random_network(seed, dt=dt)
     extended, combined, fzpk, fdr = (

@@ -73,6 +73,7 @@ def test_a_gain_comes_back_from_its_blocks(seed, by_edges):
 
 @seeded
 @pytest.mark.parametrize("least", [1.0, 1e-8])
+@pytest.mark.thinned
 def test_a_definite_matrix_comes_back_from_definite_blocks(seed, least):
     random = np.random.default_rng(seed)
     graph, structure = random_structure(random, chordal=True)

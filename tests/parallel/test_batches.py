@@ -53,6 +53,7 @@ def test_killed_local_workers_lose_no_other_result(tmp_path):
     assert_equal_to_serial(others)
 
 
+@pytest.mark.slow
 def test_killed_dask_workers_lose_no_other_result(tmp_path, capsys):
     problems = with_faults(tmp_path)
     del problems["always"]

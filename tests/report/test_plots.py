@@ -51,6 +51,7 @@ def test_a_polytope_shows_its_highest_vertex():
     assert_allclose(curve[:, 1], 1 / np.hypot(1, curve[:, 0]))
 
 
+@pytest.mark.slow
 def test_a_large_sparse_response_is_estimated_closely_from_below():
     eye = sparse.eye_array(700)
     plant = Plant(sparse.diags_array(-np.linspace(1, 9, 700)), eye)

@@ -56,6 +56,7 @@ def test_a_duration_in_discrete_time_counts_whole_periods():
         simulate(design, 1e15, x0=1)
 
 
+@pytest.mark.slow
 def test_a_large_stiff_sparse_loop_sees_a_short_pulse():
     rates = np.geomspace(1, 1e6, 700)
     plant = Plant(sparse.diags_array(-rates), sparse.eye_array(700), Bw=np.ones(700))

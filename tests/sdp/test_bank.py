@@ -122,6 +122,7 @@ def test_known_optimum(build, size, solver):
 
 @pytest.mark.parametrize("size", [3, 18])
 @pytest.mark.parametrize("abscissa", [-1, -1e-5, 1e-5, 1])
+@pytest.mark.thinned
 def test_feasible_exactly_when_stable(size, abscissa, solver):
     A = matrix(size)
     A -= (np.linalg.eigvals(A).real.max() - abscissa) * np.eye(size)

@@ -91,6 +91,7 @@ def test_blocks_serve_a_polytope_with_bounds_of_their_own_for_each_entry():
 
 
 @pytest.mark.parametrize("as_ratio", [False, True])
+@pytest.mark.thinned
 def test_a_tunable_pi_is_the_best_pi(as_ratio, tmp_path):
     def build(k, i):
         return control.tf([-k, -i], [1, 0]) if as_ratio else Realization(0, -i, 1, -k)

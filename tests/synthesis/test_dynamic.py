@@ -80,6 +80,7 @@ def test_the_full_order_of_a_singular_problem_can_be_built():
 
 
 @pytest.mark.parametrize(("objective", "dt"), [("h2", 0), ("hinf", 0.1)])
+@pytest.mark.thinned
 def test_a_higher_order_is_never_worse(objective, dt):
     plant = noisy_plant(1, 4, dt)
     found = [proposed(plant, Dynamic(k), 0.1, objective=objective) for k in range(3)]
@@ -124,6 +125,7 @@ def test_each_agent_keeps_to_its_order_and_its_neighbours():
 
 
 @pytest.mark.parametrize(("order", "objective"), [(1, "stabilize"), (2, "stabilize"), (2, "h2")])
+@pytest.mark.thinned
 def test_a_plant_that_no_static_gain_stabilizes_gets_its_decay(order, objective):
     K = proposed(MASS, Dynamic(order), 0.1, objective=objective, decay=2)
     assert abscissa(MASS, K) < -2

@@ -117,6 +117,7 @@ def test_a_pid_for_wood_and_berrys_column():
 
 @both_times
 @pytest.mark.parametrize("form", [PI(), PID(0.5), PID()], ids=repr)
+@pytest.mark.thinned
 def test_the_terms_are_those_of_the_realization_and_keep_ties(form, dt):
     plant, shared = process(dt), Structure.from_basis([np.eye(2)])
     tracking = Sensitivity(weight=([dt or 1], [1, 1e-3 * (dt or 1) - bool(dt)]))

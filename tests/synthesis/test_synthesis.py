@@ -149,6 +149,7 @@ def test_a_polytope_with_no_common_lyapunov_matrix_gets_one_that_varies(objectiv
 
 @pytest.mark.parametrize("objective", ["h2", "hinf"])
 @pytest.mark.parametrize("method", ["block-diagonal", "relaxation3", "combined", "clique", "auto"])
+@pytest.mark.thinned
 def test_units_change_no_result(method, objective):
     network, rng = random_network(3, nx.path_graph(3)), np.random.default_rng(0)
     plant, clock = network.plant, 1e3
@@ -180,6 +181,7 @@ def test_a_graph_with_exponentially_many_maximal_cliques():
 
 @pytest.mark.parametrize("objective", ["stabilize", "h2", "hinf"])
 @pytest.mark.parametrize(("order", "decay", "price"), [(3, 10, 1), (6, 100, 1), (3, 0, 1e12)])
+@pytest.mark.thinned
 def test_a_tiny_margin_is_not_taken_for_infeasibility(objective, order, decay, price):
     A, B = np.eye(order) + np.eye(order, k=1), np.eye(order)[:, -1]
     plant = Plant.from_weights(A, B, np.eye(order), price)

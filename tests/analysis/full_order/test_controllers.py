@@ -72,6 +72,7 @@ def test_the_h2_controller_is_optimal(dt):
 
 
 @pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.thinned
 def test_the_hinf_level_is_slicots(dt):
     plant = random_plant(1, dt)
     system = control.ss(*partitioned(plant))
@@ -128,6 +129,7 @@ def test_gamma_is_met_with_room():
 
 
 @pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.thinned
 def test_it_stabilizes_what_can_be_and_gives_up_on_the_rest(dt):
     plant = Plant([[2, 1], [0, 2]], [[0], [1]], Cy=[[1, 0]], dt=dt)
     certified(plant, optimal_controllers(plant, "stabilize")[0], "stabilize")

@@ -83,6 +83,7 @@ def test_a_feedthrough_that_pins_some_entries(method):
     assert design([-2.0, 1]).solved
 
 
+@pytest.mark.slow
 def test_descent_gives_no_advice_that_cannot_help():
     stable = Plant(-1, 1, Cy=1)
     fixed = synthesize(stable, Structure.from_mask(0), objective="h2", gamma=0.5, method="descent")
