@@ -164,6 +164,7 @@ def test_the_bound_allows_for_measurements_that_reveal_the_disturbance(objective
 @pytest.mark.parametrize(
     "name", ["barely_controllable", "carex14", "filtered_disturbance", "long_filter"]
 )
+@pytest.mark.thinned
 def test_the_h2_bound_is_sharp_where_doubles_fail(name):
     plant = hard_plant(name)
     assert 1 - 1e-6 < optimum(plant, "h2") / precise_h2(plant) <= 1
