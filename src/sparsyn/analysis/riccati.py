@@ -23,7 +23,7 @@ from sparsyn.analysis.balancing import balancing_units
 from sparsyn.analysis.loop import Loop
 from sparsyn.analysis.precision import doubling
 from sparsyn.analysis.precision.algebra import symmetrised
-from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, Extended
+from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, ExtendedPrecision
 from sparsyn.analysis.schur import change
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.model.matrices import Array
@@ -95,7 +95,7 @@ class Riccati:
     def solve(self) -> RiccatiTerms | None:
         """The stabilizing solution, or None if there is none to be found."""
         try:
-            if isinstance(self.arithmetic, Extended):
+            if isinstance(self.arithmetic, ExtendedPrecision):
                 return self.at(self._by_doubling())
             P = symmetrised(self._from_invariant_subspace())
         except (np.linalg.LinAlgError, ValueError):

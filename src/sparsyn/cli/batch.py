@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sparsyn.cli.cluster import Workers
+from sparsyn.cli.cluster import WorkerOptions
 from sparsyn.cli.forms import FormOptions
 from sparsyn.cli.guard import BAD_INPUT, NO_CONTROLLER, SOLVED
-from sparsyn.cli.options import AsJson, Effort, Goal, Methods, listed, option
+from sparsyn.cli.options import AsJson, Effort, Methods, SharedOptions, listed, option
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import require_apart
@@ -31,7 +31,7 @@ def batch(
         typer.Argument(metavar="PLANT...", help="Files of one plant or many, or folders of them."),
     ],
     source: Source,
-    goal: Goal,
+    goal: SharedOptions,
     form: FormOptions,
     demands: Demands,
     methods: Methods = None,
@@ -40,7 +40,7 @@ def batch(
         str, option("FOLDER", "Where each design, and summary.csv, is written.")
     ] = "sparsyn-results",
     *,
-    workers: Workers,
+    workers: WorkerOptions,
     as_json: AsJson = False,
 ) -> None:
     """Design for many plants, structures or methods in parallel.

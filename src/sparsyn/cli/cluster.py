@@ -17,7 +17,7 @@ SECONDS_FOR_A_WORKER = 60.0
 
 
 @dataclass(frozen=True)
-class Workers:
+class WorkerOptions:
     jobs: Annotated[
         int | None, option("N", "Local processes. By default one; for batch, one for each core.")
     ] = None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparsyn.cli.guard import NO_CONTROLLER, SOLVED
-from sparsyn.cli.options import AsJson, Goal, Methods, PlantFile, listed, option
+from sparsyn.cli.options import AsJson, Methods, PlantFile, SharedOptions, listed, option
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import require_apart
@@ -26,7 +26,7 @@ _DEMO_METHODS = ("centralized", "block-diagonal", "relaxation3", "clique", "desc
 def compare(
     plant: PlantFile,
     source: Source,
-    goal: Goal,
+    goal: SharedOptions,
     methods: Methods = None,
     out: Annotated[str | None, option("FILE.csv", "Write the table.")] = None,
     as_json: AsJson = False,

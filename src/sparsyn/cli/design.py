@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from sparsyn.cli.cluster import Workers
-from sparsyn.cli.forms import FormOptions, Tuning, controller_in
+from sparsyn.cli.cluster import WorkerOptions
+from sparsyn.cli.forms import FormFiles, FormOptions, controller_in
 from sparsyn.cli.guard import NO_CONTROLLER
-from sparsyn.cli.options import METHOD_NAMES, Also, Effort, Goal, PlantFile, option, switch
+from sparsyn.cli.options import METHOD_NAMES, Also, Effort, PlantFile, SharedOptions, option, switch
 from sparsyn.cli.output import note, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import Destinations, Origin
@@ -20,15 +20,15 @@ from sparsyn.model.errors import InputError
 def design(
     plant: PlantFile,
     source: Source,
-    goal: Goal,
+    goal: SharedOptions,
     method: Annotated[str, option("NAME", f"One of {METHOD_NAMES}.")] = "auto",
     *,
     form: FormOptions,
-    tuning: Tuning,
+    tuning: FormFiles,
     also: Also = None,
     demands: Demands,
     effort: Effort = 1.0,
-    workers: Workers,
+    workers: WorkerOptions,
     destinations: Destinations,
     context: typer.Context,
 ) -> None:
@@ -96,7 +96,7 @@ def check(
     source: Source,
     also: Also = None,
     demands: Demands,
-    workers: Workers,
+    workers: WorkerOptions,
     destinations: Destinations,
     context: typer.Context,
 ) -> None:
@@ -120,7 +120,7 @@ def check(
                 "a saved design holds its own plant, structure and objective; expected no options "
                 "for those. To check a gain under others, add --gain FILE."
             )
-        if workers != Workers():
+        if workers != WorkerOptions():
             raise InputError(
                 "a saved design is checked in one process; expected no --jobs or --scheduler."
             )

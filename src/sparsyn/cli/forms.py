@@ -78,7 +78,7 @@ class FormOptions:
 
 
 @dataclass(frozen=True)
-class Tuning:
+class FormFiles:
     """What is read in the shape of one plant's K."""
 
     integral: Annotated[

@@ -53,7 +53,7 @@ Methods = Annotated[
 
 
 @dataclass(frozen=True)
-class Goal:
+class SharedOptions:
     """The arguments of `synthesize` that every method shares."""
 
     objective: Objective = "stabilize"

@@ -18,7 +18,7 @@ from sparsyn.engine.proposal import Run
 from sparsyn.large.links import Links
 from sparsyn.large.settings import SETTINGS
 from sparsyn.large.step import ConvexStep, LyapunovPair, diagonal, gain_scales, limited
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.plant import Plant
@@ -42,7 +42,7 @@ class _RepairStep(ConvexStep):
         points = self.minimise(cost, Stopping(SETTINGS.rough_gap), run).points
         return LyapunovPair(self.lyapunov(points[-1]), self.gain(points[-1])) if points else None
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         return replace(super().form(plant), T=self.T)
 
 

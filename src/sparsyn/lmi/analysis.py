@@ -1,6 +1,6 @@
 """The inequalities in P for a given gain: the paper's analysis lemmas."""
 
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.lmi.parametrisation import Parametrisation
 from sparsyn.model.matrices import Array, Matrix, is_zero
 from sparsyn.model.plant import Plant
@@ -17,12 +17,12 @@ class Analysis(Parametrisation):
         self.K = Expression(self.program.constant(K))
         self.program.require_positive(self.P)
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         P = self.P
         A, C = self._closed(plant, plant.A, plant.Cz, plant.Cy)
         B, D = self._closed(plant, plant.Bw, plant.Dzw, plant.Dyw)
         h2_cost = (lambda: (B.constant.T @ (P @ B)).trace()) if B.is_constant else None
-        return Form(Q=P, F=P @ A, W=P @ B, H=C, D=D, h2_cost=h2_cost)
+        return ParametrisedLoop(Q=P, F=P @ A, W=P @ B, H=C, D=D, h2_cost=h2_cost)
 
     def _closed(
         self, plant: Plant, into_x: Matrix, into_z: Matrix, into_y: Matrix

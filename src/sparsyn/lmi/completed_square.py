@@ -16,7 +16,7 @@ import numpy as np
 
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.lifted import Lifted
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.model.cover import Cover
 from sparsyn.model.matrices import dense
 from sparsyn.model.plant import Plant
@@ -37,9 +37,9 @@ class _CompletedSquare(Lifted):
         plant = self.problem.first
         return self.factor.times(-(self.E @ plant.B / np.square(plant.Dzu).sum(axis=0)).T)
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         X, weighted = self.average @ self.Q, plant.Cz.any(axis=1)
-        return Form(
+        return ParametrisedLoop(
             Q=self.Q,
             F=(self.E @ plant.A) @ X + (self.E @ plant.B / 2) @ self.Y,
             W=Expression(self.E @ plant.Bw),

@@ -11,7 +11,7 @@ from functools import cached_property
 
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.engine.regulator import riccati_candidates
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.lmi.parametrisation import Parametrisation
 from sparsyn.model.cover import Cover
 from sparsyn.model.enclosure import EPSILON
@@ -50,9 +50,9 @@ class Lifted(Parametrisation):
     def Y(self) -> Expression:
         return self.program.matrix(self.cover.readable)
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         E, X = self.E, self.average @ self.Q
-        return Form(
+        return ParametrisedLoop(
             Q=self.Q,
             F=(E @ plant.A) @ X + (E @ plant.B) @ self.Y,
             W=Expression(E @ plant.Bw),

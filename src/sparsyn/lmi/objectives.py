@@ -1,7 +1,7 @@
 """Each objective's inequality, written once for every method.
 
-A method supplies a `Form`. Its Lyapunov part is a matrix Phi, with a matrix J through which the
-disturbance enters:
+A method supplies a `ParametrisedLoop`. Its Lyapunov part is a matrix Phi, with a matrix J through
+which the disturbance enters:
 
     continuous             Phi = He(F) - T                                   J = I
     discrete               Phi = [-Q - T, F'; F, -Q]                         J = [0; I]
@@ -32,7 +32,7 @@ from sparsyn.sdp.program import Program
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class ParametrisedLoop:
     """A closed loop (A, B, C, D) as a method parametrises it.
 
     In synthesis ``F = A Q``, ``W = B`` and ``H = C Q``, with the slack G in place of Q in F and H
@@ -74,7 +74,9 @@ class Level:
         return bound**2 if self.squared else bound
 
 
-def impose(program: Program, problem: Problem, form: Callable[[Plant], Form]) -> Level | None:
+def impose(
+    program: Program, problem: Problem, form: Callable[[Plant], ParametrisedLoop]
+) -> Level | None:
     """Require the problem's objective and decay at every corner. Return what to minimise."""
     discrete = problem.first.discrete
     if problem.objective == "stabilize" or problem.decay:
@@ -87,7 +89,7 @@ def impose(program: Program, problem: Problem, form: Callable[[Plant], Form]) ->
 
 
 def _core(
-    program: Program, form: Form, discrete: bool
+    program: Program, form: ParametrisedLoop, discrete: bool
 ) -> tuple[Expression, Expression, Expression]:
     """Phi, ``J W``, and H padded to Phi's width."""
     Q, F, W, H, G, alpha = form.Q, form.F, form.W, form.H, form.G, form.alpha
@@ -125,7 +127,7 @@ def _with_square(program: Program, matrix: Expression, factor: Expression) -> Ex
     return symmetric_blocks([[matrix], [padded.T, -program.eye(factor.shape[1])]])
 
 
-def _impose_hinf(program: Program, forms: Sequence[Form], discrete: bool) -> Level:
+def _impose_hinf(program: Program, forms: Sequence[ParametrisedLoop], discrete: bool) -> Level:
     """With D = 0, the weights (g, g) on w and z can be traded for (1, g^2) by scaling Q.
 
     The block that gets the weight 1 then folds into Phi if it is constant, which shrinks the cone.
@@ -150,7 +152,7 @@ def _impose_hinf(program: Program, forms: Sequence[Form], discrete: bool) -> Lev
     return Level(g, squared=power != 0, power=power)
 
 
-def _impose_h2(program: Program, forms: Sequence[Form], discrete: bool) -> Level:
+def _impose_h2(program: Program, forms: Sequence[ParametrisedLoop], discrete: bool) -> Level:
     costs: list[Expression] = []
     for index, form in enumerate(forms):
         phi, W, H = _core(program, form, discrete)
@@ -174,7 +176,7 @@ def _impose_h2(program: Program, forms: Sequence[Form], discrete: bool) -> Level
     return Level(worst, squared=True)
 
 
-def _same_cost(form: Form, other: Form) -> bool:
+def _same_cost(form: ParametrisedLoop, other: ParametrisedLoop) -> bool:
     return (
         form.Q is other.Q
         and not form.controllability

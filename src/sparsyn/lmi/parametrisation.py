@@ -14,7 +14,7 @@ from sparsyn.check.infeasible import Infeasible
 from sparsyn.engine.backoff import backed_off
 from sparsyn.engine.proposal import Candidate, Proposal, Run
 from sparsyn.lmi.local_modes import unstable_local_mode
-from sparsyn.lmi.objectives import Form, Level, impose
+from sparsyn.lmi.objectives import Level, ParametrisedLoop, impose
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.memory import memory_limit, require_memory
@@ -43,7 +43,7 @@ class Parametrisation(ABC):
         self.tolerance = SETTINGS.h2_tolerance if problem.objective == "h2" else SETTINGS.tolerance
 
     @abstractmethod
-    def form(self, plant: Plant) -> Form: ...
+    def form(self, plant: Plant) -> ParametrisedLoop: ...
 
     @abstractmethod
     def gain(self, point: Array) -> Matrix: ...

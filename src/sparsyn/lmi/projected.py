@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from sparsyn.engine.proposal import Candidate, Run
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.cover import Cover
@@ -27,11 +27,13 @@ class _Projected(Relaxed):
     def unmoved(self) -> Array:
         return linalg.null_space(self.problem.first.B.T)
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         N = self.unmoved
         XN = self.average @ self.Q @ (self.average.T @ N)
         W, H = Expression(N.T @ plant.Bw), Expression(plant.Cz @ N)
-        return Form(Q=N.T @ XN, F=(N.T @ plant.A) @ XN, W=W, H=H, D=Expression(plant.Dzw))
+        return ParametrisedLoop(
+            Q=N.T @ XN, F=(N.T @ plant.A) @ XN, W=W, H=H, D=Expression(plant.Dzw)
+        )
 
     def summed_at(self, point: Array) -> Array:
         plant, N = self.problem.shifted(self.problem.first), self.unmoved

@@ -14,7 +14,7 @@ from sparsyn.analysis.norms import h2_norm, hinf_norm
 from sparsyn.engine.proposal import Candidate
 from sparsyn.lmi.h2_cost import trace_bound
 from sparsyn.lmi.lifted import Lifted
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.matrices import Array, Matrix, as_pattern, rescaled
 from sparsyn.model.network import rows_of
@@ -30,7 +30,7 @@ class Restricted(Lifted):
         """``Y E^'``."""
         return self.Y @ self.average.T
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         X, Y = self.average @ self.Q @ self.average.T, self.summed_Y
 
         def h2_cost() -> Expression:
@@ -38,7 +38,7 @@ class Restricted(Lifted):
             signal = Expression(self.E @ plant.Bw) if lifted is None else lifted.H.T
             return trace_bound(self.program, signal, self.Q)
 
-        return Form(
+        return ParametrisedLoop(
             Q=X,
             F=plant.A @ X + plant.B @ Y,
             W=Expression(plant.Bw),

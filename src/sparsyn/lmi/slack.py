@@ -14,7 +14,7 @@ from sparsyn.engine.backoff import bound_of
 from sparsyn.engine.proposal import Candidate, Proposal, Run, refuse_large
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.method import LmiMethod
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.lmi.parametrisation import LOCAL_MODE, Parametrisation, solve_program
 from sparsyn.lmi.settings import SETTINGS
 from sparsyn.model.cover import node_cover
@@ -58,11 +58,11 @@ class Slack(Parametrisation):
     def moved(self, plant: Plant) -> Expression:
         return plant.A @ self.G + plant.B @ self.Z
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         self.Qs.append(Q := self.program.symmetric(np.ones(self.G.shape)))
         if not plant.discrete:
             self.program.require_positive(Q)
-        return Form(
+        return ParametrisedLoop(
             Q=Q,
             F=self.moved(plant),
             W=Expression(plant.Bw),

@@ -14,7 +14,7 @@ import numpy as np
 from sparsyn.check.refutation import norm_bound
 from sparsyn.engine.proposal import Candidate, Run
 from sparsyn.lmi.lifted import Lifted
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.lmi.parametrisation import solve_program
 from sparsyn.lmi.relaxed import Relaxed
 from sparsyn.lmi.settings import SETTINGS
@@ -45,7 +45,7 @@ class TangentStep(Lifted):
         self.program.require_positive(self.Q - shrink * self.Q0)
         self.program.require_positive(grow * self.Q0 - self.Q)
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         return replace(super().form(plant), T=self.T)
 
     def start(self, Y0: Matrix) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from sparsyn.analysis.loop import close_loop
 from sparsyn.check.certificate import Certificate
 from sparsyn.engine.proposal import Candidate
-from sparsyn.lmi.objectives import Form, impose
+from sparsyn.lmi.objectives import ParametrisedLoop, impose
 from sparsyn.lmi.parametrisation import Parametrisation
 from sparsyn.model.matrices import Array, is_zero
 from sparsyn.model.plant import Plant
@@ -47,7 +47,7 @@ class VertexAnalysis(Parametrisation):
         if problem.objective != "stabilize":
             self.level = impose(self.program, replace(problem, decay=0.0), self.form)
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         loop, P = close_loop(plant, self.K), self.Ps[plant]
 
         def h2_cost() -> Expression:
@@ -61,7 +61,9 @@ class VertexAnalysis(Parametrisation):
 
         phi = self._change(plant, float(plant.discrete))
         H, D = Expression(loop.C), Expression(loop.D)
-        return Form(Q=P, F=P @ loop.A, W=self.slack @ loop.B, H=H, D=D, phi=phi, h2_cost=h2_cost)
+        return ParametrisedLoop(
+            Q=P, F=P @ loop.A, W=self.slack @ loop.B, H=H, D=D, phi=phi, h2_cost=h2_cost
+        )
 
     def gain(self, point: Array) -> Array:
         return self.K

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sparsyn.engine.proposal import Proposal, Run
 from sparsyn.lmi.lifted import Lifted
 from sparsyn.lmi.method import LmiMethod
-from sparsyn.lmi.objectives import Form
+from sparsyn.lmi.objectives import ParametrisedLoop
 from sparsyn.lmi.options import UserCliques, node_cliques
 from sparsyn.lmi.relaxed import Restricted
 from sparsyn.model.cover import clique_cover
@@ -19,7 +19,7 @@ _ADVICE = "Try method 'clique', which keeps the term that this one sets to zero.
 class Closure(Restricted):
     """``M He(F) M = 0``, so ``He(F) <= 0`` forces ``F M = 0``; and likewise ``H M = 0``."""
 
-    def form(self, plant: Plant) -> Form:
+    def form(self, plant: Plant) -> ParametrisedLoop:
         lifted, M = Lifted.form(self, plant), self.program.constant(self.cover.M)
         self.program.require_zero(self.average @ lifted.F @ M)
         objective = self.problem.objective

@@ -16,7 +16,7 @@ from sparsyn.model.plant import Plant
 from sparsyn.model.signals import Signal, Source, stacked
 
 
-class Response(NamedTuple):
+class PlantSignals(NamedTuple):
     motion: Signal
     z: Signal
     y: Signal
@@ -38,8 +38,8 @@ def equation(plant: Plant, name: str, **signals: Signal) -> Signal:
     return sum(rest, first)
 
 
-def respond(plant: Plant, x: Signal, w: Signal, u: Signal) -> Response:
-    return Response(*(equation(plant, name, x=x, w=w, u=u) for name in Response._fields))
+def respond(plant: Plant, x: Signal, w: Signal, u: Signal) -> PlantSignals:
+    return PlantSignals(*(equation(plant, name, x=x, w=w, u=u) for name in PlantSignals._fields))
 
 
 def filtered(system: Converted, state: Signal, signal: Signal) -> tuple[Signal, Signal]:

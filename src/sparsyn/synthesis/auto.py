@@ -31,7 +31,7 @@ _MOST_ENTRIES_FOR_SECOND_TRY = 1000
 _MOST_STATES_FOR_FLOOR = 60
 
 
-class Step(NamedTuple):
+class AutoStep(NamedTuple):
     """Each is given the best attempt so far. `run` returns the best after it."""
 
     suits: Callable[[Specification, Attempt | None], bool]
@@ -162,10 +162,10 @@ def _sparse_lmi(specification: Specification, best: Attempt | None, run: Run) ->
 
 
 STEPS = (
-    Step(_floor_suits, _floor),
-    Step(_robust_suits, _robust),
-    Step(_descent_suits, _descent),
-    Step(_second_try_suits, _second_try),
-    Step(gramians_suit, by_gramians),
-    Step(_sparse_lmi_suits, _sparse_lmi),
+    AutoStep(_floor_suits, _floor),
+    AutoStep(_robust_suits, _robust),
+    AutoStep(_descent_suits, _descent),
+    AutoStep(_second_try_suits, _second_try),
+    AutoStep(gramians_suit, by_gramians),
+    AutoStep(_sparse_lmi_suits, _sparse_lmi),
 )

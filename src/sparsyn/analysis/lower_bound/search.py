@@ -23,7 +23,7 @@ from sparsyn.analysis.lower_bound.witnesses import (
     trace_of,
 )
 from sparsyn.analysis.precision.algebra import rounded
-from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, Extended
+from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, ExtendedPrecision
 from sparsyn.check.lower_bound import (
     Adjoint,
     AnyPlant,
@@ -45,7 +45,7 @@ _FEW_STATES, _FAIR = 8, 5e-5
 # The search in extended precision solves dozens of Riccati equations.
 _MOST_STATES_FOR_EXTENDED = 40
 # Damping, relative to the fastest rate, moves zeros off the stability boundary.
-_EXTENDED = ((Extended(512), 2.0**-60), (Extended(1024), 2.0**-36))
+_EXTENDED = ((ExtendedPrecision(512), 2.0**-60), (ExtendedPrecision(1024), 2.0**-36))
 _DAMPINGS = (1e-8, 1e-6, 1e-4, 1e-2)
 # The least margin that a state gets, as a share of the largest.
 WEIGHT_FLOORS = (1e-6, 1e-12, 1.0)

@@ -26,7 +26,7 @@ from sparsyn.analysis.precision.algebra import (
     rounded_loop,
     solved,
 )
-from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, Extended
+from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, ExtendedPrecision
 from sparsyn.analysis.riccati import Riccati
 from sparsyn.analysis.schur import Schur
 from sparsyn.check.dyadic import Dyadic
@@ -39,13 +39,13 @@ class LoopEquations:
     """LinAlgError if the loop seems unstable.
 
     A loop in doubles is solved by Schur forms and Newton's method. For an exact one the residuals
-    are exact too. In `Extended` arithmetic it is solved by doubling, which no conditioning defeats.
+    are exact too. In extended precision it is solved by doubling, which no conditioning defeats.
     """
 
     def __init__(self, loop: Loop, units: Array, arithmetic: Doubles = DOUBLES) -> None:
         self.loop, self.units, self.doubles = loop, units, rounded_loop(loop)
         self.exact, self._arithmetic = isinstance(loop.A, Dyadic), arithmetic
-        self._extended = isinstance(arithmetic, Extended)
+        self._extended = isinstance(arithmetic, ExtendedPrecision)
         if self._extended:
             self._solve = arithmetic.lyapunov(loop.A, loop.discrete)
             return
@@ -110,7 +110,7 @@ def solvers(plant: Plant, K: Array) -> Iterator[LoopEquations]:
 
 def precise_solvers(exact: Loop, units: Array) -> Iterator[LoopEquations]:
     exact, precisions = in_units(exact, units), PRECISIONS if len(units) <= MOST_STATES else ()
-    for arithmetic in (DOUBLES, *map(Extended, precisions)):
+    for arithmetic in (DOUBLES, *map(ExtendedPrecision, precisions)):
         if out_of_time():
             return
         with suppress(np.linalg.LinAlgError):

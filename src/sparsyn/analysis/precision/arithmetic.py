@@ -56,7 +56,7 @@ DOUBLES = Doubles()
 
 
 @dataclass(frozen=True)
-class Extended(Doubles):
+class ExtendedPrecision(Doubles):
     bits: int
     newton_steps = 1
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.engine.proposal import Run
-from sparsyn.io.designs.c_program import Precision, Program
+from sparsyn.io.designs.c_program import Precision, StepProgram
 from sparsyn.io.designs.c_terms import Agent, by_matrices, in_own_terms
 from sparsyn.model.controllers import Realization
 from sparsyn.model.enclosure import Enclosure
@@ -28,7 +28,7 @@ _DOUBLE = Precision("double")
 
 class Laws(NamedTuple):
     agents: list[Agent]
-    programs: list[Program]
+    programs: list[StepProgram]
     proved: Design
 
 
@@ -69,7 +69,7 @@ def _agents(design: Design) -> Iterator[Agent]:
 
 
 def _gain(
-    design: Design, agents: list[Agent], programs: list[Program], precision: Precision
+    design: Design, agents: list[Agent], programs: list[StepProgram], precision: Precision
 ) -> Array:
     """``[D C; B A]`` in fractions."""
     (m, p), k = design.structure.shape, design.realization.n_states

@@ -58,7 +58,7 @@ class _Line(NamedTuple):
 
 
 @dataclass(eq=False)
-class Program:
+class StepProgram:
     """It reads ``state[k]`` and ``y[k]``, and sets every ``u[k]`` and ``next[k]``."""
 
     order: int

@@ -11,7 +11,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from sparsyn.io.designs.c_program import Program, Term
+from sparsyn.io.designs.c_program import StepProgram, Term
 from sparsyn.model.forms.blocks import Block, Gain, Parallel, Series
 from sparsyn.model.forms.copies import Copies
 from sparsyn.model.forms.pid import PI, PID
@@ -35,8 +35,8 @@ class Agent:
     gain: Array
 
 
-def by_matrices(agent: Agent, input_names: Sequence[str]) -> Program:
-    program = Program(order := len(agent.states))
+def by_matrices(agent: Agent, input_names: Sequence[str]) -> StepProgram:
+    program = StepProgram(order := len(agent.states))
     sources = [f"state[{k}]" for k in range(order)] + [f"y[{k}]" for k in range(len(agent.reads))]
     targets = [(f"u[{place}]", input_names[k]) for place, k in enumerate(agent.inputs)]
     targets += [(f"next[{k}]", "") for k in range(order)]
@@ -46,14 +46,14 @@ def by_matrices(agent: Agent, input_names: Sequence[str]) -> Program:
 
 
 @singledispatch
-def in_own_terms(form: object, design: Design, agents: list[Agent]) -> list[Program] | None:
+def in_own_terms(form: object, design: Design, agents: list[Agent]) -> list[StepProgram] | None:
     """None for a form that has no terms. The caller must compare them with the realization."""
     return None
 
 
 @in_own_terms.register(PI)
 @in_own_terms.register(PID)
-def _pids(form: object, design: Design, agents: list[Agent]) -> list[Program] | None:
+def _pids(form: object, design: Design, agents: list[Agent]) -> list[StepProgram] | None:
     return [_Pid(design, agent).program for agent in agents]
 
 
@@ -63,7 +63,7 @@ class _Pid:
     def __init__(self, design: Design, agent: Agent) -> None:
         plant, self.terms, self.agent = design._problem.first, design.terms, agent
         self.u, self.y = labels(plant, "inputs"), labels(plant, "measurements")
-        self.program = program = Program(order := len(agent.states))
+        self.program = program = StepProgram(order := len(agent.states))
         m, dt = len(agent.inputs), float(plant.dt)
         parts = [[program.let(self._of("proportional", i), self._row("Kp", i))] for i in range(m)]
         for k in range(order):
@@ -127,7 +127,7 @@ class _Pid:
 
 
 @in_own_terms.register(Block)
-def _chains(form: Block, design: Design, agents: list[Agent]) -> list[Program] | None:
+def _chains(form: Block, design: Design, agents: list[Agent]) -> list[StepProgram] | None:
     copies, plant = Copies(form, design._problem), design._problem.first
     values = design.realization._values
     assert values is not None
@@ -138,7 +138,7 @@ def _chains(form: Block, design: Design, agents: list[Agent]) -> list[Program] |
         # The check may give the states of a chain whose gain is zero to another agent.
         if (order * sites[:, None] + np.arange(order)).ravel().tolist() != agent.states:
             return None
-        chain = _Chain(Program(len(agent.states)), Fraction(plant.dt))
+        chain = _Chain(StepProgram(len(agent.states)), Fraction(plant.dt))
         outputs: list[list[Term]] = [[] for _ in agent.inputs]
         for site in sites:
             blend = [(weight, f"y[{j}]") for j, weight in enumerate(weights[site, agent.reads])]
@@ -156,7 +156,7 @@ def _chains(form: Block, design: Design, agents: list[Agent]) -> list[Program] |
 class _Chain:
     """Each block is sampled in powers of z - 1, so its states move by small increments."""
 
-    def __init__(self, program: Program, dt: Fraction) -> None:
+    def __init__(self, program: StepProgram, dt: Fraction) -> None:
         self.program, self.dt, self.states, self.counts = program, dt, 0, Counter[str]()
 
     def named(self, kind: str) -> str:

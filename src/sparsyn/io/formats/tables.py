@@ -18,7 +18,7 @@ _ABOVE_AN_INDEX = ("index", "row", "node", "state", "bus", "agent", "id", "unnam
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class LabelledNumbers:
     """A table's numbers, with the labels of its columns and rows where it has them."""
 
     values: Array
@@ -42,7 +42,7 @@ class Table:
     def numbers(self) -> Array:
         return self.block().values
 
-    def block(self, row_order: Order = None, column_order: Order = None) -> Block:
+    def block(self, row_order: Order = None, column_order: Order = None) -> LabelledNumbers:
         """Rows or columns that carry the names of a given order are put in that order."""
         whole = {line: trimmed(row) for line, row in self.rows.items()}
         rows, labels = without_notes(whole, self._body)
@@ -60,7 +60,7 @@ class Table:
         values = self._values({line: rows[line] for line in body}, start, width)
         names = [label(cell) for cell in header or () if cell != ""][-values.shape[1] :]
         arranged = in_order(values, labels, names, (header or [])[start:], row_order, column_order)
-        return Block(*arranged, has_notes=rows is not whole)
+        return LabelledNumbers(*arranged, has_notes=rows is not whole)
 
     def _body(self, rows: dict[int, Row]) -> list[int]:
         """From the first row that holds numbers to the last."""

@@ -19,7 +19,7 @@ from sparsyn.io.formats.faults import decoding, located, quoted, some
 from sparsyn.io.formats.json_files import parsed_json
 from sparsyn.io.formats.limits import MOST_CELLS, MOST_ROWS, require_at_most
 from sparsyn.io.formats.numerals import is_number
-from sparsyn.io.formats.tables import Block, Table, without_numbering
+from sparsyn.io.formats.tables import LabelledNumbers, Table, without_numbering
 from sparsyn.io.formats.text import Decoder, encoding_of
 from sparsyn.io.formats.values import Value, numbers_in, resolved
 from sparsyn.io.graphs.edges import EdgeList, edge_list, header_of, is_link, renumbered
@@ -93,7 +93,7 @@ def _from_value(value: Value, directed: bool, count: int | None) -> tuple[nx.Gra
             return _from_adjacency(matrix, None)
         table, block = (
             Table(dict(enumerate(matrix.tolist(), 1)), row_word="row"),
-            Block(matrix, None, None),
+            LabelledNumbers(matrix, None, None),
         )
     if block is not None:
         values = without_numbering(block.values, block.values.shape[1])
@@ -109,7 +109,7 @@ def _is_row_of_names(row: Value) -> bool:
     return isinstance(row, list) and all(isinstance(cell, str) for cell in row) and any(row)
 
 
-def _block(table: Table) -> Block | None:
+def _block(table: Table) -> LabelledNumbers | None:
     """The table's numbers, unless it is plainly an edge list."""
     if header_of(table):
         return None
@@ -125,7 +125,7 @@ def _block(table: Table) -> Block | None:
     return None if is_short and (block.header is None or block.labels != block.header) else block
 
 
-def _is_adjacency(values: Matrix, block: Block) -> bool:
+def _is_adjacency(values: Matrix, block: LabelledNumbers) -> bool:
     """Two or three rows of as many numbers could be either. Each reading must make sense."""
     height, width = values.shape
     if width > 3 or (block.labels is not None and block.labels == block.header):
@@ -146,7 +146,7 @@ def _is_adjacency(values: Matrix, block: Block) -> bool:
     )
 
 
-def _from_adjacency(matrix: Matrix, block: Block | None) -> tuple[nx.Graph, str]:
+def _from_adjacency(matrix: Matrix, block: LabelledNumbers | None) -> tuple[nx.Graph, str]:
     count, width = matrix.shape
     if count != width:
         raise InputError(
