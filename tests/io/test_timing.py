@@ -56,8 +56,8 @@ def test_every_format_gives_a_plant_its_dead_time(tmp_path, name):
     ("options", "on_u", "on_y", "words"),
     [
         ({"c_is": "measurement"}, [1, 2], [3, 4, 5], "up to 2 on u; dead time of up to 5 on y"),
-        ({"c_is": "performance"}, [1, 2], [0, 0, 0], "on w or z changes no norm"),
-        ({"nmeas": 2, "ncon": 1}, [2], [4, 5], "on w or z changes no norm"),
+        ({"c_is": "performance"}, [1, 2], [0, 0, 0], "on w or z is left out"),
+        ({"nmeas": 2, "ncon": 1}, [2], [4, 5], "on w or z is left out"),
         ({"c_is": "measurement", "state_feedback": True}, [1, 2], [0, 0, 0], "y is left out"),
         ({"c_is": "measurement", "pick_inputs": [2], "pick_outputs": "3,1"}, [2], [5, 3], "1 of 2"),
     ],

@@ -94,7 +94,7 @@ def test_a_state_that_no_input_drives_is_kept():
 def test_copies_of_an_integrator_are_in_the_reason():
     G = control.ss(0, [[1, 1]], [[1], [1]], 0)
     plant = Plant.from_system(G, delay=[[0.1, 0.3], [0.4, 0.1]])
-    assert "its own copy of an integrator" in analyze(plant, np.zeros((2, 2))).reason
+    assert "its own copy of the poles" in analyze(plant, np.zeros((2, 2))).reason
 
 
 @pytest.mark.parametrize(

@@ -252,5 +252,7 @@ def test_replace_resizes_a_zero_feedthrough():
 def test_dataclasses_replace_copies_a_plant_and_never_loses_its_dead_time():
     changed = dataclasses.replace(Plant(A, B, input_delay=2), B=[[1], [0]])
     assert changed.B.tolist() == [[1], [0]] and changed.input_delay.tolist() == [2]
+    delayed = Plant.from_system(control.tf(1, [1, 1]), delay=2)
+    assert "with dead time" in repr(dataclasses.replace(delayed, dt=0))
     with pytest.raises(SparsynError, match="dead time within its G"):
-        dataclasses.replace(Plant.from_system(control.tf(1, [1, 1]), delay=2), dt=0)
+        dataclasses.replace(delayed, A=-3)

@@ -29,6 +29,13 @@ _DEAD_TIME_WITHIN = (
 )
 
 
+class _Origin:
+    """The plant that a changed copy comes from. Unwrapped, `dataclasses.asdict` would never end."""
+
+    def __init__(self, plant: "Plant") -> None:
+        self.plant = plant
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Plant(Converted):
     """A plant to be controlled by ``u = K y``::
@@ -67,10 +74,12 @@ class Plant(Converted):
 
     _defaults = frozenset[str]()
     """Which of Bw, Cz and Cy the user left to us."""
-    _inside: Delayed | None = None
+    _inside: Delayed | None = field(default=None, init=False)
     """Dead time within the plant, of which its matrices show nothing."""
     _lags: Array | None = field(default=None, init=False)
     """For each state, the dead time that it stands for, or 0. See `delays.unfolded`."""
+    _origin: Any = property(_Origin)  # noqa: RUF009
+    """It is a field, so that `dataclasses.replace` too hands on what the matrices do not show."""
 
     def __init__(
         self,
@@ -89,11 +98,11 @@ class Plant(Converted):
         names: Any = None,
         input_delay: Any = 0,
         output_delay: Any = 0,
-        _inside: Any = None,
+        _origin: Any = None,
     ) -> None:
-        if _inside is not None:  # Only dataclasses.replace hands it on, with any matrices at all.
-            raise InputError(_DEAD_TIME_WITHIN)
         given = dict(zip(MATRIX_NAMES, (A, B, Bw, Cz, Dzu, Dzw, Cy, Dyw, Dyu), strict=True))
+        if origin := _origin and _origin.plant:
+            given |= {x: origin._with_error_if_same(x, given[x]) for x in origin._errors}
         equations = Equations.of(given, E)
         self._hold(equations.matrices, equations.errors)
         if isinstance(dt, bool | np.bool_):
@@ -108,6 +117,10 @@ class Plant(Converted):
             output_delay=as_delays("output_delay", output_delay, (p,), bool(dt), "one for each y"),
             _defaults=frozenset(name for name in ("Bw", "Cz", "Cy") if given[name] is None),
         )
+        if origin is not None:
+            if origin._inside is not None and not origin._has_equations_of(self):
+                raise InputError(_DEAD_TIME_WITHIN)
+            self._with(**origin._hidden() | {"_defaults": self._defaults})
 
     @classmethod
     def from_weights(
@@ -214,16 +227,11 @@ class Plant(Converted):
             arguments[name] = 0 if is_zero(arguments[name]) else arguments[name]
         for name in _DELAYS:
             arguments[name] = arguments[name] if arguments[name].any() else 0
-        for name in changes.keys() & self._errors.keys():
-            changes[name] = self._with_error_if_same(name, changes[name])
-        plant = Plant(**(arguments | changes))
-        if self._inside is not None and not self._has_equations_of(plant):
-            raise InputError(_DEAD_TIME_WITHIN)
+        plant = Plant(**(arguments | changes), _origin=self._origin)
         if self.names is not None and "names" not in changes:
             sizes = plant._sizes()
             plant._with(names=as_names(self.names.fitted(sizes), sizes))
-        defaults = plant._defaults | (self._defaults - changes.keys())
-        return plant._with(**self._hidden() | {"_defaults": defaults})
+        return plant._with(_defaults=plant._defaults | (self._defaults - changes.keys()))
 
     def _has_equations_of(self, other: "Plant") -> bool:
         names = (*MATRIX_NAMES, *_DELAYS, "dt")

@@ -85,6 +85,11 @@ class Polytope:
         return polytope
 
     def _require_combination(self, plant: Plant, weights: np.ndarray) -> None:
+        if not _has_delays_and_feedthrough_of(self.vertices[0], plant):
+            raise InputError(
+                "build gives a Dyu or a dead time that changes with the parameters; expected the "
+                "same for all, since the loop is not linear in those."
+            )
         for name in MATRIX_NAMES:
             matrices = [getattr(vertex, name) for vertex in self.vertices]
             mixed = sum(w * matrix for w, matrix in zip(weights, matrices, strict=True))
@@ -97,13 +102,13 @@ class Polytope:
                 )
 
     def varies(self, *names: str) -> bool:
-        """Whether any of the named matrices differs between the vertices."""
-        first = self.vertices[0]
-        return any(
-            not is_zero(getattr(vertex, name) - getattr(first, name))
+        """Whether any of the named matrices, or its error, differs between the vertices."""
+        pairs = (
+            (self.vertices[0]._enclosed(name), vertex._enclosed(name))
             for vertex in self.vertices[1:]
             for name in names
         )
+        return not all(is_zero(a.value - b.value) and is_zero(a.error - b.error) for a, b in pairs)
 
     @cached_property
     def corners(self) -> tuple[Plant, ...]:

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, structural_rank
 
 from sparsyn.analysis.modes.basis import diagonalising
 from sparsyn.analysis.modes.modular import (
@@ -170,7 +170,15 @@ def _candidates(
     if restricted and exact and not ringing and len(looped) <= MOST_DEGREE:
         yield _shared_pole(A[looped][:, looped], B[looped], C[:, looped], structure, limit), _FIXED
     if not ringing and rests_by_pattern(plant, structure):
-        yield 0j, _FIXED
+        yield 0j, _kind_at_rest(plant)
+
+
+def _kind_at_rest(plant: Plant) -> str:
+    A, B, Cy = (plant._enclosed(name).pattern for name in ("A", "B", "Cy"))
+    for blocks, kind in (([[A, B]], _UNSTABILIZABLE), ([[A], [Cy]], _UNDETECTABLE)):
+        if structural_rank(sparse.block_array(blocks, format="csr")) < plant.n_states:
+            return kind
+    return _FIXED
 
 
 def _suspect_blocks(

@@ -42,10 +42,14 @@ def with_port_delays(
     fates = {
         "dead time of up to {:g} on u": on_u,
         "dead time of up to {:g} on y" + " is left out" * options.state_feedback: on_y,
-        "dead time on w or z changes no norm, and is left out": np.append(on_w, on_z),
+        "dead time on w or z is left out": np.append(on_w, on_z),
     }
     said = [text.format(delays.max()) for text, delays in fates.items() if delays.any()]
-    return plant.replace(input_delay=on_u, output_delay=on_y if measured else 0), words + said
+    plant = plant.replace(input_delay=on_u, output_delay=on_y if measured else 0)
+    # That changes no norm as it stands, but does once the plant is sampled or its signals mixed.
+    if on_w.any() or on_z.any():
+        plant._note("The claim is about the plant without the dead time on w or z in its file.")
+    return plant, words + said
 
 
 def _output_is_z(described: Description) -> bool:

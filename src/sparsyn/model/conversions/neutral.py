@@ -107,7 +107,15 @@ def _with_defaults(plant: Any, changes: dict[str, Any], kept: Array) -> dict[str
     """A default w or z is that of the states that remain."""
     names = plant.names or Names()
     if "Cz" in plant._defaults:
-        changes |= {"Cz": None, "Dzu": None, "Dzw": None}
+        gone = np.setdiff1d(np.arange(plant.n_states), kept)
+        changes["Cz"], rows = None, np.setdiff1d(np.arange(plant.Cz.shape[0]), gone)
+        for name in ("Dzu", "Dzw"):  # These may be the user's own.
+            if not (direct := plant._enclosed(name).densified())[gone].is_zero:
+                raise InputError(
+                    f"{name} enters z beside {listed_states(names, gone)}, which a mode at rest "
+                    "takes with it; expected a Cz too, that weighs only what remains."
+                )
+            changes[name] = 0 if direct.is_zero else direct[rows]
     if (
         "Bw" in plant._defaults
         and plant._enclosed("Dyw").is_zero

@@ -10,7 +10,6 @@ from sparsyn.model.conversions.descriptor import descriptor_of
 from sparsyn.model.conversions.transfer import (
     StateSpace,
     is_state_space,
-    may_be_unstable,
     side_by_side,
     state_space_of,
 )
@@ -63,17 +62,13 @@ def _inputs_apart(system: Any, G: StateSpace) -> StateSpace:
         columns = [state_space_of("system", system, column=k) for k in range(m)]
     parts = [(p * k + np.arange(p), [k], column) for k, column in enumerate(columns)]
     apart = side_by_side(parts, (p * m, m))
-    if _unstable_count(apart, bool(G.dt)) == _unstable_count(G, bool(G.dt)):
+    if apart.A.shape[0] <= G.A.shape[0]:
         return apart
     said = (
         "The delays are not sums of one for each input and one for each output, so the claim is "
-        "about a plant in which each input has its own copy of an integrator or an unstable pole."
+        "about a plant in which each input has its own copy of the poles that it shares."
     )
     return apart._replace(caveats=(*apart.caveats, said))
-
-
-def _unstable_count(G: StateSpace, discrete: bool) -> int:
-    return sum(may_be_unstable(pole, discrete) for pole in np.linalg.eigvals(G.A.value))
 
 
 def _reached(G: StateSpace) -> Matrix:
