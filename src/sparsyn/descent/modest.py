@@ -1,4 +1,4 @@
-"""Where only stability is asked, choose a controller that an engineer would install."""
+"""Where nothing is minimised, choose a controller that an engineer would install."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from sparsyn.descent.finish import Reached
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.model.matrices import Array
+from sparsyn.model.plant import Plant
 
 STABLE_ALREADY = (
     "The plant is stable already, so the gain is zero. "
@@ -41,9 +42,7 @@ def most_modest(search: Multistart, found: Sequence[Array]) -> list[Array]:
     plant = search.tuning.first.first
     if plant.n_states > SETTINGS.most_states_for_gramians or search.budget.expired:
         return []
-    rates = abs(np.linalg.eigvals(plant.A) - plant.discrete)
-    moving = rates[rates > 1e-10 * rates.max()]
-    wanted = _QUICK * float(moving.min()) if len(moving) else 0.0
+    wanted = _quick_enough(plant)
     if not search.guesses and _judged(search, found[0], 0.0).merit >= _AS_GOOD / 2:
         return []
     first = _judged(search, found[0], wanted)
@@ -58,6 +57,32 @@ def most_modest(search: Multistart, found: Sequence[Array]) -> list[Array]:
             good, key=lambda each: (search.space.size(each.x), np.linalg.norm(each.x), -each.merit)
         ).x
     ]
+
+
+def livelier(search: Multistart, found: Array) -> list[Reached]:
+    """One of the form's guesses, if it meets every limit with a far better loop than `found`.
+
+    The gain that keeps furthest from a margin's limit is one that does next to nothing.
+    """
+    plant = search.tuning.first.first
+    if plant.n_states > SETTINGS.most_states_for_gramians or search.budget.expired:
+        return []
+    wanted = _quick_enough(plant)
+    if not search.guesses or (least := 2 * _judged(search, found, wanted).merit) > 1:
+        return []
+    judged = (_judged(search, x, wanted) for x in search.guesses)
+    for merit, x in sorted(judged, key=lambda each: -each.merit):
+        if merit <= least or (descent := search.descent_from(x)) is None:
+            break
+        if search.done(descent):
+            return [Reached(x)]
+    return []
+
+
+def _quick_enough(plant: Plant) -> float:
+    rates = abs(np.linalg.eigvals(plant.A) - plant.discrete)
+    moving = rates[rates > 1e-10 * rates.max()]
+    return _QUICK * float(moving.min()) if len(moving) else 0.0
 
 
 def _judged(search: Multistart, x: Array, wanted: float) -> _Judged:

@@ -5,7 +5,7 @@ high frequency. The search must not aim further inside such a limit than the pla
 """
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,19 +23,37 @@ _HAIR = 1e-5
 
 def with_reachable_limits(tuning: Tuning, space: GainSpace) -> Tuning:
     cases, margin = list(tuning.cases), tuning.margin
-    for index, case in enumerate(cases):
+    for index, limit, pinned in _pinned_gains(tuning, space):
+        if abs(room := math.log(limit / max(pinned, 1e-300))) < 2 * tuning.margin:
+            if -_SAME < room < _SAME:
+                eased = replace(cases[index].problem, gamma=pinned * (1 + _HAIR))
+                room, cases[index] = _HAIR, replace(cases[index], problem=eased)
+            margin = min(margin, room / 2) if room > 0 else margin
+    return replace(tuning, cases=tuple(cases), margin=margin)
+
+
+def unreachable_limit(tuning: Tuning, space: GainSpace) -> str:
+    """Advice, if some limit is not above such a gain."""
+    for _, limit, pinned in _pinned_gains(tuning, space):
+        if limit <= pinned * (1 + _SAME):
+            return (
+                f"The gain that is limited to {limit:g} seems to be {pinned:.6g} at one end of the "
+                "frequency axis, under every controller of this form. Try a limit above that."
+            )
+    return ""
+
+
+def _pinned_gains(tuning: Tuning, space: GainSpace) -> Iterator[tuple[int, float, float]]:
+    """Each limited case's place and limit, and its gain at an end that no controller changes."""
+    for index, case in enumerate(tuning.cases):
         if (limit := case.problem.gamma) is None or case.problem.objective != "hinf":
             continue
         random = np.random.default_rng(0)
-        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            loops = (close_loop(case.problem.first, space.gain(space.drawn(random))) for _ in "ab")
-            first, second = map(gains_at_ends, loops)
-            pinned = max(first[abs(first - second) <= _SAME * first], default=0.0)
-            if abs(room := math.log(limit / max(pinned, 1e-300))) < 2 * tuning.margin:
-                if -_SAME < room < _SAME:
-                    room, cases[index] = (
-                        _HAIR,
-                        replace(case, problem=replace(case.problem, gamma=pinned * (1 + _HAIR))),
-                    )
-                margin = min(margin, room / 2) if room > 0 else margin
-    return replace(tuning, cases=tuple(cases), margin=margin)
+        try:
+            with np.errstate(all="ignore"):
+                gains = (space.gain(space.drawn(random)) for _ in range(2))
+                first, second = (gains_at_ends(close_loop(case.problem.first, K)) for K in gains)
+                pinned = max(first[abs(first - second) <= _SAME * first], default=0.0)
+        except np.linalg.LinAlgError:
+            continue
+        yield index, limit, pinned

@@ -10,7 +10,7 @@ from sparsyn.check.verdict import FEEDTHROUGH
 from sparsyn.descent.binding import on_binding_cases
 from sparsyn.descent.budget import Budget
 from sparsyn.descent.finish import FALLBACK, Reached, finished
-from sparsyn.descent.modest import left_alone, most_modest
+from sparsyn.descent.modest import left_alone, livelier, most_modest
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.pinned import with_reachable_limits
 from sparsyn.descent.reduced import carries_over, may_be_reduced, reduced
@@ -135,7 +135,9 @@ def _from_stable_gain(search: Multistart) -> list[Reached]:
         note = f"The gain stabilizes, but its norm could not be lowered in {cause}."
         return [Reached(x, note) for x in [*search.warm, centred]]
     reached = [*finished(search, descent), Reached(centred, FALLBACK)]
-    best = descent.cost.at(reached[0].x) if tuning.minimises and tuning.limited else None
+    if not tuning.minimises:
+        return [*livelier(search, reached[0].x), *reached]
+    best = descent.cost.at(reached[0].x) if tuning.limited else None
     if best is not None and search.breaks_limits(best):
         return _from_within_limits(search, best.x) or reached
     return reached

@@ -16,6 +16,8 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib import import_module
 from typing import IO, Any
 
+import cloudpickle
+
 from sparsyn.model.counts import as_count
 from sparsyn.model.errors import InputError, SparsynError
 from sparsyn.model.processes import child_command, child_environment
@@ -49,7 +51,7 @@ class Workers(ThreadPoolExecutor):
             _reap(process)
 
     def _call(self, task: object) -> Any:
-        request = pickle.dumps(task)
+        request = cloudpickle.dumps(task)  # It can send a function from the user's own script.
         for _ in range(_TRIES):
             process = self._own_process()
             assert process.stdin is not None and process.stdout is not None
@@ -146,7 +148,7 @@ def _serve() -> None:
             reply = function(*args, **kwargs), None
         except Exception as error:
             reply = None, error
-        _send(pickle.dumps(reply), replies)
+        _send(cloudpickle.dumps(reply), replies)
 
 
 if __name__ == "__main__":

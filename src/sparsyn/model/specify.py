@@ -39,9 +39,9 @@ def specify(
     agent_failures: object = 0,
 ) -> Specification:
     """Check a user's arguments and gather them. An objective's name becomes a goal here."""
-    points: tuple[Any, ...] = (
-        tuple(plant) if isinstance(plant, list | tuple) and plant else (plant,)
-    )
+    points: tuple[Any, ...] = tuple(plant) if isinstance(plant, list | tuple) else (plant,)
+    if not points:
+        raise InputError("plant is an empty list; expected a Plant for each operating point.")
     problem, objectives = _objectives(points[0], structure, objective, gamma, decay, max_gain)
     if not (controller is None or isinstance(controller, Form)):
         raise InputError(

@@ -79,10 +79,13 @@ def _limiting_mode(review: Review) -> list[str]:
     specification, named = review.specification, []
     for case, result, measured in zip(review.cases, review.results, review.measured, strict=True):
         if case.problem.objective == "damping" and (case.minimised or not result.met):
-            named.append((result.met, result.achieved or -1.0, case, measured))
+            # The order is that of `worst_case`, and the ratios part only cases with no certificate.
+            unproved = -(result.achieved or -1.0) * (result.bound is None)
+            rank = not result.met, severity(result, case.problem.measure), unproved
+            named.append((rank, case, measured))
     if not named:
         return []
-    _, _, case, measured = min(named, key=lambda each: each[:2])
+    _, case, measured = max(named, key=lambda each: each[0])
     assert case.goal is not None
     plant = (
         specification.goals[case.goal].plant
@@ -93,6 +96,8 @@ def _limiting_mode(review: Review) -> list[str]:
         mode = limiting_mode(case.problem, dense(measured.K), first.n_states, first.names)
     except (np.linalg.LinAlgError, ValueError):
         return []
+    if mode is None:
+        return [f"No mode of the loop oscillates{' within the band' * bool(case.problem.band)}."]
     return [
         ", ".join([f"The damping is limited by {mode}", *specification.described(case.variant)])
         + "."
@@ -273,4 +278,7 @@ def advice(specification: Specification, nearest: Review | None, free: bool) -> 
         "more sensors": short and min(sensed) < problem.first.n_states,
         "another seed": free,
     }
-    return f"Try {choices}." if (choices := either(eased)) else ""
+    said = [f"Try {choices}."] if (choices := either(eased)) else []
+    if not stabilized and specification.template().chart is not None:
+        said.append("Check the bounds' signs too: the law is u = K y, with no minus sign.")
+    return " ".join(said)

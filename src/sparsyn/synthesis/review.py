@@ -94,6 +94,7 @@ class Review:
         yield from self.offered[index] if index < len(self.offered) else ()
         if self.searches:
             yield from certificates(measured, run, dict(enumerate(self.bounds)).get(index))
+            yield from measured.looser_certificates() if self.controller._errors else ()
             # A polytope's LMI seeks a point within the limit. Failing that, say how near it is.
             if problem.uncertain and problem.gamma is not None and problem.measure.is_norm:
                 yield from certificates(Measurement(replace(problem, gamma=None), K), run)

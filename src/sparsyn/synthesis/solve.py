@@ -7,13 +7,14 @@ from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.modes.obstacles import explained
 from sparsyn.analysis.precision.algebra import extended_precision_until, out_of_time
 from sparsyn.check.impossibility import Impossible, impossibility
+from sparsyn.descent.pinned import unreachable_limit
 from sparsyn.descent.propose import INFINITE_H2
 from sparsyn.descent.space import gain_space
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.engine.threads import blas_threads
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
 from sparsyn.model.memory import refusing_without_memory
-from sparsyn.model.problem import may_be_dense
+from sparsyn.model.problem import Problem, may_be_dense
 from sparsyn.model.specification import Specification
 from sparsyn.results.design import Design, Status, Unsolved
 from sparsyn.synthesis.attempt import CUT_SHORT, TOO_LATE, Attempt
@@ -102,12 +103,12 @@ def _is_better(given: Attempt, result: Attempt) -> bool:
 def _unsolved(specification: Specification, result: Attempt, diagnosable: bool) -> Design:
     nearest, note, template = result.review, result.note, specification.template()
     if result.local:
-        space = gain_space(specification.tuning(template))
-        note = (
-            INFINITE_H2
-            if space is None
-            else f"{note} {advice(specification, nearest, space.dimension > 0)}"
-        )
+        tuning = specification.tuning(template).changed(Problem.densified)
+        if (space := gain_space(tuning)) is None:
+            note = INFINITE_H2
+        else:
+            barred = unreachable_limit(tuning, space) if specification.requirements else ""
+            note = f"{note} {barred or advice(specification, nearest, space.dimension > 0)}"
     proved_stable = nearest is not None and nearest.miss < float("inf")
     if diagnosable and not result.infeasible and not proved_stable:
         # Only a static gain is pinned to zero by the feedthrough that H2 forbids.

@@ -1,7 +1,7 @@
 """What a gain achieves: its true norm, or for stabilization its outermost pole."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.analysis.measurement.certificates import (
     CertifiedNorm,
     certified_norm,
+    looser_certificates,
     stability_certificate,
 )
 from sparsyn.analysis.measurement.damping import damping_certificate, least_damping
@@ -125,6 +126,15 @@ class Measurement:
                 return certificate
             decay = stability_certificate(problem, self._gain)
         return decay and replace(certificate, P_decay=decay.P, P_decay_rest=decay.P_rest)
+
+    def looser_certificates(self) -> Iterator[Certificate]:
+        """For a gain with errors of its own, which the tightest certificate may not cover."""
+        problem = self.problem
+        if not problem.measure.is_norm or problem.uncertain or problem.large:
+            return
+        if (tightest := self.certificate) and (tightest.bound or 0) <= (problem.gamma or math.inf):
+            for each in looser_certificates(self._vertices[0], self._gain):
+                yield replace(tightest, P=each.P, P_rest=each.P_rest, bound=each.bound)
 
     @cached_property
     def _gain(self) -> Array:

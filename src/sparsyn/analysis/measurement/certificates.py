@@ -101,6 +101,20 @@ def certified_norm(problem: Problem, K: Array) -> CertifiedNorm:
     return CertifiedNorm()
 
 
+def looser_certificates(problem: Problem, K: Array) -> Iterator[Certificate]:
+    """For a norm of one dense plant, with ever wider margins. `decay` is left out."""
+    gamma, problem = problem.gamma or math.inf, replace(problem, decay=0.0, gamma=None)
+    kind = _H2Prover if problem.objective == "h2" else _HinfProver
+    for solver in solvers(problem.first, K):
+        found = []
+        with suppress(*_DEFEATS), np.errstate(all="ignore"):
+            (search := kind(problem, K, solver)).tight(gamma)
+            found = [
+                search.first(search.norm, [x], gamma) for x in (_TIGHT[1], _MODERATE[0], *_LOOSE)
+            ]
+        yield from filter(None, found)
+
+
 def _zero_norm(searches: Iterable["_NormProver"], gamma: float) -> CertifiedNorm:
     for search in searches:
         loop = search.solver.doubles

@@ -11,10 +11,11 @@ from sparsyn.model.names import Names, listed_states
 from sparsyn.model.problem import Problem
 
 
-def limiting_mode(problem: Problem, K: Array, states: int, names: Names | None) -> str:
+def limiting_mode(problem: Problem, K: Array, states: int, names: Names | None) -> str | None:
     """The outermost pole if the loop is unstable, and otherwise the least damped that counts.
 
-    The first `states` are the user's plant's, and have these `names`.
+    None if no pole that counts oscillates. The first `states` are the user's plant's, and have
+    these `names`.
     """
     loops = (dense(close_loop(plant, K).A) for plant in problem.vertices)
     found = [
@@ -24,6 +25,8 @@ def limiting_mode(problem: Problem, K: Array, states: int, names: Names | None) 
     poles, shares = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
     reach, dt = abs(poles) - 1 if problem.first.discrete else poles.real, float(problem.first.dt)
     worst = int(reach.argmax() if reach.max() >= 0 else counted_ratios(problem, poles).argmin())
+    if reach.max() < 0 and counted_ratios(problem, poles)[worst] >= 1:
+        return None
     pole, share = complex(poles[worst]), shares[:, worst]
     taking_part = np.argsort(-share)[: np.count_nonzero(share >= 0.3 * share.max())]
     own = taking_part[taking_part < states]

@@ -45,6 +45,9 @@ class Block(Copied, kind="blocks"):
     def __rmul__(self, other: Any) -> "Block":
         return Series.of(other, self)
 
+    def __neg__(self) -> "Block":
+        return Series.of(-1, self)
+
     def __add__(self, other: Any) -> "Block":
         return Parallel.of(self, other)
 
