@@ -7,8 +7,11 @@ import control
 import numpy as np
 import pytest
 
-from sparsyn import InputError, Plant, Polytope, analyze, synthesize
+from sparsyn import InputError, Plant, Polytope, Structure, analyze, synthesize
+from sparsyn.blocks import Gain, Lag
+from sparsyn.goals import Damping, Sensitivity
 from sparsyn.io import read_plant
+from sparsyn.model.problem import pose
 
 TANKS = [[-1, 1], [1, -1]], [[1], [-1]]
 
@@ -55,3 +58,29 @@ def test_two_integrators_on_one_port_are_not_blamed_on_a_structure(transposed, a
     design = synthesize(Plant(np.zeros((2, 2)), B, Cy=Cy, E=np.diag([3, 7])))
     assert design.status == "impossible" and advice in design.reason
     assert "structure" not in design.reason
+
+
+def test_a_weight_is_written_with_its_own_coefficients_or_with_none():
+    slow = control.tf([1e-6], [1, -1.9988, 0.99880035], 0.001)
+    assert Sensitivity(weight=slow)._words().endswith("1e-06 / (z^2 - 1.9988 z + 0.99880035)")
+    assert Sensitivity(weight=control.ss(slow))._words().endswith("system with 2 states")
+
+
+def test_the_formula_counts_the_basis_and_tells_fixed_arrays_from_parameters():
+    plant, tied = Plant(-np.eye(2), [1, -1]), Structure.from_basis([[[2, -2]]])
+    chain = Gain((-1, -0.5)) * Lag(1)
+    assert "basis's matrices, each times gain" in chain._formula(pose(plant, tied))
+    scaled = Gain(np.array([[2.0, 3.0]])) * Gain((-1, 0))
+    assert scaled._formula(pose(plant)).endswith("(its fixed gain) * gain")
+
+
+def test_a_band_with_no_period_is_in_radians_a_sample():
+    design = analyze(Plant(0.5, 1, dt=True), 0, objective=Damping(band=(1, 2)))
+    assert design.results[0].goal._words().endswith("between 1 and 2 rad/sample")
+
+
+def test_a_disturbance_at_the_inputs_is_not_dropped_for_a_partition(tmp_path):
+    model = {"A": [[-1]], "B": [[5, 1]], "C": [[1], [1]], "D": [[0, 1], [1, 0]]}
+    (tmp_path / "p.json").write_text(json.dumps(model))
+    with pytest.raises(InputError, match="no --disturbance too"):
+        read_plant(tmp_path / "p.json", nmeas=1, ncon=1, disturbance="inputs")

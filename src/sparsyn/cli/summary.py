@@ -113,7 +113,7 @@ def _law_lines(design: "Design") -> Iterator[str]:
     controller, delay = design.realization, design._specification.argument("link_delay")
     free = design.structure.pattern.nnz
     if design._has_parameters and free <= _MOST_ENTRIES_SHOWN:
-        formula = design._specification.form._formula(design._problem.first.dt)
+        formula = design._specification.form._formula(design._problem)
         yield f"The parameters, where {formula}:" if formula else "The parameters:"
         yield from (f"  {line}" for line in repr(design.parameters).splitlines())
     others = sum(np.count_nonzero(each) for each in (controller.A, controller.B, controller.C))

@@ -22,12 +22,16 @@ from sparsyn.model.signals import Source
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """`dt` is None for one that is in the plant's own `variable`. `pair` is as it was given."""
+    """`dt` is None for one that is in the plant's own `variable`. `pair` is as it was given.
+
+    `ratio` has the numerator and denominator too where they came in a transfer function.
+    """
 
     realization: Realization
     dt: float | None = None
     pair: tuple[list[float], list[float]] | None = None
     variable: str = "s"
+    ratio: tuple[list[float], list[float]] | None = None
 
     @classmethod
     def of(cls, given: Any, domain: str | None = None, name: str = "weight") -> "Filter":
@@ -48,7 +52,9 @@ class Filter:
         if domain is not None and bool(dt) != (domain == "z"):
             raise InputError(f"{name} has dt={dt}; expected no domain={domain!r} beside it.")
         pair = own_copy(given) if isinstance(given, tuple | list) else None
-        return cls(Realization(*system[:4]), dt, pair)
+        is_ratio = system.D.shape == (1, 1) and hasattr(given, "den")
+        ratio = own_copy((given.num, given.den)) if is_ratio else pair
+        return cls(Realization(*system[:4]), dt, pair, ratio=ratio)
 
     def fitted(
         self, plant: Plant, size: int, name: str = "weight", held: bool = False
@@ -86,21 +92,24 @@ class Filter:
 
     @property
     def text(self) -> str:
-        """A ratio of polynomials, if it is scalar."""
+        """Its coefficients as they were given. Rounded or computed ones would be another filter."""
         W, letter = self.realization, self.variable if self.dt is None else "sz"[bool(self.dt)]
-        if W.D.shape != (1, 1):
-            return f"a {W.D.shape[0]} by {W.D.shape[1]} system with {W.n_states} states"
-        if not W.n_states:
-            return f"{W.D[0, 0]:.6g}"
-        poles = np.poly(W.A)
-        top, bottom = self.pair or (np.poly(W.A - W.B @ W.C) + (W.D[0, 0] - 1) * poles, poles)
-        return " / ".join(_polynomial_text(np.array(each), letter) for each in (top, bottom))
+        if W.D.shape == (1, 1) and not W.n_states:
+            return exact_text(W.D[0, 0])
+        if (ratio := self.ratio or self.pair) is None:
+            states = f"{W.n_states} state{'s' * (W.n_states != 1)}"
+            return f"a {W.D.shape[0]} by {W.D.shape[1]} system with {states}"
+        return " / ".join(_polynomial_text(np.array(each), letter) for each in ratio)
+
+
+def exact_text(value: float) -> str:
+    return short if float(short := f"{value:g}") == value else repr(float(value))
 
 
 def _polynomial_text(coefficients: Array, letter: str) -> str:
     terms = []
     for power, value in zip(range(len(coefficients) - 1, -1, -1), coefficients, strict=True):
-        factor = "" if abs(value) == 1 and power else f"{abs(value):.6g} "
+        factor = "" if abs(value) == 1 and power else f"{exact_text(abs(value))} "
         unknown = letter * bool(power) + f"^{power}" * (power > 1)
         terms += [f"{'-' if value < 0 else '+'} {factor}{unknown}".rstrip()] * bool(value)
     text = " ".join(terms).removeprefix("+ ") or "0"

@@ -116,7 +116,7 @@ def terms(design: Design, time_unit: str) -> Iterator[str]:
     """The tuned parameters. A PI or PID has its integral and derivative times beside its gains."""
     parameters, form = design.parameters, design._specification.form
     titles, *rows = parameters._rows()
-    formula = form._formula(design._problem.first.dt)
+    formula = form._formula(design._problem)
     notes = []
     if hasattr(form, "_terms"):
         Kp, Ki, Kd = (gain[design.structure.entries] for gain in design.terms[:3])

@@ -117,7 +117,8 @@ class Design:
     @property
     def _has_parameters(self) -> bool:
         """Whether its form has terms of its own."""
-        return bool(self._specification.form._formula(0.0) or self.realization._values is not None)
+        formula = self._specification.form._formula(self._problem)
+        return bool(formula or self.realization._values is not None)
 
     @cached_property
     def parameters(self) -> Parameters:

@@ -46,6 +46,8 @@ def description_of(variables: Mapping[str, Value], options: ReadOptions) -> Desc
         _require_no_states(options)
     elif options.split:
         _require_four_matrices(parts)
+        if options.disturbance == "inputs":
+            raise InputError("--ncon says which inputs are w; expected no --disturbance too.")
     else:
         _interpret_c(parts, options)
     names, lists = names_in(variables, parts, sizes_of(parts, options))

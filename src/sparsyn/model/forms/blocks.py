@@ -326,6 +326,8 @@ def block_of(table: Any, depth: int = 0) -> Block:
             and table[key]
         ):
             return kind.of(*(block_of(part, depth + 1) for part in table[key]))
+    if set(table) in ({"series"}, {"parallel"}):
+        raise InputError(f"{next(iter(table))} holds no blocks; expected a list of one or more.")
     name = table.get("block")
     if (simple := _SIMPLE.get(str(name).lower().replace("_", "").replace("-", ""))) is None:
         found = f"is {name!r:.40}" if name is not None else f"has the keys {', '.join(table):.60}"

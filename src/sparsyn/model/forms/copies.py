@@ -122,12 +122,17 @@ class Copied(Form):
     def _remedies(self, problem: Problem) -> dict[str, bool]:
         return {"wider bounds": any(each.tuned for each in self._named)}
 
-    def _formula(self, dt: float) -> str:
+    def _formula(self, problem: Problem) -> str:
         def text(each: Argument) -> str:
-            return each.name if each.tuned or each.low.size > 1 else repr(each.low.item())
+            if each.tuned:
+                return each.name
+            return f"(its fixed {each.name})" if each.low.size > 1 else repr(each.low.item())
 
-        sampled = ", with s = (2 / dt) (z - 1) / (z + 1)" * bool(dt)
-        return f"each entry of K is {self._written(map(text, self._named))}{sampled}"
+        subject = "each entry of K is"
+        if problem.structure.basis is not None:
+            subject = "K is the sum of the basis's matrices, each times"
+        sampled = ", with s = (2 / dt) (z - 1) / (z + 1)" * problem.first.discrete
+        return f"{subject} {self._written(map(text, self._named))}{sampled}"
 
 
 @dataclass(frozen=True, eq=False)

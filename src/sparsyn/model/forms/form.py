@@ -73,7 +73,7 @@ class Form(Recorded):
         """``[D C; B A]`` of a controller that has the form, with the template's states."""
         return controller._gain
 
-    def _formula(self, dt: float) -> str:
+    def _formula(self, problem: Problem) -> str:
         """The law, in the names of its `_parameters`."""
         return ""
 

@@ -238,7 +238,8 @@ class _WithIntegral(Form):
             name: value for name, value in terms.items() if name not in absent and value is not None
         }
 
-    def _formula(self, dt: float) -> str:
+    def _formula(self, problem: Problem) -> str:
+        dt = problem.first.dt
         derivative = "(z - 1) / ((filter + dt) z - filter)" if dt else "s / (1 + filter s)"
         terms = ["Kp", *[_integral(dt)] * (self.integral is not False)]
         return (

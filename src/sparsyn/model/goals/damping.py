@@ -1,13 +1,16 @@
 """The least damping ratio of the closed loop's poles."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from sparsyn.model.errors import InputError
+from sparsyn.model.filters import exact_text
 from sparsyn.model.goals.goal import Goal
 from sparsyn.model.matrices import as_number
+from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
 
 
@@ -16,12 +19,14 @@ class Damping(Goal, kind="damping"):
     """Every pole s of the closed loop has ``-Re(s) / |s|`` above `ratio`. Sampled, z = exp(s dt).
 
     As an objective, the least ratio is maximised. With ``band=(low, high)``, in rad/s, only the
-    poles whose modulus lies there count. The others need only be stable.
+    poles whose modulus lies there count. The others need only be stable. With ``dt=True`` the band
+    is in radians a sample.
     """
 
     ratio: float | None = None
     band: tuple[float, float] | None = None
     measure = "damping"
+    _unit = "rad/s"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,8 +49,15 @@ class Damping(Goal, kind="damping"):
             )
         return replace(problem, band=self.band)
 
+    def _in_variable_of(self, plant: Plant) -> Self:
+        if plant.dt is not True or self.band is None:
+            return self
+        vars(goal := copy(self))["_unit"] = "rad/sample"
+        return goal
+
     def _words(self) -> str:
-        within = "" if self.band is None else " between {:g} and {:g} rad/s".format(*self.band)
+        ends = " and ".join(map(exact_text, self.band or ()))
+        within = f" between {ends} {self._unit}" * bool(ends)
         return f"the least damping ratio of the poles{within}"
 
     def _record(self) -> dict[str, Any]:

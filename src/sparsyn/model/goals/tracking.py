@@ -9,7 +9,7 @@ import numpy as np
 from sparsyn.model.controllers import Realization
 from sparsyn.model.enclosure import EPSILON, Enclosure
 from sparsyn.model.errors import InputError
-from sparsyn.model.filters import Filter, own_copy
+from sparsyn.model.filters import Filter, exact_text, own_copy
 from sparsyn.model.goals.channels import Channels, channels_from_text, channels_text, indices
 from sparsyn.model.goals.goal import Norm
 from sparsyn.model.interconnection import assembled, filtered, respond, sources
@@ -89,7 +89,8 @@ class Tracking(Norm, kind="tracking"):
         return float(abs(poles).min())
 
     def _subject(self) -> str:
-        model = f"a lag of {self.time_constant:g}" if self.model is None else self._wanted.text
+        lag = self.time_constant
+        model = self._wanted.text if lag is None else f"a lag of {exact_text(lag)}"
         which = "" if self.y is None else f" of y[{channels_text(self.y).strip('[]')}]"
         return (
             f"the root integral squared gap between the step responses{which} and those of {model}"
