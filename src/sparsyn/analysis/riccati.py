@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 from scipy import linalg
@@ -130,7 +131,9 @@ class Riccati:
         (S, R), B, n = self._weights, self.system.B, len(self.system.A)
         Q = self.system.C.T @ self.system.C
         if self.system.discrete:
-            return linalg.solve_discrete_are(self.system.A, B, Q, R, s=S.T)
+            # The residual shows whether the QZ iteration succeeded, so SciPy need not warn of it.
+            with catch_warnings(action="ignore", category=linalg.LinAlgWarning):
+                return linalg.solve_discrete_are(self.system.A, B, Q, R, s=S.T)
         from_state, from_costate = np.hsplit(np.linalg.solve(R, np.hstack([S, B.T])), 2)
         A = self.system.A - B @ from_state
         hamiltonian = np.block([[A, -B @ from_costate], [S.T @ from_state - Q, -A.T]])
