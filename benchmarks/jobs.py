@@ -31,7 +31,9 @@ DESIGNS = {"any-link-lost": any_link_lost, "wecc-outages": wecc_outages}
 
 
 def row(arguments, options):
-    one, two = (synthesize(*arguments, **options, jobs=jobs) for jobs in (1, 2))
+    # The quicker of two runs each, in turn: a first run also pays for loading the package.
+    runs = [synthesize(*arguments, **options, jobs=jobs) for jobs in (1, 2, 1, 2)]
+    one, two = (min(runs[k::2], key=lambda design: design.seconds) for k in (0, 1))
     if not one.solved:
         return f"{one.status}. {one.reason}"
     assert np.array_equal(one.realization.D, two.realization.D), "the designs differ"

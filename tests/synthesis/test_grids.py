@@ -1,5 +1,7 @@
 """Damping as an objective, operating points, lost agents, and the same design on many workers."""
 
+import pickle
+import time
 from concurrent.futures import Future
 
 import numpy as np
@@ -8,11 +10,14 @@ from scipy import linalg, optimize
 from typer.testing import CliRunner
 
 import sparsyn
-from sparsyn import PI, InputError, Plant, Structure, analyze, synthesize
+from sparsyn import PI, InputError, Plant, Polytope, Structure, analyze, synthesize
 from sparsyn.blocks import Gain, LeadLag, Washout
+from sparsyn.check import controller
 from sparsyn.cli.app import app
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine import crew
+from sparsyn.engine.proposal import Run
+from sparsyn.engine.workers import Workers
 from sparsyn.goals import H2, Damping, Hinf
 from sparsyn.io import read_plant
 from tests.data import DATA, needs_data
@@ -103,12 +108,12 @@ class Unreliable:
     def __init__(self):
         self.tasks = self.plants = 0
 
-    def submit(self, function, task, plants):
+    def submit(self, function, task, plants, ends):
         self.tasks, self.plants, future = self.tasks + 1, self.plants + len(plants), Future()
         if self.tasks % 50 == 0:
             crew._kept.clear()
         future.set_exception(OSError()) if self.tasks % 7 == 0 else future.set_result(
-            function(task, plants)
+            function(task, plants, ends)
         )
         return future
 
@@ -132,10 +137,36 @@ def test_workers_that_fail_change_nothing(objective):
     assert executor.tasks > 10
 
 
+def test_workers_prove_and_check_the_cases_of_polytopes_too(monkeypatch):
+    checked_here, check = [], controller.check
+    monkeypatch.setattr(controller, "check", lambda *x: checked_here.append(x) or check(*x))
+    points = [Polytope([machines(tie), machines(1.1 * tie)]) for tie in (3, 10)]
+    with Workers(2) as workers:
+        shared = analyze(points, np.eye(2), objective="h2", executor=workers)
+    assert shared.solved and not checked_here
+    assert not shared.certificate.P.flags.writeable
+    alone = analyze(points, np.eye(2), objective="h2")
+    assert checked_here
+    assert (shared.certificate.bound, shared.achieved) == (alone.certificate.bound, alone.achieved)
+
+
+def test_the_other_sign_is_advised_only_if_it_stabilizes_every_operating_point():
+    assert "sign reversed" in analyze([Plant(1, 1), Plant(1.5, 1)], 2).reason
+    assert "sign reversed" not in analyze([Plant(1, 1), Plant(3, 1)], 2).reason
+
+
+def test_a_deadline_reaches_a_worker_whose_clock_started_at_another_time(monkeypatch):
+    sent, clock = pickle.dumps(Run(time.monotonic() + 100, progress=lambda _: 0)), time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 1e6)
+    assert 50 < pickle.loads(sent).remaining < 101
+
+
 def test_processes_and_a_dask_cluster_give_the_same_design(tmp_path):
     distributed = pytest.importorskip("distributed")
     alone = on_points(H2)
     assert on_points(H2, jobs=2) == alone
+    with Workers(2) as workers:  # With `jobs`, so short a design may end before they are ready.
+        assert on_points(H2, executor=workers) == alone
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,

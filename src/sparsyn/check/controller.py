@@ -8,7 +8,8 @@ so its certificate proves internal stability.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from itertools import starmap
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from sparsyn.model.controllers import Realization
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.forms.template import state_owners
 from sparsyn.model.matrices import Array, Matrix, stored_as
+from sparsyn.model.problem import Problem
 from sparsyn.model.specification import Specification
 
 Offers: TypeAlias = Callable[[Case, Matrix], Iterable[Certificate]]
@@ -52,14 +54,21 @@ class Judgement:
 
 
 def check_controller(
-    specification: Specification, controller: Realization, offers: Offers, exact: bool = False
+    specification: Specification,
+    controller: Realization,
+    offers: Offers,
+    exact: bool = False,
+    mapped: Callable[[Any, Any], Iterable[Passed | Rejected]] = starmap,
 ) -> Judgement:
+    """`mapped` does what `starmap` does. It may have workers judge the cases side by side."""
     if isinstance(found := gain_of(specification, controller), Rejected):
         return Judgement(None, fault=found.reason)
-    (gain, owners), verdicts, counted = found, [], []
-    for case in specification.cases(owners):
+    (gain, owners), calls, verdicts, counted = found, [], [], []
+    for case in (cases := specification.cases(owners)):
         K = gain.rearranged(partial(stored_as, as_sparse=case.problem.first.sparse))
-        if isinstance(verdict := _best(case, K, offers, exact), Rejected):
+        calls.append((case.problem, K, offers(case, K.value), exact))
+    for case, verdict in zip(cases, mapped(_best, calls), strict=True):
+        if isinstance(verdict, Rejected):
             verdicts.append(CaseVerdict(case, verdict.proved, False, verdict.reason))
             continue
         # Only on the user's own states does the graph's sparsity mean anything.
@@ -74,11 +83,13 @@ def check_controller(
     return Judgement(next(x for x in counted if x.certificate.bound == bound), tuple(verdicts))
 
 
-def _best(case: Case, K: Enclosure, offers: Offers, exact: bool) -> Passed | Rejected:
+def _best(
+    problem: Problem, K: Enclosure, offered: Iterable[Certificate], exact: bool
+) -> Passed | Rejected:
     """The first certificate that passes; failing that, the first that holds at its own bound."""
     rejected = []
-    for certificate in offers(case, K.value):
-        if isinstance(verdict := check(case.problem, K, certificate, exact), Passed):
+    for certificate in offered:
+        if isinstance(verdict := check(problem, K, certificate, exact), Passed):
             return verdict
         rejected.append(verdict)
     return min(rejected, key=lambda each: each.proved is None, default=Rejected(""))

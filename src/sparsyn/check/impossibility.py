@@ -5,8 +5,10 @@ is enough that one of those has a mode that no controller with the structure can
 unstable, or less damped than a goal asks.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import starmap
+from typing import Any
 
 from sparsyn.model.problem import Problem
 from sparsyn.model.specification import Specification
@@ -21,11 +23,17 @@ class Impossible:
 
 
 def impossibility(
-    specification: Specification, fixed_mode: Callable[[Problem], Impossible | None]
+    specification: Specification,
+    fixed_mode: Callable[[Problem], Impossible | None],
+    mapped: Callable[[Any, Any], Iterable[Impossible | None]] = starmap,
 ) -> Impossible | None:
-    """`fixed_mode` searches one problem, and returns a mode only if `fixed_modes` proves it."""
-    for problem, setting in _must_be_stabilized(specification):
-        if (mode := fixed_mode(problem)) is not None:
+    """`fixed_mode` searches one problem, and returns a mode only if `fixed_modes` proves it.
+
+    `mapped` does what `starmap` does. It may have workers search side by side.
+    """
+    problems, settings = zip(*_must_be_stabilized(specification), strict=True)
+    for mode, setting in zip(mapped(fixed_mode, list(zip(problems))), settings, strict=True):
+        if mode is not None:
             reason = ", ".join([*setting, mode.reason[0].lower() + mode.reason[1:]])
             return Impossible(mode.pole, reason[0].upper() + reason[1:])
     if (necessary := specification.form._necessary(specification.problem)) is not None:

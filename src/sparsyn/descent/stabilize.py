@@ -45,7 +45,7 @@ class Stabilizer:
     def excesses(self, points: Sequence[Array]) -> list[float]:
         dear = self.plants[0].n_states >= SETTINGS.least_states_to_spread
         calls = [(plant, K) for K in map(self._space.gain, points) for plant in self.plants]
-        found = spread(self._budget.run.crew if dear else None, _outermost, calls)
+        found = list(spread(self._budget.run.crew if dear else None, _outermost, calls))
         return (np.reshape(found, (-1, len(self.plants))).max(axis=1) - self._limit).tolist()
 
     def stabilized(self, x: Array, first_gap: float) -> Array | None:

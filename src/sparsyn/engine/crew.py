@@ -6,15 +6,18 @@ worker, its piece is done here instead.
 
 import io
 import pickle
+import time
 import uuid
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from itertools import starmap
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+from sparsyn.analysis.precision.algebra import extended_precision_until, seconds_left
 from sparsyn.engine.threads import one_blas_thread
 from sparsyn.engine.workers import executor_of
 from sparsyn.model.counts import as_count
@@ -28,29 +31,35 @@ _kept: OrderedDict[str, tuple[Plant, int]] = OrderedDict()
 
 
 class Crew:
-    def __init__(self, executor: Executor) -> None:
-        self._executor, self._keys = executor, WeakKeyDictionary[Plant, str]()
+    """The workers are ready once one of the tasks that are `loading` the package has ended."""
+
+    def __init__(self, executor: Executor, loading: Sequence[Future[None]] = ()) -> None:
+        self._executor, self._loading = executor, loading
+        self._keys = WeakKeyDictionary[Plant, str]()
 
     def map(
         self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]
     ) -> list[Result]:
         """``function(*arguments)`` for each of the `calls`, in their order."""
-        tasks = [self._packed(function, arguments) for arguments in calls]
         results: dict[int, Result] = {}
-        # First by the plants' keys alone, and then with the plants where a worker lacked them.
-        for with_plants in (False, True):
+        for index, arguments in enumerate(calls if self._loading else ()):
+            if not any(each.done() for each in self._loading):
+                results[index] = function(*arguments)
+        sent, ends = set(self._keys.values()), on_shared_clock(time.monotonic() + seconds_left())
+        tasks = {k: self._packed(function, x) for k, x in enumerate(calls) if k not in results}
+        # A plant that was sent before goes by its key alone, and then whole if a worker lacked it.
+        for known in (sent, set()):
             futures: dict[int, Any] = {}
             try:
-                for index, (task, plants) in enumerate(tasks):
+                for index, (task, plants) in tasks.items():
                     if index not in results:
-                        sent = {
-                            key: pickle.dumps(each) for key, each in plants.items() if with_plants
-                        }
+                        new = {key: pickle.dumps(plants[key]) for key in plants.keys() - known}
                         with suppress(RuntimeError):  # The executor is broken or closed.
-                            futures[index] = self._executor.submit(_work, task, sent)
+                            futures[index] = self._executor.submit(_work, task, new, ends)
                 for index, future in futures.items():
                     with suppress(Exception, CancelledError):
-                        results.update((index, each) for each in future.result())
+                        if (reply := future.result()) is not None:
+                            results[index] = pickle.loads(reply)
             finally:
                 for future in futures.values():
                     future.cancel()
@@ -76,25 +85,35 @@ class _Unpacker(pickle.Unpickler):
         return _kept[key][0]
 
 
-def _work(task: bytes, plants: dict[str, bytes]) -> list[Any]:
-    """The result in a list, or an empty list if a plant has yet to be sent."""
-    _kept.update({key: (pickle.loads(data), len(data)) for key, data in plants.items()})
+def _work(task: bytes, plants: dict[str, bytes], ends: float) -> bytes | None:
+    """None if a plant has yet to be sent. `ends` is when extended precision must stop."""
+    for key in plants.keys() - _kept.keys():
+        _kept[key] = pickle.loads(plants[key]), len(plants[key])
     try:
         function, arguments = _Unpacker(io.BytesIO(task)).load()
     except KeyError:
-        return []
+        return None
     while plants and sum(size for _, size in _kept.values()) > _MOST_BYTES_KEPT:
         _kept.popitem(last=False)
-    with one_blas_thread():
-        return [function(*arguments)]
+    with one_blas_thread(), extended_precision_until(on_own_clock(ends)):
+        # This protocol keeps a read-only array so, whichever the executor uses.
+        return pickle.dumps(function(*arguments), protocol=5)
+
+
+def on_shared_clock(deadline: float) -> float:
+    """A deadline as a time of day, since each machine has a monotonic clock of its own."""
+    return deadline - time.monotonic() + time.time()
+
+
+def on_own_clock(ends: float) -> float:
+    return ends - time.time() + time.monotonic()
 
 
 def spread(
     crew: Crew | None, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]
-) -> list[Result]:
-    if crew is None or len(calls) < 2:
-        return [function(*arguments) for arguments in calls]
-    return crew.map(function, calls)
+) -> Iterable[Result]:
+    """As `starmap`. With no crew, each call waits until its result is asked for."""
+    return starmap(function, calls) if crew is None or len(calls) < 2 else crew.map(function, calls)
 
 
 @contextmanager
@@ -105,10 +124,8 @@ def crew_of(jobs: Any, executor: Any) -> Iterator[Crew | None]:
         yield None
         return
     with executor_of(None if jobs == 1 else jobs, executor) as chosen:
-        # They load the package while the work here has yet to reach anything that can be shared.
-        for _ in range(jobs * (executor is None)):
-            chosen.submit(_load, "sparsyn.synthesis.review")
-        yield Crew(chosen)
+        count = jobs if executor is None else 0
+        yield Crew(chosen, [chosen.submit(_load, "sparsyn.synthesis.review") for _ in range(count)])
 
 
 def _load(module: str) -> None:

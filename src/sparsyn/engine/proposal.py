@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.infeasible import Infeasible
-from sparsyn.engine.crew import Crew
+from sparsyn.engine.crew import Crew, on_own_clock, on_shared_clock
 from sparsyn.model.cases import Tuning
 from sparsyn.model.errors import UnsuitableMethodError
 from sparsyn.model.matrices import Array, Matrix
@@ -52,6 +52,15 @@ class Run:
     def report(self, message: str) -> None:
         if self.progress is not None:
             self.progress(message)
+
+    def __reduce__(self) -> tuple[Callable[..., "Run"], tuple[object, ...]]:
+        """A worker has no crew and reports no progress."""
+        ends = on_shared_clock(self.deadline)
+        return _arrived, (ends, self.seed, self.solver, self.effort, self.local)
+
+
+def _arrived(ends: float, seed: int, solver: str, effort: float, local: bool) -> Run:
+    return Run(on_own_clock(ends), seed, solver, None, effort, local)
 
 
 @dataclass(frozen=True, eq=False)

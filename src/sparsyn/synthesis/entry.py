@@ -197,15 +197,14 @@ def _may_be_sparse(specification: Specification, controller: Realization) -> boo
 
 
 def _sign_hint(review: Review) -> str:
-    if review.passed or not review.measured or review.controller.n_states:
+    measured = review.measured
+    if review.passed or review.controller.n_states or not any(each.fault for each in measured):
         return ""
-    measured = review.measured[0]
-    problem = measured.problem
-    if (
-        not measured.fault
-        or problem.large
-        or problem.objective == "dead_time"
-        or Measurement(problem, -measured.K).shortfall
-    ):
-        return ""
-    return "With its sign reversed it stabilizes: the law is u = K y, unlike lqr's."
+    for each in measured:
+        problem = each.problem
+        if problem.large or problem.objective == "dead_time":
+            return ""
+        if Measurement(problem, -each.K).shortfall:
+            return ""
+    where = " every vertex" * any(each.problem.uncertain for each in measured)
+    return f"With its sign reversed it stabilizes{where}: the law is u = K y, unlike lqr's."

@@ -1,9 +1,10 @@
 """Hold one controller to a specification: find certificates, ask the check, and measure."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from sparsyn.analysis.dead_time import TrueLoop
 from sparsyn.analysis.measurement.achieved import Measurement
 from sparsyn.check.certificate import Certificate
-from sparsyn.check.controller import Judgement, check_controller, gain_of
+from sparsyn.check.controller import Judgement, check_controller
 from sparsyn.check.verdict import Passed, Rejected
 from sparsyn.engine.crew import spread
 from sparsyn.engine.proposal import Run
@@ -24,7 +25,7 @@ from sparsyn.results.goal_results import CaseResult
 from sparsyn.synthesis.approximants import fitted, loops_on_true_delay
 from sparsyn.synthesis.certify import certificates
 
-_FOUND = ("fault", "achieved", "certificate", "_norms", "_outermost")
+_FOUND = ("fault", "achieved", "_norms", "_outermost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,9 @@ class Review:
 
     @cached_property
     def judgement(self) -> Judgement:
-        return check_controller(self.specification, self.controller, self._certificates, self.exact)
+        return check_controller(
+            self.specification, self.controller, self._offer, self.exact, self._mapped
+        )
 
     @property
     def passed(self) -> Passed | None:
@@ -72,32 +75,25 @@ class Review:
     def cases(self) -> list[Case]:
         return [each.case for each in self.judgement.cases]
 
-    @cached_property
-    def _by_workers(self) -> dict[int, dict[str, Any]]:
-        """What each case's `Measurement` would find, where a crew has found it."""
-        if self.run.crew is None or not self.searches or self.offered:
-            return {}
-        if isinstance(found := gain_of(self.specification, self.controller), Rejected):
-            return {}
-        problems = enumerate(case.problem for case in self.specification.cases(found[1]))
-        calls = {
-            k: (each, found[0].value) for k, each in problems if not (each.uncertain or each.large)
-        }
-        return dict(zip(calls, spread(self.run.crew, _findings, list(calls.values())), strict=True))
+    def _offer(self, case: Case, K: Matrix) -> Iterable[Certificate]:
+        index = len(self.measured)
+        measured = Measurement(case.problem, K, partial(getattr, self.run, "expired"))
+        self.measured.append(measured)
+        given = self.offered[index] if index < len(self.offered) else ()
+        bound, rounded = dict(enumerate(self.bounds)).get(index), bool(self.controller._errors)
+        return _Offer(measured, given, self.run if self.searches else None, bound, rounded)
 
-    def _certificates(self, case: Case, K: Matrix) -> Iterator[Certificate]:
-        index, problem, run = len(self.measured), case.problem, self.run
-        self.measured.append(measured := Measurement(problem, K, lambda: run.expired))
-        vars(measured).update(self._by_workers.get(index, {}))
-        if measured.fault:
+    def _mapped(
+        self, judge: Callable[..., Passed | Rejected], calls: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Passed | Rejected]:
+        """A worker that judges a case measures it too. Certificates at hand may not travel."""
+        if self.run.crew is None or self.offered:
+            yield from starmap(judge, calls)
             return
-        yield from self.offered[index] if index < len(self.offered) else ()
-        if self.searches:
-            yield from certificates(measured, run, dict(enumerate(self.bounds)).get(index))
-            yield from measured.looser_certificates() if self.controller._errors else ()
-            # A polytope's LMI seeks a point within the limit. Failing that, say how near it is.
-            if problem.uncertain and problem.gamma is not None and problem.measure.is_norm:
-                yield from certificates(Measurement(replace(problem, gamma=None), K), run)
+        replies = spread(self.run.crew, _with_findings, [(judge, *call) for call in calls])
+        for measured, (verdict, findings) in zip(self.measured, replies, strict=True):
+            vars(measured).update(findings)
+            yield verdict
 
     @cached_property
     def results(self) -> tuple[CaseResult, ...]:
@@ -162,8 +158,35 @@ class Review:
         return 1.0, self.specification.problem.measure.share(bound, 1.0) if bound else 0.0
 
 
-def _findings(problem: Problem, K: Matrix) -> dict[str, Any]:
-    measured = Measurement(problem, K)
-    if problem.objective != "dead_time":
-        _ = measured.achieved, measured.fault or measured.certificate
-    return {name: value for name, value in vars(measured).items() if name in _FOUND}
+@dataclass(frozen=True, eq=False)
+class _Offer:
+    """One case's certificates, each sought only when asked for. With no `run`, none is sought.
+
+    `rounded` says that the controller has errors of its own, which a certificate must cover.
+    """
+
+    measured: Measurement
+    given: Iterable[Certificate]
+    run: Run | None
+    bound: float | None
+    rounded: bool
+
+    def __iter__(self) -> Iterator[Certificate]:
+        measured, problem = self.measured, self.measured.problem
+        if measured.fault:
+            return
+        yield from self.given
+        if self.run is None:
+            return
+        yield from certificates(measured, self.run, self.bound)
+        yield from measured.looser_certificates() if self.rounded else ()
+        # A polytope's LMI seeks a point within the limit. Failing that, say how near it is.
+        if problem.uncertain and problem.gamma is not None and problem.measure.is_norm:
+            yield from certificates(Measurement(replace(problem, gamma=None), measured.K), self.run)
+
+
+def _with_findings(
+    judge: Callable[..., Passed | Rejected], problem: Problem, K: Any, offer: _Offer, exact: bool
+) -> tuple[Passed | Rejected, dict[str, Any]]:
+    verdict, _ = judge(problem, K, offer, exact), offer.measured.achieved
+    return verdict, {name: each for name, each in vars(offer.measured).items() if name in _FOUND}

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 from sparsyn.analysis.modes.fixed import fixed_mode
 from sparsyn.analysis.modes.obstacles import explained
@@ -10,6 +11,7 @@ from sparsyn.check.impossibility import Impossible, impossibility
 from sparsyn.descent.pinned import unreachable_limit
 from sparsyn.descent.propose import INFINITE_H2
 from sparsyn.descent.space import gain_space
+from sparsyn.engine.crew import spread
 from sparsyn.engine.proposal import Method, Run
 from sparsyn.engine.threads import blas_threads
 from sparsyn.model.errors import TooLargeError, UnsuitableMethodError
@@ -57,8 +59,9 @@ def _solved(specification: Specification, method: Method | None, run: Run) -> De
     grace = max(_LEAST_GRACE, _GRACE_SHARE * run.remaining)
     with blas_threads(specification.problem), extended_precision_until(run.deadline + grace):
         # Only the search for one gain gives up sooner than a fixed mode is found.
-        if not specification.one_gain and (proof := impossibility(specification, fixed_mode)):
-            return impossible_design(specification, proof, "descent")
+        if not specification.one_gain:
+            if proof := impossibility(specification, fixed_mode, partial(spread, run.crew)):
+                return impossible_design(specification, proof, "descent")
         result = _searched(specification, method, run)
         result = replace(result, note=fitted_note(specification, result.note))
         if result.passed and result.review is not None:
