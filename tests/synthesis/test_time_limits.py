@@ -1,11 +1,14 @@
 """What a time limit allows for. The machine's pace is made up, so that no test is timed."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from sparsyn import Plant, synthesize
 from sparsyn.descent import propose
+from sparsyn.descent.finish import OUT_OF_TIME
 from sparsyn.engine import pace
 from sparsyn.synthesis import attempt
 
@@ -23,6 +26,25 @@ def test_the_search_leaves_time_for_the_cases_that_it_does_not_hold(monkeypatch)
     monkeypatch.setattr(pace, "seconds_to_certify", lambda problems: 1000.0 * len(problems))
     assert all(synthesize(POINTS, objective="h2", time_limit=x).solved for x in (10_000, 1000))
     np.testing.assert_allclose(allowed, [8000, 200], atol=50)
+
+
+@pytest.mark.parametrize("first", ["nothing", "cut short"])
+def test_time_that_was_saved_for_other_cases_is_used_if_they_do_not_need_it(monkeypatch, first):
+    clock, spent, allowed, descend = time.monotonic, [0.0], [], propose._Driver._descended
+
+    def slow_at_first(driver, tuning, run, *rest):
+        allowed.append(run.remaining)
+        found = descend(driver, tuning, run, *rest)
+        if len(allowed) > 1:
+            return found
+        spent[0] = run.remaining
+        return [] if first == "nothing" else [found[0]._replace(note=OUT_OF_TIME)]
+
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + spent[0])
+    monkeypatch.setattr(propose._Driver, "_descended", slow_at_first)
+    design = synthesize(POINTS[::-1], objective="h2", max_gain=9, time_limit=10_000)
+    assert design.solved and "time limit" not in design.reason
+    np.testing.assert_allclose(allowed, [4000, 4800], atol=50)
 
 
 def test_a_certificate_that_cannot_end_in_time_is_not_begun(monkeypatch):

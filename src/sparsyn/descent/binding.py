@@ -7,7 +7,7 @@ worst of the others, until none is worse than those that it holds.
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from sparsyn.model.matrices import Array
 
 Descend: TypeAlias = Callable[[Tuning, Run, Sequence[Array], bool], list[Reached]]
 """It takes the cases to work on, the starts, and whether those come from an earlier round."""
+
+_ROUND_SHARE = 0.4  # Of the time that is left, while other cases may yet be taken in.
 
 
 class _Level(NamedTuple):
@@ -38,31 +40,49 @@ def on_binding_cases(
     variants = list(dict.fromkeys(case.variant for case in tuning.cases))
     if len(variants) == 1:
         return descend(tuning, run, starts, False)
-    held, earlier = {variants[0]}, list[Reached]()
+    held, earlier, share = {variants[0]}, list[Reached](), _ROUND_SHARE
     while True:
-        last = len(held) == len(variants)
+        last, allowed = len(held) == len(variants), run.remaining
         run.report(f"descent: working on {len(held)} of {len(variants)} cases")
-        found = descend(_only(tuning, held), run if last else run.part(0.4), starts, len(held) > 1)
-        if last or not found or run.expired:
+        part = run if last else run.part(share)
+        found = descend(_only(tuning, held), part, starts, bool(earlier))
+        if last or run.expired:
             break
-        entries, plain = (
-            space.gain(found[0].x)[space.rows, space.columns],
-            replace(tuning, chart=None, guesses=()),
-        )
-        calls = [(_only(plain, [each]), space.plain, entries) for each in variants]
-        levels = dict(zip(variants, spread(run.crew, _level, calls), strict=True))
-        reached = max(levels[each] for each in held)
-        tolerated = _Level(reached.violation, reached.norm + SETTINGS.same_minimum)
-        if reached.violation > 0 or max(levels.values()) <= tolerated:
+        if worse := found and _worse_variants(tuning, space, run, held, found[0].x):
+            held.update(worse)
+        elif share < 1 and _was_cut_short(found, run.remaining / allowed, share):
+            share = min(2 * share, 1.0)  # The time that was saved for other cases is not needed.
+        else:
             break
-        ranked = sorted(set(variants) - held, key=lambda each: (levels[each], each), reverse=True)
-        # Where a case is dear, only those that are worse than all that are held are taken in.
-        if tuning.first.first.n_states > SETTINGS.most_states_for_gramians:
-            ranked = [each for each in ranked if levels[each] > tolerated][:2]
-        held.update(ranked[: max(SETTINGS.cases_at_a_time, len(held) // 2)])
-        starts, earlier = [found[0].x], [Reached(found[0].x, FALLBACK)]
+        if found:
+            starts, earlier = [found[0].x], [Reached(found[0].x, FALLBACK)]
     found += earlier
     return [found[0]._replace(note=OUT_OF_TIME), *found[1:]] if found and run.expired else found
+
+
+def _was_cut_short(found: list[Reached], share_left: float, share: float) -> bool:
+    """A round that finds nothing does not say why, but it shows in the time that is left."""
+    return found[0].note == OUT_OF_TIME if found else share_left < 1 - share / 2
+
+
+def _worse_variants(
+    tuning: Tuning, space: GainSpace, run: Run, held: set[Any], x: Array
+) -> list[Any]:
+    """Those to take in next. There are none if the ones that are held decide the result."""
+    variants = list(dict.fromkeys(case.variant for case in tuning.cases))
+    entries = space.gain(x)[space.rows, space.columns]
+    plain = replace(tuning, chart=None, guesses=())
+    calls = [(_only(plain, [each]), space.plain, entries) for each in variants]
+    levels = dict(zip(variants, spread(run.crew, _level, calls), strict=True))
+    reached = max(levels[each] for each in held)
+    tolerated = _Level(reached.violation, reached.norm + SETTINGS.same_minimum)
+    if reached.violation > 0 or max(levels.values()) <= tolerated:
+        return []
+    ranked = sorted(set(variants) - held, key=lambda each: (levels[each], each), reverse=True)
+    # Where a case is dear, only those that are worse than all that are held are taken in.
+    if tuning.first.first.n_states > SETTINGS.most_states_for_gramians:
+        ranked = [each for each in ranked if levels[each] > tolerated][:2]
+    return ranked[: max(SETTINGS.cases_at_a_time, len(held) // 2)]
 
 
 def _only(tuning: Tuning, variants: Collection[object]) -> Tuning:

@@ -9,7 +9,7 @@ from sparsyn.analysis.loop import close_loop
 from sparsyn.check.verdict import FEEDTHROUGH
 from sparsyn.descent.binding import on_binding_cases
 from sparsyn.descent.budget import Budget
-from sparsyn.descent.finish import FALLBACK, Reached, finished
+from sparsyn.descent.finish import FALLBACK, OUT_OF_TIME, Reached, finished
 from sparsyn.descent.modest import left_alone, livelier, most_modest
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.pinned import with_reachable_limits
@@ -131,8 +131,8 @@ def _from_stable_gain(search: Multistart) -> list[Reached]:
     centred = stable if as_it_is else stabilizer.centred(stable, budget.for_centring)
     starts = [stable] if budget.run.local else [*search.warm, *[centred] * (not as_it_is), stable]
     if (descent := search.best_descent(starts)) is None:
-        cause = "the time allowed" if budget.expired else "double precision"
-        note = f"The gain stabilizes, but its norm could not be lowered in {cause}."
+        imprecise = "The gain stabilizes, but its norm could not be lowered in double precision."
+        note = OUT_OF_TIME if budget.expired else imprecise
         return [Reached(x, note) for x in [*search.warm, centred]]
     reached = [*finished(search, descent), Reached(centred, FALLBACK)]
     if not tuning.minimises:

@@ -10,7 +10,7 @@ from sparsyn.engine.proposal import Run
 from sparsyn.model.problem import Problem
 
 # What a dense certificate and its check cost, in decompositions of the loop.
-CHECK = {"stabilize": 4, "h2": 6, "hinf": 10, "damping": 7}
+CHECK = {"stabilize": 4, "h2": 6, "hinf": 10, "damping": 5}
 # Some costs do not shrink with the loop. They are about those of this many more states.
 _OVERHEAD_STATES = 40
 _MOST_STATES_TIMED, _GROWTH = 300, 2.6
