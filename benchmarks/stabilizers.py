@@ -8,9 +8,10 @@ is what one would write in an afternoon: L-BFGS-B on a soft minimum of the dampi
 
 import sys
 import time
+from itertools import pairwise
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize, sparse, special
 from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
@@ -30,13 +31,24 @@ ROWS = {
     "ieee39": (("ieee39", "ieee39_out1", "ieee39_out2"), 0),
     "wecc": (("wecc",), 0),
     "wecc-outages": (("wecc", *(f"wecc_out{k}" for k in range(1, 7))), 0),
+    "four-weccs": ((("wecc", "wecc_out1", "wecc_out2", "wecc_out3"),), 0),
 }
 SHARPNESSES = (50, 300, 2000)
+MOST_STATES_FOR_PLAIN = 1000
+TIE_BUS, TIE_SUSCEPTANCE = "a Bus 82", 10.0
 
 
-def read(name):
-    model = loadmat(DATA / "stabilizers" / f"{name}.mat")
-    return Plant(model["A"], model["B"], Cy=model["Cy"], E=model["E"]).without_neutral_modes()
+def read(names):
+    """One grid, or a tuple of grids in a row, each tied to the next by a line."""
+    names = [names] if isinstance(names, str) else names
+    areas = [loadmat(DATA / "stabilizers" / f"{name}.mat", simplify_cells=True) for name in names]
+    parts = ([area[key] for area in areas] for key in ("A", "B", "Cy", "E"))
+    A, B, Cy, E = (sparse.block_diag(each, "lil") for each in parts)
+    # The equation in the row of a bus's angle is its balance of active power.
+    angles = np.flatnonzero(np.concatenate([x["StateName"] for x in areas]) == TIE_BUS)
+    for ends in pairwise(angles):
+        A[np.ix_(ends, ends)] += TIE_SUSCEPTANCE * np.array([[1, -1], [-1, 1]])
+    return Plant(A.tocsr(), B.tocsr(), Cy=Cy.tocsr(), E=E.tocsr()).without_neutral_modes()
 
 
 def closed_loop(plant, gain, first, second):
@@ -113,22 +125,24 @@ def row(names, failures):
     )
     if not design.solved:
         return f"{design.status}. {design.reason}"
+    # Both columns are measured on this file's own closed loop.
+    ours = [values.diagonal() for values in design.parameters.values()]
+    achieved = least_damping(closed_loop(case, *ours) for case in cases)
+    proved = design.results[0].bound
+    assert proved <= achieved + 1e-9, "the certificate claims more than the loop has"
+    none = least_damping(A for A, _, _ in cases[: len(plants)])
+    states = plants[0].n_states + design.realization.n_states
+    cells = (
+        f"{states:>7}{len(cases):>6}{none:>9.4f}{achieved:>9.4f}{proved:>8.4f}{design.seconds:>9.1f}"
+    )
+    if states > MOST_STATES_FOR_PLAIN:
+        return cells
     with threadpool_limits(1):  # At these sizes, threads slow LAPACK's eigenvalue routine.
         started = time.perf_counter()
         plain = plain_search(cases)
         seconds = time.perf_counter() - started
-    # Both columns are measured on this file's own closed loop.
-    ours = [values.diagonal() for values in design.parameters.values()]
-    achieved, reached = (
-        least_damping(closed_loop(case, *each) for case in cases) for each in (ours, plain)
-    )
-    proved = design.results[0].bound
-    assert proved <= achieved + 1e-9, "the certificate claims more than the loop has"
-    none = least_damping(A for A, _, _ in cases[: len(plants)])
-    return (
-        f"{plants[0].n_states + design.realization.n_states:>7}{len(cases):>6}{none:>9.4f}"
-        f"{achieved:>9.4f}{proved:>8.4f}{design.seconds:>9.1f}{reached:>9.4f}{seconds:>9.1f}"
-    )
+    reached = least_damping(closed_loop(case, *plain) for case in cases)
+    return f"{cells}{reached:>9.4f}{seconds:>9.1f}"
 
 
 def main():
