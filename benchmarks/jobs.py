@@ -27,19 +27,34 @@ def wecc_outages():
     return (plants, local), {"controller": STABILIZER, "objective": Damping()}
 
 
-DESIGNS = {"any-link-lost": any_link_lost, "wecc-outages": wecc_outages}
+def wecc_any_off():
+    (plants, local), options = wecc_outages()
+    return (plants[0], local), options | {"agent_failures": 1}
+
+
+DESIGNS = {
+    "any-link-lost": any_link_lost,
+    "wecc-outages": wecc_outages,
+    "wecc-any-off": wecc_any_off,
+}
+
+
+def timed(arguments, options, jobs):
+    """The design, and the CPU seconds of the calling process, which no worker can take over."""
+    began = time.process_time()
+    return synthesize(*arguments, **options, jobs=jobs), time.process_time() - began
 
 
 def row(arguments, options):
     # The quicker of two runs each, in turn: a first run also pays for loading the package.
-    runs = [synthesize(*arguments, **options, jobs=jobs) for jobs in (1, 2, 1, 2)]
-    one, two = (min(runs[k::2], key=lambda design: design.seconds) for k in (0, 1))
+    runs = [timed(arguments, options, jobs) for jobs in (1, 2, 1, 2)]
+    (one, _), (two, own) = (min(runs[k::2], key=lambda run: run[0].seconds) for k in (0, 1))
     if not one.solved:
         return f"{one.status}. {one.reason}"
     assert np.array_equal(one.realization.D, two.realization.D), "the designs differ"
     return (
         f"{one.results[0].bound:>9.5f}{one.seconds:>9.1f}{two.seconds:>9.1f}"
-        f"{one.seconds / two.seconds:>7.2f}"
+        f"{one.seconds / two.seconds:>7.2f}{own:>9.1f}"
     )
 
 
@@ -61,9 +76,9 @@ def main():
     if unknown := set(sys.argv[1:]) - set(DESIGNS):
         sys.exit(f"No row is called {', '.join(sorted(unknown))}; there are {', '.join(DESIGNS)}.")
     print(f"On independent work, this machine's second core gives {ceiling():.2f} times the speed.")
-    print(f"{'':<15}   proved  one job      two  ratio")
+    print(f"{'':<15}   proved  one job      two  ratio   caller")
     for name in sys.argv[1:] or DESIGNS:
-        if name == "wecc-outages" and not (DATA / "stabilizers").is_dir():
+        if name.startswith("wecc") and not (DATA / "stabilizers").is_dir():
             print(f"{name}: skipped, there is no {DATA / 'stabilizers'}; set SPARSYN_DATA")
         else:
             print(f"{name:<15}{row(*DESIGNS[name]())}", flush=True)
