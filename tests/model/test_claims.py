@@ -85,6 +85,16 @@ def test_a_feedthrough_that_cancels_only_to_rounding_is_in_the_reason():
     assert "feedthrough" in analyze(plant, -1 / 3, objective="h2").reason
 
 
+def test_a_pi_on_a_difference_alone_is_told_why_it_fails_and_the_advice_works():
+    plant = Plant(-np.diag([1.0, 2.0]), np.eye(2))
+    consensus = Structure.from_basis([np.array([[1.0, -1.0], [-1.0, 1.0]])])
+    stuck = synthesize(plant, consensus, controller=PI(), effort=0.05)
+    assert "rank of at most 1 for 2" in stuck.reason and "seed" not in stuck.reason
+    assert synthesize(plant, consensus).solved
+    alike = synthesize(plant, Structure.from_basis([np.eye(2)]), controller=PI())
+    assert alike.solved and "rank" not in alike.reason
+
+
 def test_two_thrusters_on_one_mass_can_have_integral_action():
     plant = Plant([[0, 1], [0, 0]], [[0, 0], [1, 1]])
     design = synthesize(plant, controller=PI(), effort=0.1)

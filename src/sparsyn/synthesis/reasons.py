@@ -13,6 +13,7 @@ from sparsyn.check.controller import CaseVerdict
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.model.conversions.neutral import neutral_states
 from sparsyn.model.errors import either
+from sparsyn.model.forms.integrators import STUCK_AT_REST
 from sparsyn.model.matrices import dense, is_zero, largest_entry
 from sparsyn.model.measures import MEASURES
 from sparsyn.model.names import Names, listed_states
@@ -262,6 +263,8 @@ def _reaches_limit_at_rest(measured: Measurement) -> bool:
 
 def advice(specification: Specification, nearest: Review | None, free: bool) -> str:
     """What might let a local search succeed. It is `free` if it had anything to tune."""
+    if STUCK_AT_REST in specification.template().note:  # That says all that could help.
+        return ""
     problem, form = specification.problem, specification.form
     stabilized = nearest is not None and not any(each.fault for each in nearest.measured)
     limited = any(goal.limit is not None for goal in specification.goals)

@@ -171,6 +171,7 @@ class Measurement:
             value = f"{pole.value:.6g}" if _is_sharp(pole) else f"at least {pole.low:.6g}"
             return f"the closed loop is {kind}: {name} is {value}"
         if pole.high >= limit and pole.high - pole.low <= 1e-20 * max(abs(limit), 1):
+            limit += 0.0  # With no decay it is minus zero.
             return f"the closed loop is on the stability limit: {name} is {limit:g} to 20 digits"
         return None
 

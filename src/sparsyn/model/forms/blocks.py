@@ -302,7 +302,8 @@ def _bounds(title: str, given: Any) -> tuple[Array, Array]:
         return (value := dense(as_matrix(title, given))), value
     if len(given) != 2:
         raise InputError(f"{title} is a tuple of {len(given)}; expected a number or (low, high).")
-    low, high = (dense(as_matrix(f"the bounds of {title}", each)) for each in given)
+    ends = zip(("lower", "upper"), given, strict=True)
+    low, high = (dense(as_matrix(f"the {end} bound of {title}", each)) for end, each in ends)
     if 1 not in (low.size, high.size) and low.shape != high.shape:
         raise InputError(
             f"{title} has bounds of two shapes; expected numbers, or arrays of K's shape."

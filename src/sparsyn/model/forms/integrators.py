@@ -11,9 +11,11 @@ import numpy as np
 from sparsyn.model.matrices import Array, dense
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
+from sparsyn.model.structure import Structure
 
 # A gain at rest that is this small beside the terms that add up to it is taken for zero.
 _CANCELLED = 1e-11
+STUCK_AT_REST = "No gains move them all off rest. Tie fewer entries, or use a static gain."
 
 
 def holdable(
@@ -44,6 +46,17 @@ def holdable(
     )
 
 
+def spare_under_ties(structure: Structure, integral: Array, count: int) -> str:
+    """A sentence for the reason, if no tied Ki has the rank to move all `count` integrators."""
+    if structure.basis is None:
+        return ""
+    weights = np.random.default_rng(0).uniform(1, 2, structure.basis.shape[1])
+    rank = np.linalg.matrix_rank(dense(structure.gain(structure.basis @ weights)) * integral)
+    if rank >= count:
+        return ""
+    return f" The ties give Ki a rank of at most {rank} for {count} integrators. {STUCK_AT_REST}"
+
+
 def _at_rest(plant: Plant, mask: Array, random: np.random.Generator) -> tuple[Array, Array]:
     """The gain from u to y, and the size of its terms. A typical feedback moves poles off rest."""
     A, B, Cy = map(dense, (plant.A, plant.B, plant.Cy))
@@ -54,9 +67,8 @@ def _at_rest(plant: Plant, mask: Array, random: np.random.Generator) -> tuple[Ar
         A = A + B @ K @ Cy
     inverse = np.linalg.inv(A)
     moved = inverse @ B
-    return Cy @ moved - dense(plant.Dyu), np.abs(dense(plant.Dyu)) + np.abs(Cy @ inverse) @ np.abs(
-        A
-    ) @ np.abs(moved)
+    direct = dense(plant.Dyu)
+    return Cy @ moved - direct, abs(direct) + abs(Cy @ inverse) @ abs(A) @ abs(moved)
 
 
 def _independent(loop: Array, size: Array) -> Array:

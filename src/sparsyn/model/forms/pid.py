@@ -12,7 +12,7 @@ from scipy import linalg
 from sparsyn.model.controllers import Realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.forms.form import Form, Necessary, require_names
-from sparsyn.model.forms.integrators import holdable
+from sparsyn.model.forms.integrators import holdable, spare_under_ties
 from sparsyn.model.forms.loop_shaping import guesses
 from sparsyn.model.forms.template import Template, closed_in_part, enlarged, own_poles
 from sparsyn.model.matrices import (
@@ -130,6 +130,7 @@ class _WithIntegral(Form):
                 "measurements, so each of those can keep an offset. To remove the offset of some, "
                 "mark only their entries in integral=."
             )
+        note += spare_under_ties(problem.structure, masks[0], count)
         pairs = enumerate(zip(integrators, filters, strict=True))
         states = _States(*(np.concatenate(pair, axis=int(k in (2, 4))) for k, pair in pairs))
         return states, np.arange(len(states.owners)) >= count, note.strip()

@@ -146,7 +146,7 @@ def _checked(bounds: object) -> dict[str, tuple[float, float]]:
         raise InputError(f"bounds is {bounds!r:.60}; expected a dict from names to (low, high).")
     checked = {}
     for name, pair in bounds.items():
-        ends = dense(as_matrix(f"the bounds of {name}", pair)).ravel()
+        ends = dense(as_matrix(f"bounds[{name!r}]", pair)).ravel()
         if ends.size != 2:
             raise InputError(
                 f"the bounds of {name} have {ends.size} entries; expected (low, high)."
