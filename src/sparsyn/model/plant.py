@@ -233,6 +233,9 @@ class Plant(Converted):
             plant._with(names=as_names(self.names.fitted(sizes), sizes))
         return plant._with(_defaults=plant._defaults | (self._defaults - changes.keys()))
 
+    def _stored_as(self, as_sparse: bool) -> "Plant":
+        return self.replace(A=stored_as(self.A, as_sparse))
+
     def _has_equations_of(self, other: "Plant") -> bool:
         names = (*MATRIX_NAMES, *_DELAYS, "dt")
         return all(np.array_equal(getattr(self, each), getattr(other, each)) for each in names)

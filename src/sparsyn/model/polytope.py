@@ -52,7 +52,7 @@ class Polytope:
                     "give the list of plants itself."
                 )
         alike = (
-            plant if plant.sparse == first.sparse else _stored_like(plant, first)
+            plant if plant.sparse == first.sparse else plant._stored_as(first.sparse)
             for plant in vertices
         )
         object.__setattr__(self, "vertices", tuple(alike))
@@ -136,6 +136,10 @@ class Polytope:
         return f"Polytope({len(self.vertices)} vertices of {self.vertices[0]!r})"
 
 
+def vertices_of(plant: Plant | Polytope) -> tuple[Plant, ...]:
+    return plant.vertices if isinstance(plant, Polytope) else (plant,)
+
+
 def _has_delays_and_feedthrough_of(first: Plant, plant: Plant) -> bool:
     def delays(each: Plant) -> list[list[float]]:
         inside = () if each._inside is None else (each._inside.before, each._inside.after)
@@ -153,10 +157,6 @@ def _distinct(plants: Iterable[Plant], names: tuple[str, ...]) -> list[Plant]:
         return tuple(part.tobytes() for each in listed for part in (*each.coords, each.data))
 
     return list({key(plant): plant for plant in plants}.values())
-
-
-def _stored_like(plant: Plant, model: Plant) -> Plant:
-    return plant.replace(A=stored_as(plant.A, model.sparse))
 
 
 def _interval(name: str, pair: object) -> np.ndarray:

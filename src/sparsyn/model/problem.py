@@ -10,12 +10,12 @@ from scipy import sparse
 
 from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
-from sparsyn.model.matrices import Array, Matrix, as_number, dense, identity, is_zero
+from sparsyn.model.matrices import Array, Matrix, as_number, identity, is_zero, stored_as
 from sparsyn.model.measures import MEASURES, Measure, Objective
 from sparsyn.model.memory import memory_limit, require_memory
 from sparsyn.model.network import Network, network_of
 from sparsyn.model.plant import Plant
-from sparsyn.model.polytope import Polytope
+from sparsyn.model.polytope import Polytope, vertices_of
 from sparsyn.model.structure import Structure
 
 OBJECTIVES: tuple[Objective, ...] = ("stabilize", "h2", "hinf")
@@ -59,7 +59,7 @@ class Problem:
 
     @property
     def vertices(self) -> tuple[Plant, ...]:
-        return self.plant.vertices if isinstance(self.plant, Polytope) else (self.plant,)
+        return vertices_of(self.plant)
 
     @property
     def corners(self) -> tuple[Plant, ...]:
@@ -134,17 +134,16 @@ class Problem:
         return self.with_vertices(list(map(change, self.vertices)))
 
     def densified(self) -> "Problem":
-        if not self.first.sparse:
-            return self
-        problem = self.on_each_plant(lambda plant: plant.replace(A=dense(plant.A)))
-        return replace(problem, starts=tuple(map(dense, self.starts)))
+        return self._stored_as(False)
 
     def sparsified(self) -> "Problem":
-        if self.first.sparse:
+        return self._stored_as(True)
+
+    def _stored_as(self, as_sparse: bool) -> "Problem":
+        if self.first.sparse == as_sparse:
             return self
-        vertices = [plant.replace(A=sparse.csr_array(plant.A)) for plant in self.vertices]
-        starts = tuple(map(sparse.csr_array, self.starts))
-        return replace(self.with_vertices(vertices), starts=starts)
+        problem = self.on_each_plant(lambda plant: plant._stored_as(as_sparse))
+        return replace(problem, starts=tuple(stored_as(K, as_sparse) for K in self.starts))
 
     def stabilization(self) -> "Problem":
         """The same problem with its norm left out."""
@@ -188,7 +187,7 @@ def pose(
             f"plant is a {type(plant).__name__}; expected a Plant or a Polytope, "
             "such as Plant(A, B) or Plant.from_statespace(system, nmeas, ncon)."
         )
-    first = plant.vertices[0] if isinstance(plant, Polytope) else plant
+    first = vertices_of(plant)[0]
     if not isinstance(objective, str) or objective not in OBJECTIVES:
         raise InputError(f"objective is {objective!r}; expected one of {', '.join(OBJECTIVES)}.")
     if gamma is not None and objective == "stabilize":
@@ -245,9 +244,9 @@ def _fitted(structure: object, plant: Plant) -> Structure:
 
 
 def require_finite_h2(problem: Problem) -> None:
-    for plant in (
-        problem.vertices if problem.objective == "h2" and not problem.first.discrete else ()
-    ):
+    if problem.objective != "h2" or problem.first.discrete:
+        return
+    for plant in problem.vertices:
         if not is_zero(plant.Dzw) and (is_zero(plant.Dzu) or is_zero(plant.Dyw)):
             raise InputError(
                 "Dzw is not zero and no gain can cancel it, so white noise passes straight from w "

@@ -23,7 +23,7 @@ from sparsyn.model.delays import approximated, lags_of, responses, unfolded
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, Matrix, dense, largest_entry
 from sparsyn.model.plant import Plant
-from sparsyn.model.polytope import Polytope
+from sparsyn.model.polytope import Polytope, vertices_of
 from sparsyn.report.canvas import (
     BLUE,
     GREY,
@@ -203,7 +203,7 @@ def in_radians(frequencies: Array, dt: float) -> Array:
 
 
 def some_vertices(plant: Plant | Polytope) -> list[Plant]:
-    vertices = plant.vertices if isinstance(plant, Polytope) else (plant,)
+    vertices = vertices_of(plant)
     spread = np.linspace(0, len(vertices) - 1, min(len(vertices), _MOST_VERTICES))
     return [vertices[round(index)] for index in spread]
 

@@ -5,7 +5,7 @@ import numpy as np
 from sparsyn.model.controllers import Realization
 from sparsyn.model.delays import approximated, unfolded
 from sparsyn.model.forms.template import enlarged, state_owners
-from sparsyn.model.matrices import Array, Matrix, dense
+from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.plant import Plant
 from sparsyn.model.specification import Specification
 from sparsyn.model.structure import Structure
@@ -30,7 +30,7 @@ def as_static(
     if not (controller.n_states or late or plant._is_delayed):
         return plant, controller.D
     gain, owners = controller._gain, owners_of(specification.problem.structure, controller)
-    plant = unfolded(plant.replace(A=dense(plant.A)))
+    plant = unfolded(plant._stored_as(False))
     for variation in specification.variations if late else ():
         gain, plant = (
             variation.spread(gain, owners),

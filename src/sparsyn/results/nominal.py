@@ -4,12 +4,12 @@ from sparsyn.model.delays import unfolded
 from sparsyn.model.equations import MATRIX_NAMES
 from sparsyn.model.errors import InputError
 from sparsyn.model.plant import Plant
-from sparsyn.model.polytope import Polytope
+from sparsyn.model.polytope import Polytope, vertices_of
 
 
 def plant_to_close(designed: Plant | Polytope, given: object = None) -> Plant:
     """The user's plant if one is given; else the design's own, or the centre of its polytope."""
-    vertices = designed.vertices if isinstance(designed, Polytope) else (designed,)
+    vertices = vertices_of(designed)
     first = vertices[0]
     if given is None:
         if len(vertices) == 1:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sparsyn.model.errors import InputError
 from sparsyn.model.plant import Plant
-from sparsyn.model.polytope import Polytope
+from sparsyn.model.polytope import Polytope, vertices_of
 from sparsyn.model.problem import Problem
 from sparsyn.model.variations.variation import Variation
 
@@ -49,9 +49,7 @@ class OperatingPoints(Variation):
 def require_same_ports(name: str, plant: object, model: Plant | Polytope) -> None:
     if not isinstance(plant, Plant | Polytope):
         raise InputError(f"{name} is a {type(plant).__name__}; expected a Plant or a Polytope.")
-    own, first = (
-        each.vertices[0] if isinstance(each, Polytope) else each for each in (plant, model)
-    )
+    own, first = vertices_of(plant)[0], vertices_of(model)[0]
     if len({(each.n_inputs, each.n_measurements, each.dt) for each in (own, first)}) > 1:
         raise InputError(
             f"{name} is {own!r}; expected the inputs, measurements and dt of {first!r}."
