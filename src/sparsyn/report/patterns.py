@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsyn.model.errors import InputError
+from sparsyn.model.forms.template import private_mask
 from sparsyn.model.matrices import Array, Matrix
 from sparsyn.model.names import Labels
 from sparsyn.report.canvas import axes_for, name_ticks
@@ -30,10 +31,7 @@ def plot_gain(design: Design, ax: Axes | None = None) -> Axes:
     allowed = as_design(design).structure.pattern
     names = given_names(design._problem.first)
     if design.solved and (controller := design.realization).n_states:
-        owners = owners_of(design.structure, controller)
-        inputs = design.structure.owners
-        rows = np.concatenate([inputs, owners])[:, None]
-        allowed = np.hstack([(rows == inputs) @ design.structure.mask, rows == owners])
+        allowed = private_mask(design.structure, owners_of(design.structure, controller))
         ax = _draw(axes_for(ax), controller._gain, allowed, "|[D C; B A]|")
         ax.set(xlabel="measurement, then state", ylabel="input, then state")
         own = numbered("c", controller.n_states)

@@ -10,7 +10,13 @@ from sparsyn.model.controllers import Realization
 from sparsyn.model.counts import as_count, whole_numbers
 from sparsyn.model.errors import InputError
 from sparsyn.model.forms.form import Form
-from sparsyn.model.forms.template import Template, agent_count, own_poles, state_owners
+from sparsyn.model.forms.template import (
+    Template,
+    agent_count,
+    own_poles,
+    private_mask,
+    state_owners,
+)
 from sparsyn.model.matrices import Array
 from sparsyn.model.plant import Plant
 from sparsyn.model.problem import Problem
@@ -61,13 +67,12 @@ class Dynamic(Form, kind="dynamic"):
         """The states come agent by agent, and every entry that concerns them is free."""
         structure = problem.structure
         orders = self._most_states(problem) if orders is None else orders
-        (m, p), inputs = structure.shape, structure.owners
+        m, p = structure.shape
         if not len(owners := np.repeat(np.arange(len(orders)), orders)):
             return Template((m, p), structure)
-        rows = np.concatenate([inputs, owners])
-        mask = np.hstack([(rows[:, None] == inputs) @ structure.mask, rows[:, None] == owners])
+        free = Structure.from_mask(private_mask(structure, owners))
         limits = np.pad(np.ones((m, p)), (0, len(owners)), constant_values=np.inf)
-        return Template((m, p), Structure.from_mask(mask), owners, None, limits, any_states=True)
+        return Template((m, p), free, owners, None, limits, any_states=True)
 
     def _fault(self, problem: Problem, controller: Realization, owners: Array) -> str | None:
         most = self._most_states(problem)

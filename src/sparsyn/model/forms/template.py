@@ -104,6 +104,13 @@ def state_owners(structure: Structure, controller: Realization) -> Array | str:
     return owners
 
 
+def private_mask(structure: Structure, owners: Array) -> Array:
+    """The entries of ``[D C; B A]`` that agents may use, when `owners` gives each state's agent."""
+    inputs = structure.owners
+    rows = np.concatenate([inputs, owners])[:, None]
+    return np.hstack([(rows == inputs) @ structure.mask, rows == owners])
+
+
 def enlarged(plant: Plant, running: Array | int) -> Plant:
     """The plant with the states ``[x; c]``, the inputs ``[u; c+]`` and the outputs ``[y; c]``.
 

@@ -12,7 +12,7 @@ from sparsyn.model.controllers import Realization, as_realization
 from sparsyn.model.errors import InputError
 from sparsyn.model.forms.chart import Chart, outside_bounds, require_bounds
 from sparsyn.model.forms.form import Form, require_names
-from sparsyn.model.forms.template import Template, charted, state_owners
+from sparsyn.model.forms.template import Template, charted, private_mask, state_owners
 from sparsyn.model.matrices import Array, as_matrix, dense, require_shape
 from sparsyn.model.problem import Problem
 
@@ -190,9 +190,7 @@ class _Family:
     @cached_property
     def mask(self) -> Array:
         """Every entry that an agent may use."""
-        structure, inputs = self.problem.structure, self.problem.structure.owners
-        rows = np.concatenate([inputs, self.owners])
-        return np.hstack([(rows[:, None] == inputs) @ structure.mask, rows[:, None] == self.owners])
+        return private_mask(self.problem.structure, self.owners)
 
     def _gain(self, values: Array) -> Array:
         controller, order = self.form._built(self.problem, values)
