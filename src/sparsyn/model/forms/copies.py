@@ -105,19 +105,13 @@ class Copied(Form):
     def _parameters(self, problem: Problem, controller: Realization) -> Mapping[str, Any]:
         assert controller._values is not None
         copies = Copies(self, problem)
-        rows = zip(self._named, copies.table(controller._values), strict=True)
-        return {each.name: copies.shaped(row) for each, row in rows if each.tuned}
+        return copies.by_name(copies.table(controller._values))
 
     def _on_bounds(self, problem: Problem, controller: Realization) -> Mapping[str, Any]:
         assert controller._values is not None
         copies = Copies(self, problem)
         table, (low, high) = copies.table(controller._values), copies.bounds
-        sides = copies.free * (1 * (table == high) - (table == low))
-        return {
-            each.name: copies.shaped(row)
-            for each, row in zip(self._named, sides, strict=True)
-            if each.tuned
-        }
+        return copies.by_name(copies.free * (1 * (table == high) - (table == low)))
 
     def _remedies(self, problem: Problem) -> dict[str, bool]:
         return {"wider bounds": any(each.tuned for each in self._named)}
@@ -189,6 +183,11 @@ class Copies:
     def _overlap(self) -> bool:
         basis = self.problem.structure.basis
         return basis is not None and bool(((basis != 0).sum(axis=1) > 1).any())
+
+    def by_name(self, table: Array) -> dict[str, Array]:
+        """The rows of the tuned arguments."""
+        rows = zip(self.chain._named, table, strict=True)
+        return {each.name: self.shaped(row) for each, row in rows if each.tuned}
 
     def shaped(self, values: Array) -> Array:
         """In K's shape, unless matrices of the basis share an entry: then one for each matrix."""

@@ -168,13 +168,9 @@ class _WithIntegral(Form):
             if controller.n_states and not self._fault(problem, controller, np.zeros(0)):
                 return controller
             terms = self._terms(_diagonalised(controller, dt, self), dt, self_filter=False)
-        masks, tuned = self._masks(problem.structure), self.filter is None
+        masks, fixed = self._masks(problem.structure), self.filter
         outside = (terms.Ki * ~masks[0]).any() or (terms.Kd * ~masks[1]).any()
-        fits = (
-            terms.filter
-            if tuned
-            else math.isclose(terms.filter or self.filter or 0, self.filter or 0)
-        )
+        fits = terms.filter if fixed is None else math.isclose(terms.filter or fixed, fixed)
         if outside or (terms.Kd.any() and not fits) or (masks[0].any() and not terms.Ki.any()):
             raise InputError(f"start is of another form: its terms are not those of {self!r}.")
         return Realization._of_gain(
@@ -242,10 +238,12 @@ class _WithIntegral(Form):
     def _formula(self, problem: Problem) -> str:
         dt = problem.first.dt
         derivative = "(z - 1) / ((filter + dt) z - filter)" if dt else "s / (1 + filter s)"
-        terms = ["Kp", *[_integral(dt)] * (self.integral is not False)]
-        return (
-            f"u = ({' + '.join(terms + [f'Kd {derivative}'] * (self.derivative is not False))}) y"
-        )
+        terms = ["Kp"]
+        if self.integral is not False:
+            terms.append("Ki dt / (z - 1)" if dt else "Ki / s")
+        if self.derivative is not False:
+            terms.append(f"Kd {derivative}")
+        return f"u = ({' + '.join(terms)}) y"
 
 
 @dataclass(frozen=True, repr=False)
@@ -335,10 +333,6 @@ def _diagonalised(controller: Realization, dt: float, form: Form) -> Realization
         raise InputError(f"start is of another form: its poles are not those of {form!r}.")
     B, C = np.linalg.solve(vectors, controller.B).real, (controller.C @ vectors).real
     return Realization(np.diag(bool(dt) + np.where(at_rest, 0.0, other)), B, C, controller.D)
-
-
-def _integral(dt: float) -> str:
-    return "Ki dt / (z - 1)" if dt else "Ki / s"
 
 
 def _tied(free: Structure, structure: Structure, masks: tuple[Array, Array]) -> Structure:

@@ -59,9 +59,7 @@ class Tunable(Form, kind="tunable"):
 
     def _template(self, problem: Problem, orders: Array | None = None) -> Template:
         family = _Family(self, problem)
-        low, high = self._ends[:, self._free]
-        chart = Chart(low, high, family.entries, family.slopes)
-        return charted(problem, family.mask, family.owners, chart)
+        return charted(problem, family.mask, family.owners, family.chart)
 
     def _realized(self, problem: Problem, values: Array) -> Realization:
         return self._built(problem, values)[0]
@@ -163,12 +161,15 @@ class _Family:
     form: Tunable
     problem: Problem
 
+    @property
+    def chart(self) -> Chart:
+        low, high = self.form._ends[:, self.form._free]
+        return Chart(low, high, self.entries, self.slopes)
+
     @cached_property
     def _probed(self) -> list[tuple[Realization, Any]]:
-        low, high = self.form._ends[:, self.form._free]
-        box = Chart(low, high, np.copy, np.copy)
-        points = np.random.default_rng(0).uniform(-0.95, 0.95, (_PROBES, len(low)))
-        found = [self.form._built(self.problem, box.values(x)) for x in points]
+        points = np.random.default_rng(0).uniform(-0.95, 0.95, (_PROBES, len(self.chart.low)))
+        found = [self.form._built(self.problem, self.chart.values(x)) for x in points]
         if len(orders := {each.n_states for each, _ in found}) > 1:
             raise InputError(_changes_order(*sorted(orders)[:2]))
         return found
@@ -198,12 +199,10 @@ class _Family:
         if (missing := k - controller.n_states) < 0 or order not in (None, k):
             raise InputError(_changes_order(k, controller.n_states))
         if missing:  # A zero cancels a pole just here, so the search is shown a neighbour.
-            low, high = self.form._ends[:, self.form._free]
-            inward = Chart(low, high, np.copy, np.copy).typical - values
+            inward = self.chart.typical - values
             for share in (1e-6, 1e-4, 1e-2):
-                if (
-                    near := self.form._built(self.problem, values + share * inward)[0]
-                ).n_states == k:
+                near = self.form._realized(self.problem, values + share * inward)
+                if near.n_states == k:
                     return near._gain
             raise InputError(_changes_order(k, controller.n_states))
         if gain[~self.mask].any():
@@ -215,10 +214,9 @@ class _Family:
 
     def slopes(self, values: Array) -> Array:
         (low, high), here = self.form._ends[:, self.form._free], self._gain(values)
+        steps = _STEP * np.maximum(abs(values), 1e-4 * (high - low) * (low * high <= 0))
         columns = []
-        for k, step in enumerate(
-            _STEP * np.maximum(abs(values), 1e-4 * (high - low) * (low * high <= 0))
-        ):
+        for k, step in enumerate(steps):
             ends = np.clip(values[k] + np.array([-step, step]), low[k], high[k])
             before, after = (
                 self._gain(np.where(np.arange(len(values)) == k, end, values)) for end in ends
@@ -240,10 +238,8 @@ def _aligned(gain: Array, model: Array, k: int) -> Array:
     """
     if not k:
         return gain
-    (A, B, C), (A0, B0, C0), eye = (
-        *((M[-k:, -k:], M[-k:, :-k], M[:-k, -k:]) for M in (gain, model)),
-        np.eye(k),
-    )
+    (A, B, C), (A0, B0, C0) = ((M[-k:, -k:], M[-k:, :-k], M[:-k, -k:]) for M in (gain, model))
+    eye = np.eye(k)
     # The rows of T, end to end, in T A = A0 T, T B = B0 and C = C0 T.
     equations = np.vstack(
         [np.kron(eye, A.T) - np.kron(A0, eye), np.kron(eye, B.T), np.kron(C0, eye)]
