@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -20,14 +20,35 @@ from sparsyn.model.signals import Source
 Channels: TypeAlias = int | slice | Sequence[int] | None
 
 
+class OnChannels(Norm):
+    """A norm with options that pick channels. A record keeps those as text."""
+
+    _picking: ClassVar[tuple[str, ...]]
+
+    def _record(self) -> dict[str, Any]:
+        record = super()._record()
+        return record | {key: _as_text(record[key]) for key in self._picking if key in record}
+
+    @classmethod
+    def _from_record(cls, record: dict[str, Any]) -> Self:
+        read = {key: _from_text(key, record[key]) for key in cls._picking if key in record}
+        return cls(**record | read)
+
+    def _picked(self, name: str) -> str:
+        """As in "w[0, 2]", or "w" for all of it."""
+        channels = getattr(self, name)
+        return name if channels is None else f"{name}[{_as_text(channels).strip('[]')}]"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class _Between(Norm):
+class _Between(OnChannels):
     w: Channels = None
     z: Channels = None
+    _picking = ("w", "z")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("w", "z"):
+        for name in self._picking:
             if isinstance(channels := getattr(self, name), list | np.ndarray):
                 object.__setattr__(self, name, deepcopy(channels))
 
@@ -35,21 +56,8 @@ class _Between(Norm):
     def _is_whole(self) -> bool:
         return all(each is None for each in (self.w, self.z, self.weight, self.plant))
 
-    def _record(self) -> dict[str, Any]:
-        record = super()._record()
-        return record | {name: channels_text(record[name]) for name in "wz" if name in record}
-
-    @classmethod
-    def _from_record(cls, record: dict[str, Any]) -> Self:
-        read = {name: channels_from_text(name, record[name]) for name in "wz" if name in record}
-        return cls(**record | read)
-
     def _subject(self) -> str:
-        w, z = (
-            name if own is None else f"{name}[{channels_text(own).strip('[]')}]"
-            for name, own in (("w", self.w), ("z", self.z))
-        )
-        return f"the {MEASURES[self.measure].title} from {w} to {z}"
+        return f"the {MEASURES[self.measure].title} from {self._picked('w')} to {self._picked('z')}"
 
     def _channel(self, plant: Plant) -> Plant:
         if self.w is None and self.z is None:
@@ -87,7 +95,7 @@ def indices(name: str, chosen: Any, count: int) -> Array:
     return np.array(listed) % count
 
 
-def channels_text(channels: Any) -> str:
+def _as_text(channels: Any) -> str:
     """As Python writes an index, a list of them, or a slice."""
     if isinstance(channels, slice):
         ends = (channels.start, channels.stop, channels.step)
@@ -95,7 +103,7 @@ def channels_text(channels: Any) -> str:
     return json.dumps(np.asarray(channels).tolist())
 
 
-def channels_from_text(name: str, text: Any) -> Any:
+def _from_text(name: str, text: Any) -> Any:
     try:
         if ":" in text:
             return slice(*(int(end) if end else None for end in text.split(":")))

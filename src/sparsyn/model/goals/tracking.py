@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from sparsyn.model.controllers import Realization
 from sparsyn.model.enclosure import EPSILON, Enclosure
 from sparsyn.model.errors import InputError
 from sparsyn.model.filters import Filter, exact_text, own_copy
-from sparsyn.model.goals.channels import Channels, channels_from_text, channels_text, indices
-from sparsyn.model.goals.goal import Norm
+from sparsyn.model.goals.channels import Channels, OnChannels, indices
 from sparsyn.model.interconnection import assembled, filtered, respond, sources
 from sparsyn.model.matrices import as_number
 from sparsyn.model.plant import Plant
@@ -22,7 +21,7 @@ _LEAK = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tracking(Norm, kind="tracking"):
+class Tracking(OnChannels, kind="tracking"):
     """The root of the integral squared gap between the step responses of the loop and a model.
 
     With ``u = K (y - r)`` and T from r to y, it is the H2 norm of ``(T - M) / (s + e)``. M is
@@ -35,6 +34,7 @@ class Tracking(Norm, kind="tracking"):
     model: Any = None
     y: Channels = None
     measure = "h2"
+    _picking = ("y",)
     _wanted: Filter = field(init=False, default=None)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
@@ -91,18 +91,9 @@ class Tracking(Norm, kind="tracking"):
     def _subject(self) -> str:
         lag = self.time_constant
         model = self._wanted.text if lag is None else f"a lag of {exact_text(lag)}"
-        which = "" if self.y is None else f" of y[{channels_text(self.y).strip('[]')}]"
+        which = "" if self.y is None else f" of {self._picked('y')}"
         return (
             f"the root integral squared gap between the step responses{which} and those of {model}"
-        )
-
-    def _record(self) -> dict[str, Any]:
-        return super()._record() | ({} if self.y is None else {"y": channels_text(self.y)})
-
-    @classmethod
-    def _from_record(cls, record: dict[str, Any]) -> Self:
-        return cls(
-            **record | ({"y": channels_from_text("y", record["y"])} if "y" in record else {})
         )
 
 
