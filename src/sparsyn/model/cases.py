@@ -33,8 +33,8 @@ class Case:
         """Stability under the true dead time is left to the check. The search sees approximants."""
         return self.problem.objective != "dead_time"
 
-    def changed(self, change: Callable[[Problem], Problem]) -> "Case":
-        return replace(self, problem=change(self.problem))
+    def changed(self, change: Callable[..., Problem], *arguments: Any) -> "Case":
+        return replace(self, problem=change(self.problem, *arguments))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,18 +9,13 @@ from scipy import sparse
 NodeCliques: TypeAlias = tuple[tuple[int, ...], ...]
 
 
-def most_maximal_cliques(node_count: int) -> int:
-    """The count past which a greedy cover replaces the maximal cliques."""
-    return max(200, 4 * node_count)
-
-
 def default_cliques(links: sparse.csr_array) -> NodeCliques:
     """The maximal cliques, or a greedy cover where there are too many. Sorted."""
     graph = nx.empty_graph(links.shape[0])
     rows, columns = links.nonzero()
     above = rows < columns
     graph.add_edges_from(zip(rows[above].tolist(), columns[above].tolist(), strict=True))
-    limit = most_maximal_cliques(len(graph))
+    limit = max(200, 4 * len(graph))
     cliques = list(islice(nx.find_cliques(graph), limit + 1))
     if len(cliques) > limit:
         cliques = _greedy_cover(graph)

@@ -10,6 +10,7 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sparsyn.model.enclosure import Enclosure
 from sparsyn.model.equations import Equations
@@ -77,18 +78,10 @@ def with_approximants(
 def _approximants(orders: Sequence[int], lags: Array) -> list[Enclosure]:
     parts = [_approximant(order, float(lag)) for order, lag in zip(orders, lags, strict=True)]
 
-    def diagonal(blocks: Sequence[Enclosure]) -> Enclosure:
-        return Enclosure.from_blocks(
-            [
-                [
-                    a if i == j else Enclosure.exact(np.zeros((a.shape[0], b.shape[1])))
-                    for j, b in enumerate(blocks)
-                ]
-                for i, a in enumerate(blocks)
-            ]
-        )
-
-    return list(map(diagonal, zip(*parts, strict=True)))
+    return [
+        Enclosure(block_diag(*(M.value for M in blocks)), block_diag(*(M.error for M in blocks)))
+        for blocks in zip(*parts, strict=True)
+    ]
 
 
 @cache

@@ -1,7 +1,7 @@
 """What the user asked for, and the cases that it comes to."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
@@ -86,7 +86,7 @@ class Specification:
         if states:
             running = (~np.isin(owners, self._idle(case.variant)) for case in cases)
             pairs = zip(cases, running, strict=True)
-            cases = [case.changed(partial(_rebuilt, enlarged, own)) for case, own in pairs]
+            cases = [case.changed(_rebuilt, enlarged, own) for case, own in pairs]
         shape, dt = self._open_cases[0].problem.structure.shape, self.problem.first.dt
         if (own := self.form._own_loop(shape, states, dt)) is None:
             return cases
@@ -109,9 +109,10 @@ class Specification:
 
     @cached_property
     def _rational_cases(self) -> list[Case]:
-        approximate = partial(_rebuilt, approximated, self.order_of)
         return [
-            case.changed(approximate) if case.searched and case.problem.first._is_delayed else case
+            case.changed(_rebuilt, approximated, self.order_of)
+            if case.searched and case.problem.first._is_delayed
+            else case
             for case in self._open_cases
         ]
 
@@ -127,7 +128,7 @@ class Specification:
                 posed[id(problem.plant)] = problem, list(self._goal_cases(problem))
             for case in posed[id(problem.plant)][1]:
                 for variation, own in self._paired(variant):
-                    case = case.changed(partial(_rebuilt, variation.applied, own))
+                    case = case.changed(_rebuilt, variation.applied, own)
                 if case.goal is not None:
                     case = case.changed(self.goals[case.goal]._settled)
                 if case.searched or case.problem.first._is_delayed:
@@ -149,7 +150,7 @@ class Specification:
                     replace(given, plant=goal.plant, decay=0.0)
                 )
             if not goal._is_whole:
-                posed = _rebuilt(lambda plant, goal: goal._posed_on(plant), goal, posed)
+                posed = _rebuilt(posed, goal._posed_on)
             decay = problem.decay if joint and index == 0 else 0.0
             asked = goal.measure, self.limit_of(index), decay
             # A problem that is unchanged remembers what has been worked out about it.
@@ -293,16 +294,10 @@ class Specification:
 
 
 def _unfolded(problem: Problem) -> Problem:
-    if not problem.first._is_delayed:
-        return problem
-    return _rebuilt(lambda plant, _: unfolded(plant), None, problem)
+    return _rebuilt(problem, unfolded) if problem.first._is_delayed else problem
 
 
-def _rebuilt(change: Any, argument: Any, problem: Problem) -> Problem:
-    """On other plants, any gain goes: the structure is tested on the controller itself."""
-
-    def changed(plant: Plant) -> Plant:
-        return change(plant, argument)
-
-    problem = problem.densified().on_each_plant(changed)
+def _rebuilt(problem: Problem, change: Callable[..., Plant], *arguments: Any) -> Problem:
+    """The problem on changed plants. It has no structure: that is tested on the controller."""
+    problem = problem.densified().on_each_plant(lambda plant: change(plant, *arguments))
     return replace(problem, structure=full_structure(problem.first), gain_limits=None, starts=())
