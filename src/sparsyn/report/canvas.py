@@ -14,6 +14,7 @@ Plot: TypeAlias = tuple[str, str, Callable[[Axes], object]]
 """Its title, its caption, and what draws it."""
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#d1600f", "#9aa3ad"
+LIMIT: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--"}
 # Past this many marks a plot is stored as pixels, to keep vector files small.
 MOST_VECTOR_MARKS = 600
 AS_TYPED: Style = {"parse_math": False, "usetex": False}

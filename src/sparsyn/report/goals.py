@@ -11,12 +11,17 @@ from sparsyn.check.controller import gain_of
 from sparsyn.check.verdict import Rejected
 from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Array
-from sparsyn.report.canvas import BLUE, GREY, ORANGE, Style
-from sparsyn.report.spectra import draw_gains, finish_gains, finish_poles, some_vertices, swept_loop
+from sparsyn.report.canvas import BLUE, GREY, LIMIT
+from sparsyn.report.spectra import (
+    draw_boundary,
+    draw_gains,
+    finish_gains,
+    finish_poles,
+    some_vertices,
+    swept_loop,
+)
 from sparsyn.results.design import Design
 from sparsyn.results.goal_results import bound_text, worst_case
-
-_LIMIT: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--"}
 
 
 def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
@@ -30,7 +35,7 @@ def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
             ax.plot(poles.real, poles.imag, marker, color=colour, mfc="none", label=label)
         ratio = row.goal.limit or row.bound or 0.0
         edge = _damping_edge(ratio, np.concatenate(found), discrete)
-        ax.plot(edge.real, edge.imag, label=f"damping ratio {ratio:g}", **_LIMIT)
+        ax.plot(edge.real, edge.imag, label=f"damping ratio {ratio:g}", **LIMIT)
         return finish_poles(ax, np.concatenate(found), discrete)
     drawn = 0
     for (label, loops), colour in zip(layers, (BLUE, GREY), strict=False):
@@ -41,9 +46,9 @@ def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
         raise SparsynError("The loop is not stable, so it has no frequency response.")
     if row.goal.measure == "hinf":
         if (limit := design._specification.limit_of(index)) is not None:
-            ax.axhline(limit, label=f"limit {limit:.6g}", **_LIMIT)
+            ax.axhline(limit, label=f"limit {limit:.6g}", **LIMIT)
         elif row.bound is not None:
-            ax.axhline(row.bound, label=f"certified bound {bound_text(row)}", **_LIMIT)
+            ax.axhline(row.bound, label=f"certified bound {bound_text(row)}", **LIMIT)
     return finish_gains(ax, design._problem.first.dt)
 
 
@@ -90,10 +95,6 @@ def plot_controller_poles(design: Design, ax: Axes) -> Axes:
     assert design._controller is not None
     poles, discrete = np.linalg.eigvals(design._controller.A), design._problem.first.discrete
     ax.plot(poles.real, poles.imag, "x", color=BLUE, label="controller")
-    if discrete:
-        circle = np.exp(1j * np.linspace(0, 2 * math.pi, 200))
-        ax.plot(circle.real, circle.imag, label="stability boundary", **_LIMIT)
-    else:
-        ax.axvline(0, label="stability boundary", **_LIMIT)
+    draw_boundary(ax, 1 if discrete else 0, discrete, "stability boundary")
     # An integrator sets no scale for the axis.
     return finish_poles(ax, poles[poles != 0] if poles.any() else poles, discrete)

@@ -11,7 +11,7 @@ from sparsyn.analysis.margins import BrokenLoop, Margins, worst_margins
 from sparsyn.model.errors import SparsynError, TooLargeError
 from sparsyn.model.matrices import Array
 from sparsyn.model.problem import MOST_DENSE_STATES
-from sparsyn.report.canvas import GREY, ORANGE, legend_below, shortened
+from sparsyn.report.canvas import GREY, LIMIT, legend_below, shortened
 from sparsyn.report.spectra import in_radians, some_vertices
 from sparsyn.report.tables import paragraph, table
 from sparsyn.results.design import Design
@@ -62,7 +62,7 @@ class Loops:
         if crossings:
             highest = min(3 * max(crossings), 1e4 * min(crossings), frequencies[-1])
             ax.set_xlim(min(crossings) / 3, highest)
-        ax.axhline(1, color=ORANGE, linestyle="--", linewidth=1, label="crossover")
+        ax.axhline(1, label="crossover", **LIMIT)
         ax.set(xlabel="frequency (rad/s)", ylabel="loop gain", ylim=(0.01, 100))
         ax.minorticks_off()
         legend_below(ax)

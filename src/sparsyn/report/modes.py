@@ -12,7 +12,7 @@ from scipy import linalg
 from sparsyn.analysis.dead_time import pade
 from sparsyn.analysis.response import damping_ratios
 from sparsyn.model.matrices import Array, Matrix, dense
-from sparsyn.report.canvas import BLUE, GREY, ORANGE, Plot, Style, legend_below
+from sparsyn.report.canvas import BLUE, GREY, LIMIT, Plot, Style, legend_below
 from sparsyn.report.spectra import MOST_STATES_FOR_POLES, closed_loops, some_vertices
 from sparsyn.report.tables import figures, paragraph, table
 from sparsyn.results.design import Design
@@ -159,7 +159,7 @@ def _plot_modes(design: Design, layers: dict[str, list[Mode]], time_unit: str, a
     span = ax.get_xlim()
     for level, label, goal in lines:
         ends = np.clip(np.divide(getattr(goal, "band", None) or (0, np.inf), math.tau), *span)
-        ax.plot(ends, [level] * 2, "--", color=ORANGE, linewidth=1, label=label)
+        ax.plot(ends, [level] * 2, label=label, **LIMIT)
     ax.axhline(0, color="black", linewidth=0.5)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter("{x:g}" if span[1] < 5 * span[0] else "")

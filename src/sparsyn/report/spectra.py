@@ -27,6 +27,7 @@ from sparsyn.model.polytope import Polytope, vertices_of
 from sparsyn.report.canvas import (
     BLUE,
     GREY,
+    LIMIT,
     MOST_VECTOR_MARKS,
     ORANGE,
     Style,
@@ -104,13 +105,17 @@ def draw_poles(design: Design, ax: Axes | None, unsampled: bool = False) -> Axes
     if (mode := design.mode) is not None:
         point = placed(np.array([mode]))
         ax.plot(point.real, point.imag, "*", color=ORANGE, ms=12, label="fixed mode")
-    limit: Style = {"color": ORANGE, "linewidth": 1, "linestyle": "--", "label": "limit"}
-    if discrete:
-        circle = problem.stability_limit * np.exp(1j * np.linspace(0, 2 * math.pi, 200))
-        ax.plot(circle.real, circle.imag, **limit)
-    else:
-        ax.axvline(-problem.decay, **limit)
+    draw_boundary(ax, problem.stability_limit if discrete else -problem.decay, discrete, "limit")
     return finish_poles(ax, np.concatenate(drawn), discrete)
+
+
+def draw_boundary(ax: Axes, limit: float, discrete: bool, label: str) -> None:
+    """A circle of this radius, or in continuous time a line at this real part."""
+    if discrete:
+        circle = limit * np.exp(1j * np.linspace(0, 2 * math.pi, 200))
+        ax.plot(circle.real, circle.imag, label=label, **LIMIT)
+    else:
+        ax.axvline(limit, label=label, **LIMIT)
 
 
 def finish_poles(ax: Axes, poles: Array, discrete: bool) -> Axes:
@@ -162,7 +167,7 @@ def plot_singular_values(design: Design, ax: Axes | None = None) -> Axes:
     from_w_to_z = design._specification.objective_name == "hinf"
     if from_w_to_z and (certificate := design.certificate) and certificate.bound:
         bound = f"certified bound {ceiling(certificate.bound)}"
-        ax.axhline(certificate.bound, color=ORANGE, linestyle="--", linewidth=1, label=bound)
+        ax.axhline(certificate.bound, label=bound, **LIMIT)
     ax.plot(in_radians(frequencies, dt), unaided, color=GREY, label=f"open loop{state}{note}")
     if (top := closed.max()) > 0 and (unaided > 5 * top).any():
         ax.set_yscale("log")

@@ -37,11 +37,13 @@ def _head(*titles: str) -> str:
     return f"<thead><tr>{''.join(f'<th>{title}</th>' for title in titles)}</tr></thead>"
 
 
+def _row(cells: Iterable[str], attributes: str = "") -> str:
+    return f"<tbody{attributes}><tr>{''.join(f'<td>{escaped(c)}</td>' for c in cells)}</tr></tbody>"
+
+
 def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
     """Of plain text."""
-    lines = [
-        f"<tbody><tr>{''.join(f'<td>{escaped(c)}</td>' for c in r)}</tr></tbody>" for r in rows
-    ]
+    lines = list(map(_row, rows))
     head = _TABLE.format(' class="text"') + _head(*map(escaped, titles))
     return _folded([head, *lines, "</table></div>"], len(lines), f"all {len(lines):,} rows")
 
@@ -107,8 +109,7 @@ def goals(design: Design, time_unit: str) -> Iterator[str]:
             cells.append("unknown" if true is None else f"{true:.6g}")
         if varied:
             cells.append(wording.worst_variant(design, row) or "nothing lost")
-        missed = ' class="missed"' * (tried and not row.met)
-        yield f"<tbody{missed}><tr>{''.join(f'<td>{escaped(c)}</td>' for c in cells)}</tr></tbody>"
+        yield _row(cells, ' class="missed"' * (tried and not row.met))
     yield "</table></div>"
 
 
