@@ -40,10 +40,8 @@ def load_frequency(
         raise InputError("areas is a graph in several parts; expected a connected one.")
     count, ones = len(nodes), np.ones(len(nodes))
     require_memory(2e3 * count**2, f"A dense plant of {count} areas", "Ask for fewer.")
-    M, D = (
-        per_node("inertia", inertia, count),
-        per_node("damping", damping, count, zero_allowed=True),
-    )
+    M = per_node("inertia", inertia, count)
+    D = per_node("damping", damping, count, zero_allowed=True)
     R, Tg = per_node("droop", droop, count), per_node("governor", governor, count)
     Tt, lines = per_node("turbine", turbine, count), as_number("tie", tie) * laplacian(graph, nodes)
     flows = {(0, 1): ones, (1, 0): -lines / M[:, None], (1, 1): -D / M, (1, 2): 1 / M}

@@ -75,9 +75,8 @@ class Equations(NamedTuple):
         A, B, C, D = descriptor.explicit(motion[0], *map(Enclosure.from_blocks, blocks))
         whole = [[A, B.stored_like(A)], [C.stored_like(A), D.stored_like(A)]]
         (nz, nw), n = z[1].shape, A.shape[0]
-        (matrices, errors) = errors_apart(
-            named := self.split(Enclosure.from_blocks(whole), nz, nw, n)
-        )
+        named = self.split(Enclosure.from_blocks(whole), nz, nw, n)
+        matrices, errors = errors_apart(named)
         variables = np.isin(np.arange(motion[0].shape[0]), descriptor.states)
         return Equations(dict(zip(named, matrices, strict=True)), errors, variables)
 

@@ -87,12 +87,10 @@ def _objectives(
 
 
 def _goals(name: str, value: object) -> tuple[Goal, ...]:
+    if value is None:
+        return ()
     listed = (
-        ()
-        if value is None
-        else tuple(value)
-        if isinstance(value, Iterable) and not isinstance(value, str)
-        else (value,)
+        tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
     )
     for goal in listed:
         if not isinstance(goal, Goal):

@@ -53,11 +53,9 @@ def plot_goal(design: Design, index: int, ax: Axes) -> Axes:
 
 
 def _layers(design: Design, index: int) -> list[tuple[str, list[Loop]]]:
-    specification, controller, row = (
-        design._specification,
-        design._controller,
-        design.results[index],
-    )
+    specification = design._specification
+    controller = design._controller
+    row = design.results[index]
     assert controller is not None
     found = gain_of(specification, controller)
     assert not isinstance(found, Rejected)

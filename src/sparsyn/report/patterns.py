@@ -80,11 +80,8 @@ def _places(design: Design) -> Array | None:
         return None
     rows, columns = (links := design._problem.network.links).nonzero()
     places = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
-    return (
-        places
-        if 2 * abs(places[rows] - places[columns]).sum() < abs(rows - columns).sum()
-        else None
-    )
+    closer = 2 * abs(places[rows] - places[columns]).sum() < abs(rows - columns).sum()
+    return places if closer else None
 
 
 def _named(ax: Axes, rows: Labels, columns: Labels) -> Axes:

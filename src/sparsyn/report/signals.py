@@ -30,10 +30,8 @@ def signals(design: Design, time_unit: str = "s") -> Iterator[str]:
     ends = {"u enters these equations": plant.input_delay, "y is read": plant.output_delay}
     for what, delays in ends.items():
         if delays.any():
-            listed, unit = (
-                _listed(tuple(f"{lag:g}" for lag in delays)),
-                "samples" if plant.discrete else time_unit,
-            )
+            listed = _listed(tuple(f"{lag:g}" for lag in delays))
+            unit = "samples" if plant.discrete else time_unit
             yield paragraph(f"Dead time passes before {what}, in {unit}: {listed}.")
     meanings = {
         "states": lambda _: "What the plant remembers.",

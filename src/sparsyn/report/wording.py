@@ -295,9 +295,8 @@ def figures(design: Design, unit: str = "s") -> dict[str, str]:
     if certificate is not None:
         facts["Certificate"] = certificate_text(design, certificate)
     if states:
-        facts["Controller"] = f"{_form_name(design)}with {_counted(states, 'state')}".removeprefix(
-            "with "
-        )
+        size, form = _counted(states, "state"), _form_name(design)
+        facts["Controller"] = f"{form}with {size}" if form else size
     elif design.solved:
         facts["Largest entry of K"] = f"{largest_entry(design.K):.4g}"
     if design.mode is not None:

@@ -204,11 +204,9 @@ class Design:
         For a controller with states each is a `DynamicLaw`, and a mask's equal rows are one agent.
         """
         names, discrete = given_names(self._problem.first), self._problem.first.discrete
+        controller = self.realization
         # A search may find no use for the states, and the caller's code must not depend on that.
-        if (
-            not (controller := self.realization).n_states
-            and not self._specification.form._has_states
-        ):
+        if not (controller.n_states or self._specification.form._has_states):
             return laws_of(self.structure, self.K, names)
         owners = owners_of(self.structure, controller)
         return dynamic_laws_of(self.structure, controller, owners, discrete, names)
@@ -245,20 +243,9 @@ class Design:
             rows.append(("gain", f"{size}, largest entry {largest_entry(self.K):.4g}"))
         listed = len(self._specification.goals) > bool(self._specification.objectives)
         table = repr(self.results).splitlines() if listed and self._case_results else []
+        lines = [*(f"{name:<17} {text}" for name, text in rows), *table, self.reason]
         title = f"Design: {self.status} ({self.method}, {self.seconds:.2g} s)"
-        return "\n".join(
-            [
-                title,
-                *(
-                    f"  {line}"
-                    for line in (
-                        *(f"{name:<17} {text}" for name, text in rows),
-                        *table,
-                        self.reason,
-                    )
-                ),
-            ]
-        )
+        return "\n  ".join([title, *lines])
 
 
 def measure_name(design: Design) -> str:
@@ -271,15 +258,12 @@ def measure_name(design: Design) -> str:
 
 def certificate_text(design: Design, certificate: Certificate) -> str:
     problem, bound = design._problem, certificate.bound
-    kind = (
-        "discs"
-        if certificate.poles is not None
-        else "sparse"
-        if certificate.sparse
-        else "beyond the graph"
-        if problem.large
-        else "dense"
-    )
+    if certificate.poles is not None:
+        kind = "discs"
+    elif certificate.sparse:
+        kind = "sparse"
+    else:
+        kind = "beyond the graph" if problem.large else "dense"
     return f"{kind}, proves {'stability' if bound is None else proved_text(bound, problem.measure)}"
 
 

@@ -109,7 +109,6 @@ def _agents(
     owners, groups = structure.owners, dict[int, list[Law]]()
     for law in laws_of(structure, D, names).values():
         groups.setdefault(owners[law.inputs[0]], []).append(law)
-    for first, *others in groups.values():
-        laws = [first, *others]
-        name = ",".join(str(law.agent) for law in laws) if others else first.agent
-        yield name, tuple(row for law in laws for row in law.inputs), first
+    for laws in groups.values():
+        name = ",".join(str(law.agent) for law in laws) if len(laws) > 1 else laws[0].agent
+        yield name, tuple(row for law in laws for row in law.inputs), laws[0]

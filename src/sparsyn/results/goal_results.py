@@ -66,10 +66,8 @@ def results_of(specification: Specification, found: Sequence[CaseResult]) -> Res
     for index, goal in enumerate(specification.goals):
         own = tuple(each for case, each in pairs if case.goal == index)
         worst = MEASURES[goal.measure].worst
-        achieved, bound = (
-            worst([each.achieved for each in own]),
-            worst([each.bound for each in own]),
-        )
+        achieved = worst([each.achieved for each in own])
+        bound = worst([each.bound for each in own])
         certificate = next((each.certificate for each in own if each.bound == bound), None)
         met = bool(own) and all(each.met for each in own)
         rows.append(GoalResult(goal, achieved, bound, met, certificate, own))

@@ -32,9 +32,7 @@ def as_static(
     gain, owners = controller._gain, owners_of(specification.problem.structure, controller)
     plant = unfolded(plant._stored_as(False))
     for variation in specification.variations if late else ():
-        gain, plant = (
-            variation.spread(gain, owners),
-            variation.applied(plant, variation.variants[0]),
-        )
+        gain = variation.spread(gain, owners)
+        plant = variation.applied(plant, variation.variants[0])
     plant = plant if delayed else approximated(plant, specification.order_of)
     return enlarged(plant, controller.n_states), gain

@@ -238,13 +238,12 @@ def _signal(
     """A row for each of the `fine` times. One number goes to the `picked` channels, or to all."""
     shares = np.isin(range(channels), picked) if picked else np.ones(channels)
     if callable(given):
-        values = ((f"{name}({t:g})", given(t)) for t in fine.tolist())
-        return np.array(
-            [
-                _vector(call, value, channels, "channel") * (shares if np.size(value) == 1 else 1)
-                for call, value in values
-            ]
-        )
+        rows = []
+        for t in fine.tolist():
+            value = given(t)
+            row = _vector(f"{name}({t:g})", value, channels, "channel")
+            rows.append(row * shares if np.size(value) == 1 else row)
+        return np.array(rows)
     matrix, count = dense(as_matrix(name, given)), len(times)
     if np.ndim(given) == 1 and len(matrix) == count == channels:
         raise InputError(

@@ -23,10 +23,8 @@ def closed_loop_system(plant: Plant, loop: Loop, controller_states: int) -> Any:
 
 def controller_system(plant: Plant, controller: Realization) -> Any:
     """Its signals have the plant's names, by which ``control.interconnect`` joins the two."""
-    matrices, names = (
-        (controller.A, controller.B, controller.C, controller.D),
-        plant.names or Names(),
-    )
+    matrices = (controller.A, controller.B, controller.C, controller.D)
+    names = plant.names or Names()
     return _system(matrices, plant.dt, names.measurements or "y", names.inputs or "u")
 
 

@@ -100,11 +100,9 @@ class Delayed:
         before, after = ([_in_periods(t, period) for t in ts] for ts in (self.before, self.after))
         changes, reads = [each % 1 for each in before], [-each % 1 for each in after]
         late = np.flatnonzero(list(map(bool, changes)))
-        x, new, old = (
-            Source("x", self.A.shape[0]),
-            Source("v", len(before)),
-            Source("old", len(late)),
-        )
+        x = Source("x", self.A.shape[0])
+        new = Source("v", len(before))
+        old = Source("old", len(late))
         previous = old.through(np.eye(len(before))[:, late])
 
         @cache
@@ -129,10 +127,8 @@ class Delayed:
             state = state_at(share) if share else x
             outputs.append(state.through(self.C[rows]) + inputs.through(self.D[rows]))
             places += rows
-        motion, output = (
-            stacked(state_at(Fraction(1)), new[late]),
-            stacked(*outputs)[np.argsort(places)],
-        )
+        motion = stacked(state_at(Fraction(1)), new[late])
+        output = stacked(*outputs)[np.argsort(places)]
         return replace(
             self,
             A=motion.on([x, old]),

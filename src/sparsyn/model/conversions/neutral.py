@@ -65,12 +65,10 @@ def without_neutral_modes(plant: Any) -> tuple[dict[str, Any], str] | None:
 
 def neutral_states(plant: Any, drifting: bool = True) -> Array | None:
     """Those that take part in a neutral mode, if there is one. A `drifting` one is only slow."""
-    found = _neutral_modes(plant)
-    return (
-        None
-        if found is None or not (drifting or found[2] == plant.discrete)
-        else _home(found[0][2].value)
-    )
+    if (found := _neutral_modes(plant)) is None:
+        return None
+    (_, _, V), _, pole = found
+    return _home(V.value) if drifting or pole == plant.discrete else None
 
 
 def _neutral_modes(plant: Any) -> tuple[tuple[Array, Array, Enclosure], bool, float] | None:
@@ -116,11 +114,7 @@ def _with_defaults(plant: Any, changes: dict[str, Any], kept: Array) -> dict[str
                     "takes with it; expected a Cz too, that weighs only what remains."
                 )
             changes[name] = 0 if direct.is_zero else direct[rows]
-    if (
-        "Bw" in plant._defaults
-        and plant._enclosed("Dyw").is_zero
-        and plant._enclosed("Dzw").is_zero
-    ):
+    if "Bw" in plant._defaults and all(plant._enclosed(name).is_zero for name in ("Dyw", "Dzw")):
         changes["Bw"] = changes["Bw"][:, kept]
     states = names.states and tuple(names.states[k] for k in kept)
     own = {"disturbances": "Bw", "outputs": "Cz"}
@@ -165,9 +159,8 @@ def _null_space(flow: Enclosure, seen: Enclosure) -> tuple[Array, Array, Enclosu
             V.value[kept], V.error[kept] = solved.value, solved.error
         # Rounding fills the entries that should be zero.
         balanced = abs(V.value) / units[:, None]
-        if (
-            neutral := _vanishes(M.value, V.value * (balanced > 1e-9 * balanced.max(axis=0)))
-        ).any():
+        neutral = _vanishes(M.value, V.value * (balanced > 1e-9 * balanced.max(axis=0)))
+        if neutral.any():
             return np.setdiff1d(np.arange(len(units)), gone[neutral]), gone[neutral], V[:, neutral]
     return None
 

@@ -265,9 +265,8 @@ class Series(_Joined):
     def _joined(self, first: Stack, second: Stack) -> Stack:
         A = _triangular(first.A, second.B @ first.C, second.A)
         B = np.concatenate([first.B, second.B @ first.D], axis=1)
-        return Stack(
-            A, B, np.concatenate([second.D @ first.C, second.C], axis=2), second.D @ first.D
-        )
+        C = np.concatenate([second.D @ first.C, second.C], axis=2)
+        return Stack(A, B, C, second.D @ first.D)
 
 
 class Parallel(_Joined):
@@ -275,10 +274,8 @@ class Parallel(_Joined):
 
     def _joined(self, first: Stack, second: Stack) -> Stack:
         A = _triangular(first.A, 0 * (second.B @ first.C), second.A)
-        B, C = (
-            np.concatenate([first.B, second.B], axis=1),
-            np.concatenate([first.C, second.C], axis=2),
-        )
+        B = np.concatenate([first.B, second.B], axis=1)
+        C = np.concatenate([first.C, second.C], axis=2)
         return Stack(A, B, C, first.D + second.D)
 
 
@@ -321,14 +318,10 @@ def block_of(table: Any, depth: int = 0) -> Block:
     if not isinstance(table, dict) or depth > _DEEPEST:
         raise InputError(f"a block is no table, or lies too deep; {expected}.")
     for kind in (Series, Parallel):
-        if (
-            set(table) == {key := kind.__name__.lower()}
-            and isinstance(table[key], list)
-            and table[key]
-        ):
+        if set(table) == {key := kind.__name__.lower()}:
+            if not (isinstance(table[key], list) and table[key]):
+                raise InputError(f"{key} holds no blocks; expected a list of one or more.")
             return kind.of(*(block_of(part, depth + 1) for part in table[key]))
-    if set(table) in ({"series"}, {"parallel"}):
-        raise InputError(f"{next(iter(table))} holds no blocks; expected a list of one or more.")
     name = table.get("block")
     if (simple := _SIMPLE.get(str(name).lower().replace("_", "").replace("-", ""))) is None:
         found = f"is {name!r:.40}" if name is not None else f"has the keys {', '.join(table):.60}"

@@ -73,10 +73,8 @@ class Copied(Form):
         if fault := outside_bounds(controller._values, copies.low, copies.high):
             return fault
         assert controller._values is not None
-        given, made = (
-            controller._enclosed_gain,
-            copies.realization(controller._values)._enclosed_gain,
-        )
+        given = controller._enclosed_gain
+        made = copies.realization(controller._values)._enclosed_gain
         same = np.array_equal(given.value, made.value) and (given.error >= made.error).all()
         return None if same else "it is not the controller that its parameters give"
 
@@ -193,10 +191,8 @@ class Copies:
         """In K's shape, unless matrices of the basis share an entry: then one for each matrix."""
         if self._overlap:
             return values
-        (copy, row, weights), result = (
-            self._sites,
-            np.zeros(self.problem.structure.shape, values.dtype),
-        )
+        copy, row, weights = self._sites
+        result = np.zeros(self.problem.structure.shape, values.dtype)
         site, column = np.nonzero(weights)
         result[row[site], column] = values[copy[site]]
         return result

@@ -120,11 +120,9 @@ def enlarged(plant: Plant, running: Array | int) -> Plant:
     running = np.ones(running, bool) if isinstance(running, int) else running
     if not len(running):
         return plant
-    (x, w, u), c, next_c = (
-        sources(plant),
-        Source("c", int(running.sum())),
-        Source("c+", len(running)),
-    )
+    x, w, u = sources(plant)
+    c = Source("c", int(running.sum()))
+    next_c = Source("c+", len(running))
     motion, z, y = respond(plant, x, w, u)
     y = stacked(y, c.through(np.eye(len(running))[:, running]))
     return assembled(plant, {x: motion, c: next_c[running]}, w=w, u=(u, next_c), z=z, y=y)

@@ -28,10 +28,8 @@ class Margins(Goal, kind="margins"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        gain, phase = (
-            as_number("gain", self.gain),
-            as_number("phase", self.phase, zero_allowed=True),
-        )
+        gain = as_number("gain", self.gain)
+        phase = as_number("phase", self.phase, zero_allowed=True)
         if gain < 1 or phase >= 180 or (gain, phase) == (1, 0):
             raise InputError(
                 f"Margins has gain={gain:g} and phase={phase:g}; expected a factor of 1 or more "

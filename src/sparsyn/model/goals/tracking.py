@@ -65,10 +65,8 @@ class Tracking(OnChannels, kind="tracking"):
         if plant.dt is True:
             raise InputError("Tracking needs the plant's sampling period; expected dt in seconds.")
         (x, unused, u), chosen = sources(plant), self._set_points(plant)
-        r, model = (
-            Source("w", len(chosen)),
-            self._wanted.fitted(plant, len(chosen), "model", held=True),
-        )
+        r = Source("w", len(chosen))
+        model = self._wanted.fitted(plant, len(chosen), "model", held=True)
         if model.D.shape != (r.size, r.size):
             raise InputError(
                 f"model has {model.D.shape[0]} outputs; expected 1, or the {r.size} of y."
