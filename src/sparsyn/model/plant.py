@@ -30,7 +30,7 @@ _DEAD_TIME_WITHIN = (
 
 
 class _Origin:
-    """The plant that a changed copy comes from. Unwrapped, `dataclasses.asdict` would never end."""
+    """Wraps the plant that a copy comes from, so that `dataclasses.asdict` does not recurse."""
 
     def __init__(self, plant: "Plant") -> None:
         self.plant = plant
@@ -171,7 +171,7 @@ class Plant(Converted):
         return cls(**arguments)._with(_caveats=caveats)
 
     def _with(self, **hidden: Any) -> "Plant":
-        """This is for a plant that was just made, and that nobody else has yet."""
+        """Set private attributes in place. Use it only on a new plant that is not yet shared."""
         vars(self).update(hidden)
         return self
 

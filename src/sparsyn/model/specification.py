@@ -137,8 +137,8 @@ class Specification:
 
     def _goal_cases(self, given: Problem) -> Iterator[Case]:
         problem, objectives = _unfolded(given), self.objectives
-        # A weight's slow poles are no concern of `decay`. So that has a case of its own, unless
-        # the one objective is about the plant as it is.
+        # `decay` must not apply to a weight's slow poles. So it gets a case of its own, unless
+        # the only objective is an unweighted norm of the user's plant.
         joint = len(objectives) == 1 and objectives[0]._is_whole
         if not objectives:
             yield Case(problem)
@@ -168,7 +168,7 @@ class Specification:
                 yield Case(replace(each, objective="dead_time", gamma=None))
 
     def counts(self, case: Case) -> bool:
-        """Whether the design's own figures are about it. With no objective, those of stability."""
+        """Whether the design's figures cover this case: an objective's, or else a stability one."""
         if case.goal is None:
             return case.searched and not (self.objectives or case.controller_alone)
         return case.goal < len(self.objectives)

@@ -94,5 +94,5 @@ def plot_controller_poles(design: Design, ax: Axes) -> Axes:
     poles, discrete = np.linalg.eigvals(design._controller.A), design._problem.first.discrete
     ax.plot(poles.real, poles.imag, "x", color=BLUE, label="controller")
     draw_boundary(ax, 1 if discrete else 0, discrete, "stability boundary")
-    # An integrator sets no scale for the axis.
+    # Poles at zero are left out when the axes' scales are chosen.
     return finish_poles(ax, poles[poles != 0] if poles.any() else poles, discrete)

@@ -40,7 +40,7 @@ class Loops:
             with np.errstate(all="ignore"):
                 closed = (as_static(specification, controller, p, delayed=True) for p in plants)
                 return [BrokenLoop(plant, K, count) for plant, K in closed]
-        except (np.linalg.LinAlgError, ValueError) as error:  # The second is also an overflow.
+        except (np.linalg.LinAlgError, ValueError) as error:  # An overflow raises ValueError.
             if isinstance(error, SparsynError):
                 raise
             raise SparsynError("The loop is too ill-conditioned for them in doubles.") from None

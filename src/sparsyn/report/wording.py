@@ -21,7 +21,7 @@ _MEANINGS = {
     Status.NOT_FOUND: "That does not show that none exists.",
     Status.IMPOSSIBLE: "No method can succeed. It takes other links, sensors or actuators.",
 }
-# A word of the reason for a mode that no structure could move; the headline; and the remedy.
+# Words in a reason that mean no structure could move the mode, each with a headline and a remedy.
 _BEYOND_STRUCTURE = {
     "is unstabilizable": ("no input reaches a mode that must be moved", "another actuator"),
     "is undetectable": ("no measurement sees a mode that must be moved", "another sensor"),

@@ -230,7 +230,7 @@ class _Integration:
             while solver.status == "running":
                 try:
                     message = solver.step()
-                except ValueError:  # It is SciPy's word for an overflow.
+                except ValueError:  # SciPy raises this on an overflow.
                     message = "The loop diverges."
                 if message:
                     raise SparsynError(f"The simulation stopped early: {message} Shorten t.")

@@ -80,7 +80,7 @@ def conditioning(design: Design) -> Conditioning:
         A, B, C = controller.A[own][:, own], controller.B[own], controller.C[rows][:, own]
         try:
             slow, L, at_rest = _tracking(A, B, C, D[rows], edge, fastest, discrete)
-        except (np.linalg.LinAlgError, ValueError):  # The second is SciPy's word for it, too.
+        except (np.linalg.LinAlgError, ValueError):  # SciPy raises either if ill-conditioned.
             raise SparsynError(
                 "The controller's slow states are too ill-conditioned for an anti-windup gain. "
                 "Leave out limits, or design with fewer states."

@@ -85,7 +85,7 @@ class Chart:
             yield values * np.where(gains, min(1.0, 10 ** random.uniform(-4, 1)), 1.0)
 
     def drawn(self, random: np.random.Generator) -> Array:
-        """Gains that may vanish are often small, since bounds tend to be generous."""
+        """Random values. Those whose range includes zero are often shrunk, as bounds are wide."""
         values = self.values(random.uniform(-1, 1, len(self.low)))
         return values * np.where(self._logarithmic, 1.0, min(1.0, 10 ** random.uniform(-3, 1)))
 

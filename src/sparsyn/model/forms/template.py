@@ -131,7 +131,7 @@ def enlarged(plant: Plant, running: Array | int) -> Plant:
 def closed_in_part(plant: Plant, K: Array) -> Plant:
     """The plant that is left for the rest of a gain, once K is applied. K's own D is zero."""
     x, w, rest = sources(plant)
-    # What K sends to the plant's own inputs comes from the controller's states, so it ends there.
+    # K's D is zero, so the loop through Dyu is not algebraic, and two substitutions solve it.
     first = equation(plant, "y", x=x, w=w, u=rest).through(K) + rest
     u = equation(plant, "y", x=x, w=w, u=first).through(K) + rest if plant._feeds_through else first
     motion, z, y = respond(plant, x, w, u)
