@@ -9,7 +9,7 @@ from sparsyn.cli.cluster import WorkerOptions
 from sparsyn.cli.forms import FormFiles, FormOptions, controller_in
 from sparsyn.cli.guard import NO_CONTROLLER
 from sparsyn.cli.options import METHOD_NAMES, Also, Effort, PlantFile, SharedOptions, option, switch
-from sparsyn.cli.output import note, print_json, say
+from sparsyn.cli.output import note, print_failure, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import Destinations, Origin
 from sparsyn.cli.source import Source, first_vertex
@@ -159,7 +159,7 @@ def _check_saved(file: str, destinations: Destinations, exact: bool, origin: Ori
             loaded, remarks = checked(file, exact)
     except FailedCheckError as error:
         if destinations.as_json:
-            print_json({"status": "not_found", "reason": str(error), "achieved": None, "K": None})
+            print_failure("not_found", error)
         else:
             say(f"Check failed. {error}")
         raise typer.Exit(NO_CONTROLLER) from None

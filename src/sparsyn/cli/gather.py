@@ -5,7 +5,6 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -39,13 +38,16 @@ def gathered(
     problems: dict[str, Any] = {}
     for stem, path in _named_paths(arguments).items():
         progress(f"reading {path}")
-        for suffix, read in _readers(path, reading, source.polytope, explain):
+        for suffix, plant in _plants(path, reading, source.polytope, explain):
             for (structure_name, variant), method in product(sources.items(), methods):
                 parts = (stem + suffix, structure_name, method if len(methods) > 1 else "")
                 name = " ".join(filter(None, parts))
+                if isinstance(plant, InputError):
+                    problems[name] = plant
+                    continue
                 try:
-                    structure = variant.structure(path, read(), explain)
-                    problems[name] = {"plant": read(), "structure": structure, "method": method}
+                    structure = variant.structure(path, plant, explain)
+                    problems[name] = {"plant": plant, "structure": structure, "method": method}
                 except InputError as error:
                     problems[name] = error
     if all(isinstance(problem, InputError) for problem in problems.values()):
@@ -69,9 +71,8 @@ def _variants(source: Source) -> dict[str, Source]:
     text = getattr(source, field)
     if text is None or "," not in text or os.path.exists(text):
         return {"": source}
-    return {name: replace(source, **{field: name}) for name in text.split(",") if name} or {
-        "": source
-    }
+    variants = {name: replace(source, **{field: name}) for name in text.split(",") if name}
+    return variants or {"": source}
 
 
 def _named_paths(arguments: list[str]) -> dict[str, str]:
@@ -104,24 +105,23 @@ def _is_one_plant(folder: Path) -> bool:
     return any(f"a{suffix}" in names for suffix in MATRIX_SUFFIXES)
 
 
-def _readers(
+def _plants(
     path: str, reading: ReadOptions, polytope: bool, explain: Callable[[str], object]
-) -> Iterator[tuple[str, Callable[[], Any]]]:
-    """For each plant of a file, what it adds to the name, and a function that gives it."""
+) -> Iterator[tuple[str, Any]]:
+    """For each plant of a file, what it adds to the name, and the plant or its `InputError`."""
     try:
         entries = entries_in(path, reading)
+        if len(entries) == 1 or polytope or are_vertices(entries):
+            yield "", joined(entries, reading, True, explain)
+            return
     except InputError as error:
-        yield "", partial(_raise, error)
-        return
-    if len(entries) == 1 or polytope or are_vertices(entries):
-        yield "", cache(partial(joined, entries, reading, True, explain))
+        yield "", error
         return
     for entry in entries:
-        yield f":{entry.selector}", cache(partial(entry.plant, reading, explain))
-
-
-def _raise(error: InputError) -> None:
-    raise error
+        try:
+            yield f":{entry.selector}", entry.plant(reading, explain)
+        except InputError as error:
+            yield f":{entry.selector}", error
 
 
 def _new_remarks() -> Callable[[str], None]:

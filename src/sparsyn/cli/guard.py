@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable
 
-from sparsyn.cli.output import note, print_json
+from sparsyn.cli.output import note, print_failure
 from sparsyn.model.errors import SparsynError
 
 SOLVED, NO_CONTROLLER, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 130, 141
@@ -54,4 +54,4 @@ def _described(error: Exception) -> str:
 def _report(status: str, message: str, as_json: bool) -> None:
     note(f"{status}: {message}")
     if as_json:
-        print_json({"status": status, "reason": message, "achieved": None, "K": None})
+        print_failure(status, message)

@@ -3,8 +3,8 @@
 from typing import Annotated
 
 from sparsyn.cli.guard import NO_CONTROLLER, SOLVED
-from sparsyn.cli.options import AsJson, PlantFile, Seed, option, switch
-from sparsyn.cli.output import note, print_json, say
+from sparsyn.cli.options import AsJson, Decay, PlantFile, Seed, option, switch
+from sparsyn.cli.output import note, print_failure, print_json, say
 from sparsyn.cli.progress import progress_display
 from sparsyn.cli.results import require_apart
 from sparsyn.cli.source import Source, first_vertex
@@ -31,7 +31,7 @@ def links(
         option("N", "Design for the N likeliest links at each step: 2 for h2, 3 for hinf."),
     ] = None,
     method: Annotated[str, option("NAME", "The method that designs each point.")] = "auto",
-    decay: Annotated[float, option("RATE", "The least decay rate of the closed loop.")] = 0.0,
+    decay: Decay = 0.0,
     max_gain: Annotated[float | None, option("SIZE", "A limit on each entry of K.")] = None,
     time_limit: Annotated[float | None, option("SECONDS", "Then return the curve so far.")] = None,
     seed: Seed = 0,
@@ -84,15 +84,7 @@ def links(
             )
     except NotSolvedError as error:
         if as_json:
-            print_json(
-                {
-                    "status": "not_found",
-                    "reason": str(error),
-                    "achieved": None,
-                    "K": None,
-                    "points": [],
-                }
-            )
+            print_failure("not_found", error, points=[])
         else:
             say(error)
         return NO_CONTROLLER

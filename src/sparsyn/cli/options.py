@@ -1,7 +1,7 @@
 """Options that several commands share.
 
-A command takes a whole group by naming its dataclass, as in ``def design(source: Source, goal:
-Goal)``. `expanded` shows Typer the fields in its place.
+A command takes a whole group by naming its dataclass, as in ``def design(source: Source)``.
+`expanded` shows Typer the fields in its place.
 """
 
 import inspect
@@ -40,10 +40,7 @@ Also = Annotated[
     option("PLANT", "Another operating point, at which every goal must hold. May be repeated."),
 ]
 AsJson = Annotated[bool, switch("--json", "Print one JSON object, and nothing else.")]
-Objective = Annotated[str, option("NAME", "stabilize, h2 or hinf.")]
-TimeLimit = Annotated[
-    float | None, option("SECONDS", "Then return the best checked design so far.")
-]
+Decay = Annotated[float, option("RATE", "The least decay rate of the closed loop.")]
 Effort = Annotated[float, option("X", "Multiplies the budget of the search on the controller.")]
 Seed = Annotated[int, option("N", "Fixes the random starts.")]
 Methods = Annotated[
@@ -56,15 +53,17 @@ Methods = Annotated[
 class SharedOptions:
     """The arguments of `synthesize` that every method shares."""
 
-    objective: Objective = "stabilize"
+    objective: Annotated[str, option("NAME", "stabilize, h2 or hinf.")] = "stabilize"
     gamma: Annotated[
         float | None, option("LEVEL", "Meet this level of the norm instead of minimising it.")
     ] = None
-    decay: Annotated[float, option("RATE", "The least decay rate of the closed loop.")] = 0.0
+    decay: Decay = 0.0
     max_gain: Annotated[
         float | None, option("SIZE", "A limit on each entry of K; with states, of D and Ki.")
     ] = None
-    time_limit: TimeLimit = None
+    time_limit: Annotated[
+        float | None, option("SECONDS", "Then return the best checked design so far.")
+    ] = None
     seed: Seed = 0
     solver: Annotated[str, option("NAME", "auto, interior-point or clarabel.")] = "auto"
 

@@ -26,6 +26,11 @@ def print_json(record: Mapping[str, Any]) -> None:
     print(json.dumps(_finite(record), allow_nan=False), flush=True)
 
 
+def print_failure(status: str, reason: object, **more: Any) -> None:
+    """Print the JSON object of a command that has no design to show."""
+    print_json({"status": status, "reason": str(reason), "achieved": None, "K": None} | more)
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None

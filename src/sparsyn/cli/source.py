@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from sparsyn import Plant, Polytope, Structure
     from sparsyn.io.plants.options import ReadOptions
 
-_PICKS = ("pick_inputs", "pick_outputs")
-
 
 @dataclass(frozen=True)
 class Source(StructureOptions):
@@ -69,7 +67,7 @@ class Source(StructureOptions):
         from sparsyn.io.plants.options import ReadOptions
 
         given = {each.name: getattr(self, each.name) for each in fields(ReadOptions)}
-        for name in _PICKS:
+        for name in ("pick_inputs", "pick_outputs"):
             given[name] = ",".join(given[name]) if given[name] else None
         return ReadOptions(**given)
 
