@@ -6,12 +6,15 @@ own, under a time limit, and sends back plain arrays.
 
 import io
 import subprocess
+import sys
 import zipfile
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
 from sparsyn.io.formats.faults import require_extra
-from sparsyn.io.formats.npz import read_npz
+from sparsyn.io.formats.npz import npz_bytes, read_npz
 from sparsyn.io.formats.values import Deferred, Foreign, Value, resolved, unreadable
 from sparsyn.model.errors import InputError
 from sparsyn.model.processes import child_command, child_environment
@@ -44,6 +47,16 @@ def sent_by(module: str, path: Path, *arguments: str, library: str) -> Value:
         ) from None
     received = read_npz(zipfile.ZipFile(io.BytesIO(sent.stdout)))
     return resolved(_restored(received.get("value", {}), path))
+
+
+def send(read: Callable[[], Value]) -> None:
+    """The other end of `sent_by`: write what `read` gives, or its error, as npz to stdout."""
+    try:
+        with redirect_stdout(sys.stderr):
+            value = read()
+    except InputError as error:
+        value = {FAULT: str(error)}
+    sys.stdout.buffer.write(npz_bytes({"value": value}, compressed=False))
 
 
 def _restored(value: Value, path: Path) -> Value:

@@ -8,9 +8,8 @@ import h5py
 import numpy as np
 
 from sparsyn.io.formats.faults import decoding
-from sparsyn.io.formats.hdf5 import FAULT, FOREIGN, POSTPONED
+from sparsyn.io.formats.hdf5 import FAULT, FOREIGN, POSTPONED, send
 from sparsyn.io.formats.limits import MOST_DEPTH, MOST_ENTRIES, MOST_ITEMS, require_at_most
-from sparsyn.io.formats.npz import npz_bytes
 from sparsyn.io.formats.values import Value, columns_of, lines_of, sparse_matrix
 from sparsyn.model.errors import InputError
 
@@ -104,15 +103,11 @@ def _sparse(group: h5py.Group) -> Value:
     return sparse_matrix(shape, rows.ravel()[: len(columns)], columns, data.ravel()[: len(columns)])
 
 
-def main(path: str, inner: str) -> None:
-    try:
-        # Locks fail on some network drives, and nothing is written.
-        with decoding(_KIND), h5py.File(path, "r", locking=False) as file:
-            value = _Reader(file).value(file, inner, 0)
-    except InputError as error:
-        value = {FAULT: str(error)}
-    sys.stdout.buffer.write(npz_bytes({"value": value}, compressed=False))
+def _variable(path: str, inner: str) -> Value:
+    # Locks fail on some network drives, and nothing is written.
+    with decoding(_KIND), h5py.File(path, "r", locking=False) as file:
+        return _Reader(file).value(file, inner, 0)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    send(lambda: _variable(*sys.argv[1:]))

@@ -5,7 +5,7 @@ Each is named "at " and its place, such as ``at models.0``.
 
 import sys
 from collections.abc import Iterator
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from typing import Any
 
 import h5py
@@ -13,9 +13,8 @@ import matio
 import numpy as np
 
 from sparsyn.io.formats.faults import decoding
-from sparsyn.io.formats.hdf5 import FAULT
+from sparsyn.io.formats.hdf5 import FAULT, send
 from sparsyn.io.formats.limits import MOST_BYTES, MOST_ITEMS, require_at_most, require_shallow
-from sparsyn.io.formats.npz import npz_bytes
 from sparsyn.io.formats.object_layouts import models_of, texts_of
 from sparsyn.io.formats.objects import GROUPS
 from sparsyn.io.formats.values import Value
@@ -68,7 +67,8 @@ def _limit_memory() -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, hard))
 
 
-def _objects(path: str, kinds: tuple[str, ...]) -> dict[str, Value]:
+def _objects(path: str, group: str) -> dict[str, Value]:
+    kinds = GROUPS[group]
     with decoding(_KIND):
         if h5py.is_hdf5(path):
             _require_self_contained(path)
@@ -88,15 +88,6 @@ def _objects(path: str, kinds: tuple[str, ...]) -> dict[str, Value]:
     return objects
 
 
-def main(path: str, group: str) -> None:
-    _limit_memory()
-    try:
-        with redirect_stdout(sys.stderr):
-            value = _objects(path, GROUPS[group])
-    except InputError as error:
-        value = {FAULT: str(error)}
-    sys.stdout.buffer.write(npz_bytes({"value": value}, compressed=False))
-
-
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    _limit_memory()
+    send(lambda: _objects(*sys.argv[1:]))
