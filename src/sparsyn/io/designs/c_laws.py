@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,20 +25,17 @@ from sparsyn.synthesis.solve import design_of
 _DOUBLE = Precision("double")
 
 
-class Laws(NamedTuple):
-    agents: list[Agent]
-    programs: list[StepProgram]
-    proved: Design
+def laws_for(design: Design, precision: Precision) -> tuple[list[Agent], list[StepProgram], Design]:
+    """The agents, a program for each, and the design that the check proves of those programs.
 
-
-def laws_for(design: Design, precision: Precision) -> Laws:
-    """Own terms, if there are any and they pass the check; or else the matrices."""
+    They are in the form's own terms, such as a PID's, if those pass; otherwise in the matrices.
+    """
     agents, given = list(_agents(design)), design.realization
     programs = in_own_terms(design._specification.form, design, agents)
     if programs is not None and _agrees(_gain(design, agents, programs, _DOUBLE), given):
         gain = Enclosure.of_fractions(_gain(design, agents, programs, precision))
         if (proved := _checked(design, Realization._of_gain(gain, design.structure.shape))).solved:
-            return Laws(agents, programs, proved)
+            return agents, programs, proved
     proved = design
     if precision != _DOUBLE:
         A, B, C = map(precision.rounded, (given.A, given.B, given.C))
@@ -52,7 +48,7 @@ def laws_for(design: Design, precision: Precision) -> Laws:
                 f"{proved.reason} Expected precision='double', or a design with more to spare."
             )
     names = labels(design._problem.first, "inputs")
-    return Laws(agents, [by_matrices(agent, names) for agent in agents], proved)
+    return agents, [by_matrices(agent, names) for agent in agents], proved
 
 
 def _agents(design: Design) -> Iterator[Agent]:

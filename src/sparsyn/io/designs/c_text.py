@@ -51,7 +51,7 @@ def stand_ins(names: Iterable[str], prefix: str) -> dict[str, str]:
 
 
 def table(declaration: str, entries: Iterable[object]) -> str:
-    rows = textwrap.wrap(", ".join(map(str, entries)), 92, break_on_hyphens=False)
+    rows = textwrap.wrap(", ".join(map(str, entries)), _WIDTH, break_on_hyphens=False)
     return "\n".join([f"static const {declaration}[] = {{", *(f"    {row}" for row in rows), "};"])
 
 

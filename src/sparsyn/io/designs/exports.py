@@ -141,15 +141,10 @@ def _dynamic_law_rows(design: Design) -> Iterator[tuple[object, ...]]:
         for name, source, block, rows, places in sorted(blocks, key=lambda each: each[0]):
             for row, values in zip(rows, block.tolist(), strict=True):
                 for column, value in zip(places, values, strict=True):
-                    cells = (agent, name, source, row, column, value)
-                    if u:
-                        yield (
-                            *cells,
-                            u[row] if name in "CD" else "",
-                            y[column] if name in "BD" else "",
-                        )
-                    else:
-                        yield cells
+                    input_name = u[row] if u and name in "CD" else ""
+                    reading_name = y[column] if u and name in "BD" else ""
+                    names = (input_name, reading_name) if u else ()
+                    yield agent, name, source, row, column, value, *names
 
 
 def _name_cells(design: Design) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -79,11 +79,7 @@ def specification_of(fields: Fields) -> Specification:
     )
     if specification.problem.objective != objective:
         raise InputError(f"objective is {quoted(objective)}; expected that of its first goal.")
-    return (
-        replace(specification, orders=orders_of(fields))
-        if "approximants" in fields
-        else specification
-    )
+    return replace(specification, orders=orders_of(fields))
 
 
 def orders_of(fields: Fields) -> dict[float, int]:
@@ -111,11 +107,9 @@ def realization_of(fields: Fields) -> Realization:
     names = "ABCD" if any(name in fields for name in "ABC") else "D"
     controller = Realization(*[[]] * (4 - len(names)), *(matrix_of(fields, name) for name in names))
     controller._note(*caveats_of(fields))
-    return (
-        controller._valued(np.array(fields.vector("values")[:-1]))
-        if "values" in fields
-        else controller
-    )
+    if "values" not in fields:
+        return controller
+    return controller._valued(np.array(fields.vector("values")[:-1]))
 
 
 def _recorded(

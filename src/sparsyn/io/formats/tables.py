@@ -39,9 +39,6 @@ class Table:
     row_word: str = "line"
     spaced: bool = False
 
-    def numbers(self) -> Array:
-        return self.block().values
-
     def block(self, row_order: Order = None, column_order: Order = None) -> LabelledNumbers:
         """Rows or columns that carry the names of a given order are put in that order."""
         whole = {line: trimmed(row) for line, row in self.rows.items()}

@@ -155,7 +155,7 @@ def numbers_in(value: Value) -> Matrix:
     """The value as an array of any dimension, or a sparse matrix."""
     value = resolved(value)
     if isinstance(value, Table):
-        return value.numbers()
+        return value.block().values
     if is_sparse_record(value):
         shape, *parts = (_dense_numbers(value[name]) for name in ("shape", "row", "col", "data"))
         if any(

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from sparsyn.io.formats.cells import ERROR, Row, label, trimmed
+from sparsyn.io.formats.cells import ERROR, Row, indent, label, trimmed
 from sparsyn.io.formats.faults import quoted, some
 from sparsyn.io.formats.limits import MOST_ROWS
 from sparsyn.io.formats.numerals import is_number, number
@@ -36,7 +36,7 @@ _MISSING_VALUES = ("nan", "inf", "na", "none", "null")
 class EdgeList:
     """`nodes` are in the plant's order, and `order` says in words how that was found."""
 
-    nodes: list[Any] = field(default_factory=list)
+    nodes: list[Any]
     edges: list[tuple[Any, Any]] = field(default_factory=list)
     order: str = "in the file's order"
 
@@ -45,15 +45,14 @@ def header_of(table: Table) -> tuple[int, int, int] | None:
     """The line of a header such as ``source,target``, and those two columns."""
     for line, row in list(table.rows.items())[:10]:
         words = list(map(_word, row))
-        ends = [
+        source, target = (
             next((column for column, word in enumerate(words) if pattern.fullmatch(word)), None)
             for pattern in (_SOURCE, _TARGET)
-        ]
-        if ends[0] is None or ends[1] is None:
+        )
+        if source is None or target is None:
             if words[:2] not in _SHORT_HEADERS:
                 continue
-            ends = [0, 1]
-        source, target = ends[0] or 0, ends[1] or 0
+            source, target = 0, 1
         # Nodes may have such names too, but then they come again, or their like does.
         later = {label(cell) for n, other in table.rows.items() if n != line for cell in other}
         numbered = words[source].endswith("1") and row[source][:-1] + "3" in later
@@ -69,11 +68,11 @@ def edge_list(table: Table, count: int | None) -> EdgeList:
     if not listed.nodes:
         raise InputError("it lists no links; expected a row for each, such as `0,1`.")
     numeric = [whole_number(name) is not None for name in listed.nodes]
+    mostly_numbered = 2 * sum(numeric) > len(numeric)
     for line, row in rows.items():
-        _require_link(
-            row, f"{table.row_word} {line}", mostly_numbered=2 * sum(numeric) > len(numeric)
-        )
-        if len(row) == 2 or (len(row) == 3 and is_link(row[2], f"{table.row_word} {line}")):
+        place = f"{table.row_word} {line}"
+        _require_link(row, place, mostly_numbered)
+        if len(row) == 2 or (len(row) == 3 and is_link(row[2], place)):
             listed.edges.append((label(row[0]), label(row[1])))
     _require_one_spelling(listed.nodes)
     return renumbered(listed, count)
@@ -101,9 +100,7 @@ def _rows(table: Table, count: int | None) -> dict[int, Row]:
         }
         return {line: row for line, row in rows.items() if row}
     _require_both_ends(table)
-    margin = min(
-        (next(i for i, c in enumerate(row) if c != "") for row in table.rows.values()), default=0
-    )
+    margin = min(map(indent, table.rows.values()), default=0)
     rows = {line: _without_attributes(trimmed(row[margin:])) for line, row in table.rows.items()}
     numbered = [line for line, row in rows.items() if is_number(row[0])]
     if len(numbered) >= len(rows) / 2 or (numbered and numbered[0] == list(rows)[-len(numbered)]):

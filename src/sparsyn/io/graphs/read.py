@@ -91,10 +91,8 @@ def _from_value(value: Value, directed: bool, count: int | None) -> tuple[nx.Gra
         matrix = as_matrix("graph", numbers_in(value))
         if sparse.issparse(matrix) or matrix.shape[1] > 3:
             return _from_adjacency(matrix, None)
-        table, block = (
-            Table(dict(enumerate(matrix.tolist(), 1)), row_word="row"),
-            LabelledNumbers(matrix, None, None),
-        )
+        table = Table(dict(enumerate(matrix.tolist(), 1)), row_word="row")
+        block = LabelledNumbers(matrix, None, None)
     if block is not None:
         values = without_numbering(block.values, block.values.shape[1])
         if values.shape[1] <= 3 and not np.isin(values, (0, 1)).all():

@@ -19,8 +19,8 @@ _MOST_DESCRIBED = 12
 class Choices:
     """They apply to each struct of one file in turn, and remember which names were met."""
 
-    def __init__(self, var: Any, ignore: Any) -> None:
-        self.names, self.ignored = chosen_names(var), ignored_names(ignore)
+    def __init__(self, names: dict[str, str], ignored: list[str]) -> None:
+        self.names, self.ignored = names, ignored
         self._unmet = dict.fromkeys((*self.names.values(), *self.ignored))
 
     def kept(self, variables: dict[str, Value]) -> dict[str, Value]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsyn.io.plants.description import Description, sizes_of
+from sparsyn.io.plants.naming import c_is_z
 from sparsyn.io.plants.options import ReadOptions
 from sparsyn.model.conversions.dead_time import as_delays
 from sparsyn.model.errors import InputError
@@ -55,13 +56,12 @@ def with_port_delays(
 def _output_is_z(described: Description) -> bool:
     """The delays of the outputs are for the rows of a lone C, if there is one, or else for y."""
     parts = described.parts
-    is_z = "Cz" in parts and parts["Cz"].role == "C"
-    if is_z and "Cy" in parts and (named := described.delays.get("output_delay")):
+    if c_is_z(parts) and "Cy" in parts and (named := described.delays.get("output_delay")):
         raise InputError(
             f"{named.name} may be the delay of C or of {parts['Cy'].name}. "
             f"If it is the measurement's, add --var Cz={parts['Cz'].name}."
         )
-    return is_z and "Cy" not in parts
+    return c_is_z(parts) and "Cy" not in parts
 
 
 def _given(

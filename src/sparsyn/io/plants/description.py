@@ -1,7 +1,7 @@
 """All that a file says of one plant, in the file's own numbers."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from scipy import sparse
@@ -9,9 +9,9 @@ from scipy import sparse
 from sparsyn.io.formats.faults import some
 from sparsyn.io.formats.objects import TRANSFER
 from sparsyn.io.formats.values import Value
-from sparsyn.io.plants.naming import Named, by_role
+from sparsyn.io.plants.naming import Named, by_role, c_is_z
 from sparsyn.io.plants.options import ReadOptions
-from sparsyn.io.plants.picking import Pick, kept, pick_of
+from sparsyn.io.plants.picking import kept, pick_of
 from sparsyn.io.plants.signals import names_in
 from sparsyn.io.plants.timing import delays_of, period_of
 from sparsyn.io.plants.transfer import transfer_in, transfer_shape
@@ -35,7 +35,7 @@ class Description:
     dt: Any
     names: dict[str, list[str]]
     used: set[str]
-    remarks: list[str] = field(default_factory=list)
+    remarks: list[str]
 
 
 def description_of(variables: Mapping[str, Value], options: ReadOptions) -> Description:
@@ -54,7 +54,10 @@ def description_of(variables: Mapping[str, Value], options: ReadOptions) -> Desc
     used = {each.name for each in (*parts.values(), *delays.values())} | {*lists, *periods}
     remarks = [f"sampling period from {name}" for name in periods[:1] if dt]
     whole = Description(parts, delays, dt, names, used | {TRANSFER}, remarks)
-    return _with_outputs_picked(_with_inputs_picked(whole, options), options)
+    if options.pick_inputs is not None:
+        signals = ["disturbances", "inputs"] if options.split else ["inputs"]
+        whole = _picked(whole, options, "inputs", signals, axes=["inputs"])
+    return whole if options.pick_outputs is None else _with_outputs_picked(whole, options)
 
 
 def sizes_of(parts: Mapping[str, Named], options: ReadOptions) -> dict[str, int]:
@@ -77,20 +80,10 @@ def sizes_of(parts: Mapping[str, Named], options: ReadOptions) -> dict[str, int]
     return {"states": n, "inputs": m, "measurements": p, "disturbances": w, "outputs": z}
 
 
-def _with_inputs_picked(whole: Description, options: ReadOptions) -> Description:
-    if options.pick_inputs is None:
-        return whole
-    signals = ["disturbances", "inputs"] if options.split else ["inputs"]
-    return _picked(whole, options, "inputs", signals, axes=["inputs"])
-
-
 def _with_outputs_picked(whole: Description, options: ReadOptions) -> Description:
     """They are the rows of a C that is split, or else y, or else a lone C's z, or else x."""
-    if options.pick_outputs is None:
-        return whole
     parts = whole.parts
-    lone_z = "Cz" in parts and parts["Cz"].role == "C"
-    if lone_z and ("Cy" not in parts or options.state_feedback):
+    if c_is_z(parts) and ("Cy" not in parts or options.state_feedback):
         axes = ["outputs"] if "Cy" in parts else ["outputs", "C"]
         return _picked(whole, options, "outputs", ["outputs"], axes)
     if options.state_feedback:
@@ -124,13 +117,9 @@ def _picked(
         rest, sizes = [known[position] for position in pick.positions], sizes_of(parts, options)
         for signal in signals:
             names[signal], rest = rest[: sizes[signal]], rest[sizes[signal] :]
-    remarks = [*whole.remarks, _pick_in_words(pick, known)]
+    order = some(known[position] if known else position + 1 for position in pick.positions)
+    remarks = [*whole.remarks, f"{len(pick.positions)} of {total} {kind}, in the order {order}"]
     return replace(whole, parts=parts, delays=delays, names=names, remarks=remarks)
-
-
-def _pick_in_words(pick: Pick, names: Sequence[str] | None) -> str:
-    listed = some(names[position] if names else position + 1 for position in pick.positions)
-    return f"{len(pick.positions)} of {pick.total} {pick.kind}, in the order {listed}"
 
 
 def _require_no_states(options: ReadOptions) -> None:

@@ -7,14 +7,7 @@ from scipy import sparse
 
 from sparsyn.io.formats.faults import located, some
 from sparsyn.io.formats.tables import Table, has_numbering
-from sparsyn.io.formats.values import (
-    Deferred,
-    Foreign,
-    Value,
-    lookup,
-    numbers_in,
-    resolved,
-)
+from sparsyn.io.formats.values import Deferred, Foreign, Value, lookup, numbers_in, resolved
 from sparsyn.model.errors import InputError
 from sparsyn.model.matrices import Matrix, as_matrix, is_zero
 
@@ -90,6 +83,11 @@ class Named:
     @property
     def scalar(self) -> bool:
         return self.value.shape in ((), (1,), (1, 1))
+
+
+def c_is_z(parts: Mapping[str, Named]) -> bool:
+    """Whether the file's lone C has been taken for the performance output."""
+    return "Cz" in parts and parts["Cz"].role == "C"
 
 
 def by_role(variables: Mapping[str, Value]) -> dict[str, Named]:

@@ -9,10 +9,11 @@ from sparsyn.io.formats.cells import label
 from sparsyn.io.formats.numerals import is_number
 from sparsyn.io.formats.tables import Table
 from sparsyn.io.formats.values import Foreign, Value, resolved, spellings
-from sparsyn.io.plants.naming import AXES, Named, name_of
+from sparsyn.io.plants.naming import AXES, Named, c_is_z, name_of
 from sparsyn.io.plants.transfer import transfer_shape
 from sparsyn.model.errors import InputError
 from sparsyn.model.names import Names
+from sparsyn.results.labels import LETTERS
 
 # As in MATLAB, in Octave, and as people type them. The outputs are the rows of C.
 NAME_LISTS = {
@@ -20,7 +21,6 @@ NAME_LISTS = {
     "InputName": ("InputName", "InputNames", "input_names", "input_labels", "inname"),
     "OutputName": ("OutputName", "OutputNames", "output_names", "output_labels", "outname"),
 }
-_LETTERS = {"states": "x", "inputs": "u", "measurements": "y", "disturbances": "w", "outputs": "z"}
 
 
 def names_in(
@@ -37,11 +37,10 @@ def names_in(
     has_both = "C" in found or transfer_shape(found)
     y = ["measurements"] if has_both or "Cy" in found else []
     z = ["outputs"] if has_both or "Cz" in found else []
-    lone_z = "Cz" in found and found["Cz"].role == "C"
     covered = {
         "StateName": [["states"]],
         "InputName": [["inputs"], ["disturbances", "inputs"]],
-        "OutputName": [z, y, z + y] if lone_z else [y, z, z + y],
+        "OutputName": [z, y, z + y] if c_is_z(found) else [y, z, z + y],
     }
 
     def take(texts: list[str], choices: list[list[str]]) -> bool:
@@ -68,7 +67,7 @@ def names_in(
 def as_names(given: Mapping[str, list[str]], sizes: Mapping[str, int]) -> Names:
     """Those lists that fit their signals, made distinct."""
     fitting = {
-        signal: _distinct(texts, _LETTERS[signal])
+        signal: _distinct(texts, LETTERS[signal])
         for signal, texts in given.items()
         if any(texts) and len(texts) == sizes[signal]
     }
