@@ -43,6 +43,7 @@ def read(tmp_path, text):
         "0\t1,5\n-1234,25\t3e-7\n",
         "   0.0D+00   1.5D+00\n  -1.23425D+03   3.0D-07\n",
         "0 1,5\n-1234,25 3e-7\n",
+        '"" ""\n0 1.5\n""\n-1234.25 3e-7\n""\n',
         "0,\t1.5\n-1234.25,\t3e-7\n",
         "Matrix A; in SI units, 2 by 2\n\nx1,x2\n\n0,1.5\n,\n-1234.25,3e-7\n\nMeasured in May\n",
         f"2031-05-04\n{CLEAN}",

@@ -141,11 +141,11 @@ def _has_commas(lines: list[str]) -> bool:
 
 
 def _words(lines: list[str]) -> dict[int, list[str]]:
-    return {
+    rows = {
         number: [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
         for number, line in enumerate(lines, 1)
-        if line.strip()
     }
+    return {number: cells for number, cells in rows.items() if any(cells)}
 
 
 def _fields(lines: list[str], separator: str) -> dict[int, list[str]]:
