@@ -163,7 +163,7 @@ def _check_saved(file: str, destinations: Destinations, exact: bool, origin: Ori
         else:
             say(f"Check failed. {error}")
         raise typer.Exit(NO_CONTROLLER) from None
-    if remarks and not loaded.solved:  # They are all that tells why the search failed.
+    if remarks and not loaded.solved:  # Only the saved remarks say why the search failed.
         reason = f"{loaded.reason} The rest is as it was saved, and not checked: {remarks}"
         loaded = replace(loaded, reason=reason.strip())
     done = f"Checked {file} again from its matrices{', in rational arithmetic' * exact}."

@@ -34,7 +34,7 @@ class FormOptions:
 
     @property
     def file(self) -> str | None:
-        """That of the chain of blocks."""
+        """The file of blocks that --controller names, if it names one."""
         return None if (self.controller or "").lower() in ("pi", "pid") else self.controller
 
     def form(self, encoding: str | None) -> "Form | None":
@@ -79,7 +79,7 @@ class FormOptions:
 
 @dataclass(frozen=True)
 class FormFiles:
-    """What is read in the shape of one plant's K."""
+    """The options that name matrices of the shape of K, and so are read after the plant."""
 
     integral: Annotated[
         str | None, option("MASK|none", "With pi or pid: the entries that have an integral term.")

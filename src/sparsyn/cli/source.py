@@ -72,7 +72,7 @@ class Source(StructureOptions):
         return ReadOptions(**given)
 
     def plant(self, path: str, polytope: bool = False) -> "Plant | Polytope":
-        """How it was read goes to standard error."""
+        """The plant in a file. How it was read goes to standard error."""
         from sparsyn.io.plants.find import entries_in, joined
 
         return joined(entries_in(path, self.reading), self.reading, polytope, note)
@@ -94,7 +94,7 @@ class Source(StructureOptions):
         return points
 
     def inputs_with(self, *plants: str) -> list[str | None]:
-        """All that may name a file which the command reads."""
+        """The plants' files, and each option that may name another file to read."""
         return [*plants, self.graph, self.mask, self.states, self.inputs, self.outputs]
 
     def require_consistent(self) -> None:

@@ -63,7 +63,7 @@ def system_in(
         suffix = next((each for each in suffixes if lookup(own, f"A{each}")), None)
         if any(lookup(own, name) for name in _HOLDERS):
             suffix = None
-        # What stands beside another system's A is that system's.
+        # A level with another system's A is left out: its delays and its E are that system's.
         mine = [each for each in levels if (each is own and suffix == "") or not lookup(each, "A")]
         for delay in (delay for level in mine for delay in delays_in(level)):
             raise InputError(
@@ -81,8 +81,8 @@ def system_in(
                 _require_period(levels, plant, is_static=True)
             return None
         if isinstance(root, dict) and not beside_plant:
-            levels.append(root)  # To name a struct says nothing of its time domain.
-        system.dt = plant.dt  # Any other is refused below.
+            levels.append(root)  # A period at the top of the file holds for a named struct too.
+        system.dt = plant.dt  # If the file states another period, it is refused below.
         controller = as_realization(system, plant)
         _require_period(levels, plant, is_static=not controller.n_states)
         shape = (plant.n_inputs, plant.n_measurements)
@@ -108,7 +108,7 @@ def start_in(path: PathLike, plant: Plant, form: Form | None, encoding: str | No
                 raise InputError(f"it is {design.status}; expected a design with a controller.")
             is_alike = form is not None and form._kind == design._specification.form._kind
             if is_alike and design.solved and design._has_parameters:
-                return design.parameters  # They serve under other bounds and periods too.
+                return design.parameters  # Unlike matrices, these suit other bounds and periods.
             if design._controller.n_states:
                 require_time_base("its controller", design._problem.first.dt, plant)
             return design
@@ -174,7 +174,10 @@ def _matrices(
 
 
 def _require_period(levels: list[dict[str, Value]], plant: Plant, is_static: bool) -> None:
-    """The nearest period counts. MATLAB gives a static gain a period of 0, whatever it is for."""
+    """The period stated nearest to the controller must be the plant's.
+
+    A static gain may have 0, which MATLAB gives it even when it is for a sampled plant.
+    """
     periods = next(filter(None, (periods_in(level, not is_static) for level in levels)), {})
     for name, dt in periods.items():
         if (dt or not is_static) and not agree(dt, plant.dt):

@@ -121,7 +121,7 @@ def reviewed(saved: Migrated, specification: Specification, exact: bool) -> Desi
 def _review_of(
     saved: Migrated, specification: Specification, exact: bool
 ) -> tuple[Review, list[Fields]]:
-    """With the variables of each case."""
+    """The check of the saved controller and certificates, and the variables of each case."""
     fields, offered = saved.fields, []
     if (controller := _controller_of(fields, specification)).n_states:
         specification = replace(specification, problem=made_dense(specification.problem))

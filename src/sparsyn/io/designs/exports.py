@@ -69,7 +69,7 @@ def export(
 
 
 def files_of(path: str) -> list[str]:
-    """Those that an export to `path` writes."""
+    """The files that an export to `path` writes."""
     source = as_path(path)
     return [path, str(header_path(source))] if source.suffix.lower() == ".c" else [path]
 
@@ -148,7 +148,7 @@ def _dynamic_law_rows(design: Design) -> Iterator[tuple[object, ...]]:
 
 
 def _name_cells(design: Design) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Those of u and of y. Both are empty if the user has named neither."""
+    """The names of u and of y. Both are empty if the user has named neither."""
     names = given_names(plant := design._problem.first)
     if names.inputs is None and names.measurements is None:
         return (), ()

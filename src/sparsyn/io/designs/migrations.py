@@ -53,12 +53,15 @@ def _unnamed(value: Any) -> Any:
 
 
 def _from_version_1(saved: Migrated) -> Migrated:
-    """It took norms and poles from doubles, and could call a gain solved with no certificate."""
+    """Version 1 measured in plain doubles, and could call a gain solved with no certificate."""
     return replace(saved, doubt_figures=True, doubt_certificates="P" not in saved.fields)
 
 
 def _from_version_2(saved: Migrated) -> Migrated:
-    """It kept a pair's realization, which could be wrong, and called some PIs impossible."""
+    """Version 2 saved a realization, which could be wrong, beside a weight's two polynomials.
+
+    It also called some PIs impossible without proof.
+    """
     fields, weighted = saved.fields, False
     variables = dict(fields.variables)
     for group in {"objectives", "requirements"} & variables.keys():

@@ -40,9 +40,9 @@ Kind = TypeVar("Kind", bound=Recorded)
 
 
 def specification_variables(specification: Specification, named: bool = True) -> dict[str, Value]:
-    """A static gain for one norm has only its problem's.
+    """The variables to save. For a static gain and one norm, they are those of the problem alone.
 
-    Unless `named`, it is only what was asked: no names, errors, caveats or approximants.
+    Unless `named`, they say only what was asked: no names, errors, caveats or approximants.
     """
     variables = problem_variables(specification.problem, named)
     objectives = specification.objectives if specification.objective_name is None else ()
@@ -83,7 +83,7 @@ def specification_of(fields: Fields) -> Specification:
 
 
 def orders_of(fields: Fields) -> dict[float, int]:
-    """Those of the approximants, by the length of the dead time."""
+    """The order of each dead time's approximant, by the length of that dead time."""
     table = dense(fields.matrix("approximants")) if "approximants" in fields else np.zeros((2, 0))
     if len(table) != 2 or not set(table[1]) <= set(ORDERS):
         raise InputError("approximants is damaged; expected a row of delays and a row of orders.")
@@ -145,7 +145,8 @@ def _encoded(record: Mapping[str, Any], named: bool, discrete: bool = False) -> 
             return plant_variables(value, named)
         if isinstance(value, Realization):
             return realization_variables(value, named)
-        if isinstance(value, Filter):  # Only one in s is sampled, and so needs to say that it is.
+        if isinstance(value, Filter):
+            # A filter in s on a discrete plant gets sampled, so its record must say dt = 0.
             is_sampled = value.dt == 0 and discrete and value.realization.n_states
             return realization_variables(value.realization, named) | (
                 {"dt": 0.0} if is_sampled else {}

@@ -61,7 +61,7 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def is_number(value: object) -> bool:
-    """TOML's true is none, and nor is an integer beyond its 64 bits."""
+    """A boolean does not count as a number, nor does an integer beyond TOML's 64 bits."""
     return isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
 
 

@@ -53,7 +53,7 @@ def header_of(table: Table) -> tuple[int, int, int] | None:
             if words[:2] not in _SHORT_HEADERS:
                 continue
             source, target = 0, 1
-        # Nodes may have such names too, but then they come again, or their like does.
+        # It is a link and no header if its words come again, or if node3 follows node1,node2.
         later = {label(cell) for n, other in table.rows.items() if n != line for cell in other}
         numbered = words[source].endswith("1") and row[source][:-1] + "3" in later
         if not ({row[source], row[target]} & later or numbered):
@@ -127,7 +127,7 @@ def _word(cell: str | float) -> str:
 
 
 def _is_faulty_link(row: Row) -> bool:
-    """Among numbered nodes, such a row is no title."""
+    """Whether a row above numbered links is a link with a faulty first cell, and not a title."""
     numbers_follow = len(row) in (2, 3) and all(map(is_number, row[1:]))
     return numbers_follow or bool(ERROR.fullmatch(label(row[0])))
 

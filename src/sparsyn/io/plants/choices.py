@@ -17,14 +17,14 @@ _MOST_DESCRIBED = 12
 
 
 class Choices:
-    """They apply to each struct of one file in turn, and remember which names were met."""
+    """--var and --ignore, applied to each struct of a file. It remembers which names it has met."""
 
     def __init__(self, names: dict[str, str], ignored: list[str]) -> None:
         self.names, self.ignored = names, ignored
         self._unmet = dict.fromkeys((*self.names.values(), *self.ignored))
 
     def kept(self, variables: dict[str, Value]) -> dict[str, Value]:
-        """Without those that are ignored."""
+        """The variables that are not ignored."""
         ignored = set()
         for name in self.ignored:
             if keys := spellings(variables, name):
@@ -33,7 +33,7 @@ class Choices:
         return {key: value for key, value in variables.items() if key not in ignored}
 
     def unclaimed(self, variables: dict[str, Value]) -> dict[str, Value]:
-        """Without those that are ignored or have been given a role."""
+        """The variables that are neither ignored nor given a role."""
         taken = {key for name in self.names.values() for key in spellings(variables, name)}
         return {key: value for key, value in self.kept(variables).items() if key not in taken}
 
@@ -50,7 +50,7 @@ class Choices:
                 continue
             self._unmet.pop(name, None)
         taken = {each.name for each in chosen.values()}
-        # One that has lost its role to another stays, to be listed as no part of the plant.
+        # A variable whose role --var gave to another is renamed, and later listed as unused.
         return {
             f"{key} (replaced)" if _ROLE_OF.get(key.lower()) in chosen else key: value
             for key, value in variables.items()

@@ -47,7 +47,7 @@ def with_port_delays(
     }
     said = [text.format(delays.max()) for text, delays in fates.items() if delays.any()]
     plant = plant.replace(input_delay=on_u, output_delay=on_y if measured else 0)
-    # That changes no norm as it stands, but does once the plant is sampled or its signals mixed.
+    # Dead time on w or z changes no norm, until the plant is sampled or its signals are mixed.
     if on_w.any() or on_z.any():
         plant._note("The claim is about the plant without the dead time on w or z in its file.")
     return plant, words + said

@@ -81,7 +81,7 @@ def sizes_of(parts: Mapping[str, Named], options: ReadOptions) -> dict[str, int]
 
 
 def _with_outputs_picked(whole: Description, options: ReadOptions) -> Description:
-    """They are the rows of a C that is split, or else y, or else a lone C's z, or else x."""
+    """--pick-outputs picks from the rows of a split C, or else y, or a lone C's z, or else x."""
     parts = whole.parts
     if c_is_z(parts) and ("Cy" not in parts or options.state_feedback):
         axes = ["outputs"] if "Cy" in parts else ["outputs", "C"]

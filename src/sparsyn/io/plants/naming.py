@@ -100,7 +100,8 @@ def by_role(variables: Mapping[str, Value]) -> dict[str, Named]:
             names = names[:-1]  # B is then [B1 B2].
         keys = [lookup(variables, name) for name in names]
         if role == "E" and not isinstance(variables.get("E"), Chosen):
-            keys = [key for key in variables if key in ("E", "e")]  # One may be a namesake.
+            # A file may hold both E and e, of which one is something else.
+            keys = [key for key in variables if key in ("E", "e")]
         for key in filter(None, keys):
             if named := _named(variables, key, role, found):
                 _require_same(role, found.setdefault(role, named), named)
