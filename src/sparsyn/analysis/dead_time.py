@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsyn.analysis.loop import close_loop
-from sparsyn.analysis.response import damping_ratios, largest_singular_values
+from sparsyn.analysis.response import damping_ratios, largest_singular_values, summits
 from sparsyn.check.dead_time import PEAKS
 from sparsyn.model.delays import ORDERS, approximated, lags_of, responses
 from sparsyn.model.matrices import Array
@@ -58,9 +58,8 @@ class TrueLoop:
         poles, (low, high) = self._poles(order_of), self._problem.band or (0, math.inf)
         if self._problem.objective == "stabilize":
             return float(poles.real.max())
-        return float(
-            damping_ratios(poles[(low <= abs(poles)) & (abs(poles) <= high)], False).min(initial=1)
-        )
+        in_band = poles[(low <= abs(poles)) & (abs(poles) <= high)]
+        return float(damping_ratios(in_band, False).min(initial=1))
 
     @cached_property
     def _ample(self) -> dict[float, int]:
@@ -94,9 +93,7 @@ class TrueLoop:
         w = self._frequencies()
         parts = self._responses(w)
         for _ in range(_ZOOMS * (self._problem.objective == "hinf")):
-            gains = largest_singular_values(parts[0])
-            peaks = 1 + np.flatnonzero((gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:]))
-            peaks = peaks[np.argsort(-gains[peaks])[:_PEAKS]]
+            peaks = summits(largest_singular_values(parts[0]))[:_PEAKS]
             finer = np.linspace(w[peaks - 1], w[peaks + 1], 14)[1:-1].ravel()
             w, order = np.unique(np.append(w, finer), return_index=True)
             parts = [
@@ -132,9 +129,8 @@ def _highest(w: Array, gains: Array) -> float:
     slope = rising - bend * (w[k] - w[k - 1])
     # On even steps it adds no more than this. On uneven ones it could overshoot.
     most = (gains[k] - np.minimum(gains[k - 1], gains[k + 1])) / 8
-    return float(
-        max(gains.max(), (gains[k] + np.minimum(slope**2 / (4 * bend), most)).max(initial=0))
-    )
+    tops = gains[k] + np.minimum(slope**2 / (4 * bend), most)
+    return float(max(gains.max(), tops.max(initial=0)))
 
 
 def _ladder(s: Array, order: int) -> tuple[Array, Array, Array]:

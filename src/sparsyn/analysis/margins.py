@@ -20,7 +20,7 @@ from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 
 from sparsyn.analysis.balancing import balanced
 from sparsyn.analysis.loop import Loop, close_loop, ports_of, solved_gain
-from sparsyn.analysis.response import continuous_equivalent, largest_singular_values
+from sparsyn.analysis.response import continuous_equivalent, largest_singular_values, summits
 from sparsyn.model.delays import approximated, lags_of, responses
 from sparsyn.model.errors import TooLargeError
 from sparsyn.model.matrices import Array, Matrix, dense
@@ -135,8 +135,8 @@ class BrokenLoop:
             return largest_singular_values(T[..., loops, :][..., loops] + np.eye(len(loops)) / 2)
 
         sizes, grid = size(self.values), self.grid
-        peak, summits = max(sizes.max(), size(self._at_end)), _dips(-sizes)
-        for k in summits[np.argsort(-sizes[summits])][:4]:
+        peak = max(sizes.max(), size(self._at_end))
+        for k in summits(sizes)[:4]:
             nearby = _least(lambda w: -float(size(self._at(w))), grid[k - 1], grid[k + 1])
             peak = max(peak, -nearby[1])
         return 1 / float(peak)
@@ -196,7 +196,7 @@ def _roots(f: Callable[[float], float], grid: Array, values: Array, wanted: Arra
     signs, sizes = values > 0, np.abs(values)
     changes = np.flatnonzero((signs[1:] != signs[:-1]) & (wanted[1:] | wanted[:-1]))
     brackets = [(grid[k], grid[k + 1]) for k in changes]
-    for k in _dips(sizes):
+    for k in summits(-sizes):
         deep = 2 * sizes[k] < max(sizes[k - 1], sizes[k + 1])
         if deep and wanted[k] and signs[k - 1] == signs[k] == signs[k + 1]:
             toward_zero = f if signs[k] else lambda w: -f(w)
@@ -210,10 +210,6 @@ def _root(f: Callable[[float], float], low: float, high: float) -> float:
     if f(low) * f(high) >= 0:  # It is at an end, to rounding.
         return float(min(low, high, key=lambda w: abs(f(w))))
     return float(brentq(f, low, high, xtol=1e-14 * high, disp=False))
-
-
-def _dips(values: Array) -> Array:
-    return 1 + np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
 
 
 def _least(f: Callable[[float], float], low: float, high: float) -> tuple[float, float]:

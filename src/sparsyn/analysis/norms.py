@@ -15,6 +15,7 @@ from sparsyn.analysis.response import (
     gains,
     probes_above,
     resonances,
+    summits,
 )
 from sparsyn.analysis.schur import Schur, change
 from sparsyn.model.matrices import Array
@@ -87,9 +88,8 @@ def highest_peak(loop: Loop, sweep: bool = True) -> Peak:
         frequencies = frequencies[:: 1 + len(frequencies) // 8]
     values = gains(loop, frequencies)
     peak = max(peak, _highest(values, frequencies))
-    padded, last = np.concatenate([[0.0], values, [0.0]]), len(values) - 1
-    summits = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]) & sweep)
-    for k in summits[np.argsort(-values[summits])][: 8 if len(loop.A) < 100 else 1]:
+    most, last = 8 if len(loop.A) < 100 else 1, len(values) - 1
+    for k in summits(np.pad(values, 1))[:most] - 1 if sweep else ():
         if values[k] > 0.7 * peak.gain:
             around = frequencies[max(k - 1, 0)], frequencies[min(k + 1, last)]
             peak = max(peak, _summit(loop, *around))

@@ -36,6 +36,12 @@ def resonances(
     return (ringing.imag + np.outer(offsets, ringing.real)).ravel()
 
 
+def summits(values: Array) -> Array:
+    """The indices of a sweep's local maxima, the highest first. Its two ends do not count."""
+    found = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+    return found[np.argsort(-values[found])]
+
+
 def damping_ratios(poles: Array, discrete: bool) -> Array:
     """``-Re(s) / |s|``, where a sampled pole's s is its logarithm. It is 0 for s = 0."""
     s = np.log(np.where(poles == 0, 1e-300, poles) + 0j) if discrete else poles
