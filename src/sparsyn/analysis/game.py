@@ -44,16 +44,6 @@ class Game:
     def controlled(self) -> Loop:
         return self.part(slice(self.nw, None))
 
-    @property
-    def disturbed(self) -> Loop:
-        return self.part(slice(self.nw))
-
-    def closed(self, on_x: Array, on_w: Array) -> Loop:
-        u, w = self.controlled, self.disturbed
-        return Loop(
-            u.A + u.B @ on_x, w.B + u.B @ on_w, u.C + u.D @ on_x, w.D + u.D @ on_w, u.discrete
-        )
-
     @cached_property
     def _regulator(self) -> RiccatiTerms | None:
         solution = Riccati(self.controlled).solve()
@@ -63,9 +53,11 @@ class Game:
         """The optimal gain on x and its norm, or None if the problem is not regular."""
         if (solution := self._regulator) is None:
             return None
-        u, w = self.controlled, self.disturbed
+        u, w = self.controlled, self.part(slice(self.nw))
         pull = u.D.T @ w.D + u.discrete * u.B.T @ solution.P @ w.B
-        loop = self.closed(solution.F, -np.linalg.solve(solution.R, self.sees_w * pull))
+        on_w = -np.linalg.solve(solution.R, self.sees_w * pull)
+        C = u.C + u.D @ solution.F
+        loop = Loop(solution.motion, w.B + u.B @ on_w, C, w.D + u.D @ on_w, u.discrete)
         return solution.F, math.sqrt(max(h2_cost(loop, solution.P), 0.0))
 
     def hinf_gains(self, level: float) -> tuple[Array, Array] | None:

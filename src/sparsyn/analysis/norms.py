@@ -89,7 +89,8 @@ def highest_peak(loop: Loop, sweep: bool = True) -> Peak:
     values = gains(loop, frequencies)
     peak = max(peak, _highest(values, frequencies))
     most, last = 8 if len(loop.A) < 100 else 1, len(values) - 1
-    for k in summits(np.pad(values, 1))[:most] - 1 if sweep else ():
+    highest = summits(np.pad(values, 1))[:most] - 1  # Padded, so that either end can be one.
+    for k in highest if sweep else ():
         if values[k] > 0.7 * peak.gain:
             around = frequencies[max(k - 1, 0)], frequencies[min(k + 1, last)]
             peak = max(peak, _summit(loop, *around))

@@ -26,7 +26,7 @@ def closed_loop(plant: Plant, controller: Loop) -> Loop:
 def closed_norm(plant: Plant, controller: Loop, objective: str) -> float:
     """Infinite if the loop is unstable. The continuous H2 norm leaves the feedthrough out."""
     loop = closed_loop(plant, controller)
-    if not all(np.isfinite(matrix).all() for matrix in (loop.A, loop.B, loop.C, loop.D)):
+    if not all(np.isfinite(matrix).all() for matrix in loop.matrices):
         return math.inf
     return h2_norm(loop) if objective == "h2" else hinf_norm(loop)
 

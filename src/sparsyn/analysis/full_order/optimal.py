@@ -23,6 +23,7 @@ from sparsyn.analysis.full_order.reduction import (
 )
 from sparsyn.analysis.game import NEARLY_ZERO, least_level
 from sparsyn.analysis.loop import Loop
+from sparsyn.model.matrices import largest_entry
 from sparsyn.model.plant import Plant
 
 # The Riccati equations hold the square of a regularisation, so doubles end near the last of these.
@@ -70,8 +71,7 @@ class _Candidate(NamedTuple):
 
     @property
     def size(self) -> float:
-        K = self.controller
-        return max(np.abs(matrix).max(initial=0.0) for matrix in (K.A, K.B, K.C, K.D))
+        return max(map(largest_entry, self.controller.matrices))
 
 
 @dataclass(eq=False)

@@ -87,7 +87,7 @@ def without_fast_poles(controller: Loop) -> Iterator[Loop]:
 
 def _residualised(controller: Loop, k: int) -> Loop:
     """The states from k on are held at their steady values."""
-    A, B, C, D = controller.A, controller.B, controller.C, controller.D
+    A, B, C, D = controller.matrices
     motion = A[k:, k:] - controller.discrete * np.eye(len(A) - k)
     on_x, on_y = -np.linalg.solve(motion, A[k:, :k]), -np.linalg.solve(motion, B[k:])
     return Loop(

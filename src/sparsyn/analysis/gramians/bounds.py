@@ -21,6 +21,7 @@ from sparsyn.analysis.gramians.equations import Truncated
 from sparsyn.analysis.gramians.stiff import Span, below_riccati
 from sparsyn.analysis.gramians.support import Nodes, change, state_cost
 from sparsyn.analysis.loop import Loop, close_loop
+from sparsyn.analysis.precision.algebra import symmetrised
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.inequalities import exceeds_every_h2, exceeds_h2, flaw, has_wide_rows
 from sparsyn.model.errors import TooLargeError
@@ -87,26 +88,20 @@ def _pinned(problem: Problem, K: Matrix, stop: Callable[[], bool]) -> float | No
     if is_stiff(scaled):
         return None
     loop = close_loop(scaled.first, scaled.starts[0])
-    found = bracket(
-        Reach(nodes_of(scaled), stop, _MOST_ENTRIES_FOR_PINNING),
-        loop,
-        loop.C.T @ loop.C,
-        _PINNED,
-        True,
-    )
+    reach = Reach(nodes_of(scaled), stop, _MOST_ENTRIES_FOR_PINNING)
+    found = bracket(reach, loop, _PINNED, strict=True)
     if found is None or found.width > _PINNED:
         return None
     above, below = (
-        _symmetric(scaling.restore_lyapunov(found.gramian + sign * found.margin, problem))
+        symmetrised(scaling.restore_lyapunov(found.gramian + sign * found.margin, problem))
         for sign in (1, -1)
     )
     loop = close_loop(plant, K)
     high, low = h2_bound(loop, above), h2_bound(loop, below) * (1 - 2 * _ROUNDING)
     if flaw(replace(problem, decay=0.0), K, Certificate(above, high)) is not None:
         return None
-    return (
-        (high + low) / 2 if high - low < 2e-4 * low and exceeds_h2(plant, K, [below], low) else None
-    )
+    pinned = high - low < 2e-4 * low and exceeds_h2(plant, K, [below], low)
+    return (high + low) / 2 if pinned else None
 
 
 def network_floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
@@ -131,7 +126,7 @@ def _floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
             witnesses.append((F, scaling.restore_lyapunov(P, problem)))
     for F, P in sorted(witnesses, key=lambda witness: -_squared(loop, witness[1])):
         floor = h2_bound(loop, P) * (1 - 2 * _ROUNDING)
-        if floor > 0 and exceeds_every_h2(plant, F, _symmetric(P), floor):
+        if floor > 0 and exceeds_every_h2(plant, F, symmetrised(P), floor):
             return floor
     return None
 
@@ -248,7 +243,3 @@ def _largest(F: Matrix, sizes: Array) -> Matrix:
 
 def _squared(loop: Loop, P: Matrix) -> float:
     return state_cost(loop.B, P) + loop.discrete * float(loop.D.power(2).sum())
-
-
-def _symmetric(P: Matrix) -> Matrix:
-    return (P + P.T) / 2

@@ -94,13 +94,12 @@ class Bracket:
     """The margin's share of the squared norm."""
 
 
-def bracket(
-    reach: Reach, loop: Loop, G: Matrix, width: float, strict: bool = False
-) -> Bracket | None:
-    """For the weight G. The support is widened until the bracket is as narrow as `width`.
+def bracket(reach: Reach, loop: Loop, width: float, strict: bool = False) -> Bracket | None:
+    """The support is widened until the bracket is as narrow as `width`.
 
     With `strict` a wider one is of no use, so a loop with slow modes is given up at once.
     """
+    G = loop.C.T @ loop.C
     best, P, units, sizes = None, None, units_of(G), None
     for _ in range(_MOST_WIDENINGS):
         equation, P = reach.gramian(loop, G, min(width, 1e-1) / 30, P)

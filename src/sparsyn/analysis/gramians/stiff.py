@@ -33,6 +33,7 @@ class Span:
         self._loop, self._planes = loop, planes
         self._G = G = loop.C.T @ loop.C
         self._units = units_of(G)
+        self._diagonal = sparse.diags_array(self._units**-2.0)
         support = nodes.support(nodes.graph)
         require_memory(
             _BYTES_FOR_FILL * nodes.fill * (support.size / nodes.graph.shape[0]) ** 2,
@@ -46,10 +47,6 @@ class Span:
                 if not planes.stop():
                     solve = equation.solver(diagonal_weight)
                     self._matrices += [first := solve(weight), solve(first)]
-
-    @property
-    def _diagonal(self) -> Matrix:
-        return sparse.diags_array(self._units**-2.0)
 
     @property
     def rough_cost(self) -> float:

@@ -16,7 +16,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sparsyn.analysis.lower_bound.search import (
-    FAILURES,
     WEIGHT_FLOORS,
     ArithmeticBudget,
     Stop,
@@ -30,7 +29,7 @@ from sparsyn.analysis.lower_bound.witnesses import (
     spectral_norm,
     trace_of,
 )
-from sparsyn.analysis.precision.algebra import rounded
+from sparsyn.analysis.precision.algebra import FAILURES, rounded
 from sparsyn.check.dyadic import Dyadic
 from sparsyn.check.lower_bound import (
     Adjoint,
@@ -181,8 +180,7 @@ def _hinf(
         found = None if stop() else solved(level)
         return (1 - found[0]) / (1 + abs(found[0])) if found else -1.0
 
-    scale = spectral_norm(search.C) * spectral_norm(search.Bw) / search.rate or 1.0
-    low = high = above * (1 + _SHARP / 2) or NEARLY_ZERO * scale
+    low = high = above * (1 + _SHARP / 2) or NEARLY_ZERO * (search.typical_gain or 1.0)
     for growth in (1.001, 1.1, 2.0, *[16.0] * 24):
         if room(high) > 0:
             break

@@ -22,7 +22,7 @@ from sparsyn.analysis.lower_bound.witnesses import (
     spectral_norm,
     trace_of,
 )
-from sparsyn.analysis.precision.algebra import rounded
+from sparsyn.analysis.precision.algebra import FAILURES, rounded
 from sparsyn.analysis.precision.arithmetic import DOUBLES, Doubles, ExtendedPrecision
 from sparsyn.check.lower_bound import (
     Adjoint,
@@ -51,7 +51,6 @@ _DAMPINGS = (1e-8, 1e-6, 1e-4, 1e-2)
 WEIGHT_FLOORS = (1e-6, 1e-12, 1.0)
 # A reduction's long integers slow every check. This many products of words take a few seconds.
 _MOST_WORK = 4e8
-FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 Stop: TypeAlias = Callable[[], bool]
 
@@ -160,11 +159,7 @@ def _h2(search: Witnesses, above: float, stop: ArithmeticBudget) -> tuple[float 
             return bound, math.sqrt(abs(cost))
         if stop():
             break
-    negligible = (
-        search.arithmetic.noise
-        * (spectral_norm(search.C) * spectral_norm(search.Bw)) ** 2
-        / search.rate
-    )
+    negligible = search.arithmetic.noise * search.typical_gain**2 * search.rate
     return None, 0.0 if search.arithmetic.bits > 53 and cost <= negligible else math.inf
 
 
@@ -197,9 +192,7 @@ def _adjoints(
     lower bound. That is usually far closer to the optimum than the level was, so it steers the
     choice of the next level.
     """
-    scale = (
-        spectral_norm(search.Dw) + spectral_norm(search.C) * spectral_norm(search.Bw) / search.rate
-    )
+    scale = spectral_norm(search.Dw) + search.typical_gain
     found = [] if search.discrete else search.at_high_frequency()
     best = found[0][0] if found else 0.0
     low, high, previous = max(above, best), math.inf if search.n and scale else best, math.nan

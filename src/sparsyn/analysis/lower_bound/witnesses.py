@@ -32,10 +32,6 @@ def trace_of(matrix: Any) -> float:
     return float(rounded(matrix).trace())
 
 
-def _power_of_two(sizes: Array) -> Array:
-    return np.exp2(np.floor(np.log2(sizes)))
-
-
 def _solution(equation: Riccati) -> RiccatiTerms:
     if (solution := equation.solve()) is None:
         raise np.linalg.LinAlgError("The Riccati equation has no stabilizing solution.")
@@ -77,6 +73,11 @@ class Witnesses:
         self._of_u = Riccati(replace(self.system, B=self.B, D=self.D), arithmetic=arithmetic)
         self._of_w_and_u = Riccati(self.system, arithmetic=arithmetic)
 
+    @property
+    def typical_gain(self) -> float:
+        """The size of the response through the states that the plant's entries suggest."""
+        return spectral_norm(self.C) * spectral_norm(self.Bw) / self.rate
+
     @cached_property
     def regulator(self) -> Any:
         if not self.n:
@@ -92,9 +93,13 @@ class Witnesses:
         R = self._of_w_and_u.form(P)[1][self.nw :]
         return -self.arithmetic.solve(R[:, self.nw :], R[:, : self.nw])
 
-    def first_step(self, P: Any, informed: bool = False) -> Any:
+    def _answered(self, P: Any, informed: bool = False) -> tuple[Any, Any]:
+        """Bw and Dw under that gain, which is zero unless y shows w or the input is `informed`."""
         on_w = float(informed or self.plant.Dyw.any()) * self._answer(P)
-        B, D = self.Bw + self.B @ on_w, self.Dw + self.D @ on_w
+        return self.Bw + self.B @ on_w, self.Dw + self.D @ on_w
+
+    def first_step(self, P: Any, informed: bool = False) -> Any:
+        B, D = self._answered(P, informed)
         return B.T @ P @ B + float(self.discrete) * (D.T @ D)
 
     def spare(self, P: Any) -> Any:
@@ -124,7 +129,7 @@ class Witnesses:
         curvature = spectral_norm(pull.T @ self.arithmetic.solve(R, pull))
         curvature += self.discrete * spectral_norm(self.arithmetic.solve(R, self.B.T @ L @ self.B))
         most = min(most, 1 / max(8 * curvature, 1.0))
-        B = self.Bw + self.B @ (float(self.plant.Dyw.any()) * self._answer(P))
+        B = self._answered(P)[0]
         affordable = abs(cost) / (trace_of(B.T @ L @ B) or 1.0)
         for share in np.geomspace(MARGIN, 1e-1, 10):
             step = min(share * affordable, most)
@@ -138,12 +143,12 @@ class Witnesses:
 
     def _coordinates(self, storage: Storage) -> Any:
         """States and inputs as combinations of variables in which the dissipation exceeds 2 I."""
-        states = np.diag(_power_of_two(8 / np.sqrt(storage.margin)))
+        sizes = 8 / np.sqrt(storage.margin)
+        states = np.diag(np.exp2(np.floor(np.log2(sizes))))
         inputs = np.eye(self.m)
         if self.m:
-            inputs = self.arithmetic.solve(
-                self.arithmetic.cholesky(symmetrised(storage.R)), 4 * inputs
-            )
+            root = self.arithmetic.cholesky(symmetrised(storage.R))
+            inputs = self.arithmetic.solve(root, 4 * inputs)
         F = Dyadic.exact(storage.F) @ states
         return Dyadic.from_blocks([[states, np.zeros((self.n, self.m))], [F, inputs]])
 
@@ -185,9 +190,8 @@ class Witnesses:
         P, motion, v = self.saddle(level)
         p = after = P
         if self.discrete:
-            on_w = float(self.plant.Dyw.any()) * self._answer(P)
-            state = arithmetic.blocks([[motion, self.Bw + self.B @ on_w]])
-            v = arithmetic.blocks([[v, self.Dw + self.D @ on_w]])
+            B, D = self._answered(P)
+            state, v = arithmetic.blocks([[motion, B]]), arithmetic.blocks([[v, D]])
             motion, after = arithmetic.blocks([[state], [np.zeros((nw, n + nw))]]), P @ state
             p = self.A.T @ after + self.C.T @ v
         motion, v, p, q = map(arithmetic.cut, (motion, v, p, self.Bw.T @ after + self.Dw.T @ v))
@@ -206,13 +210,7 @@ class Witnesses:
         lyapunov = self.arithmetic.lyapunov(self.arithmetic.cut(S.T), self.discrete)
         G, others = symmetrised(lyapunov(start)), symmetrised(lyapunov(np.eye(len(S))))
         change = S @ G @ S.T - G if self.discrete else 2 * symmetrised(S @ G)
-        rounding = (
-            self.rounding
-            * spectral_norm(G)
-            * (1 + spectral_norm(S) ** 2 if self.discrete else spectral_norm(S))
-        )
+        speed = 1 + spectral_norm(S) ** 2 if self.discrete else spectral_norm(S)
+        needed = 2 * (spectral_norm(change + start) + self.rounding * spectral_norm(G) * speed)
         affordable = MARGIN * trace_of(v @ G @ v.T) / trace_of(v @ others @ v.T)
-        return replace(
-            adjoint,
-            gramian=G + max(affordable, 2 * (spectral_norm(change + start) + rounding)) * others,
-        )
+        return replace(adjoint, gramian=G + max(affordable, needed) * others)

@@ -70,11 +70,9 @@ class Measurement:
             with np.errstate(all="ignore"):
                 pinnable = self.problem.objective == "h2" and not self.fault
                 return pinned_h2(self.problem, self.K, self.stop) if pinnable else None
-        if (
-            self.problem.objective == "dead_time"
-            or gain_fault(self.problem, self.K)
-            or self._overflows
-        ):
+        if self.problem.objective == "dead_time":
+            return None
+        if gain_fault(self.problem, self.K) or self._overflows:
             return None
         if self.problem.objective == "damping":
             with np.errstate(all="ignore"):

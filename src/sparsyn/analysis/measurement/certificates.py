@@ -20,6 +20,7 @@ from sparsyn.analysis.measurement.gains import has_no_response, true_gain
 from sparsyn.analysis.measurement.storage import LoopEquations, precise_solvers, solvers
 from sparsyn.analysis.norms import highest_peak, hinf_norm
 from sparsyn.analysis.precision.algebra import (
+    FAILURES,
     MOST_STATES,
     MOST_TERMS,
     expansions,
@@ -39,8 +40,6 @@ _TIGHT, _MODERATE, _LOOSE = (1e-6, 4e-5), (2e-4, 1e-3), (1e-3, 9e-3, 0.1, 1.0, 1
 _MOST_STATES_FOR_TIGHTEST = 100
 # A norm of zero is bounded by such a share of what the loop's entries suggest.
 _SHARE_FOR_ZERO = 1e-9
-# Each says that a solver has run out of digits or of range, and the next one takes over.
-_DEFEATS = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
 class CertifiedNorm(NamedTuple):
@@ -55,7 +54,7 @@ def stability_certificate(problem: Problem, K: Array, thorough: bool = True) -> 
     """A proof that one dense plant's poles meet `decay`. In doubles alone, unless `thorough`."""
     problem, eye = problem.stabilization(), np.eye(problem.first.n_states)
     for solver in _stability_solvers(problem, K, thorough):
-        with suppress(*_DEFEATS):
+        with suppress(*FAILURES):
             if certificate := _shortest(problem, K, _expansions(solver, solver.lyapunov(eye))):
                 return certificate
     return None
@@ -85,7 +84,7 @@ def certified_norm(problem: Problem, K: Array) -> CertifiedNorm:
     plant, tried, kind = problem.first, [], _H2Prover if problem.objective == "h2" else _HinfProver
     for solver in solvers(plant, K):
         tried.append(search := kind(problem, K, solver))
-        with suppress(*_DEFEATS):
+        with suppress(*FAILURES):
             if (certificate := search.tight(gamma)) is not None:
                 if certificate.P_rest is not None:  # A single P is easier for others to check.
                     certificate = tried[0].first(search.norm, _MODERATE, gamma, 1) or certificate
@@ -95,7 +94,7 @@ def certified_norm(problem: Problem, K: Array) -> CertifiedNorm:
         if len(tried) == 1 and has_no_response(plant, K, plant.discrete or kind is _HinfProver):
             return _zero_norm((kind(problem, K, each) for each in solvers(plant, K)), gamma)
     for slack, search in product(_LOOSE, reversed(tried)):
-        with suppress(*_DEFEATS):
+        with suppress(*FAILURES):
             if (certificate := search.first(search.norm, [slack], gamma)) is not None:
                 return CertifiedNorm(None, certificate)
     return CertifiedNorm()
@@ -107,7 +106,7 @@ def looser_certificates(problem: Problem, K: Array) -> Iterator[Certificate]:
     kind = _H2Prover if problem.objective == "h2" else _HinfProver
     for solver in solvers(problem.first, K):
         found = []
-        with suppress(*_DEFEATS), np.errstate(all="ignore"):
+        with suppress(*FAILURES), np.errstate(all="ignore"):
             (search := kind(problem, K, solver)).tight(gamma)
             found = [
                 search.first(search.norm, [x], gamma) for x in (_TIGHT[1], _MODERATE[0], *_LOOSE)
@@ -166,7 +165,7 @@ class _NormProver:
         for shape in range(len(self.solver.margins)):
             if self.solver.exact and out_of_time():
                 break
-            with suppress(*_DEFEATS):
+            with suppress(*FAILURES):
                 expanded = _expansions(self.solver, self.storage(norm, level, shape), longest)
                 if found := _shortest(self.problem, self.K, expanded, level):
                     return found

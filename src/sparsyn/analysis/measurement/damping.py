@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -13,7 +14,7 @@ from sparsyn.analysis.loop import Loop, close_loop
 from sparsyn.analysis.measurement.poles import poles_and_errors
 from sparsyn.analysis.measurement.storage import LoopEquations, precise_solvers
 from sparsyn.analysis.modes.basis import diagonalising
-from sparsyn.analysis.precision.algebra import expansions, symmetrised
+from sparsyn.analysis.precision.algebra import FAILURES, expansions, symmetrised
 from sparsyn.analysis.response import damping_ratios
 from sparsyn.check.certificate import Certificate
 from sparsyn.check.damping import is_left_of, turned
@@ -72,7 +73,9 @@ def damping_certificate(
     discrete = problem.first.discrete
     poles = np.concatenate([np.linalg.eigvals(close_loop(each, K).A) for each in problem.vertices])
     levels = _levels(problem, float(damping_ratios(poles, discrete).min()), _SLACK[discrete])
-    found = _with_sides(problem, K, poles, levels, proposals)
+    # By default each side's matrix solves the first plant's equation.
+    matrices = proposals or partial(_lyapunov_matrices, problem, K)
+    found = _with_sides(problem, K, poles, levels, matrices)
     return found or (None if in_discs or proposals else _with_discs(problem, K))
 
 
@@ -89,15 +92,12 @@ def _with_discs(problem: Problem, K: Array) -> Certificate | None:
     def room(poles: Array) -> Array:
         """Half of that under a slightly lower ratio. Sampled, it is in z."""
         least = min(float(counted_ratios(problem, poles).min()), _HIGHEST_BOUND)
-        own = room_of(
-            Discs(poles, np.zeros(len(poles))), problem, max(least * (1 - _SLACK[False]), 0)
-        )
+        level = max(least * (1 - _SLACK[False]), 0)
+        own = room_of(Discs(poles, np.zeros(len(poles))), problem, level)
         depth = np.maximum(own.damped, np.minimum(own.stable, own.outside_band)) / 2
-        return (
-            np.maximum(abs(poles), 0.02) * np.minimum(depth, 0.5)
-            if problem.first.discrete
-            else depth
-        )
+        if problem.first.discrete:
+            return np.maximum(abs(poles), 0.02) * np.minimum(depth, 0.5)
+        return depth
 
     best = None
     for basis, poles in diagonalising(A.value, room):
@@ -114,20 +114,15 @@ def _with_discs(problem: Problem, K: Array) -> Certificate | None:
 
 
 def _with_sides(
-    problem: Problem, K: Array, poles: Array, levels: list[float], proposals: Proposals | None
+    problem: Problem, K: Array, poles: Array, levels: list[float], proposals: Proposals
 ) -> Certificate | None:
-    """By default each side's matrix solves the first plant's equation."""
-    discrete = problem.first.discrete
+    """At the first level for which each side of the region has a Lyapunov matrix."""
     for level in levels:
-        if (region := _region(poles, level, discrete)) is None:
+        if (region := _region(poles, level, problem.first.discrete)) is None:
             continue
         sides = []
         for start, end in pairwise(region):
-            tried = (
-                _lyapunov_matrices(problem, K, start, end)
-                if proposals is None
-                else proposals(start, end)
-            )
+            tried = proposals(start, end)
             if not (P := next((P for P in tried if is_left_of(problem, K, P, start, end)), None)):
                 break
             sides.append(P)
@@ -179,13 +174,8 @@ def _lyapunov_matrices(
         yield [symmetrised(solver.lyapunov(Q)) * weights]
     if damping_ratios(np.linalg.eigvals(A), False).min() < -0.1:
         return
-    A = turned(
-        close_loop(problem.first, K, Dyadic.exact).A,
-        Dyadic.exact(eye),
-        start,
-        end,
-        Dyadic.from_blocks,
-    )
+    exact = close_loop(problem.first, K, Dyadic.exact).A
+    A = turned(exact, Dyadic.exact(eye), start, end, Dyadic.from_blocks)
     for solver in precise_solvers(Loop(A, ports, ports.T, ports[:1], False), units):
-        with suppress(np.linalg.LinAlgError, ArithmeticError, ValueError):
+        with suppress(*FAILURES):
             yield from expansions(solver.lyapunov(Q) * weights)

@@ -22,6 +22,8 @@ PRECISIONS = (256, 768)
 MOST_STATES = 160
 # As many doubles as hold the higher precision.
 MOST_TERMS = 15
+# Each says that a solver has run out of digits or of range, so that the next one should take over.
+FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 _deadline = ContextVar("deadline", default=math.inf)
 

@@ -85,7 +85,7 @@ class GramianSearch:
         reach = reach or Reach(self._nodes, lambda: False)
         reach.stop, normed = lambda: self.run.expired, self.problem.objective == "h2"
         loop = close_loop((self.problem if normed else truncated.regulator(self.problem)).first, K)
-        found = bracket(reach, loop, loop.C.T @ loop.C, _WIDTH if normed else math.inf)
+        found = bracket(reach, loop, _WIDTH if normed else math.inf)
         if found is not None:
             P, self.settled = found.gramian + found.margin, not normed or found.width < _NARROW
             certificate = Certificate(P, h2_bound(loop, P) if normed else None)
@@ -102,9 +102,8 @@ class GramianSearch:
         return now.K
 
     def _spanned(self, K: Matrix) -> Generator[Candidate, None, None]:
-        if (
-            found := stiff.StiffSearch(self.problem, self._nodes, self.run).certified(K)
-        ) is not None:
+        search = stiff.StiffSearch(self.problem, self._nodes, self.run)
+        if (found := search.certified(K)) is not None:
             yield self._candidate(found, final=True)
 
     def _candidate(self, found: stiff.Certified, final: bool = False) -> Candidate:
