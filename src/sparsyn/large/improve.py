@@ -27,19 +27,16 @@ def improved(
         if found is None or bound_of(found) >= before:
             return
         yield (best := found)
-        run.report(
-            f"step {count} in P and K: the bound has fallen {1 - bound_of(best) / first:.1%}"
-        )
+        fall = 1 - bound_of(best) / first
+        run.report(f"step {count} in P and K: the bound has fallen {fall:.1%}")
         if bound_of(best) > before * (1 - SETTINGS.least_progress):
             return
 
 
 def _stepped(problem: Problem, pattern: Matrix, best: Candidate, run: Run) -> Candidate | None:
     assert best.certificate is not None
-    start, everywhere = (
-        LyapunovPair(best.certificate.P, best.K),
-        np.ones(pattern.shape[0], dtype=bool),
-    )
+    start = LyapunovPair(best.certificate.P, best.K)
+    everywhere = np.ones(pattern.shape[0], dtype=bool)
     step = ConvexStep(problem, start, pattern, problem.structure.pattern, everywhere)
     step.impose_objective()
     step.limit_change(*SETTINGS.norm_region)

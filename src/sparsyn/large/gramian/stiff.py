@@ -74,14 +74,11 @@ class StiffSearch:
             eased = discounted(problem.stabilization(), share * max(growth_rate(problem), 1e-3))
             if (opened := self.certified(zero, 0.5, eased)) is None:
                 continue
-            step, units = (
-                _pruned(_step(eased, opened)),
-                sparse.diags_array(units_of(plant.Cz.T @ plant.Cz)),
-            )
+            step = _pruned(_step(eased, opened))
+            units = sparse.diags_array(units_of(plant.Cz.T @ plant.Cz))
             # The first gain spends about as much on the inputs as on the states.
-            length = min(
-                norm(plant.Cz @ units) / (norm(plant.Dzu @ step @ plant.Cy @ units) or 1), 1
-            )
+            on_inputs = norm(plant.Dzu @ step @ plant.Cy @ units) or 1
+            length = min(norm(plant.Cz @ units) / on_inputs, 1)
             for shorter in _SHORTER_STEPS:
                 run.report("seeking a stabilizing gain")
                 K = limited(problem, length * shorter * step)
