@@ -90,12 +90,16 @@ def diagonal_blocks(pattern: Matrix) -> Array:
     return connected_components(sparse.csr_array(pattern), directed=False)[1]
 
 
+def laid_out(lengths: Array) -> tuple[Array, Array]:
+    """For runs of these lengths laid end to end: each item's run, and its place within it."""
+    runs = np.repeat(np.arange(lengths.size), lengths)
+    return runs, np.arange(runs.size) - (np.cumsum(lengths) - lengths)[runs]
+
+
 def ranks_within(groups: Array) -> Array:
     """For each item, how many earlier items are in its group."""
-    order = np.argsort(groups, kind="stable")
-    counts = np.bincount(groups)
     ranks = np.empty(groups.size, dtype=np.int64)
-    ranks[order] = np.arange(groups.size) - np.repeat(np.cumsum(counts) - counts, counts)
+    ranks[np.argsort(groups, kind="stable")] = laid_out(np.bincount(groups))[1]
     return ranks
 
 
@@ -106,11 +110,8 @@ def _by_column(matrix: Matrix) -> tuple[Array, Array, Array]:
         return rows, columns, matrix[rows, columns]
     entries = sparse.csc_array(matrix).tocoo()
     kept = entries.data != 0
-    return (
-        entries.row[kept].astype(np.int64),
-        entries.col[kept].astype(np.int64),
-        entries.data[kept],
-    )
+    rows, columns = (axis[kept].astype(np.int64) for axis in entries.coords)
+    return rows, columns, entries.data[kept]
 
 
 def _of_term(term: LowRankTerm) -> Coefficients:
@@ -122,11 +123,8 @@ def _of_term(term: LowRankTerm) -> Coefficients:
         counts = np.bincount(columns, minlength=factor.shape[1])
         sides.append((rows, values, (np.cumsum(counts) - counts)[used], counts[used]))
     (left_rows, left, left_starts, heights), (right_rows, right, right_starts, widths) = sides
-    sizes = heights * widths
-    entry = np.repeat(np.arange(sizes.size), sizes)
-    down, across = np.divmod(
-        np.arange(entry.size) - (np.cumsum(sizes) - sizes)[entry], widths[entry]
-    )
-    i, j = left_starts[entry] + down, right_starts[entry] + across
+    entry, within = laid_out(heights * widths)
+    i = left_starts[entry] + within // widths[entry]
+    j = right_starts[entry] + within % widths[entry]
     values = term.weight * X.weights[entry] * left[i] * right[j]
     return Coefficients(left_rows[i], right_rows[j], X.scalars[entry], values)

@@ -53,20 +53,17 @@ class Program:
         """An unknown with this pattern, whose entries, row by row, lie in the span of `basis`."""
         rows, columns = _entries(pattern)
         if basis is None:
-            scalars = self._reserve(rows.size) + np.arange(rows.size)
-            return self.expression(
-                Unknown(pattern.shape, rows, columns, scalars, np.ones(rows.size))
-            )
-        entry, column = np.nonzero(basis)
-        scalars, weights = self._reserve(basis.shape[1]) + column, basis[entry, column]
-        return self.expression(
-            Unknown(pattern.shape, rows[entry], columns[entry], scalars, weights)
-        )
+            scalars, weights = self._reserve(rows.size) + np.arange(rows.size), np.ones(rows.size)
+        else:
+            entry, column = np.nonzero(basis)
+            rows, columns = rows[entry], columns[entry]
+            scalars, weights = self._reserve(basis.shape[1]) + column, basis[entry, column]
+        return self.expression(Unknown(pattern.shape, rows, columns, scalars, weights))
 
     def symmetric(self, pattern: Matrix) -> Expression:
         """A symmetric unknown with this symmetric pattern."""
         rows, columns = _entries(pattern)
-        pairs = np.maximum(rows, columns) * pattern.shape[0] + np.minimum(rows, columns)
+        pairs = pair_numbers(rows, columns, pattern.shape[0])
         distinct, which = np.unique(pairs, return_inverse=True)
         scalars = self._reserve(distinct.size) + which
         weights = np.ones(rows.size)
@@ -101,6 +98,11 @@ class Program:
     def _reserve(self, count: int) -> int:
         self.size += count
         return self.size - count
+
+
+def pair_numbers(rows: Array, columns: Array, order: int) -> Array:
+    """A number for each entry of a symmetric matrix, which only its mirror image shares."""
+    return np.maximum(rows, columns).astype(np.int64) * order + np.minimum(rows, columns)
 
 
 def _entries(pattern: Matrix) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsyn.model.matrices import Array
-from sparsyn.sdp.coefficients import along_diagonal, equality_matrix
+from sparsyn.sdp.coefficients import along_diagonal, equality_matrix, laid_out
 from sparsyn.sdp.conic.split import split_of
 from sparsyn.sdp.infeasibility.dual_system import Blocks
 from sparsyn.sdp.program import Program
@@ -94,9 +94,7 @@ class _Places:
         self.sizes, held = np.concatenate(sizes), np.concatenate(members)
         self.members = held[np.argsort(np.repeat(self.sizes, self.sizes), kind="stable")]
 
-        lengths = triangle_size(self.sizes)
-        cones = np.repeat(np.arange(lengths.size), lengths)
-        within = np.arange(cones.size) - (np.cumsum(lengths) - lengths)[cones]
+        cones, within = laid_out(triangle_size(self.sizes))
         first = (np.cumsum(self.sizes) - self.sizes)[cones]
         i, j = (held[first + axis[within]] for axis in np.tril_indices(self.sizes.max(initial=0)))
         by_entry = np.argsort(i * order + j, kind="stable")
@@ -124,6 +122,5 @@ class _Places:
         equalities = sparse.csr_array(equality_matrix(self.program))
         equalities.resize(equalities.shape[0], matrix.shape[1])
         blocks = Blocks(self.members, np.sort(self.sizes), chordal)
-        return ConicForm(
-            (matrix + shift)[self.by_size], blocks.sizes, equalities, necessary, blocks
-        )
+        stacked = (matrix + shift)[self.by_size]
+        return ConicForm(stacked, blocks.sizes, equalities, necessary, blocks)

@@ -9,9 +9,15 @@ from sparsyn.check.infeasible import MOST_ROUNDING
 from sparsyn.check.refutation import DualSystem
 from sparsyn.model.enclosure import EPSILON
 from sparsyn.model.matrices import Array
-from sparsyn.sdp.coefficients import Coefficients, along_diagonal, coefficients_of, entry_slopes
+from sparsyn.sdp.coefficients import (
+    Coefficients,
+    along_diagonal,
+    coefficients_of,
+    entry_slopes,
+    laid_out,
+)
 from sparsyn.sdp.expression import Expression
-from sparsyn.sdp.program import Program
+from sparsyn.sdp.program import Program, pair_numbers
 
 
 class Blocks(NamedTuple):
@@ -44,20 +50,19 @@ def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
     if not program.rounding < MOST_ROUNDING:
         return None
     members, sizes, chordal = blocks
-    block = np.repeat(np.arange(sizes.size), sizes**2)
-    within = np.arange(block.size) - (np.cumsum(sizes**2) - sizes**2)[block]
+    block, within = laid_out(sizes**2)
     rows, columns = np.divmod(within, sizes[block]) + (np.cumsum(sizes) - sizes)[block]
     order = sum(each.shape[0] for each in program.inequalities)
-    entries = _pair(members[rows], members[columns], order)
+    entries = pair_numbers(members[rows], members[columns], order)
     _, first, variables = np.unique(
-        entries if chordal else _pair(rows, columns, members.size),
+        entries if chordal else pair_numbers(rows, columns, members.size),
         return_index=True,
         return_inverse=True,
     )
     held, which = np.unique(entries[first], return_inverse=True)
 
     def by_variable(listed: Coefficients) -> sparse.csr_array:
-        wanted = _pair(listed.rows, listed.columns, order)
+        wanted = pair_numbers(listed.rows, listed.columns, order)
         at = np.minimum(np.searchsorted(held, wanted), held.size - 1)
         found = held[at] == wanted
         # Outside the blocks a sum is zero, but a completion is not known.
@@ -74,7 +79,3 @@ def dual_system(program: Program, blocks: Blocks) -> DualSystem | None:
     counts = sum(np.bincount(each.scalars, minlength=program.size) for each in listings)
     error = sparse.diags_array(program.rounding + EPSILON * counts) @ sparse.hstack(size, "csr")
     return DualSystem(sparse.hstack(J, "csr"), error, rows, columns, variables)
-
-
-def _pair(rows: Array, columns: Array, order: int) -> Array:
-    return np.maximum(rows, columns).astype(np.int64) * order + np.minimum(rows, columns)
