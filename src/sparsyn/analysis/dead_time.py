@@ -122,7 +122,7 @@ class TrueLoop:
 
 
 def _highest(w: Array, gains: Array) -> float:
-    """With a parabola through each peak and its neighbours."""
+    """The highest gain, refined by a parabola through each peak and its two neighbours."""
     k = 1 + np.flatnonzero((gains[1:-1] > gains[:-2]) & (gains[1:-1] > gains[2:]))
     rising, falling = ((gains[k + step] - gains[k]) / (w[k + step] - w[k]) for step in (-1, 1))
     bend = (rising - falling) / (w[k + 1] - w[k - 1])

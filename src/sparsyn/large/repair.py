@@ -51,7 +51,7 @@ def repaired(
 ) -> LyapunovPair | None:
     """A gain that stabilizes at the required decay, with its Lyapunov matrix.
 
-    That gets only the needed links for as long as each round makes progress.
+    The matrix uses only the needed links, until two rounds have made no progress.
     """
     patterns = links.pattern(links.needed), links.pattern(links.affordable)
     any_gain, problem = problem.objective == "stabilize", problem.stabilization()

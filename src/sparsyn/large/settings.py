@@ -26,9 +26,9 @@ class SparseLmiSettings:
     gap: float = 1e-3  # Below the least progress, so that the solver's error does not pass for it.
     least_progress: float = 2e-3  # A smaller fall of the bound is not worth another solve.
     norm_region: tuple[float, float] = (0.05, 3.0)  # Limits P's change where the bound does not.
-    entries_in_all_steps: int = 50_000  # Of P, so a larger network takes fewer steps.
-    most_steps: int = 10  # Most of the fall comes early. A budget of twice this buys a new start.
-    near_best: float = 1.02  # Of the designs this near the best, the least gain can move most.
+    entries_in_all_steps: int = 50_000  # Divided by P's entries, this is the budget of steps.
+    most_steps: int = 10  # Most of the fall comes early. A budget of twice this tries all starts.
+    near_best: float = 1.02  # Of designs this near the best, start from the one of least gain.
 
 
 SETTINGS = SparseLmiSettings()

@@ -34,8 +34,8 @@ _ROUNDING = 1e-9
 # The middle of a bracket this wide, on the squared norm, is within 1e-4 of the norm.
 _PINNED = 1.8e-4
 _MOST_ENTRIES_FOR_PINNING = 5e5
-# A lower bound is worth improving while its margin takes this share of its square, or a few times
-# more on a support that is no longer cheap.
+# A lower bound is improved until its margin costs this share of its square. On a support with more
+# entries than the second number, up to five times that share is accepted.
 _TIGHT, _CHEAP_SUPPORT = 4e-3, 1e5
 _STIFF = 8.0
 _MOST_STEPS = 16
@@ -58,7 +58,7 @@ def suits(problem: Problem) -> bool:
 
 
 def is_stiff(problem: Problem) -> bool:
-    """Whether, in a scaled problem, some nodes are far faster than others. It orders the search."""
+    """Whether some nodes of a scaled problem are far faster than others. It picks the search."""
     plant = problem.first
     motion = abs(plant.A - plant.discrete * sparse.eye_array(plant.n_states))
     rates = np.bincount(problem.network.state_nodes, motion.sum(axis=1))
@@ -120,7 +120,7 @@ def _floor(problem: Problem, stop: Callable[[], bool]) -> float | None:
     scaled = scaling.problem(problem)
     loop = close_loop(plant, problem.starts[0])
     witnesses = []
-    with suppress(MemoryError, TooLargeError):  # Those found until then still serve.
+    with suppress(MemoryError, TooLargeError):  # The witnesses found so far are still valid.
         for F, P in _witnesses(scaled, stop):
             F = rescaled(F, scaling.inputs, 1 / scaling.states)
             witnesses.append((F, scaling.restore_lyapunov(P, problem)))

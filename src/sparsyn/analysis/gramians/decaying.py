@@ -22,7 +22,7 @@ _MOST_ENTRIES, _MOST_WORK = 6e6, 4e7
 # How far a proof must reach does not fall as a network grows, so past this many states the budgets
 # grow with it. They do so sooner while there is no proof at all.
 _STATES_IN_A_BUDGET, _STATES_UNTIL_PROVED = 120_000, 48_000
-# The peak, which comes in the check.
+# The memory that each entry of a support takes at the peak, which is during the check.
 _BYTES_FOR_AN_ENTRY = 350
 _MOST_WIDENINGS = 8
 # A support that takes this share of its budget has no room for another hop.

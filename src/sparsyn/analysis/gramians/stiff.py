@@ -19,7 +19,7 @@ from sparsyn.model.matrices import Array, Matrix, rescaled
 from sparsyn.model.memory import require_memory
 from sparsyn.model.plant import Plant
 
-# Small, yet its square is far above rounding.
+# The weight that leaves the residual's diagonal nearly free. Its square is far above rounding.
 _FREE_DIAGONAL = 1e-4
 # On lattices and real grids the least-squares factors have half the entries that the nodes' fill
 # predicts, and two pairs of them are held at once.
@@ -106,7 +106,7 @@ def _weights(
     room: Matrix,
     units: Array,
 ) -> Array | None:
-    # What passes has a hundredth of the room to spare, which the check needs.
+    # A hundredth of the room is set aside, so that the check has a margin for its rounding.
     constant, room, *terms = (
         rescaled(M, units, units) for M in (constant - room / 100, room, *terms)
     )

@@ -166,7 +166,7 @@ def _h2(search: Witnesses, above: float, stop: ArithmeticBudget) -> tuple[float 
 def _hinf(
     search: Witnesses, above: float, guess: float, stop: ArithmeticBudget
 ) -> tuple[float | None, float]:
-    """The same, starting from the `guess` that an earlier search left."""
+    """As `_h2`, for H-infinity. It starts from the `guess` that an earlier search left."""
     _ = search.regulator  # It fails at once where every level would.
     adjoints, high = _adjoints(search, above, guess, stop)
     best = 0.0

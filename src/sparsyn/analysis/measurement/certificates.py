@@ -180,8 +180,8 @@ class _NormProver:
 
     @property
     def slacks(self) -> tuple[float, ...]:
-        """More digits cure what a wider margin would."""
-        if self.solver.exact:  # But not the errors of a conversion.
+        """How far above the norm to try. With more digits, the tightest margin is enough."""
+        if self.solver.exact:  # Digits do not remove a conversion's errors, which need the wider.
             return _TIGHT if self.problem.first._errors else _TIGHT[:1]
         return _TIGHT[1:] if self.problem.first.n_states > _MOST_STATES_FOR_TIGHTEST else _TIGHT
 

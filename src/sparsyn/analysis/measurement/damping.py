@@ -90,7 +90,7 @@ def _with_discs(problem: Problem, K: Array) -> Certificate | None:
     A = Corner(problem.first, K).motion()
 
     def room(poles: Array) -> Array:
-        """Half of that under a slightly lower ratio. Sampled, it is in z."""
+        """Half of each pole's room under a ratio just below the least. Sampled, measured in z."""
         least = min(float(counted_ratios(problem, poles).min()), _HIGHEST_BOUND)
         level = max(least * (1 - _SLACK[False]), 0)
         own = room_of(Discs(poles, np.zeros(len(poles))), problem, level)

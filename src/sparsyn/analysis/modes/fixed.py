@@ -58,7 +58,7 @@ _FIXED = (
 )
 
 
-# A failed search asks before each second try.
+# The answer is kept, because a search that has failed asks again before each retry.
 _known: WeakKeyDictionary[Problem, Impossible | None] = WeakKeyDictionary()
 
 
@@ -113,7 +113,7 @@ def _described(problem: Problem, vertex: int, pole: complex, kind: str) -> Impos
 
 
 def with_advice_at_rest(kind: str, plant: Plant, pole: complex) -> str:
-    """Hardware is no cure for a weight's integrator, a common angle or a conserved total."""
+    """A new sensor or actuator is poor advice for a weight's integrator or a neutral mode."""
     at_rest = abs(pole - plant.discrete) <= 1e-5 * abs(plant.A).max()
     if not at_rest or plant.n_states > MOST_DENSE_STATES or neutral_states(plant) is None:
         return kind

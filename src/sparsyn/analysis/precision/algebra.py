@@ -20,7 +20,7 @@ from sparsyn.model.matrices import Array
 PRECISIONS = (256, 768)
 # Past this many states, an equation in extended precision takes minutes.
 MOST_STATES = 160
-# As many doubles as hold the higher precision.
+# A sum of this many doubles holds all the bits of the higher precision.
 MOST_TERMS = 15
 # Each says that a solver has run out of digits or of range, so that the next one should take over.
 FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)

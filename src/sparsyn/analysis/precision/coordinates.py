@@ -41,7 +41,7 @@ class Coordinates:
         return np.hstack([(Dyadic.exact(on_y) @ self.M).rounded(), on_states])
 
     def restore_certificate(self, certificate: Certificate) -> Iterator[Certificate]:
-        """With ever more digits."""
+        """The certificate in the original states, with P as ever longer sums of doubles."""
         if certificate.slack is None and certificate.P_decay is None:
             for P, *rest in expansions(self.R.T @ Dyadic.exact(certificate.P) @ self.R):
                 yield replace(certificate, P=P, P_rest=np.array(rest) if rest else None)
