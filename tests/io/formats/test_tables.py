@@ -124,3 +124,8 @@ def test_one_of_several_matrices_must_be_named(tmp_path):
     np.testing.assert_array_equal(read_matrix(f"{tmp_path}/m.npz:k"), np.eye(2))
     with pytest.raises(InputError, match=r"holds K, P.*FILE:NAME"):
         read_matrix(tmp_path / "m.npz")
+
+
+def test_a_missing_value_in_a_single_column_is_not_passed_over(tmp_path):
+    with pytest.raises(InputError, match="line 2 is an empty cell"):
+        read(tmp_path, '1.5\n""\n2.5\n')

@@ -145,7 +145,13 @@ def _words(lines: list[str]) -> dict[int, list[str]]:
         number: [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
         for number, line in enumerate(lines, 1)
     }
-    return {number: cells for number, cells in rows.items() if any(cells)}
+    filled = {number: cells for number, cells in rows.items() if any(cells)}
+    # In a single column, pandas and Python's csv module write a missing value as "".
+    gaps = [number for number, cells in rows.items() if cells == [""]]
+    if filled and all(len(cells) == 1 for cells in filled.values()):
+        for number in (number for number in gaps if number > min(filled)):
+            raise InputError(f"line {number} is an empty cell; expected a number.")
+    return filled
 
 
 def _fields(lines: list[str], separator: str) -> dict[int, list[str]]:
