@@ -8,7 +8,9 @@ import pytest
 
 from sparsyn import Plant, synthesize
 from sparsyn.descent import propose
+from sparsyn.descent.budget import Budget
 from sparsyn.descent.finish import OUT_OF_TIME
+from sparsyn.descent.multistart import Multistart
 from sparsyn.engine import pace
 from sparsyn.synthesis import attempt
 
@@ -37,7 +39,7 @@ def test_time_that_was_saved_for_other_cases_is_used_if_they_do_not_need_it(monk
         found = descend(driver, tuning, run, *rest)
         if len(allowed) > 1:
             return found
-        spent[0] = run.remaining
+        spent[0], driver.out_of_time = run.remaining, True
         return [] if first == "nothing" else [found[0]._replace(note=OUT_OF_TIME)]
 
     monkeypatch.setattr(time, "monotonic", lambda: clock() + spent[0])
@@ -59,3 +61,18 @@ def test_the_lower_bound_is_sought_under_the_limit_too():
     design = synthesize(POINTS[0], objective="h2", time_limit=1000)
     assert 999 < design._time_limit < 1001 and design.lower_bound > 0.999 * design.achieved
     assert replace(design, _time_limit=-1.0).lower_bound is None
+
+
+def test_a_round_that_gave_up_in_good_time_is_not_repeated(monkeypatch):
+    clock, spent, rounds = time.monotonic, [0.0], []
+
+    def fails_slowly(search):
+        rounds.append(search.budget.run.remaining)
+        spent[0] += 3500
+
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + spent[0])
+    monkeypatch.setattr(Budget, "expired", property(lambda budget: budget.run.expired))
+    monkeypatch.setattr(Multistart, "stable_gain", fails_slowly)
+    design = synthesize(POINTS, objective="h2", max_gain=9, time_limit=10_000)
+    assert not design.solved and "time_limit" not in design.reason
+    np.testing.assert_allclose(rounds, [4000], atol=50)

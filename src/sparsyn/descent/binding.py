@@ -34,15 +34,23 @@ class _Level(NamedTuple):
 
 
 def on_binding_cases(
-    tuning: Tuning, space: GainSpace, run: Run, starts: Sequence[Array], descend: Descend
+    tuning: Tuning,
+    space: GainSpace,
+    run: Run,
+    starts: Sequence[Array],
+    descend: Descend,
+    was_cut_short: Callable[[], bool],
 ) -> list[Reached]:
-    """Best first. If no gain meets every limit, the first is the nearest miss."""
+    """Best first. If no gain meets every limit, the first is the nearest miss.
+
+    `was_cut_short` says whether the latest call of `descend` ran out of time.
+    """
     variants = list(dict.fromkeys(case.variant for case in tuning.cases))
     if len(variants) == 1:
         return descend(tuning, run, starts, False)
     held, earlier, share = {variants[0]}, list[Reached](), _ROUND_SHARE
     while True:
-        last, allowed = len(held) == len(variants), run.remaining
+        last = len(held) == len(variants)
         run.report(f"descent: working on {len(held)} of {len(variants)} cases")
         part = run if last else run.part(share)
         found = descend(_only(tuning, held), part, starts, bool(earlier))
@@ -50,7 +58,7 @@ def on_binding_cases(
             break
         if worse := found and _worse_variants(tuning, space, run, held, found[0].x):
             held.update(worse)
-        elif share < 1 and _was_cut_short(found, run.remaining / allowed, share):
+        elif share < 1 and was_cut_short():
             share = min(2 * share, 1.0)  # The time that was saved for other cases is not needed.
         else:
             break
@@ -58,11 +66,6 @@ def on_binding_cases(
             starts, earlier = [found[0].x], [Reached(found[0].x, FALLBACK)]
     found += earlier
     return [found[0]._replace(note=OUT_OF_TIME), *found[1:]] if found and run.expired else found
-
-
-def _was_cut_short(found: list[Reached], share_left: float, share: float) -> bool:
-    """A round that finds nothing does not say why, but it shows in the time that is left."""
-    return found[0].note == OUT_OF_TIME if found else share_left < 1 - share / 2
 
 
 def _worse_variants(

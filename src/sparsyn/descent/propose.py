@@ -72,7 +72,9 @@ class _Driver:
         # A budget allows only for the check of the plants that it sees.
         seen = None if may_be_reduced(self._tuning) else cases[0].variant
         run = leaving_time_for([x.problem for x in cases if x.variant != seen], self._run)
-        found = on_binding_cases(self._tuning, space, run, self._starts, self._descended)
+        found = on_binding_cases(
+            self._tuning, space, run, self._starts, self._descended, lambda: self.out_of_time
+        )
         return [each for x, note in found for each in space.candidates(x, note)]
 
     def with_fallbacks(self, found: list[Candidate]) -> Iterator[Candidate]:
