@@ -33,7 +33,7 @@ _kept: OrderedDict[str, tuple[Plant, int]] = OrderedDict()
 class Crew:
     """The workers are ready once one of the tasks that are `loading` the package has ended."""
 
-    def __init__(self, executor: Executor, loading: Sequence[Future[None]] = ()) -> None:
+    def __init__(self, executor: Executor, loading: Sequence[Future[Any]] = ()) -> None:
         self._executor, self._loading = executor, loading
         self._keys = WeakKeyDictionary[Plant, str]()
 
@@ -125,8 +125,5 @@ def crew_of(jobs: Any, executor: Any) -> Iterator[Crew | None]:
         return
     with executor_of(None if jobs == 1 else jobs, executor) as chosen:
         count = jobs if executor is None else 0
-        yield Crew(chosen, [chosen.submit(_load, "sparsyn.synthesis.review") for _ in range(count)])
-
-
-def _load(module: str) -> None:
-    import_module(module)
+        loading = [chosen.submit(import_module, "sparsyn.synthesis.review") for _ in range(count)]
+        yield Crew(chosen, loading)

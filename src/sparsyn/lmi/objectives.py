@@ -81,16 +81,14 @@ def impose(
     discrete = problem.first.discrete
     if problem.objective == "stabilize" or problem.decay:
         for plant in problem.corners:
-            program.require_positive(-_core(program, form(problem.shifted(plant)), discrete)[0])
+            program.require_positive(-_core(form(problem.shifted(plant)), discrete)[0])
     if problem.objective == "stabilize":
         return None
     forms = [form(plant) for plant in problem.corners]
     return (_impose_h2 if problem.objective == "h2" else _impose_hinf)(program, forms, discrete)
 
 
-def _core(
-    program: Program, form: ParametrisedLoop, discrete: bool
-) -> tuple[Expression, Expression, Expression]:
+def _core(form: ParametrisedLoop, discrete: bool) -> tuple[Expression, Expression, Expression]:
     """Phi, ``J W``, and H padded to Phi's width."""
     Q, F, W, H, G, alpha = form.Q, form.F, form.W, form.H, form.G, form.alpha
     first = (-Q if G is None else Q - G.he()) if discrete else F.he()
@@ -140,7 +138,7 @@ def _impose_hinf(program: Program, forms: Sequence[ParametrisedLoop], discrete: 
         elif all(_foldable(program, form.H.T) for form in forms):
             power = -1
     for form in forms:
-        phi, W, H = _core(program, form, discrete)
+        phi, W, H = _core(form, discrete)
         on_w, on_z = (-g.times(program.eye(size)) for size in (W.shape[1], H.shape[0]))
         if power == 0:
             matrix = symmetric_blocks([[phi], [W.T, on_w], [H, form.D, on_z]])
@@ -155,7 +153,7 @@ def _impose_hinf(program: Program, forms: Sequence[ParametrisedLoop], discrete: 
 def _impose_h2(program: Program, forms: Sequence[ParametrisedLoop], discrete: bool) -> Level:
     costs: list[Expression] = []
     for index, form in enumerate(forms):
-        phi, W, H = _core(program, form, discrete)
+        phi, W, H = _core(form, discrete)
         program.require_positive(-_with_square(program, phi, W if form.controllability else H.T))
         if any(_same_cost(form, earlier) for earlier in forms[:index]):
             continue

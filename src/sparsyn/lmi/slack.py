@@ -114,9 +114,9 @@ class SlackMethod(LmiMethod):
             run.report(f"alpha = {alpha / problem.clock:.3g}")
             return Slack(layout, spaces, alpha).proposal(run, lmi, _ADVICE)
 
-        if problem.first.discrete:
-            return Slack(layout, spaces, 1.0).proposal(run, lmi, _ADVICE)
         slack = Slack(layout, spaces, 1.0)
+        if problem.first.discrete:
+            return slack.proposal(run, lmi, _ADVICE)
         if proof := slack.local_failure():
             failure = f"{lmi} has no solution for any alpha: {LOCAL_MODE}"
             return Proposal((), f"{failure} {_ADVICE}", proof)

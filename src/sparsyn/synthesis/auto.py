@@ -1,6 +1,7 @@
 """Method "auto": an ordered list of searches, each of which says when it suits."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -32,16 +33,16 @@ _MOST_STATES_FOR_FLOOR = 60
 
 
 class AutoStep(NamedTuple):
-    """Each is given the best attempt so far. `run` returns the best after it."""
+    """`run` is given the best attempt so far, and returns the best after it."""
 
-    suits: Callable[[Specification, Attempt | None], bool]
+    suits: Callable[[Specification], bool]
     run: Callable[[Specification, Attempt | None, Run], Attempt | None]
 
 
 def choose(specification: Specification, run: Run) -> Attempt:
     best = None
     for step in STEPS:
-        if step.suits(specification, best):
+        if step.suits(specification):
             best = step.run(specification, best, run)
             if best is not None and (best.final or run.expired):
                 break
@@ -67,7 +68,7 @@ def _settled(result: Attempt, specification: Specification, run: Run) -> Attempt
     return replace(result, final=result.passed or hopeless)
 
 
-def _floor_suits(specification: Specification, _: Attempt | None) -> bool:
+def _floor_suits(specification: Specification) -> bool:
     problem = specification.problem
     small = problem.first.n_states <= _MOST_STATES_FOR_FLOOR and not problem.large
     return specification.one_gain and small and problem.gamma is not None
@@ -90,12 +91,10 @@ class _Robust(Method):
 
     def propose(self, problem: Problem, run: Run) -> Proposal:
         cover: Cover | None = None
-        try:
+        with suppress(UnsuitableMethodError):
             require_pattern(problem, self.name)
             layout = layout_of(problem.stabilization(), problem.network)
             cover = clique_cover(layout, problem.network.cliques)
-        except UnsuitableMethodError:
-            pass
         pattern = common_pattern(problem)
         found = search(problem, pattern, cover, run, thorough=False)
         if problem.objective == "stabilize":  # Descent's gains are the more moderate.
@@ -104,7 +103,7 @@ class _Robust(Method):
         return Proposal(found)
 
 
-def _robust_suits(specification: Specification, _: Attempt | None) -> bool:
+def _robust_suits(specification: Specification) -> bool:
     problem = specification.cases()[0].problem
     return specification.one_gain and problem.uncertain and not problem.large
 
@@ -114,7 +113,7 @@ def _robust(specification: Specification, _: Attempt | None, run: Run) -> Attemp
     return _settled(attempt_with(_Robust(), specification, run), specification, run)
 
 
-def _descent_suits(specification: Specification, _: Attempt | None) -> bool:
+def _descent_suits(specification: Specification) -> bool:
     return not specification.problem.large
 
 
@@ -123,7 +122,7 @@ def _descent(specification: Specification, _: Attempt | None, run: Run) -> Attem
     return _settled(attempt_with(Descent(), specification, run), specification, run)
 
 
-def _second_try_suits(specification: Specification, _: Attempt | None) -> bool:
+def _second_try_suits(specification: Specification) -> bool:
     problem = specification.cases()[0].problem
     if not specification.one_gain or problem.uncertain or problem.large:
         return False
@@ -146,7 +145,7 @@ def _second_try(specification: Specification, failed: Attempt | None, run: Run) 
     return replace(result, review=tight) if tight.passed else result
 
 
-def _sparse_lmi_suits(specification: Specification, _: Attempt | None) -> bool:
+def _sparse_lmi_suits(specification: Specification) -> bool:
     return specification.problem.large
 
 

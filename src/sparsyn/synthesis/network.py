@@ -19,7 +19,7 @@ from sparsyn.synthesis.review import Review
 _MOST_ENTRIES_FOR_SECOND_OPINION = 15_000
 
 
-def gramians_suit(specification: Specification, _: Attempt | None) -> bool:
+def gramians_suit(specification: Specification) -> bool:
     return specification.problem.large and NetworkSearch.suits(specification.problem)
 
 

@@ -65,14 +65,14 @@ class OrderSearch:
         self._found: list[Found] = []
         # Where the search ended at each order, even if that gained nothing.
         self._ends: dict[int, Controller] = {}
-        self._tried_static = self._cut_short = self._unproved = False
+        self._cut_short = self._unproved = False
 
     def proposal(self) -> Proposal:
         """Each controller that was the best so far, the latest first."""
         with np.errstate(all="ignore"):
             if not ((self._run.local and self._specification.start) or self._solved_by_riccati()):
                 # The climb must not know of these, so as to repeat that of a lower order.
-                spoilt, self._found, self._tried_static = self._found, [], False
+                spoilt, self._found = self._found, []
                 self._climb()
                 self._found = sorted([*self._found, *spoilt], key=lambda each: each.merit)
             self._from_start()
@@ -142,8 +142,7 @@ class OrderSearch:
         top, stalls = int(self._most.max()), 0
         # The check of a polytope solves LMIs, which need time of their own.
         run = self._run.part(0.7 if self._problem.uncertain else 0.9)
-        if not self._tried_static:
-            self._static(run.part(0.4) if top else self._run)
+        self._static(run.part(0.4) if top else self._run)
         for order in range(1, top + 1):
             if self.satisfied or run.expired:
                 break
@@ -169,7 +168,7 @@ class OrderSearch:
         if result.review is not None and result.review.judgement.cases:
             gain, discrete = dense(result.review.measured[0].K), self._problem.first.discrete
             found = [(Controller(gain, 0 * self._most, discrete), result.note * result.passed)]
-        self._tried_static, self._cut_short = True, self._cut_short or run.expired
+        self._cut_short |= run.expired
         if found and self._race.estimated(found[0][0]) < HOPELESS:
             self._ends[0] = found[0][0]
         self._offer(found, by=-NEGLIGIBLE)
