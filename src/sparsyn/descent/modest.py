@@ -11,7 +11,6 @@ from sparsyn.descent.finish import Reached
 from sparsyn.descent.multistart import Multistart
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.model.matrices import Array
-from sparsyn.model.plant import Plant
 
 STABLE_ALREADY = (
     "The plant is stable already, so the gain is zero. "
@@ -39,10 +38,8 @@ def left_alone(search: Multistart) -> list[Reached]:
 
 def most_modest(search: Multistart, found: Sequence[Array]) -> list[Array]:
     """A smaller gain or one of the form's guesses, if that is clearly better than `found`."""
-    plant = search.tuning.first.first
-    if plant.n_states > SETTINGS.most_states_for_gramians or search.budget.expired:
+    if (wanted := _quick_enough(search)) is None:
         return []
-    wanted = _quick_enough(plant)
     if not search.guesses and _judged(search, found[0], 0.0).merit >= _AS_GOOD / 2:
         return []
     first = _judged(search, found[0], wanted)
@@ -64,10 +61,8 @@ def livelier(search: Multistart, found: Array) -> list[Reached]:
 
     The gain that keeps furthest from a margin's limit is one that does next to nothing.
     """
-    plant = search.tuning.first.first
-    if plant.n_states > SETTINGS.most_states_for_gramians or search.budget.expired:
+    if (wanted := _quick_enough(search)) is None:
         return []
-    wanted = _quick_enough(plant)
     if not search.guesses or (least := 2 * _judged(search, found, wanted).merit) > 1:
         return []
     judged = (_judged(search, x, wanted) for x in search.guesses)
@@ -79,7 +74,11 @@ def livelier(search: Multistart, found: Array) -> list[Reached]:
     return []
 
 
-def _quick_enough(plant: Plant) -> float:
+def _quick_enough(search: Multistart) -> float | None:
+    """The decay rate that a good loop has. None if loops are too dear to compare, or time is up."""
+    plant = search.tuning.first.first
+    if plant.n_states > SETTINGS.most_states_for_gramians or search.budget.expired:
+        return None
     rates = abs(np.linalg.eigvals(plant.A) - plant.discrete)
     moving = rates[rates > 1e-10 * rates.max()]
     return _QUICK * float(moving.min()) if len(moving) else 0.0

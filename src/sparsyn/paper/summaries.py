@@ -33,8 +33,9 @@ def summary(experiment: Experiment, trials: Sequence[Trial]) -> Summary:
 
 def gap(trial: Trial) -> float | None:
     """What Figure 4 plots."""
-    known = trial.level is not None and trial.optimum is not None
-    return abs((trial.level or 0.0) - (trial.optimum or 0.0)) if known else None
+    if trial.level is None or trial.optimum is None:
+        return None
+    return abs(trial.level - trial.optimum)
 
 
 def _tally(trials: list[Trial]) -> Row:

@@ -1,7 +1,6 @@
 """Run every method of an experiment on every plant, on all cores."""
 
 import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
@@ -12,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from sparsyn.engine.proposal import Method
+from sparsyn.engine.workers import usable_cores
 from sparsyn.methods import Combined, Extended
 from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Array
@@ -20,6 +20,8 @@ from sparsyn.paper.plants import PaperCase
 from sparsyn.results.design import Status
 from sparsyn.results.simulation import simulate
 from sparsyn.synthesis.entry import synthesize
+
+available_cores = usable_cores  # The name under which `sparsyn reproduce` imports it.
 
 RESPONSE_TIMES = np.linspace(0, 50, 1001)
 _AS_IN_THE_PAPER: dict[str, Method] = {
@@ -48,10 +50,6 @@ class Trial:
     def level(self) -> float | None:
         """The value that the paper would report."""
         return self.achieved if self.method in _BY_TRUE_NORM or self.bound is None else self.bound
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_trials(

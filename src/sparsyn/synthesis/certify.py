@@ -47,10 +47,9 @@ def certificates(
         yield from _from_gramians(measured, run) if NetworkSearch.suits(problem) else ()
         yield from sparse_certificates(measured, run)
     elif problem.uncertain and problem.objective == "damping":
-        yield from filter(
-            None,
-            [damping_certificate(problem, measured.K, partial(_common_to_side, measured, run))],
-        )
+        common = partial(_common_to_side, measured, run)
+        if (certificate := damping_certificate(problem, measured.K, common)) is not None:
+            yield certificate
     elif problem.uncertain:
         yield from _for_polytope(measured, run, bound)
     elif (tightest := measured.certificate) is not None:
