@@ -69,7 +69,7 @@ class _Driver:
     @np.errstate(all="ignore")
     def searched(self) -> list[Candidate]:
         self._searched, space, cases = True, self._space, self._tuning.cases
-        # A budget allows only for the check of the plants that it sees.
+        # A budget saves time to check only the plants that it searches on. Save it for the rest.
         seen = None if may_be_reduced(self._tuning) else cases[0].variant
         run = leaving_time_for([x.problem for x in cases if x.variant != seen], self._run)
         found = on_binding_cases(

@@ -42,6 +42,7 @@ class Crew:
     ) -> list[Result]:
         """``function(*arguments)`` for each of the `calls`, in their order."""
         results: dict[int, Result] = {}
+        # Until a worker is ready, the calls are made here.
         for index, arguments in enumerate(calls if self._loading else ()):
             if not any(each.done() for each in self._loading):
                 results[index] = function(*arguments)
@@ -96,7 +97,7 @@ def _work(task: bytes, plants: dict[str, bytes], ends: float) -> bytes | None:
     while plants and sum(size for _, size in _kept.values()) > _MOST_BYTES_KEPT:
         _kept.popitem(last=False)
     with one_blas_thread(), extended_precision_until(on_own_clock(ends)):
-        # This protocol keeps a read-only array so, whichever the executor uses.
+        # Under protocol 5 a read-only array stays read-only. The executor's own may be older.
         return pickle.dumps(function(*arguments), protocol=5)
 
 

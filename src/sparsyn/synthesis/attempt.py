@@ -168,7 +168,7 @@ def _tightened(aim: Specification, review: Review | None) -> Specification | Non
         reached, limit, measure = result.achieved, case.problem.gamma, case.problem.measure
         if reached is None or limit is None or not measure.within(reached, limit):
             return None
-        # A norm aims as far below what was reached as its bound was above the limit, and further.
+        # Lower a norm's target by a little more than the factor by which its bound missed.
         stricter = reached * (limit / (result.bound or 1.2 * limit)) ** 1.1
         stricter = stricter if measure.is_norm else reached + (1 - reached) / 4 - 1e-3
         if measure.within(stricter, aims.get(case.goal, limit)):

@@ -80,7 +80,7 @@ def _limiting_mode(review: Review) -> list[str]:
     specification, named = review.specification, []
     for case, result, measured in zip(review.cases, review.results, review.measured, strict=True):
         if case.problem.objective == "damping" and (case.minimised or not result.met):
-            # The order is that of `worst_case`, and the ratios part only cases with no certificate.
+            # Rank as `worst_case` does. Measured ratios break ties among cases with no certificate.
             unproved = -(result.achieved or -1.0) * (result.bound is None)
             rank = not result.met, severity(result, case.problem.measure), unproved
             named.append((rank, case, measured))

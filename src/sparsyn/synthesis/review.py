@@ -86,7 +86,10 @@ class Review:
     def _mapped(
         self, judge: Callable[..., Passed | Rejected], calls: Sequence[tuple[Any, ...]]
     ) -> Iterator[Passed | Rejected]:
-        """A worker that judges a case measures it too. Certificates at hand may not travel."""
+        """Judge each case. A worker that does so also sends back what it measured.
+
+        Certificates that were `offered` can be generators, which cannot be sent to a worker.
+        """
         if self.run.crew is None or self.offered:
             yield from starmap(judge, calls)
             return

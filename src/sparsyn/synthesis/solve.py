@@ -58,7 +58,8 @@ def solve(
 def _solved(specification: Specification, method: Method | None, run: Run) -> Design:
     grace = max(_LEAST_GRACE, _GRACE_SHARE * run.remaining)
     with blas_threads(specification.problem), extended_precision_until(run.deadline + grace):
-        # Only the search for one gain gives up sooner than a fixed mode is found.
+        # A search for one gain fails quickly, so its fixed modes are sought only afterwards.
+        # Any other search is slow to give up, so they are sought first.
         if not specification.one_gain:
             if proof := impossibility(specification, fixed_mode, partial(spread, run.crew)):
                 return impossible_design(specification, proof, "descent")
@@ -127,7 +128,7 @@ def _unsolved(specification: Specification, result: Attempt, diagnosable: bool) 
         return Design(specification, verdict, result.method, reason)
     nearest_miss = "That is the nearest miss." * (not specification.elementary)
     design = design_of(nearest, result.method, nearest_miss, note.strip(), template.note)
-    # With nothing to tell it from a design's, a rejected gain's norm would only mislead.
+    # A rejected gain's norm is left out, since it could be taken for that of a solved design.
     achieved = None if specification.elementary else design.achieved
     return replace(design, _verdict=verdict, achieved=achieved)
 

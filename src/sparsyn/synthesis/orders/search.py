@@ -71,10 +71,10 @@ class OrderSearch:
         """Each controller that was the best so far, the latest first."""
         with np.errstate(all="ignore"):
             if not ((self._run.local and self._specification.start) or self._solved_by_riccati()):
-                # The climb must not know of these, so as to repeat that of a lower order.
-                spoilt, self._found = self._found, []
+                # Set the results so far aside, so that the climb repeats that of a lower order.
+                earlier, self._found = self._found, []
                 self._climb()
-                self._found = sorted([*self._found, *spoilt], key=lambda each: each.merit)
+                self._found = sorted([*self._found, *earlier], key=lambda each: each.merit)
             self._from_start()
         found = [each.candidate for each in self._found]
         if (self._cut_short or self._full.cut_short) and not self.satisfied:
@@ -146,7 +146,7 @@ class OrderSearch:
         for order in range(1, top + 1):
             if self.satisfied or run.expired:
                 break
-            if self._at_optimum() or run.expired:
+            if self._at_optimum() or run.expired:  # Finding the optimum can use up the time.
                 break
             before, stalled = self._best, stalls >= _MOST_STALLS
             if stalled and order > self._full.n_states:
@@ -180,7 +180,8 @@ class OrderSearch:
             starts, afresh = self._reductions(orders, self._best)[:1], False
         else:
             starts = self._reductions(orders)
-            # Grown controllers stay near their forebears, so something else must run too.
+            # A grown controller stays near the one that it grew from. So unless a reduction
+            # stabilizes, descent also runs from its own starts.
             afresh = bool(self._ends) and not (
                 starts and self._race.estimated(starts[0]) < HOPELESS
             )
