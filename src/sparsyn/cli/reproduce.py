@@ -55,12 +55,13 @@ def reproduce(
       sparsyn reproduce 2 --data authors-files
       sparsyn reproduce figure --data authors-files --out gaps.pdf
     """
+    from sparsyn.engine.workers import usable_cores
     from sparsyn.io.atomic import write_atomically
     from sparsyn.model.counts import as_count
     from sparsyn.paper.experiments import experiment_named
     from sparsyn.paper.figures import figure_of
     from sparsyn.paper.summaries import summary
-    from sparsyn.paper.trials import available_cores, run_trials
+    from sparsyn.paper.trials import run_trials
     from sparsyn.report.images import image_kind, image_of
     from sparsyn.synthesis.entry import method_of, run_of
 
@@ -69,7 +70,7 @@ def reproduce(
     for method in experiment.methods:
         method_of(method)
     run_of(time_limit, seed)
-    workers = available_cores() if jobs is None else as_count("--jobs", jobs)
+    workers = usable_cores() if jobs is None else as_count("--jobs", jobs)
     if experiment.name.startswith("figure"):
         out = out or f"{experiment.name}.png"
     elif out is not None:

@@ -57,7 +57,7 @@ def on_binding_cases(
         if last or run.expired:
             break
         if worse := found and _worse_variants(tuning, space, run, held, found[0].x):
-            held.update(worse)
+            held, share = held | set(worse), _ROUND_SHARE
         elif share < 1 and was_cut_short():
             share = min(2 * share, 1.0)  # The time that was saved for other cases is not needed.
         else:

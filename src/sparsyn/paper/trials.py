@@ -1,9 +1,7 @@
 """Run every method of an experiment on every plant, on all cores."""
 
-import multiprocessing
-import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -11,17 +9,14 @@ from itertools import product
 import numpy as np
 
 from sparsyn.engine.proposal import Method
-from sparsyn.engine.workers import usable_cores
+from sparsyn.engine.workers import Workers
 from sparsyn.methods import Combined, Extended
-from sparsyn.model.errors import SparsynError
 from sparsyn.model.matrices import Array
 from sparsyn.paper.experiments import Experiment
 from sparsyn.paper.plants import PaperCase
 from sparsyn.results.design import Status
 from sparsyn.results.simulation import simulate
 from sparsyn.synthesis.entry import synthesize
-
-available_cores = usable_cores  # The name under which `sparsyn reproduce` imports it.
 
 RESPONSE_TIMES = np.linspace(0, 50, 1001)
 _AS_IN_THE_PAPER: dict[str, Method] = {
@@ -90,17 +85,7 @@ def _trial(experiment: Experiment, case: PaperCase, method: str, time_limit: flo
 
 
 def _in_parallel(tasks: Sequence[Callable[[], Trial]], jobs: int) -> Iterator[tuple[int, Trial]]:
-    others = set(multiprocessing.active_children())
-    # Ctrl-C reaches the workers too. They leave it to this process, which ends them.
-    deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), deaf) as pool:
-        try:
-            indices = {pool.submit(task): index for index, task in enumerate(tasks)}
-            for future in as_completed(indices):
-                yield indices[future], future.result()
-        except BrokenExecutor:
-            raise SparsynError("A worker died, perhaps for lack of memory; try --jobs 1.") from None
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            raise
+    with Workers(jobs) as workers:
+        indices = {workers.submit(task): index for index, task in enumerate(tasks)}
+        for future in as_completed(indices):
+            yield indices[future], future.result()

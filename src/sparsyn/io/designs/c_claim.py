@@ -7,7 +7,7 @@ import numpy as np
 from sparsyn import __version__
 from sparsyn.model.delays import unfolded
 from sparsyn.model.measures import MEASURES
-from sparsyn.model.polytope import Polytope
+from sparsyn.model.polytope import vertices_of
 from sparsyn.results.design import Design
 
 
@@ -92,8 +92,7 @@ def _lateness(design: Design) -> str:
 
 
 def _algebraic_loop(design: Design) -> str:
-    given = design._specification.plants
-    plants = (each.vertices if isinstance(each, Polytope) else [each] for each in given)
+    plants = map(vertices_of, design._specification.plants)
     if not any(unfolded(plant)._feeds_through for own in plants for plant in own):
         return ""
     return (
