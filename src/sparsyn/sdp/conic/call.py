@@ -15,6 +15,7 @@ from scipy import sparse
 from sparsyn.model.matrices import Array
 from sparsyn.sdp.conic.form import ConicForm
 from sparsyn.sdp.program import SHARP, SolverOutcome
+from sparsyn.sdp.settings import CONIC
 
 # Its verdicts of infeasibility are absent: they count only once their dual has been verified.
 _OUTCOMES = {
@@ -87,7 +88,9 @@ def _settings(task: Task) -> Any:
     settings.max_threads = 1
     settings.tol_gap_abs = settings.tol_gap_rel = task.gap
     settings.tol_feas = task.residual
-    settings.iterative_refinement_reltol = min(task.residual, 1e-8) / 1e4
+    # A rough point needs no refined linear solves, which can take a third of the time.
+    settings.iterative_refinement_enable = task.residual < CONIC.rough
+    settings.iterative_refinement_reltol = task.residual / 1e4
     settings.tol_infeas_rel = SHARP
     # The cones are split already, and the dual must keep their rows.
     settings.chordal_decomposition_enable = settings.presolve_enable = False
