@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -67,6 +68,14 @@ def test_a_polytope_gets_one_matrix_for_each_side(dt):
 def test_a_narrow_filter_is_certified_in_more_digits():
     design = analyze(hard_plant("filtered_disturbance"), -0.5, require=Damping(0.3))
     assert design.solved and 0.3 <= design.results[0].bound <= np.sin(np.pi / 8) * 1.001
+
+
+def test_modes_that_nearly_coincide_are_certified_without_more_digits():
+    """An optimum of the least ratio often brings modes together, and more digits are slow."""
+    factors = [[1, 0.6 * w, w * w] for w in (1, 1.001, 1.002)]
+    plant = Plant(linalg.companion(reduce(np.polymul, factors)), np.eye(6, 1))
+    certificate = analyze(plant, np.zeros((1, 6)), objective=Damping()).certificate
+    assert 0.29999 < certificate.bound < 0.3 and certificate.P_rest is None
 
 
 SIDE = np.array([[0.0, 0], [-1, 1]])

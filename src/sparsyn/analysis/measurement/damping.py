@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -73,10 +73,17 @@ def damping_certificate(
     discrete = problem.first.discrete
     poles = np.concatenate([np.linalg.eigvals(close_loop(each, K).A) for each in problem.vertices])
     levels = _levels(problem, float(damping_ratios(poles, discrete).min()), _SLACK[discrete])
-    # By default each side's matrix solves the first plant's equation.
-    matrices = proposals or partial(_lyapunov_matrices, problem, K)
-    found = _with_sides(problem, K, poles, levels, matrices)
-    return found or (None if in_discs or proposals else _with_discs(problem, K))
+    with_sides = partial(_with_sides, problem, K, poles)
+    if proposals is not None:
+        return with_sides(levels, proposals)
+    # Sides in more digits can take a minute, so they wait until doubles and discs fall short.
+    found = with_sides(levels[:1], partial(_in_doubles, problem, K))
+    if found is None and not in_discs:
+        found = _with_discs(problem, K)
+    proved = (found.bound or 0.0) if found else 0.0
+    worthwhile = proved * (1 + _SLACK[False])
+    higher = [each for each in levels if each > (proved if each == problem.gamma else worthwhile)]
+    return with_sides(higher, partial(_in_more_digits, problem, K)) or found
 
 
 def _levels(problem: Problem, least: float, slack: float) -> list[float]:
@@ -162,20 +169,34 @@ def _region(poles: Array, ratio: float, discrete: bool) -> Array | None:
     return np.array([[point.real, point.imag] for point in map(corner, [*angles, math.pi])])
 
 
-def _lyapunov_matrices(
+def _side_equation(problem: Problem, K: Array, start: Array, end: Array) -> tuple[Array, Array]:
+    """The matrix that is stable if the poles lie left of the side, and units that balance it."""
+    eye = np.eye(problem.first.n_states)
+    A = turned(close_loop(problem.first, K).A, eye, start, end, np.block)
+    return A, balancing_units(A)
+
+
+def _unforced(A: Any, order: int) -> Loop:
+    ports = np.zeros((order, 1))
+    return Loop(A, ports, ports.T, ports[:1], False)
+
+
+def _in_doubles(problem: Problem, K: Array, start: Array, end: Array) -> Iterator[Sequence[Array]]:
+    A, units = _side_equation(problem, K, start, end)
+    with suppress(np.linalg.LinAlgError):
+        solver = LoopEquations(in_units(_unforced(A, len(A)), units), units)
+        yield [symmetrised(solver.lyapunov(np.eye(len(A)))) / np.outer(units, units)]
+
+
+def _in_more_digits(
     problem: Problem, K: Array, start: Array, end: Array
 ) -> Iterator[Sequence[Array]]:
-    eye, ports = np.eye(problem.first.n_states), np.zeros((2 * problem.first.n_states, 1))
-    A = turned(close_loop(problem.first, K).A, eye, start, end, np.block)
-    units = balancing_units(A)
-    weights, Q = 1 / np.outer(units, units), np.eye(len(A))
-    with suppress(np.linalg.LinAlgError):
-        solver = LoopEquations(in_units(Loop(A, ports, ports.T, ports[:1], False), units), units)
-        yield [symmetrised(solver.lyapunov(Q)) * weights]
+    yield from _in_doubles(problem, K, start, end)
+    A, units = _side_equation(problem, K, start, end)
     if damping_ratios(np.linalg.eigvals(A), False).min() < -0.1:
         return
-    exact = close_loop(problem.first, K, Dyadic.exact).A
-    A = turned(exact, Dyadic.exact(eye), start, end, Dyadic.from_blocks)
-    for solver in precise_solvers(Loop(A, ports, ports.T, ports[:1], False), units):
+    exact, eye = close_loop(problem.first, K, Dyadic.exact).A, np.eye(problem.first.n_states)
+    exact = turned(exact, Dyadic.exact(eye), start, end, Dyadic.from_blocks)
+    for solver in precise_solvers(_unforced(exact, len(A)), units):
         with suppress(*FAILURES):
-            yield from expansions(solver.lyapunov(Q) * weights)
+            yield from expansions(solver.lyapunov(np.eye(len(A))) * (1 / np.outer(units, units)))
