@@ -132,9 +132,8 @@ def row(names, failures):
     assert proved <= achieved + 1e-9, "the certificate claims more than the loop has"
     none = least_damping(A for A, _, _ in cases[: len(plants)])
     states = plants[0].n_states + design.realization.n_states
-    cells = (
-        f"{states:>7}{len(cases):>6}{none:>9.4f}{achieved:>9.4f}{proved:>8.4f}{design.seconds:>9.1f}"
-    )
+    cells = f"{states:>7}{len(cases):>6}{none:>9.4f}"
+    cells += f"{achieved:>9.4f}{proved:>8.4f}{design.seconds:>9.1f}"
     if states > MOST_STATES_FOR_PLAIN:
         return cells
     with threadpool_limits(1):  # At these sizes, threads slow LAPACK's eigenvalue routine.

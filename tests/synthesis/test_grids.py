@@ -211,3 +211,25 @@ def test_high_gains_that_start_behind_get_their_chance_on_the_39_bus_grid():
     chain, local = Gain((0, 50)) * Washout(10) * lead * lead, Structure.from_mask(np.eye(10))
     # From modest gains, descent ends at 0.1731.
     assert synthesize(plant, local, controller=chain, objective=Damping()).achieved > 0.174
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "gains", "leads", "lag", "washout", "failures", "plain_search"),
+    [
+        # The best design with all stabilizers on leans on one, and local steps cannot undo that.
+        ("kundur_out1", (1, 100), (0.001, 1.5), 0.03, 10, 1, 0.4182),
+        # A mode that is hard to move stalls the descent on the least ratio at 0.161.
+        pytest.param("ieee39", (0, 50), (0.02, 1), 0.08, 15, 0, 0.1692, marks=pytest.mark.slow),
+    ],
+)
+def test_wide_bounds_do_not_trap_the_search(
+    name, gains, leads, lag, washout, failures, plain_search
+):
+    plant = read_plant(DATA / f"stabilizers/{name}.mat").without_neutral_modes()
+    chain = Gain(gains) * Washout(washout) * LeadLag(leads, lag) * LeadLag(leads, lag)
+    local = Structure.from_mask(np.eye(plant.n_inputs))
+    design = synthesize(
+        plant, local, controller=chain, objective=Damping(), agent_failures=failures
+    )
+    assert design.results[0].bound > 0.98 * plain_search

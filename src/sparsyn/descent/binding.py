@@ -20,8 +20,8 @@ from sparsyn.engine.proposal import Run
 from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
 
-Descend: TypeAlias = Callable[[Tuning, Run, Sequence[Array], bool], list[Reached]]
-"""It takes the cases to work on, the starts, and whether those come from an earlier round."""
+Descend: TypeAlias = Callable[[Tuning, Run, Sequence[Array], float | None], list[Reached]]
+"""It takes the cases to work on, the starts, and the log(norm) of the round that gave them."""
 
 _ROUND_SHARE = 0.4  # Of the time that is left, while other cases may yet be taken in.
 
@@ -47,16 +47,20 @@ def on_binding_cases(
     """
     variants = list(dict.fromkeys(case.variant for case in tuning.cases))
     if len(variants) == 1:
-        return descend(tuning, run, starts, False)
+        return descend(tuning, run, starts, None)
     held, earlier, share = {variants[0]}, list[Reached](), _ROUND_SHARE
+    reached: float | None = None
     while True:
         last = len(held) == len(variants)
         run.report(f"descent: working on {len(held)} of {len(variants)} cases")
         part = run if last else run.part(share)
-        found = descend(_only(tuning, held), part, starts, bool(earlier))
+        found = descend(_only(tuning, held), part, starts, reached)
         if last or run.expired:
             break
-        if worse := found and _worse_variants(tuning, space, run, held, found[0].x):
+        levels = _levels(tuning, space, run, found[0].x) if found else {}
+        if levels:
+            reached = max(levels[each].norm for each in held)
+        if worse := levels and _worse_variants(tuning, levels, held):
             held, share = held | set(worse), _ROUND_SHARE
         elif share < 1 and was_cut_short():
             share = min(2 * share, 1.0)  # The time that was saved for other cases is not needed.
@@ -68,20 +72,21 @@ def on_binding_cases(
     return [found[0]._replace(note=OUT_OF_TIME), *found[1:]] if found and run.expired else found
 
 
-def _worse_variants(
-    tuning: Tuning, space: GainSpace, run: Run, held: set[Any], x: Array
-) -> list[Any]:
-    """Those to take in next. There are none if the ones that are held decide the result."""
+def _levels(tuning: Tuning, space: GainSpace, run: Run, x: Array) -> dict[Any, _Level]:
     variants = list(dict.fromkeys(case.variant for case in tuning.cases))
     entries = space.gain(x)[space.rows, space.columns]
     plain = replace(tuning, chart=None, guesses=())
     calls = [(_only(plain, [each]), space.plain, entries) for each in variants]
-    levels = dict(zip(variants, spread(run.crew, _level, calls), strict=True))
+    return dict(zip(variants, spread(run.crew, _level, calls), strict=True))
+
+
+def _worse_variants(tuning: Tuning, levels: dict[Any, _Level], held: set[Any]) -> list[Any]:
+    """Those to take in next. There are none if the ones that are held decide the result."""
     reached = max(levels[each] for each in held)
     tolerated = _Level(reached.violation, reached.norm + SETTINGS.same_minimum)
     if reached.violation > 0 or max(levels.values()) <= tolerated:
         return []
-    ranked = sorted(set(variants) - held, key=lambda each: (levels[each], each), reverse=True)
+    ranked = sorted(set(levels) - held, key=lambda each: (levels[each], each), reverse=True)
     # Where a case is dear, only those that are worse than all that are held are taken in.
     if tuning.first.first.n_states > SETTINGS.most_states_for_gramians:
         ranked = [each for each in ranked if levels[each] > tolerated][:2]

@@ -61,7 +61,10 @@ class Point:
 
 @dataclass(eq=False)
 class Cost:
-    """`limit` bounds the poles. `weight` is that of the penalties. A `crew` takes dear loops."""
+    """`limit` bounds the poles. `weight` is that of the penalties. A `crew` takes dear loops.
+
+    With a finite `sharpness`, a soft maximum of the objective's pieces replaces the largest.
+    """
 
     terms: tuple[Term, ...]
     space: GainSpace
@@ -69,6 +72,7 @@ class Cost:
     weight: float = 0.0
     crew: Crew | None = None
     price: float = SETTINGS.first_price
+    sharpness: float = math.inf
     _trails: dict[Place, Trail] = field(default_factory=dict)
     _point: Point | None = None
     _latest: tuple[list[Reading], list[float], float] | None = None
@@ -136,6 +140,10 @@ class Cost:
         if not (value := math.log(norm) + self.price * violation + penalty) < ceiling:
             return None
         gaps, gradients, groups = self._pieces(readings, values, tops)
+        if self.sharpness < math.inf:
+            excess, gaps, gradients, groups = _softened(gaps, gradients, groups, self.sharpness)
+            if not (value := value + excess) < ceiling:
+                return None
         gradients = space.pulled_back(gradients + pull * (groups == 0)[:, None], x)
         norm = norm * math.exp(min(self.price * violation, 300)) if violation else tops[0]
         loop, place = next(
@@ -240,3 +248,20 @@ class Cost:
 def loop_key(plant: Plant) -> bytes:
     """Equal for plants whose loops have the same poles."""
     return b"".join(each.tobytes() for each in (plant.A, plant.B, plant.Cy, plant.Dyu))
+
+
+def _softened(
+    gaps: Array, gradients: Array, groups: Array, sharpness: float
+) -> tuple[float, Array, Array, Array]:
+    """Blend the objective's pieces into one, their log-sum-exp, which lies this much higher."""
+    count = np.count_nonzero(groups == 0)
+    weights = np.exp(-sharpness * gaps[:count])
+    blend = weights @ gradients[:count] / weights.sum()
+    excess = math.log(weights.sum()) / sharpness
+    rest = slice(count, None)
+    return (
+        excess,
+        np.append(0, gaps[rest]),
+        np.vstack([blend, gradients[rest]]),
+        groups[count - 1 :],
+    )

@@ -15,6 +15,7 @@ from sparsyn.descent.cost import Point
 from sparsyn.descent.local_search import LocalSearch
 from sparsyn.descent.race import Round, raced
 from sparsyn.descent.settings import SETTINGS
+from sparsyn.descent.softened import from_the_middle
 from sparsyn.descent.space import ChartSpace, GainSpace
 from sparsyn.descent.stabilize import Stabilizer
 from sparsyn.descent.terms import cost_of
@@ -25,11 +26,15 @@ from sparsyn.model.plant import Plant
 
 
 class Multistart:
-    """`warm` holds the coordinates of the starts that were given."""
+    """`warm` holds the coordinates of the starts that were given.
+
+    `on_fewer_cases` is the log(norm) that an earlier search reached on some of the cases.
+    """
 
     def __init__(self, tuning: Tuning, space: GainSpace, run: Run, warm: Sequence[Array]) -> None:
         self.tuning, self.space, self.budget = tuning, space, Budget(tuning, run)
         self.stabilizer, self.warm = Stabilizer(tuning, space, self.budget), list(warm)
+        self.on_fewer_cases = -math.inf
         self._random = np.random.default_rng(run.seed)
         # The bound that can be proved on a polytope lies well above its worst vertex.
         to_the_end = tuning.minimises or any(case.problem.uncertain for case in tuning.cases)
@@ -125,16 +130,21 @@ class Multistart:
         self._first_descent(best, share * budget.for_searching)
         # Other starts can wait for as long as this one gains more than they are likely to.
         self.while_gaining(best, end - budget.spent, SETTINGS.fast)
+        end -= budget.spent  # The middle's descent takes nothing from the other starts.
         best = self._against_the_middle(best)
+        end += budget.spent
         if unanimous or self.done(best) or (not best.cost.smooth and self._at_lower_bound(best)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
 
     def _against_the_middle(self, best: LocalSearch) -> LocalSearch:
         """High gains start far behind modest ones, and so lose every race, but can end ahead."""
-        if not (isinstance(self.space, ChartSpace) and self.guesses) or self.done(best):
+        if not isinstance(self.space, ChartSpace) or self.done(best):
             return best
-        if (rival := self.descent_from(self.space.middle)) is None:
+        if best.point.value < self.on_fewer_cases + SETTINGS.small_loss:
+            return best
+        start = from_the_middle(self.tuning, self.space, self.budget)
+        if (rival := self.descent_from(start)) is None:
             return best
         self._chase(rival, best.point, 0.3 * self.budget.for_searching)
         return min(best, rival, key=lambda descent: descent.point.value)

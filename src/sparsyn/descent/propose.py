@@ -1,5 +1,6 @@
 """The order of work: Riccati where it applies, then stabilize, lower the cost and finish."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -87,7 +88,7 @@ class _Driver:
             yield from self._space.candidates(self._nearest, "")
 
     def _descended(
-        self, tuning: Tuning, run: Run, starts: Sequence[Array], resumed: bool
+        self, tuning: Tuning, run: Run, starts: Sequence[Array], earlier: float | None
     ) -> list[Reached]:
         """Large plants are searched through stand-ins, each made at the gain that the last gave."""
         space, found = self._space, list[Reached]()
@@ -95,20 +96,20 @@ class _Driver:
             K = space.gain(starts[0] if starts else np.zeros(space.dimension))
             if run.expired or (stand_in := reduced(tuning, K, run.crew)) is None:
                 break
-            found = self._descended_on(stand_in, run, starts, resumed)
+            found = self._descended_on(stand_in, run, starts, earlier)
             if not found or self.out_of_time:
                 return found
             if carries_over(tuning, stand_in, space, found[0].x, run.crew):
                 return found
-            run, starts, resumed = replace(run, local=True), [found[0].x], True
-        return self._descended_on(tuning, run, starts, resumed) or found
+            run, starts, earlier = replace(run, local=True), [found[0].x], -math.inf
+        return self._descended_on(tuning, run, starts, earlier) or found
 
     def _descended_on(
-        self, tuning: Tuning, run: Run, starts: Sequence[Array], resumed: bool
+        self, tuning: Tuning, run: Run, starts: Sequence[Array], earlier: float | None
     ) -> list[Reached]:
         search = Multistart(tuning, self._space, run, starts)
-        if resumed:
-            search.budget.for_multistart = 0
+        if earlier is not None:
+            search.budget.for_multistart, search.on_fewer_cases = 0, earlier
             if max(search.stabilizer.excesses(starts)) < 0:
                 search.guesses = []
         found = _held_back(search, _from_stable_gain(search)) or _near_the_limit(search)

@@ -28,9 +28,7 @@ _AT_REST = 1e-6
 def may_be_reduced(tuning: Tuning) -> list[Plant]:
     """The large plants, if only their poles count."""
     problems = [case.problem for case in tuning.cases]
-    if {each.objective for each in problems} - {"stabilize"} != {"damping"}:
-        return []
-    if any(each.uncertain or each.first.discrete for each in problems):
+    if not tuning.poles_alone or any(each.uncertain or each.first.discrete for each in problems):
         return []
     plants = dict.fromkeys(each.first for each in problems)
     return [plant for plant in plants if plant.n_states >= SETTINGS.least_states_to_reduce]

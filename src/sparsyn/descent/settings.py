@@ -61,6 +61,11 @@ class Settings:
 
     most_states_for_gramians: int = 150  # Past it, poles are moved by their own derivatives.
 
+    # A soft minimum of the damping ratios
+    sharpnesses: tuple[float, ...] = (10, 60)  # Modes within 0.02 of the least count; then 0.003.
+    soft_share: float = 0.6  # Of a whole descent, for each sharpness.
+    soft_tolerance: float = 3e-4  # The descent that follows finds the last digits.
+
     # Stand-ins for large plants, where only poles count
     least_states_to_reduce: int = 250  # Below this, the poles are found quickly enough.
     kept_damping: float = 0.3  # A mode with less is kept as it is.
@@ -80,6 +85,7 @@ class Settings:
     patience: int = 6  # One is dropped unless this many bursts like its last would win,
     same_gain: float = 0.2  # or once it is this near to the best gain, relatively.
     same_minimum: float = 1e-3  # Closer values are one minimum, found twice.
+    small_loss: float = 5e-3  # If more cases cost less, another minimum has little to win back.
     h2_failures: int = 4  # Starts in a row that find nothing lower. H2 has few local minima.
     hinf_failures: int = 8  # H-infinity has many.
     input_prices: tuple[float, ...] = (1e-1, 1e-2, 1e-3, 1e-4)  # Each about a tenfold gain.

@@ -129,11 +129,6 @@ class ChartSpace(GainSpace):
         """A gain that leaps to zero leaves the rest of its chain with no gradient to follow."""
         return _WIDEST_STEP / abs(step).max()
 
-    @property
-    def middle(self) -> Array:
-        """Halfway between each parameter's bounds, which on a logarithmic scale is high."""
-        return self.chart.coordinates((self.chart.low + self.chart.high) / 2)
-
     def nearest(self, K: Array) -> Array:
         """No parameters can be read off a gain, so this is the middle of their box."""
         return np.zeros(self.dimension)

@@ -84,6 +84,11 @@ class Tuning:
         return any(case.problem.gamma is not None for case in self.cases)
 
     @property
+    def poles_alone(self) -> bool:
+        """Whether damping is asked for, and no norm."""
+        return {case.problem.objective for case in self.cases} - {"stabilize"} == {"damping"}
+
+    @property
     def decay(self) -> float:
         return max(case.problem.decay for case in self.cases)
 

@@ -20,8 +20,8 @@ class Chart:
 
     `entries_of` gives a template's free entries for the parameters' values, and `slopes_of` their
     derivatives, with a column for each parameter. The search sees ``units * (entries - offset)``.
-    A parameter that keeps its sign has a logarithmic coordinate. Those with the same number in
-    `kinds` play the same part for different entries of K.
+    A parameter that keeps its sign has a logarithmic coordinate, unless all are `linear`. Those
+    with the same number in `kinds` play the same part for different entries of K.
     """
 
     low: Array
@@ -31,13 +31,14 @@ class Chart:
     kinds: Array | None = None
     offset: Array | float = 0.0
     units: Array | float = 1.0
+    linear: bool = False
 
     def scaled(self, units: Array) -> "Chart":
         return replace(self, units=self.units * units)
 
     @property
     def _logarithmic(self) -> Array:
-        return np.sign(self.low) * np.sign(self.high) > 0
+        return (np.sign(self.low) * np.sign(self.high) > 0) & (not self.linear)
 
     def _warped(self, values: Array) -> Array:
         return np.where(self._logarithmic, np.log(np.maximum(abs(values), 1e-300)), values)

@@ -1,0 +1,37 @@
+"""A start for a form with bounds, found by damping all the poorly damped modes at once.
+
+Descent on the least damping ratio soon stalls on a mode that the controller can hardly move. A soft
+minimum keeps pushing the others, and so often reaches a better maximum.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sparsyn.descent.budget import Budget
+from sparsyn.descent.local_search import LocalSearch
+from sparsyn.descent.settings import SETTINGS
+from sparsyn.descent.space import ChartSpace
+from sparsyn.descent.terms import cost_of
+from sparsyn.model.cases import Tuning
+from sparsyn.model.matrices import Array
+
+
+def from_the_middle(tuning: Tuning, space: ChartSpace, budget: Budget) -> Array:
+    """The middle of the bounds, moved downhill if only poles count. It may not stabilize."""
+    # On a logarithmic scale, a lead or a gain that has become small has no gradient to return by.
+    linear = replace(space, chart=replace(space.chart, linear=True))
+    x = np.zeros(space.dimension)
+    if tuning.poles_alone:
+        cost = cost_of(tuning, linear, budget.run.crew)
+        cost.limit, cost.weight = math.inf, 0.0  # A damping ratio is smooth through zero.
+        for sharpness in SETTINGS.sharpnesses:
+            cost.sharpness = sharpness
+            if budget.expired or (point := cost.at(x)) is None:
+                break
+            descent = LocalSearch(cost, point, budget)
+            tolerance = max(budget.least_gain, SETTINGS.soft_tolerance)
+            descent.advance(SETTINGS.soft_share * budget.for_searching, tolerance)
+            x = descent.point.x
+    return space.chart.coordinates(linear.chart.values(x))
