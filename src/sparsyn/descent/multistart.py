@@ -143,11 +143,13 @@ class Multistart:
             return best
         if best.point.value < self.on_fewer_cases + SETTINGS.small_loss:
             return best
-        start = from_the_middle(self.tuning, self.space, self.budget)
-        if (rival := self.descent_from(start)) is None:
-            return best
-        self._chase(rival, best.point, 0.3 * self.budget.for_searching)
-        return min(best, rival, key=lambda descent: descent.point.value)
+        for start in from_the_middle(self.tuning, self.space, self.budget):
+            if (rival := self.descent_from(start)) is not None:
+                self._chase(rival, best.point, 0.3 * self.budget.for_searching)
+                # A tie is the same minimum, found again.
+                if rival.point.value < best.point.value - SETTINGS.same_minimum:
+                    best = rival
+        return best
 
     def _race(self, descents: list[LocalSearch]) -> tuple[LocalSearch, bool]:
         """The winner, and whether its few unknowns and its rivals leave no doubt of its minimum."""

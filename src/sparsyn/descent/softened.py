@@ -1,10 +1,11 @@
-"""A start for a form with bounds, found by damping all the poorly damped modes at once.
+"""Starts for a form with bounds: their middle, and a point that damps many modes at once.
 
 Descent on the least damping ratio soon stalls on a mode that the controller can hardly move. A soft
 minimum keeps pushing the others, and so often reaches a better maximum.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,20 +19,22 @@ from sparsyn.model.cases import Tuning
 from sparsyn.model.matrices import Array
 
 
-def from_the_middle(tuning: Tuning, space: ChartSpace, budget: Budget) -> Array:
-    """The middle of the bounds, moved downhill if only poles count. It may not stabilize."""
+def from_the_middle(tuning: Tuning, space: ChartSpace, budget: Budget) -> Iterator[Array]:
+    """The middle, and where only poles count, a point downhill of it. Neither need stabilize."""
     # On a logarithmic scale, a lead or a gain that has become small has no gradient to return by.
     linear = replace(space, chart=replace(space.chart, linear=True))
     x = np.zeros(space.dimension)
-    if tuning.poles_alone:
-        cost = cost_of(tuning, linear, budget.run.crew)
-        cost.limit, cost.weight = math.inf, 0.0  # A damping ratio is smooth through zero.
-        for sharpness in SETTINGS.sharpnesses:
-            cost.sharpness = sharpness
-            if budget.expired or (point := cost.at(x)) is None:
-                break
-            descent = LocalSearch(cost, point, budget)
-            tolerance = max(budget.least_gain, SETTINGS.soft_tolerance)
-            descent.advance(SETTINGS.soft_share * budget.for_searching, tolerance)
-            x = descent.point.x
-    return space.chart.coordinates(linear.chart.values(x))
+    yield space.chart.coordinates(linear.chart.values(x))
+    if not tuning.poles_alone:
+        return
+    cost = cost_of(tuning, linear, budget.run.crew)
+    cost.limit, cost.weight = math.inf, 0.0  # A damping ratio is smooth through zero.
+    for sharpness in SETTINGS.sharpnesses:
+        cost.sharpness = sharpness
+        if budget.expired or (point := cost.at(x)) is None:
+            return
+        descent = LocalSearch(cost, point, budget)
+        tolerance = max(budget.least_gain, SETTINGS.soft_tolerance)
+        descent.advance(SETTINGS.soft_share * budget.for_searching, tolerance)
+        x = descent.point.x
+    yield space.chart.coordinates(linear.chart.values(x))
