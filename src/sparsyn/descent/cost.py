@@ -253,7 +253,10 @@ def loop_key(plant: Plant) -> bytes:
 def _softened(
     gaps: Array, gradients: Array, groups: Array, sharpness: float
 ) -> tuple[float, Array, Array, Array]:
-    """Blend the objective's pieces into one, their log-sum-exp, which lies this much higher."""
+    """Blend the objective's pieces into one, their log-sum-exp.
+
+    Return how far that lies above the largest piece, and the new gaps, gradients and groups.
+    """
     count = np.count_nonzero(groups == 0)
     weights = np.exp(-sharpness * gaps[:count])
     blend = weights @ gradients[:count] / weights.sum()

@@ -130,9 +130,9 @@ class Multistart:
         self._first_descent(best, share * budget.for_searching)
         # Other starts can wait for as long as this one gains more than they are likely to.
         self.while_gaining(best, end - budget.spent, SETTINGS.fast)
-        end -= budget.spent  # The middle's descent takes nothing from the other starts.
+        before = budget.spent
         best = self._against_the_middle(best)
-        end += budget.spent
+        end += budget.spent - before  # That work is not taken from the other starts' share.
         if unanimous or self.done(best) or (not best.cost.smooth and self._at_lower_bound(best)):
             return best
         return self._best_of_other_starts(best, min(end, budget.spent + budget.for_multistart))
@@ -141,12 +141,13 @@ class Multistart:
         """High gains start far behind modest ones, and so lose every race, but can end ahead."""
         if not isinstance(self.space, ChartSpace) or self.done(best):
             return best
+        # More cases cannot lower the optimum, so a result near that for fewer is good enough.
         if best.point.value < self.on_fewer_cases + SETTINGS.small_loss:
             return best
         for start in from_the_middle(self.tuning, self.space, self.budget):
             if (rival := self.descent_from(start)) is not None:
                 self._chase(rival, best.point, 0.3 * self.budget.for_searching)
-                # A tie is the same minimum, found again.
+                # A rival that only ties is no better, so the descent in hand goes on.
                 if rival.point.value < best.point.value - SETTINGS.same_minimum:
                     best = rival
         return best

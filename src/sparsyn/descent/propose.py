@@ -101,6 +101,7 @@ class _Driver:
                 return found
             if carries_over(tuning, stand_in, space, found[0].x, run.crew):
                 return found
+            # Resume from this gain. A stand-in's norm is no target, so `earlier` gives none.
             run, starts, earlier = replace(run, local=True), [found[0].x], -math.inf
         return self._descended_on(tuning, run, starts, earlier) or found
 

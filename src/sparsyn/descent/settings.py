@@ -85,7 +85,7 @@ class Settings:
     patience: int = 6  # One is dropped unless this many bursts like its last would win,
     same_gain: float = 0.2  # or once it is this near to the best gain, relatively.
     same_minimum: float = 1e-3  # Closer values are one minimum, found twice.
-    small_loss: float = 5e-3  # If more cases cost less, another minimum has little to win back.
+    small_loss: float = 5e-3  # Added cases that raise log(norm) by more prompt new starts.
     h2_failures: int = 4  # Starts in a row that find nothing lower. H2 has few local minima.
     hinf_failures: int = 8  # H-infinity has many.
     input_prices: tuple[float, ...] = (1e-1, 1e-2, 1e-3, 1e-4)  # Each about a tenfold gain.

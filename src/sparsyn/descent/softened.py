@@ -21,7 +21,7 @@ from sparsyn.model.matrices import Array
 
 def from_the_middle(tuning: Tuning, space: ChartSpace, budget: Budget) -> Iterator[Array]:
     """The middle, and where only poles count, a point downhill of it. Neither need stabilize."""
-    # On a logarithmic scale, a lead or a gain that has become small has no gradient to return by.
+    # In logarithmic coordinates a parameter's gradient shrinks with it, so a small one stays small.
     linear = replace(space, chart=replace(space.chart, linear=True))
     x = np.zeros(space.dimension)
     yield space.chart.coordinates(linear.chart.values(x))
