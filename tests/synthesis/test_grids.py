@@ -14,6 +14,8 @@ from sparsyn import PI, InputError, Plant, Polytope, Structure, analyze, synthes
 from sparsyn.blocks import Gain, LeadLag, Washout
 from sparsyn.check import controller
 from sparsyn.cli.app import app
+from sparsyn.descent import cost
+from sparsyn.descent.budget import Budget
 from sparsyn.descent.settings import SETTINGS
 from sparsyn.engine import crew
 from sparsyn.engine.proposal import Run
@@ -233,3 +235,12 @@ def test_wide_bounds_do_not_trap_the_search(
         plant, local, controller=chain, objective=Damping(), agent_failures=failures
     )
     assert design.results[0].bound > 0.98 * plain_search
+
+
+@pytest.mark.parametrize("affordable", [50, np.inf])
+def test_the_soft_start_is_left_out_when_time_is_short(monkeypatch, affordable):
+    blends, blend = [], cost._softened
+    monkeypatch.setattr(cost, "_softened", lambda *given: blends.append(1) or blend(*given))
+    monkeypatch.setattr(Budget, "affords", lambda _, evaluations: evaluations <= affordable)
+    design = synthesize(machines(5), LOCAL, controller=Gain((0, 50)), objective=Damping())
+    assert design.solved and bool(blends) == (affordable == np.inf)

@@ -25,7 +25,9 @@ def from_the_middle(tuning: Tuning, space: ChartSpace, budget: Budget) -> Iterat
     linear = replace(space, chart=replace(space.chart, linear=True))
     x = np.zeros(space.dimension)
     yield space.chart.coordinates(linear.chart.values(x))
-    if not tuning.poles_alone:
+    # If time ran out here, this work would be lost and the best descent left unfinished.
+    whole_descents = len(SETTINGS.sharpnesses) * SETTINGS.soft_share + 1
+    if not (tuning.poles_alone and budget.affords(whole_descents * budget.for_searching)):
         return
     cost = cost_of(tuning, linear, budget.run.crew)
     cost.limit, cost.weight = math.inf, 0.0  # A damping ratio is smooth through zero.
